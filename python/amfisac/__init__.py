@@ -1,0 +1,33 @@
+"""Adaptive matched filtering and pilot design for integrated sensing and communication.
+
+This package holds the maths and the files, and works without GNU Radio. The blocks are in
+`gnuradio.amfisac`.
+"""
+
+from .checks import InputError
+from .design.dpd import design_dpd
+from .design.dpi import design_dpi
+from .design.result import Design
+from .dsp import db
+from .files.arrays import load_impulse_response
+from .files.model_file import load_model, save_model
+from .files.pilot_file import load_pilot, save_pilot
+from .files.scene_file import load_scene
+from .radio.frame import Frame
+from .sensing.doppler import Axes
+from .sensing.model import ClutterModel
+from .sensing.receiver import Receiver
+from .signal.channel import Channel
+from .signal.pilots import make_pilot, peak_to_average
+from .signal.scene import Echo, Scene, demo_scene, random_scene
+from .signal.waveform import Waveform
+from .theory.average import average_bound, average_scnr
+from .theory.slot import dpd_bound, scnr
+
+__version__ = "0.1.0"
+__all__ = [
+    "Axes", "Channel", "ClutterModel", "Design", "Echo", "Frame", "InputError", "Receiver", "Scene", "Waveform",
+    "average_bound", "average_scnr", "db", "demo_scene", "design_dpd", "design_dpi", "dpd_bound",
+    "load_impulse_response", "load_model", "load_pilot", "load_scene", "make_pilot",
+    "peak_to_average", "random_scene", "save_model", "save_pilot", "scnr",
+]

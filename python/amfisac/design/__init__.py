@@ -1,0 +1,1 @@
+"""Pilot design: for each slot (DPD) and offline (DPI)."""

@@ -1,0 +1,117 @@
+"""Data-payload-dependent (DPD) design: one pilot for each slot."""
+
+from types import ModuleType
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks, dsp
+from ..checks import Array
+from ..sensing.filters import rank_one_energy
+from ..signal.pilots import make_pilot
+from ..signal.scene import Scene
+from ..signal.waveform import Waveform
+from ..theory.slot import dpd_bound
+from . import dpd_dual, dpd_paper, dual_sums
+from .result import Design
+
+DPD_METHODS = ("dual", "paper")
+
+
+def design_dpd(
+    data: ArrayLike,
+    scene: Scene,
+    pilot_power: float,
+    method: str = "dual",
+    *,
+    waveform: Waveform | None = None,
+    first_slot: int = 0,
+    max_iterations: int = dpd_paper.MAX_ITERATIONS,
+) -> Design:
+    """Maximise each slot's SCNR for the scene's first target, with ‖pilot‖² ≤ pilot_power·n.
+
+    Args:
+        data: Modulated data in time, (..., n).
+        method: "dual" finds the global optimum and certifies it. "paper" is Algorithm 1, from
+            the all-one pilot, for at most `max_iterations` steps.
+        waveform: Give it to keep the pilot off its unused subcarriers.
+        first_slot: The number of the first slot, where clutter echoes differ in Doppler.
+    """
+    data = checks.samples("data", data, waveform.n if waveform else None)
+    shape, n = data.shape[:-1], data.shape[-1]
+    designer = SlotDesigner(waveform or Waveform(n), scene, pilot_power, method)
+    pilot, solution = designer.solve(
+        data.reshape(-1, n), first_slot, True, checks.integer("max_iterations", max_iterations, 1)
+    )
+    reasons = {
+        ("dual", True): f"the duality gap is under {dpd_dual.TOLERANCE:g}",
+        ("paper", True): f"a step gained less than {dpd_dual.TOLERANCE:g}",
+    }
+    return Design(
+        pilot=pilot.reshape(data.shape),
+        scnr=(scene.target_snr * solution.energy).reshape(shape)[()],
+        bound=dpd_bound(data, scene, pilot_power),
+        iterations=solution.iterations,
+        history=scene.target_snr * np.reshape(solution.history, (len(solution.history), *shape)),
+        converged=solution.converged,
+        reason=reasons.get((designer.method, solution.converged), "it ran out of steps"),
+        method=designer.method,
+        pilot_power=designer.pilot_power,
+        scene=scene,
+        waveform=waveform,
+        gap=None if solution.gap is None else solution.gap.reshape(shape)[()],
+    )
+
+
+class SlotDesigner:
+    """What stays the same from slot to slot, worked out once for a stream."""
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        scene: Scene,
+        pilot_power: float,
+        method: str,
+        sums: ModuleType | None = None,
+    ) -> None:
+        self.waveform = checks.instance("waveform", waveform, Waveform)
+        self.scene = checks.instance("scene", scene, Scene)
+        self.pilot_power = checks.real("pilot_power", pilot_power, 0)
+        self.method = checks.choice("method", method, DPD_METHODS)
+        checks.positive("noise_power", scene.noise_power)
+        self._response = scene.clutter_response(waveform.n, scene.target.delay)
+        self._sums = sums or dual_sums
+
+    def pilots(self, symbols: Array, first_slot: int, out: Array) -> None:
+        """Fill `out` with the pilots for these slots of symbols. A slot with NaN gets zeros."""
+        for rows in dsp.pieces(len(symbols), self.waveform.n, 4 * dsp.PIECE_SAMPLES):
+            data = self.waveform.synthesise(symbols[rows])
+            invalid = ~np.isfinite(data).all(axis=1)
+            data[invalid] = 1
+            out[rows] = self.solve(data, first_slot + rows.start)[0]
+            out[rows][invalid] = 0
+
+    def solve(
+        self,
+        data: Array,
+        first_slot: int,
+        record: bool = False,
+        max_iterations: int = dpd_paper.MAX_ITERATIONS,
+    ) -> tuple[Array, dpd_dual.Solution]:
+        """The pilots in time for (slots, n) of modulated data, and how they were found."""
+        waveform, noise_power = self.waveform, self.scene.noise_power
+        used = slice(None) if waveform.used_count == waveform.n else waveform.used
+        spectra = np.ascontiguousarray(dsp.fft(data.astype(complex))[:, used])
+        response = self._response.shape_at(first_slot + np.arange(len(data)))[:, used]
+        if self.pilot_power == 0 or not len(data):
+            energy = rank_one_energy(dsp.power(spectra), response, noise_power)[0]
+            solution = dpd_dual.Solution(0 * spectra, energy, [energy], 0, True, 0 * energy)
+        elif self.method == "paper":
+            start = dsp.fft(make_pilot(waveform, "ones", self.pilot_power))[used]
+            solution = dpd_paper.solve(spectra, response, noise_power, start, max_iterations)
+        else:
+            budget = self.pilot_power * waveform.n
+            solution = dpd_dual.solve(spectra, response, noise_power, budget, record, self._sums)
+        pilot = np.zeros(data.shape, dtype=complex)
+        pilot[:, used] = solution.spectrum
+        return dsp.ifft(pilot), solution

@@ -1,0 +1,20 @@
+"""How the kernels are compiled: at import, cached on disk, and free of the interpreter lock."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+
+def kernel(signature: str, reorder: bool = True) -> Callable[[Callable[..., Any]], Any]:
+    """Compile for one signature. `reorder` lets sums vectorise; NaN is always honoured."""
+    flags = {"contract", "nsz", "arcp"} | ({"reassoc"} if reorder else set())
+
+    def compile_now(function: Callable[..., Any]) -> Any:
+        options = {"nogil": True, "fastmath": flags, "error_model": "numpy"}
+        try:
+            return numba.njit(signature, cache=True, **options)(function)
+        except RuntimeError:  # No folder for the cache can be written.
+            return numba.njit(signature, **options)(function)
+
+    return compile_now

@@ -1,0 +1,1 @@
+"""The files that users keep. Their text is parsed, never evaluated."""

@@ -1,0 +1,74 @@
+"""The pilot file: samples, and what they were designed for."""
+
+import dataclasses
+from dataclasses import dataclass, field
+
+from .. import checks
+from ..checks import Array, InputError
+from ..design.result import Design
+from ..signal.scene import Scene
+from ..signal.waveform import Waveform
+from . import records
+from .access import PathLike, as_path, naming, parse_json, read_bytes
+from .arrays import parse_array
+
+FORMAT, VERSION = "gr-amfisac pilot", 1
+_KEYS = ("method", "pilot_power", "scnr", "bound", "waveform", "scene", "samples")
+
+
+@dataclass(frozen=True, eq=False)
+class StoredPilot:
+    """A pilot from a file. A plain vector has only `pilot`; the figures are linear."""
+
+    pilot: Array = field(repr=False)
+    waveform: Waveform | None = None
+    scene: Scene | None = None
+    pilot_power: float | None = None
+    scnr: float | None = None
+    bound: float | None = None
+    method: str | None = None
+
+    def mismatch(self, waveform: Waveform) -> str | None:
+        """A warning if the pilot was designed for another waveform."""
+        if self.waveform in (None, waveform):
+            return None
+        return f"the pilot was designed for [{self.waveform}], and is used with [{waveform}]"
+
+
+def save_pilot(path: PathLike, design: Design) -> None:
+    """Write a design of one pilot as a JSON pilot file, atomically."""
+    if checks.instance("design", design, Design).waveform is None or design.pilot.ndim != 1:
+        raise InputError("design must hold one pilot and its waveform, as design_dpi gives")
+    assert design.waveform is not None
+    content = {
+        "method": design.method,
+        "pilot_power": design.pilot_power,
+        "scnr": float(design.scnr),
+        "bound": float(design.bound),
+        "waveform": dataclasses.asdict(design.waveform),
+        "scene": records.scene_to_json(design.scene),
+        "samples": records.samples_to_json(design.pilot),
+    }
+    records.write_document(path, FORMAT, VERSION, content)
+
+
+def load_pilot(path: PathLike, n: int | None = None) -> StoredPilot:
+    """Read a pilot file, or a vector in .npy, .mat or raw complex64. Check its length if given."""
+    with naming(path):
+        file = as_path(path)
+        content = read_bytes(file)
+        array = None if file.suffix.lower() == ".json" else parse_array(file, content)
+        if array is not None:
+            return StoredPilot(checks.vector("the pilot", array, n))
+        table = records.open_document(parse_json(content), FORMAT, VERSION, _KEYS)
+        waveform = records.waveform_from_json(table["waveform"])
+        samples = records.samples_from_json("samples", table["samples"])
+        return StoredPilot(
+            pilot=checks.vector("the pilot", checks.vector("samples", samples, waveform.n), n),
+            waveform=waveform,
+            scene=records.scene_from_json(table["scene"]),
+            pilot_power=checks.real("pilot_power", table["pilot_power"], 0),
+            scnr=checks.real("scnr", table["scnr"]),
+            bound=checks.real("bound", table["bound"]),
+            method=checks.instance("method", table["method"], str),
+        )

@@ -1,0 +1,154 @@
+"""The scene file: a waveform, a pilot power, echoes and noise, typed by hand in TOML."""
+
+import cmath
+import math
+import re
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .. import checks
+from ..checks import Array, InputError
+from ..signal.pilots import DEFAULT_PILOT_POWER
+from ..signal.scene import Echo, Scene, random_scene
+from ..signal.waveform import Waveform
+from .access import UNDECODABLE, PathLike, as_path, decode, naming, read_bytes
+from .arrays import load_impulse_response
+from .records import complex_pair, field_names
+from .table import Table, check_version
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+VERSION = 1
+_TABLES = ("waveform", "pilot", "noise", "target", "clutter", "measured_clutter", "random_clutter")
+_STRENGTHS = ("snr_db", "gain_db", "gain_linear")
+_ECHO_KEYS = ("delay_samples", *_STRENGTHS, "phase_deg", "doppler_cycles_per_slot", "wobble_ratio")
+_MAX_DB = 300
+# What people type that TOML forbids, and what to tell them.
+_SYNTAX_HINTS = (
+    (r"[“”‘’]", "use straight quotes"),
+    (r"[−–]", "use a plain hyphen as the minus sign"),
+    (r"\\", "write paths with / or in single quotes"),
+    (r"=\s*[-+]?\d+,\d", "use a point, not a comma, in numbers"),
+    (r"=\s*[-+]?(\.\d|\d+\.(\D|$))", "a number needs a digit on both sides of its point"),
+    (r"=\s*[-+]?[\d.]+\s*(dBm?|m?W|deg)\b", "leave the unit out: it is in the key's name"),
+    (r"=\s*\d*[A-Za-z]", "put text in quotes"),
+    (r"^\s*\[\s*(target|clutter)\s*\]", "start each echo with double brackets: [[clutter]]"),
+    (r"^\s*(;|//|%)", "comments start with #"),
+    (r"^\s*\w+\s*:", "write key = value"),
+)
+
+
+@dataclass(frozen=True)
+class SceneFile:
+    """The contents of a scene file."""
+
+    waveform: Waveform
+    scene: Scene
+    pilot_power: float
+
+
+def load_scene(path: PathLike) -> SceneFile:
+    """Read a scene file. Files that it names are found relative to it."""
+    with naming(path):
+        file = as_path(path)
+        document = _parse(decode(read_bytes(file)))
+        check_version(document.get("format_version", VERSION), VERSION)
+        top = Table(document, ["format_version", *_TABLES])
+        with naming("[waveform]"):
+            waveform = _waveform(top.get("waveform", {}))
+        with naming("[pilot]"):
+            pilot = Table(top.get("pilot", {}), ["power_w", "power_dbm"])
+            pilot_power = _watts(pilot, "power", DEFAULT_PILOT_POWER)
+        with naming("[noise]"):
+            noise = Table(top.get("noise", {}), ["power_w", "power_dbm"])
+            noise_power = checks.positive("power_w", _watts(noise, "power"))
+        unit_snr = noise_power / waveform.data_power
+        targets = _echoes("target", top, waveform.n, unit_snr)
+        clutter = _echoes("clutter", top, waveform.n, unit_snr)
+        if "random_clutter" in top.values:
+            with naming("[random_clutter]"):
+                table = Table(top["random_clutter"], ["seed", "paths"])
+                delay = targets[0].delay if targets else 0
+                clutter += random_scene(table["seed"], waveform.n, table.get("paths", 4), delay).clutter
+        taps = None
+        if "measured_clutter" in top.values:
+            with naming("[measured_clutter]"):
+                taps = _measured_taps(top["measured_clutter"], file.parent, unit_snr)
+                Scene(impulse_response=taps).measured_response(waveform.n)
+        return SceneFile(waveform, Scene(targets, clutter, noise_power, taps), pilot_power)
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        # Text pasted from a web page or a word processor brings no-break spaces.
+        return tomllib.loads(text.replace("\u00a0", " ") + "\n")
+    except RecursionError:
+        raise InputError("is nested too deeply") from None
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = [*text.split("\n"), ""][int(number[1]) - 1].split("#")[0] if number else ""
+        hints = [hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line)]
+        advice = f": {hints[0]}" if hints and "overwrite" not in str(error) else ""
+        place = f" in {checks.shown(line.strip())}" if line.strip() else ""
+        raise InputError(f"is cut short or not TOML: {error}{place}{advice}") from None
+
+
+def _from_db(table: Table, key: str) -> float:
+    return float(10 ** (checks.real(key, table[key], -_MAX_DB, _MAX_DB) / 10))
+
+
+def _watts(table: Table, stem: str, default: float | None = None) -> float:
+    key = table.one_of(f"{stem}_w", f"{stem}_dbm", required=default is None)
+    if key is None:
+        assert default is not None
+        return default
+    return _from_db(table, key) / 1000 if key.endswith("dbm") else checks.real(key, table[key], 0)
+
+
+def _waveform(values: Any) -> Waveform:
+    plain = [name for name in field_names(Waveform) if name != "data_power"]
+    table = Table(values, [*plain, "data_power_w", "data_power_dbm"])
+    options = {key: value for key, value in table.values.items() if key in plain}
+    return Waveform(**options, data_power=_watts(table, "data_power", 1.0))
+
+
+def _echoes(kind: str, top: Table, n: int, unit_snr: float) -> list[Echo]:
+    entries = top.get(kind, [])
+    echoes = []
+    for number, entry in enumerate(entries if isinstance(entries, list) else [entries], 1):
+        with naming(f"[[{kind}]] number {number}"):
+            table = Table(entry, _ECHO_KEYS)
+            strength = table.one_of(*_STRENGTHS)
+            if strength == "gain_linear":
+                gain = complex_pair(strength, table[strength])
+            else:
+                reference = unit_snr if strength == "snr_db" else 1
+                gain = complex(math.sqrt(_from_db(table, str(strength)) * reference))
+            phase, doppler = (
+                checks.real(key, table.get(key, 0)) for key in ("phase_deg", "doppler_cycles_per_slot")
+            )
+            delay = checks.real("delay_samples", table["delay_samples"], -n, n)
+            wobble = checks.real("wobble_ratio", table.get("wobble_ratio", 0), 0)
+            echoes.append(Echo(delay, gain * cmath.rect(1, math.radians(phase)), doppler, wobble))
+    return echoes
+
+
+def _measured_taps(values: Any, folder: Path, unit_snr: float) -> Array:
+    table = Table(values, ["file", "variable", "snapshot", "snr_db"])
+    name = checks.instance("file", table["file"], str)
+    if UNDECODABLE in name:
+        raise InputError("file has letters in an unknown code page: save the scene file as UTF-8")
+    if not name.isprintable():
+        raise InputError(f"file is {name!r}: write paths with / or in single quotes")
+    variable = table.get("variable")
+    return load_impulse_response(
+        folder / as_path(name.replace("\\", "/")),
+        table.get("snapshot", 0),
+        None if variable is None else checks.instance("variable", variable, str),
+        _from_db(table, "snr_db") * unit_snr if "snr_db" in table.values else None,
+    )

@@ -1,0 +1,1 @@
+"""The data link: bytes to symbols, and received slots back to bytes."""

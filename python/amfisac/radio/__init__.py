@@ -1,0 +1,1 @@
+"""Between slots and the continuous sample streams of a radio."""

@@ -1,0 +1,111 @@
+"""The frame: a numbered preamble, then slots with cyclic prefixes."""
+
+import binascii
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .. import checks, dsp
+from ..checks import Array, InputError
+from ..link.packets import fixed_bits
+from ..signal.pilots import in_frequency_order
+from ..signal.waveform import Waveform
+
+MAX_FRAME_SAMPLES = 2**23
+_NUMBER_BITS = 48  # A 32-bit frame number and its CRC-16.
+
+
+@dataclass(frozen=True)
+class Frame:
+    """How slots lie in a sample stream.
+
+    Args:
+        cp: Samples of cyclic prefix before each slot, from 1 to n. By default n/4.
+        slots: Slots after each preamble.
+    """
+
+    waveform: Waveform
+    cp: int | None = None
+    slots: int = 64
+
+    def __post_init__(self) -> None:
+        n = checks.instance("waveform", self.waveform, Waveform).n
+        cp = checks.integer("cp", n // 4 if self.cp is None else self.cp, 1, n)
+        slots = checks.integer("slots", self.slots, 2, MAX_FRAME_SAMPLES // (n + cp))
+        checks.store(self, cp=cp, slots=slots)
+
+    @property
+    def prefix(self) -> int:
+        """The cyclic prefix in samples."""
+        assert self.cp is not None
+        return self.cp
+
+    @property
+    def slot_samples(self) -> int:
+        """From one slot to the next."""
+        return self.waveform.n + self.prefix
+
+    @cached_property
+    def length(self) -> int:
+        """From one preamble to the next."""
+        return self.preamble.length + self.slots * self.slot_samples
+
+    @cached_property
+    def preamble(self) -> "Preamble":
+        """The preamble's symbols and layout."""
+        return Preamble(self.waveform, self.prefix)
+
+    def check_map(self, slots: int) -> None:
+        """A preamble inside a Doppler map would break the even spacing of its slots."""
+        if self.slots % slots:
+            raise InputError(f"slots = {slots} must divide the {self.slots} slots of a frame")
+
+
+class Preamble:
+    """[prefix, sweep, sweep, prefix, number, suffix], at unit power, on the waveform's band.
+
+    The sweep still correlates under a carrier offset, and its repeat measures that offset. The
+    number symbol is the sweep with each subcarrier's sign set by one bit of the frame number.
+    """
+
+    def __init__(self, waveform: Waveform, cp: int) -> None:
+        n, stretch = waveform.n, 1
+        while n * stretch < 128 or waveform.used_count * stretch < 2 * _NUMBER_BITS:
+            stretch *= 2
+        self.size = size = n * stretch
+        self.prefix = max(cp, size // 4)
+        # The suffix lets a receiver finish with a preamble though a filter keeps the last samples.
+        self.suffix = size // 4
+        self.length = 2 * self.prefix + 3 * size + self.suffix
+        self.starts = self.prefix + np.array([0, size, 2 * size + self.prefix])
+        nearest = np.floor(np.fft.fftfreq(size) * n + 0.5).astype(int)
+        self.bins = in_frequency_order(np.flatnonzero(waveform.used[nearest]), size)
+        count = len(self.bins)
+        # It sweeps the other way than the Zadoff-Chu pilot, which would otherwise pass for it.
+        self.sweep = np.zeros(size, dtype=complex)
+        phase = np.pi * np.arange(count) ** 2 / count
+        self.sweep[self.bins] = np.sqrt(size / count) * np.exp(-1j * phase)
+        self._scrambler = 1 - 2.0 * fixed_bits("preamble", count)
+        self._bit_of_bin = np.arange(count) % _NUMBER_BITS
+
+    def signs(self, number: int) -> Array:
+        """The sign of each used subcarrier in the number symbol."""
+        word = (number % 2**32).to_bytes(4, "big")
+        word += binascii.crc_hqx(word, 0xFFFF).to_bytes(2, "big")
+        bits = np.unpackbits(np.frombuffer(word, np.uint8))
+        return self._scrambler * (1 - 2.0 * bits[self._bit_of_bin])
+
+    def read_number(self, soft_signs: Array) -> int | None:
+        """The frame number in noisy signs, or None if its check fails."""
+        votes = np.bincount(self._bit_of_bin, soft_signs * self._scrambler)
+        word = np.packbits(votes < 0).tobytes()
+        return None if binascii.crc_hqx(word, 0xFFFF) else int.from_bytes(word[:4], "big")
+
+    def samples(self, number: int) -> Array:
+        """The preamble of this frame."""
+        numbered = self.sweep.copy()
+        numbered[self.bins] *= self.signs(number)
+        sweep, symbol = dsp.ifft(np.stack([self.sweep, numbered]))
+        tail = slice(self.size - self.prefix, None)
+        return np.concatenate([sweep[tail], sweep, sweep, symbol[tail], symbol, symbol[: self.suffix]])

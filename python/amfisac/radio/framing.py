@@ -1,0 +1,62 @@
+"""From slots to a continuous sample stream."""
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..signal.pilots import DEFAULT_PILOT_POWER
+from .frame import Frame
+
+DEFAULT_BACKOFF_DB = 15.0
+
+
+class Framer:
+    """Adds prefixes and preambles, and scales the stream for a converter whose full scale is 1.
+
+    Args:
+        backoff_db: How far the mean power of data and pilot lies under full scale.
+
+    Attributes:
+        clipped: Samples so far whose real or imaginary part lay beyond ±1. They are not altered.
+    """
+
+    def __init__(
+        self,
+        frame: Frame,
+        backoff_db: float = DEFAULT_BACKOFF_DB,
+        pilot_power: float = DEFAULT_PILOT_POWER,
+    ) -> None:
+        self.frame = checks.instance("frame", frame, Frame)
+        waveform = frame.waveform
+        data_power = waveform.data_power * waveform.used_count / waveform.n
+        self._slot_power = data_power + checks.real("pilot_power", pilot_power, 0)
+        self.set_backoff_db(backoff_db)
+        self.slot = self.clipped = 0
+
+    def set_backoff_db(self, backoff_db: float) -> None:
+        """Change the level from the next slot on."""
+        self._level = 10 ** (-checks.real("backoff_db", backoff_db, 0, 200) / 20)
+
+    def __call__(self, x: Array) -> Array:
+        """The samples for the next slots. A frame's last slot brings the next preamble along."""
+        frame, cp = self.frame, self.frame.prefix
+        slots = np.concatenate([x[:, -cp:], x], axis=1, dtype=np.complex64)
+        slots *= np.float32(self._level / np.sqrt(self._slot_power))
+        # A slot with NaN must not reach a converter.
+        slots[~np.isfinite(slots.sum(axis=1))] = 0
+        parts = [self._preamble() if self.slot == 0 and len(x) else np.zeros(0, np.complex64)]
+        while len(slots):
+            count = min(len(slots), frame.slots - self.slot % frame.slots)
+            parts.append(slots[:count].ravel())
+            slots, self.slot = slots[count:], self.slot + count
+            if self.slot % frame.slots == 0:
+                parts.append(self._preamble())
+        stream = np.concatenate(parts)
+        beyond = np.abs(stream.view(np.float32)) > 1
+        if beyond.any():
+            self.clipped += int(beyond.reshape(-1, 2).any(axis=1).sum())
+        return stream
+
+    def _preamble(self) -> Array:
+        samples = self.frame.preamble.samples(self.slot // self.frame.slots)
+        return (self._level * samples).astype(np.complex64)

@@ -1,0 +1,256 @@
+"""From a received sample stream back to slots, each paired with the slot that was sent."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import checks, dsp
+from ..checks import Array
+from .buffers import StreamWindow
+from .frame import Frame
+from .preambles import Mark, PreambleFinder
+from .timing import SlotCutter, Template
+
+REFERENCES = ("live", "stored", "none")
+DEFAULT_MAX_DELAY = 1_000_000
+MAX_CLOCK_OFFSET = 100e-6
+# A preamble this many samples from where it is due means that samples were lost or added.
+_TIMING_TOLERANCE = 0.4
+# Buffers between the framer and the synchroniser add to how far the reference runs ahead.
+_BUFFERED_SAMPLES = 2**20
+_SMOOTHING = 0.2
+
+
+@dataclass
+class Status:
+    """What the synchroniser reports.
+
+    Attributes:
+        delay: Samples from the start of the transmitted stream to its start in the received one.
+        carrier_offset: In subcarriers.
+        clock_offset_ppm: Positive where the receiver takes more samples than were sent.
+        lost_samples: Samples missing from the stream over all losses, less any that were added.
+        lost_slots: Slots that were not put out, after the first that was.
+        unpaired_slots: Slots that arrived after their reference had been given up.
+    """
+
+    locked: bool = False
+    delay: float = 0.0
+    carrier_offset: float = 0.0
+    clock_offset_ppm: float = 0.0
+    lock_losses: int = 0
+    lost_samples: int = 0
+    lost_slots: int = 0
+    unpaired_slots: int = 0
+
+
+@dataclass
+class Paired:
+    """Consecutive slots from `first_slot` on, and how many were lost just before them."""
+
+    first_slot: int
+    y: Array
+    x: Array | None
+    gap: int
+
+
+class Synchroniser:
+    """Holds each frame until the next preamble shows that no sample of it was lost.
+
+    Args:
+        reference: "live" slots come from a running transmitter, which must never wait: while
+            unlocked, the oldest are dropped. "stored" slots come from a file or a seed, and
+            wait. With "none", slots are cut by the preambles alone.
+        max_delay: The longest delay of the received stream behind the reference, in samples.
+    """
+
+    def __init__(self, frame: Frame, reference: str = "live", max_delay: int = DEFAULT_MAX_DELAY) -> None:
+        self.frame = checks.instance("frame", frame, Frame)
+        self.reference = checks.choice("reference", reference, REFERENCES)
+        max_delay = checks.integer("max_delay", max_delay, 0, 2**27)
+        n = frame.waveform.n
+        self._finder = PreambleFinder(frame)
+        self._cutter = SlotCutter(n, frame.prefix)
+        self._received = StreamWindow(2 * frame.length + 4 * self._finder.margin + 2**18)
+        self._sent = StreamWindow((max_delay + _BUFFERED_SAMPLES) // n + 4 * frame.slots, (n,))
+        self._slot_offsets = frame.preamble.length + frame.prefix + frame.slot_samples * np.arange(frame.slots)
+        self._mark: Mark | None = None
+        self._frames_followed = self._searched = self._templates_seen = 0
+        self._length = float(frame.length)
+        self._template: Template | None = None
+        self._usual_match = 0.0
+        self._next_slot: int | None = None
+        self.status = Status()
+        self.waits_for_reference = False
+
+    def feed(self, samples: Array) -> int:
+        """Take received samples, and return how many."""
+        count = self._received.append(samples)
+        new = self._received.items[len(self._received.items) - count :]
+        if not np.isfinite(new.view(np.float32)).all():
+            new[~np.isfinite(new)] = 0
+        return count
+
+    def feed_reference(self, slots: Array) -> int:
+        """Take transmitted slots, which count from the framer's first, and return how many."""
+        if self._mark is not None:
+            self._sent.drop_before(self._mark.number * self.frame.slots)
+        elif self.reference == "live":
+            self._sent.drop_before(self._sent.start + len(slots) - self._sent.room)
+        return self._sent.append(slots)
+
+    @property
+    def holds_slots(self) -> bool:
+        """Whether `flush` has something to give."""
+        return self._mark is not None and len(self._held_rows(self._mark)) > 0
+
+    def pull(self) -> Paired | None:
+        """The next frame's slots, or None if more input is needed first."""
+        self.waits_for_reference = False
+        finder, received = self._finder, self._received
+        while self._mark or self._acquire():
+            mark = self._mark
+            assert mark is not None
+            due = mark.position + self._length
+            if received.end < due + finder.needed:
+                return None
+            if self._reference_is_missing((mark.number + 1) * self.frame.slots):
+                return None
+            following = self._confirm(mark, due)
+            if following is None:
+                self._mark, self._searched = None, round(mark.position) + self.frame.preamble.length
+                self.status.locked = False
+                self.status.lock_losses += 1
+                continue
+            rows = np.arange(self._first_row(mark), self.frame.slots)
+            paired = self._pair(mark, following, rows, confirmed=True)
+            self._mark = following
+            received.drop_before(int(following.position) - finder.margin)
+            if paired is not None:
+                return paired
+        return None
+
+    def flush(self) -> Paired | None:
+        """At the end of a stream: the slots after the last preamble, timed by extrapolation."""
+        mark = self._mark
+        if mark is None:
+            return None
+        rows = self._held_rows(mark)
+        if self.reference != "none":
+            rows = rows[mark.number * self.frame.slots + rows < self._sent.end]
+        following = replace(mark, position=mark.position + self._length)
+        return self._pair(mark, following, rows, confirmed=False)
+
+    def _acquire(self) -> bool:
+        finder, received = self._finder, self._received
+        while received.end >= self._searched + finder.search_step + finder.margin:
+            found = finder.search(received.items, self._searched - received.start)
+            self._searched += finder.search_step
+            if found is not None:
+                self._mark = replace(found, position=found.position + received.start)
+                delay = self._mark.position - found.number * self.frame.length
+                if self.status.lock_losses:
+                    self.status.lost_samples += round(self.status.delay - delay)
+                self.status.locked, self.status.delay = True, delay
+                self._frames_followed = 0
+                self._report(self._mark)
+                return True
+            received.drop_before(self._searched - finder.margin)
+        return False
+
+    def _confirm(self, mark: Mark, due: float) -> Mark | None:
+        """The next preamble if it is on time, with the carrier offset over the frame between."""
+        start, first = self._received.start, self._frames_followed == 0
+        number = (mark.number + 1) % 2**32
+        found = self._finder.measure(self._received.items, number, due - start, mark.offset, 2 + 3 * first)
+        tolerance = _TIMING_TOLERANCE + first * MAX_CLOCK_OFFSET * self.frame.length
+        if found is None or abs(found.position + start - due) > tolerance:
+            return None
+        length = found.position + start - mark.position
+        self._frames_followed += 1
+        weight = max(1 / self._frames_followed, _SMOOTHING)
+        self._length += weight * (length - self._length)
+        # The phases give the offset finely but only up to whole turns; the sweeps settle those.
+        rough = mark.offset + weight / 2 * (found.offset - mark.offset)
+        turn = math.remainder(found.phase - mark.phase - rough * length, 2 * math.pi)
+        following = Mark(mark.number + 1, found.position + start, found.phase, rough + turn / length)
+        self._report(following)
+        return following
+
+    def _report(self, mark: Mark) -> None:
+        self.status.delay = float(mark.position - mark.number * self.frame.length)
+        self.status.carrier_offset = float(mark.offset * self.frame.waveform.n / (2 * np.pi))
+        self.status.clock_offset_ppm = float(1e6 * (self._length / self.frame.length - 1))
+
+    def _reference_is_missing(self, end_slot: int) -> bool:
+        self.waits_for_reference = self.reference != "none" and self._sent.end < end_slot
+        return self.waits_for_reference
+
+    def _first_row(self, mark: Mark) -> int:
+        """After a flush, a frame's first slots are already out."""
+        done = (self._next_slot or 0) - mark.number * self.frame.slots
+        return done if 0 <= done <= self.frame.slots else 0
+
+    def _held_rows(self, mark: Mark) -> Array:
+        ends = mark.position + self._slot_offsets + self.frame.waveform.n - self.frame.prefix // 8
+        return np.arange(self._first_row(mark), np.searchsorted(ends, self._received.end + 0.5))
+
+    def _pair(self, mark: Mark, following: Mark, rows: Array, confirmed: bool) -> Paired | None:
+        if not len(rows):
+            return None
+        first_slot = mark.number * self.frame.slots + int(rows[0])
+        if self.reference != "none" and first_slot < self._sent.start:
+            self.status.unpaired_slots += len(rows)
+            return None
+        since = self._slot_offsets[rows] * ((following.position - mark.position) / self.frame.length)
+        starts = mark.position - self._received.start + since
+        phases = mark.phase + following.offset * since
+        Y = self._cutter.spectra(self._received.items, starts, phases, following.offset)
+        x = None
+        if self.reference != "none":
+            x = self._sent.items[first_slot - self._sent.start :][: len(rows)].copy()
+            X = dsp.fft(x)
+            if not confirmed:
+                count = self._intact_slots(Y, X)
+                if not count:
+                    return None
+                Y, X, x = Y[:count], X[:count], x[:count]
+            self._polish(Y, X)
+        gap = 0 if self._next_slot is None else max(first_slot - self._next_slot, 0)
+        self.status.lost_slots += gap
+        self._next_slot = first_slot + len(Y)
+        return Paired(first_slot, dsp.ifft(Y), x, gap)
+
+    def _intact_slots(self, Y: Array, X: Array) -> int:
+        """With no preamble to vouch for them, slots count while they match the channel."""
+        if self._template is None:
+            return len(Y)
+        _, match = self._template.fit(X.conj() * Y, np.zeros(len(Y)))
+        share = dsp.power(match) / (dsp.power(Y).sum(axis=1) + 1e-200)
+        bad = np.flatnonzero(~(share > 0.3 * self._usual_match))
+        # The slot before a bad one may hold the start of the damage.
+        return max(int(bad[0]) - 1, 0) if len(bad) else len(Y)
+
+    def _polish(self, Y: Array, X: Array) -> None:
+        """Correct the timing by the slots themselves, which outweigh the preambles many times.
+
+        A thousandth of a sample matters: it leaves clutter 55 dB under the direct path.
+        """
+        half = len(Y) // 2
+        correlation = X.conj()
+        correlation *= Y
+        halves = np.stack([correlation[:half].sum(axis=0), correlation[half:].sum(axis=0)])
+        if not half or not np.isfinite(halves).all() or not halves.any():
+            return
+        if self._templates_seen != self._finder.fresh_templates:
+            self._templates_seen = self._finder.fresh_templates
+            power = dsp.power(X).astype(float).mean(axis=0)
+            response = halves.sum(axis=0) / (power + 1e-6 * power.mean())
+            self._template = Template(response, power)
+            _, match = self._template.fit(correlation, np.zeros(len(Y)))
+            self._usual_match = np.median(dsp.power(match) / (dsp.power(Y).sum(axis=1) + 1e-200))
+        assert self._template is not None
+        (early, late), _ = self._template.fit(halves, np.zeros(2))
+        along = (np.arange(len(Y)) - (half - 1) / 2) / (len(Y) / 2)
+        self._cutter.advance(Y, early + (late - early) * along)

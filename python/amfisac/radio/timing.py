@@ -1,0 +1,98 @@
+"""Delays to a fraction of a sample, and slots cut from a stream at such delays."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .. import dsp, fast
+from ..checks import Array
+
+# The direct path is the first whose power is at least this share of the strongest.
+_DIRECT_SHARE = 0.125
+_OVERSAMPLING = 8
+
+
+def rotate(rows: Array, start: Array, slope: Array, axis: Array) -> None:
+    """Multiply row m by exp(j·(start_m + slope_m·axis)), in place."""
+    angle = slope.astype(np.float32)[:, None] * axis
+    angle += (start % (2 * np.pi)).astype(np.float32)[:, None]
+    phasors = np.empty(rows.shape, np.complex64)
+    phasors.real, phasors.imag = np.cos(angle), np.sin(angle)
+    rows *= phasors
+
+
+def direct_path(response: Array, reach: int) -> float:
+    """The delay of the first strong path, at most `reach` samples before the strongest."""
+    n = len(response)
+    padded = np.zeros(_OVERSAMPLING * n, dtype=complex)
+    padded[np.rint(np.fft.fftfreq(n) * n).astype(int)] = response
+    profile = dsp.power(dsp.ifft(padded))
+    earlier = np.argmax(profile) + np.arange(-_OVERSAMPLING * reach, 1)
+    before, own, after = (profile.take(earlier + step, mode="wrap") for step in (-1, 0, 1))
+    floor = min(max(_DIRECT_SHARE * own[-1], 15 * np.median(profile)), own[-1])
+    first = np.argmax((own >= floor) & (own >= before) & (own >= after))
+    bend = before[first] - 2 * own[first] + after[first]
+    position = earlier[first] + (0.5 * (before[first] - after[first]) / bend if bend else 0)
+    return float((position / _OVERSAMPLING + n / 2) % n - n / 2)
+
+
+class Template:
+    """A channel response that later ones are timed against, with all of its paths at once."""
+
+    def __init__(self, response: Array, weights: Array) -> None:
+        """`weights` is the signal's power on each subcarrier."""
+        self._conjugate = response.conj() / (np.sqrt(weights @ dsp.power(response)) or 1)
+        self._omega = 2 * np.pi * np.fft.fftfreq(len(response))
+        self._moments = np.stack([np.ones(len(response)), self._omega, self._omega**2], axis=1)
+
+    def nearest_delay(self, correlation: Array) -> int:
+        """The whole-sample delay of one X*·Y against the template."""
+        n = len(correlation)
+        peak = int(np.argmax(np.abs(dsp.delay_sums(correlation * self._conjugate))))
+        return (peak + n // 2) % n - n // 2
+
+    def fit(self, correlation: Array, delay: Array, steps: int = 1) -> tuple[Array, Array]:
+        """Refine the delay of each row of X*·Y by Newton's method.
+
+        Returns:
+            The delays, and the complex match before the last step.
+        """
+        weighted = correlation * self._conjugate
+        for _ in range(steps):
+            turned = weighted * np.exp(1j * delay[:, None] * self._omega) if delay.any() else weighted
+            match, first, second = np.einsum("mf,fk->km", turned, self._moments)
+            bend = (second * match.conj()).real - dsp.power(first)
+            step = -(first * match.conj()).imag / np.maximum(bend, 1e-200)
+            delay = delay + np.minimum(np.maximum(step, -0.5), 0.5)
+        return delay, match
+
+
+class SlotCutter:
+    """Cuts slots out of a stream, with the carrier offset removed and the direct path at 0."""
+
+    def __init__(self, n: int, cp: int) -> None:
+        self._n = n
+        # The window opens early, so that the leading skirt of the direct path stays in the prefix.
+        self._lead = cp // 8
+        self._time = np.arange(n, dtype=np.float32)
+        self._omega = (2 * np.pi * np.fft.fftfreq(n)).astype(np.float32)
+        self._rotate = fast.rotator() or rotate
+
+    def spectra(self, stream: Array, starts: Array, phases: Array, offset: float) -> Array:
+        """The spectra of the slots that start at these fractional positions.
+
+        Args:
+            phases: The carrier's phase at each start.
+            offset: The carrier offset in radians per sample.
+        """
+        first = np.rint(starts).astype(int) - self._lead
+        first = np.minimum(np.maximum(first, 0), len(stream) - self._n)
+        slots = sliding_window_view(stream, self._n)[first]
+        early = starts - first
+        self._rotate(slots, offset * early - phases, np.full(len(first), -offset), self._time)
+        spectra = dsp.fft(slots)
+        self.advance(spectra, early)
+        return spectra
+
+    def advance(self, spectra: Array, samples: Array) -> None:
+        """Take this delay out of each row, in place."""
+        self._rotate(spectra, np.zeros(len(spectra)), samples, self._omega)

@@ -1,0 +1,1 @@
+"""From received slots to profiles, maps and detections."""

@@ -1,0 +1,48 @@
+"""The simulated channel: circular echoes and white noise."""
+
+import numpy as np
+
+from .. import checks, dsp
+from ..checks import Array
+from .scene import Scene, doppler_phasors
+
+
+class Channel:
+    """Sends slots through a scene. A seed fixes the samples, however the slots are batched."""
+
+    def __init__(self, n: int, scene: Scene, seed: int | None = None) -> None:
+        self._n = checks.integer("n", n, 1)
+        streams = np.random.SeedSequence(checks.seed(seed)).spawn(2)
+        self._noise_rng, self._wobble_rng = map(np.random.default_rng, streams)
+        self.slot = 0
+        self.set_scene(scene)
+
+    def set_scene(self, scene: Scene) -> None:
+        """Use another scene from the next slot on. Doppler phase still counts from slot 0."""
+        self._response = checks.instance("scene", scene, Scene).total_response(self._n)
+        self.scene = scene
+        self._wobbling = [
+            (echo.doppler, echo.wobble * echo.gain * dsp.delay_response(self._n, echo.delay))
+            for echo in (*scene.clutter, *scene.targets)
+            if echo.wobble
+        ]
+
+    def __call__(self, x: Array, out: Array | None = None) -> Array:
+        """Return what is received for the next slots `x`, of shape (slots, n), as complex64."""
+        if np.ndim(x) != 2 or np.shape(x)[1] != self._n:
+            raise checks.InputError(f"x must have shape (slots, {self._n}), not {np.shape(x)}")
+        y = np.empty(x.shape, np.complex64) if out is None else out
+        for rows in dsp.pieces(len(x), self._n):
+            spectrum = dsp.fft(x[rows].astype(np.complex64, copy=False))
+            spectrum *= self._response_at(self.slot + np.arange(rows.start, rows.stop))
+            noise = dsp.complex_noise(self._noise_rng, spectrum.shape, self.scene.noise_power)
+            np.add(dsp.ifft(spectrum), noise, out=y[rows])
+        self.slot += len(x)
+        return y
+
+    def _response_at(self, slots: Array) -> Array:
+        response = self._response.at(slots, np.complex64)
+        changes = dsp.complex_noise(self._wobble_rng, (len(slots), len(self._wobbling)))
+        for change, (doppler, part) in zip(changes.T, self._wobbling, strict=True):
+            response = response + np.outer(change * doppler_phasors(doppler, slots), part)
+        return response

@@ -1,0 +1,1 @@
+"""Predicted SCNR: for one slot, and averaged over the data."""
