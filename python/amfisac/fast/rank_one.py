@@ -76,7 +76,12 @@ def _subtract(correlation: Array, clutter: Array, amount_re: float, amount_im: f
 def _cancel(spectra: Array, response: Array, loading: float, work: Array, totals: Array) -> None:
     """From X and Y to λp and X*Y − αλp. Totals: ‖x‖², σ² + ‖c‖², and α."""
     for slot in range(len(totals)):
-        X, Y, clutter, correlation = spectra[0, slot], spectra[1, slot], work[0, slot], work[1, slot]
+        X, Y, clutter, correlation = (
+            spectra[0, slot],
+            spectra[1, slot],
+            work[0, slot],
+            work[1, slot],
+        )
         energy = clutter_energy = overlap_re = overlap_im = 0.0
         for i in range(len(X) // 2):
             x_re, x_im, y_re, y_im = X[2 * i], X[2 * i + 1], Y[2 * i], Y[2 * i + 1]
@@ -111,7 +116,12 @@ def _precise_bin(
     for i in range(n):
         x_re, x_im = np.float64(X[2 * i]), np.float64(X[2 * i + 1])
         y_re, y_im = np.float64(Y[2 * i]), np.float64(Y[2 * i + 1])
-        l_re, l_im, e_re, e_im = response[2 * i], response[2 * i + 1], phasors[2 * i], phasors[2 * i + 1]
+        l_re, l_im, e_re, e_im = (
+            response[2 * i],
+            response[2 * i + 1],
+            phasors[2 * i],
+            phasors[2 * i + 1],
+        )
         p = x_re * x_re + x_im * x_im
         z_re, z_im = x_re * y_re + x_im * y_im, x_re * y_im - x_im * y_re
         energy += p
@@ -169,6 +179,8 @@ def _normalise(
         for k in range(len(profile) // 2):
             re, im = share * lost[2 * k], share * lost[2 * k + 1]
             if re * re + im * im > 1 - 1.01 * _CANCELLING:
-                value = _precise_bin(spectra[0, slot], spectra[1, slot], response, phasors, k, loading)
+                value = _precise_bin(
+                    spectra[0, slot], spectra[1, slot], response, phasors, k, loading
+                )
                 value *= turn / np.sqrt(noise)
                 profile[2 * k], profile[2 * k + 1] = value.real, value.imag

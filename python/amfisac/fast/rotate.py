@@ -17,7 +17,9 @@ def rotate(rows: Array, start: Array, slope: Array, axis: Array) -> None:
             # Taylor series of a quarter of the angle, then doubled twice: within 1e-6.
             x = f(np.pi / 2) * (turns - np.floor(turns + f(0.5)))
             u = x * x
-            sin = x + x * u * (f(-1 / 6) + u * (f(1 / 120) + u * (f(-1 / 5040) + u * f(1 / 362880))))
+            sin = x + x * u * (
+                f(-1 / 6) + u * (f(1 / 120) + u * (f(-1 / 5040) + u * f(1 / 362880)))
+            )
             cos = f(1) + u * (f(-1 / 2) + u * (f(1 / 24) + u * (f(-1 / 720) + u * f(1 / 40320))))
             cos, sin = cos * cos - sin * sin, f(2) * sin * cos
             cos, sin = cos * cos - sin * sin, f(2) * sin * cos

@@ -5,7 +5,15 @@ from typing import Any
 
 from .. import checks
 
-COLUMNS = ("slot", "delay_bin", "range_m", "doppler_hz", "scnr_db", "doppler_cycles", "velocity_mps")
+COLUMNS = (
+    "slot",
+    "delay_bin",
+    "range_m",
+    "doppler_hz",
+    "scnr_db",
+    "doppler_cycles",
+    "velocity_mps",
+)
 HEADER = ",".join(COLUMNS) + "\n"
 
 

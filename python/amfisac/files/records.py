@@ -79,9 +79,16 @@ def scene_from_json(value: Any) -> Scene:
 
     def echoes(key: str) -> list[Echo]:
         with naming(key):
-            paths = [Table(each, field_names(Echo)) for each in checks.instance(key, table[key], list)]
+            paths = [
+                Table(each, field_names(Echo)) for each in checks.instance(key, table[key], list)
+            ]
             return [
-                Echo(path["delay"], complex_pair("gain", path["gain"]), path["doppler"], path["wobble"])
+                Echo(
+                    path["delay"],
+                    complex_pair("gain", path["gain"]),
+                    path["doppler"],
+                    path["wobble"],
+                )
                 for path in paths
             ]
 

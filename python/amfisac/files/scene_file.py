@@ -74,7 +74,9 @@ def load_scene(path: PathLike) -> SceneFile:
             with naming("[random_clutter]"):
                 table = Table(top["random_clutter"], ["seed", "paths"])
                 delay = targets[0].delay if targets else 0
-                clutter += random_scene(table["seed"], waveform.n, table.get("paths", 4), delay).clutter
+                clutter += random_scene(
+                    table["seed"], waveform.n, table.get("paths", 4), delay
+                ).clutter
         taps = None
         if "measured_clutter" in top.values:
             with naming("[measured_clutter]"):
@@ -130,7 +132,8 @@ def _echoes(kind: str, top: Table, n: int, unit_snr: float) -> list[Echo]:
                 reference = unit_snr if strength == "snr_db" else 1
                 gain = complex(math.sqrt(_from_db(table, str(strength)) * reference))
             phase, doppler = (
-                checks.real(key, table.get(key, 0)) for key in ("phase_deg", "doppler_cycles_per_slot")
+                checks.real(key, table.get(key, 0))
+                for key in ("phase_deg", "doppler_cycles_per_slot")
             )
             delay = checks.real("delay_samples", table["delay_samples"], -n, n)
             wobble = checks.real("wobble_ratio", table.get("wobble_ratio", 0), 0)

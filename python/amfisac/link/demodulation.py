@@ -68,7 +68,9 @@ class Demodulator:
         """Expect another pilot."""
         name = checks.choice("pilot", pilot, RECEIVED_PILOTS) if isinstance(pilot, str) else None
         fixed = name not in ("stream", "unknown")
-        self._pilot = dsp.fft(make_pilot(self.format.waveform, pilot, pilot_power)) if fixed else None
+        self._pilot = (
+            dsp.fft(make_pilot(self.format.waveform, pilot, pilot_power)) if fixed else None
+        )
         self.pilot_is_streamed = name == "stream"
 
     def set_channel(self, channel: Scene | ArrayLike | None) -> None:
@@ -108,7 +110,9 @@ class Demodulator:
         channel = self._channel.at(slots) if self._channel else None
         symbols = self.format.carried(self._equalise(dsp.fft(y), pilot, channel))
         name, quality = self.format.waveform.constellation, self.quality
-        truth = self.format.carried(sent) if compare else points(name)[nearest_labels(name, symbols)]
+        truth = (
+            self.format.carried(sent) if compare else points(name)[nearest_labels(name, symbols)]
+        )
         quality.symbols += len(symbols)
         quality.error_energy += float(dsp.power(symbols - truth).sum())
         if compare:

@@ -108,4 +108,6 @@ class Preamble:
         numbered[self.bins] *= self.signs(number)
         sweep, symbol = dsp.ifft(np.stack([self.sweep, numbered]))
         tail = slice(self.size - self.prefix, None)
-        return np.concatenate([sweep[tail], sweep, sweep, symbol[tail], symbol, symbol[: self.suffix]])
+        return np.concatenate(
+            [sweep[tail], sweep, sweep, symbol[tail], symbol, symbol[: self.suffix]]
+        )

@@ -87,8 +87,13 @@ class PreambleFinder:
         correlation = self._correlation(spectra, number)
         if correlation is None:
             return None
-        (delay,), (match,) = self._template.fit(correlation[None], np.array([position - start]), steps)
-        if abs(match) ** 2 < _CHANNEL_MATCH * np.vdot(correlation, correlation).real / self._weights.max():
+        (delay,), (match,) = self._template.fit(
+            correlation[None], np.array([position - start]), steps
+        )
+        if (
+            abs(match) ** 2
+            < _CHANNEL_MATCH * np.vdot(correlation, correlation).real / self._weights.max()
+        ):
             return None
         residual = np.angle(np.vdot(spectra[0], spectra[1])) / self._preamble.size
         phase = float(np.angle(match)) + offset * delay
@@ -101,7 +106,10 @@ class PreambleFinder:
     def _correlation(self, spectra: Array, number: int) -> Array | None:
         """X*·Y over the three symbols, if the last of them carries this number."""
         bins = self._preamble.bins
-        sweeps, numbered = (spectra[0] + spectra[1])[bins], spectra[2, bins] * self._preamble.signs(number)
+        sweeps, numbered = (
+            (spectra[0] + spectra[1])[bins],
+            spectra[2, bins] * self._preamble.signs(number),
+        )
         scale = np.sqrt(np.vdot(sweeps, sweeps).real * np.vdot(numbered, numbered).real)
         if not abs(np.vdot(sweeps, numbered)) > _NUMBER_MATCH * scale:
             return None
@@ -120,7 +128,9 @@ class PreambleFinder:
             soft = (spectra[2] * (spectra[0] + spectra[1]).conj())[bins]
             number = preamble.read_number(soft.real)
             if number is not None:
-                best = max(best, (float(soft.real @ preamble.signs(number)), number, shifted, offset))
+                best = max(
+                    best, (float(soft.real @ preamble.signs(number)), number, shifted, offset)
+                )
         strength, number, start, offset = best
         correlation = self._correlation(self._spectra(stream, start, offset), number)
         if not strength or correlation is None:
@@ -135,6 +145,8 @@ class PreambleFinder:
         correlation = self._correlation(self._spectra(stream, start, offset), number)
         if correlation is None:
             return None
-        self._template = Template(correlation * dsp.delay_response(preamble.size, -delay), self._weights)
+        self._template = Template(
+            correlation * dsp.delay_response(preamble.size, -delay), self._weights
+        )
         self.fresh_templates += 1
         return self.measure(stream, number, start + delay, offset)

@@ -47,11 +47,14 @@ class Status:
 
 @dataclass
 class Paired:
-    """Consecutive slots from `first_slot` on, and how many were lost just before them."""
+    """Consecutive slots from `first_slot` on, and how many were lost just before them.
+
+    Without a reference, x has no rows.
+    """
 
     first_slot: int
     y: Array
-    x: Array | None
+    x: Array
     gap: int
 
 
@@ -65,7 +68,9 @@ class Synchroniser:
         max_delay: The longest delay of the received stream behind the reference, in samples.
     """
 
-    def __init__(self, frame: Frame, reference: str = "live", max_delay: int = DEFAULT_MAX_DELAY) -> None:
+    def __init__(
+        self, frame: Frame, reference: str = "live", max_delay: int = DEFAULT_MAX_DELAY
+    ) -> None:
         self.frame = checks.instance("frame", frame, Frame)
         self.reference = checks.choice("reference", reference, REFERENCES)
         max_delay = checks.integer("max_delay", max_delay, 0, 2**27)
@@ -74,7 +79,9 @@ class Synchroniser:
         self._cutter = SlotCutter(n, frame.prefix)
         self._received = StreamWindow(2 * frame.length + 4 * self._finder.margin + 2**18)
         self._sent = StreamWindow((max_delay + _BUFFERED_SAMPLES) // n + 4 * frame.slots, (n,))
-        self._slot_offsets = frame.preamble.length + frame.prefix + frame.slot_samples * np.arange(frame.slots)
+        self._slot_offsets = (
+            frame.preamble.length + frame.prefix + frame.slot_samples * np.arange(frame.slots)
+        )
         self._mark: Mark | None = None
         self._frames_followed = self._searched = self._templates_seen = 0
         self._length = float(frame.length)
@@ -163,7 +170,9 @@ class Synchroniser:
         """The next preamble if it is on time, with the carrier offset over the frame between."""
         start, first = self._received.start, self._frames_followed == 0
         number = (mark.number + 1) % 2**32
-        found = self._finder.measure(self._received.items, number, due - start, mark.offset, 2 + 3 * first)
+        found = self._finder.measure(
+            self._received.items, number, due - start, mark.offset, 2 + 3 * first
+        )
         tolerance = _TIMING_TOLERANCE + first * MAX_CLOCK_OFFSET * self.frame.length
         if found is None or abs(found.position + start - due) > tolerance:
             return None
@@ -174,7 +183,9 @@ class Synchroniser:
         # The phases give the offset finely but only up to whole turns; the sweeps settle those.
         rough = mark.offset + weight / 2 * (found.offset - mark.offset)
         turn = math.remainder(found.phase - mark.phase - rough * length, 2 * math.pi)
-        following = Mark(mark.number + 1, found.position + start, found.phase, rough + turn / length)
+        following = Mark(
+            mark.number + 1, found.position + start, found.phase, rough + turn / length
+        )
         self._report(following)
         return following
 
@@ -203,11 +214,13 @@ class Synchroniser:
         if self.reference != "none" and first_slot < self._sent.start:
             self.status.unpaired_slots += len(rows)
             return None
-        since = self._slot_offsets[rows] * ((following.position - mark.position) / self.frame.length)
+        since = self._slot_offsets[rows] * (
+            (following.position - mark.position) / self.frame.length
+        )
         starts = mark.position - self._received.start + since
         phases = mark.phase + following.offset * since
         Y = self._cutter.spectra(self._received.items, starts, phases, following.offset)
-        x = None
+        x = Y[:0]
         if self.reference != "none":
             x = self._sent.items[first_slot - self._sent.start :][: len(rows)].copy()
             X = dsp.fft(x)

@@ -58,7 +58,9 @@ class Template:
         """
         weighted = correlation * self._conjugate
         for _ in range(steps):
-            turned = weighted * np.exp(1j * delay[:, None] * self._omega) if delay.any() else weighted
+            turned = (
+                weighted * np.exp(1j * delay[:, None] * self._omega) if delay.any() else weighted
+            )
             match, first, second = np.einsum("mf,fk->km", turned, self._moments)
             bend = (second * match.conj()).real - dsp.power(first)
             step = -(first * match.conj()).imag / np.maximum(bend, 1e-200)

@@ -88,7 +88,9 @@ class Cfar:
 
     def _neighbour_level(self, power: Array, cells: Array) -> Array:
         item, row, delay = np.unravel_index(cells, power.shape)
-        around = power[item[:, None], row[:, None], (delay[:, None] + self._offsets) % power.shape[2]]
+        around = power[
+            item[:, None], row[:, None], (delay[:, None] + self._offsets) % power.shape[2]
+        ]
         order = math.ceil(0.75 * len(self._offsets)) - 1
         level = np.partition(around, order, axis=1)[:, order] / self._order_mean
         if power.shape[1] >= 12 and len(cells):

@@ -70,8 +70,8 @@ class Detector:
         fill = spectrum.mean() ** 2 / np.mean(spectrum**2)
         self._cfar = Cfar(slots, n, pfa, history, fill)
         self._delay = _Peak(spectrum, np.fft.fftfreq(n))
-        self._doppler = _Peak(doppler_window(window, slots), -np.arange(slots) / slots)
-        self._axes = axes or Axes(n)
+        self.set_window(window)
+        self.axes = axes or Axes(n)
         self._min_doppler = checks.real("min_doppler", min_doppler, 0, 0.5 if slots > 1 else 0)
         self._coupling = np.zeros(2 * n)
         self.cells = self.hits = 0
@@ -79,6 +79,11 @@ class Detector:
     def set_pfa(self, pfa: float) -> None:
         """Ask for another false-alarm probability."""
         self._cfar.set_pfa(pfa)
+
+    def set_window(self, window: str) -> None:
+        """Expect maps that were made with another window."""
+        frequencies = -np.arange(self.slots) / self.slots
+        self._doppler = _Peak(doppler_window(window, self.slots), frequencies)
 
     def set_coupling(self, coupling: Array) -> None:
         """Take the receiver's `filters.coupling`, to tell an echo's ghosts from other echoes."""
@@ -129,7 +134,7 @@ class Detector:
         detections = []
         for echo in np.flatnonzero((spare > 0) & (np.abs(dopplers) >= self._min_doppler)):
             doppler = float(dopplers[echo]) if self.slots > 1 else None
-            figures = self._axes.convert(float(delays[echo]), doppler)
+            figures = self.axes.convert(float(delays[echo]), doppler)
             slot, position = int(slots[item[echo]]), float(delays[echo])
             detections.append(Detection(slot, position, float(scnr_db[echo]), doppler, **figures))
         return detections
@@ -151,7 +156,9 @@ class _Peak:
         self._steps = np.linspace(-0.75, 0.75, 97) if reach else np.zeros(1)
         self._shapes = np.array([self._shape(step)[self._near] for step in self._steps])
         self._energies = dsp.power(self._shapes).sum(axis=1)
-        self._envelope = np.abs([self._shape(step) for step in (-0.5, -0.25, 0.25, 0.5)]).max(axis=0)
+        self._envelope = np.abs([self._shape(step) for step in (-0.5, -0.25, 0.25, 0.5)]).max(
+            axis=0
+        )
 
     def around(self, cells: Array) -> Array:
         """The cells that `fit` needs for peaks in these."""

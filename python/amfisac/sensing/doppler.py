@@ -73,7 +73,9 @@ class Axes:
             if doppler is not None:
                 figures["doppler_hz"] = doppler * self.sample_rate / self.slot_samples
                 if self.carrier:
-                    figures["velocity_mps"] = figures["doppler_hz"] * metres_per_second / self.carrier
+                    figures["velocity_mps"] = (
+                        figures["doppler_hz"] * metres_per_second / self.carrier
+                    )
         return figures
 
     def range_axis(self) -> tuple[str, float]:
@@ -91,6 +93,11 @@ class Axes:
         if self.sample_rate:
             return "Doppler (Hz)", figures["doppler_hz"]
         return "Doppler (cycles per slot)", 1.0
+
+
+def doppler_cycles(slots: int) -> Array:
+    """The Doppler of each row of a map, in cycles per slot."""
+    return (np.arange(slots) - slots // 2) / slots
 
 
 class RangeDoppler:

@@ -50,7 +50,9 @@ def reciprocal(Y: Array, X: Array, noise_power: float) -> tuple[Array, Array]:
     return dsp.delay_sums(X.conj() * Y * inverse) / np.sqrt(noise), carriers**2 / noise
 
 
-def rank_one_energy(power: Array, response: Array, noise_power: Array | float) -> tuple[Array, Array]:
+def rank_one_energy(
+    power: Array, response: Array, noise_power: Array | float
+) -> tuple[Array, Array]:
     """Σp − |Σλp|²/(σ² + Σdp), the energy left at delay 0, and the z that attains it.
 
     It is computed as min over z of σ²|z|² + Σp·|1 − zλ|², a sum in which nothing cancels.

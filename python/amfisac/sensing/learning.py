@@ -32,7 +32,9 @@ class ClutterLearner:
         )
         self._memory = checks.integer("memory", memory)
         if 0 < self._memory < 8 * self._rank:
-            raise InputError(f"memory must be 0 (frozen) or at least {8 * self._rank}, not {memory}")
+            raise InputError(
+                f"memory must be 0 (frozen) or at least {8 * self._rank}, not {memory}"
+            )
         self._update_slots = min(self._memory // 4, 64)
         self._n = n
         self.restart()

@@ -32,7 +32,6 @@ class Profiles:
     invalid_rows: list[int] = field(default_factory=list)
     trained_row: int | None = None
     couplings: dict[int, Array] = field(default_factory=dict)
-    learned: ClutterModel | None = None
 
 
 class Receiver:
@@ -138,7 +137,7 @@ class Receiver:
                 valid = self._filter_rows(y, x, rows, out)
             out.invalid_rows += (start + np.flatnonzero(~valid)).tolist()
             if wanted and valid.any():
-                self._learn(y[rows][valid], x[rows][valid], out)
+                self._learn(y[rows][valid], x[rows][valid])
             start = rows.stop
         self.slot += len(y)
         self.invalid_slots += len(out.invalid_rows)
@@ -151,14 +150,13 @@ class Receiver:
         if self._kernel:
             self._kernel.set_clutter(responses[0], noise_power, self._floor)
 
-    def _learn(self, y: Array, x: Array, out: Profiles) -> None:
+    def _learn(self, y: Array, x: Array) -> None:
         assert self._learner is not None
         first = self.model is None
         if self._learner.add(y, x):
             assert self.model is not None
             self._use(self.model.responses, self.model.noise_power)
             self._announce_trained |= first
-            out.learned = self.model
 
     def _announce(self, out: Profiles, row: int) -> None:
         if self._announce_trained:
@@ -223,7 +221,9 @@ class Receiver:
 
 def _path_responses(scene: Scene, n: int) -> Array:
     if len(scene.clutter) * n > _MAX_PATH_SAMPLES:
-        raise InputError(f"clutter='paths' takes at most {_MAX_PATH_SAMPLES // n} echoes at n = {n}")
+        raise InputError(
+            f"clutter='paths' takes at most {_MAX_PATH_SAMPLES // n} echoes at n = {n}"
+        )
     rows = [abs(echo.gain) * dsp.delay_response(n, echo.delay) for echo in scene.clutter]
     if scene.impulse_response is not None or not rows:
         rows.append(scene.measured_response(n))

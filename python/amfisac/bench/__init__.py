@@ -1,0 +1,1 @@
+"""The flowgraphs that `gr-amfisac bench` times. They need GNU Radio."""

@@ -1,0 +1,131 @@
+"""Our chains and the peers', each fed by C++ sources that loop over the same slots."""
+
+import importlib.util
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import amfisac, blocks, fft, gr
+
+from .. import Channel, Echo, Frame, Receiver, Scene, Waveform, demo_scene, dsp, make_pilot
+from ..checks import Array
+from ..radio.framing import Framer
+from .timing import Graph, buffered, replay
+
+GR_RADAR = "gr-radar OFDM range chain (C++)"
+SCENE = Scene([Echo(20, 5e-7, 0.1)], demo_scene().clutter)
+_PACKET_SAMPLES = 16_384
+_LOOP_SAMPLES = 2**18
+
+
+def available() -> dict[str, Callable[[int], Graph]]:
+    """The flowgraphs by name, the peer to compare with first."""
+    peers = {GR_RADAR: _gr_radar} if importlib.util.find_spec("gnuradio.radar") else {}
+    return peers | {
+        "matched filter of stock blocks (C++)": _stock_matched_filter,
+        "amf_receiver, known clutter": partial(_receiver, clutter="known"),
+        "amf_receiver, learned and frozen": partial(_receiver, clutter="learned"),
+        "source, modulator, channel, receiver": partial(_simulation, basis="ofdm", dpd=False),
+        "the same with DPD, OFDM 16-QAM": partial(_simulation, basis="ofdm", dpd=True),
+        "the same with DPD, SC 16-QAM": partial(_simulation, basis="sc", dpd=True),
+        "synchroniser to detector": _radio,
+    }
+
+
+def waveform_of(n: int, basis: str = "ofdm") -> Waveform:
+    """The waveform of every benchmark."""
+    return Waveform(n, basis, "16qam")
+
+
+@cache
+def slots_of(n: int) -> tuple[Array, Array]:
+    """Received and transmitted slots to loop over."""
+    waveform = waveform_of(n)
+    data = waveform.modulate(waveform.random_symbols(max(_LOOP_SAMPLES // n, 64), seed=1))
+    x = (data + make_pilot(waveform, "zadoff-chu")).astype(np.complex64)
+    return Channel(n, SCENE, seed=2)(x), x
+
+
+@cache
+def radio_streams(n: int) -> tuple[Frame, Array, Array]:
+    """A frame, received samples and the sent slots, with a carrier offset and a moving target.
+
+    The loop is long, because at its seam the frame numbers start again and lock is lost.
+    """
+    waveform = waveform_of(n)
+    frame = Frame(waveform)
+    x = slots_of(n)[1]
+    framer, parts = Framer(frame), []
+    time = 0
+    for _ in range(2**23 // x.size or 1):
+        sent = framer(x)
+        turns = (time + np.arange(len(sent))) / frame.slot_samples
+        echo = 0.03 * np.roll(sent, 20) * np.exp(0.2j * np.pi * turns)
+        received = (sent + 0.4j * np.roll(sent, 5) + echo) * np.exp(0.5j * np.pi * turns)
+        parts.append(received.astype(np.complex64))
+        time += len(sent)
+    stream = np.concatenate(parts)
+    return frame, stream + dsp.complex_noise(np.random.default_rng(3), stream.shape, 1e-4), x
+
+
+def _transform(n: int, forward: bool) -> Any:
+    return buffered(fft.fft_vcc(n, forward, [], False, 1), n)
+
+
+def _peer(n: int, combine: Any, tags: Any = ()) -> Graph:
+    graph = Graph()
+    for port, slots in enumerate(slots_of(n)):
+        graph.connect(replay(slots, tags), _transform(n, True), (combine, port))
+    profile = _transform(n, False)
+    graph.connect(buffered(combine, n), profile)
+    return graph.drain(profile, n)
+
+
+def _gr_radar(n: int) -> Graph:
+    from gnuradio import radar
+
+    packet = max(_PACKET_SAMPLES // n, 1)
+    length = pmt.intern("packet_len"), pmt.from_long(packet), pmt.PMT_NIL
+    tags = [gr.python_to_tag((start, *length)) for start in range(0, len(slots_of(n)[0]), packet)]
+    return _peer(n, radar.ofdm_divide_vcvc(n, n, [], 0, "packet_len"), tags)
+
+
+def _stock_matched_filter(n: int) -> Graph:
+    return _peer(n, blocks.multiply_conjugate_cc(n))
+
+
+def _receiver(n: int, clutter: str) -> Graph:
+    graph, waveform, model = Graph(), waveform_of(n), None
+    if clutter == "learned":
+        learner = Receiver(waveform, clutter="learned", training_slots=64)
+        learner.process(*slots_of(n))
+        model = learner.model
+    receiver = amfisac.amf_receiver(waveform, SCENE, clutter=clutter, model=model)
+    for port, slots in enumerate(slots_of(n)):
+        graph.connect(replay(slots), (receiver, port))
+    return graph.drain(receiver, n)
+
+
+def _simulation(n: int, basis: str, dpd: bool) -> Graph:
+    graph, waveform = Graph(), waveform_of(n, basis)
+    source = amfisac.symbol_source(waveform, seed=1)
+    x = amfisac.modulator(waveform, "stream" if dpd else "zadoff-chu")
+    receiver = amfisac.amf_receiver(waveform, SCENE)
+    graph.connect(source, x, amfisac.clutter_channel(waveform, SCENE, seed=2), receiver)
+    graph.connect(x, (receiver, 1))
+    if dpd:
+        graph.connect(source, amfisac.dpd_pilot_updater(waveform, SCENE), (x, 1))
+    return graph.drain(receiver, n)
+
+
+def _radio(n: int) -> Graph:
+    graph = Graph()
+    frame, stream, x = radio_streams(n)
+    synchroniser = amfisac.synchroniser(frame, "stored")
+    receiver = amfisac.sensing_receiver(frame.waveform, training_slots=64, frame=frame)
+    for port, values in enumerate((stream, x)):
+        graph.connect(replay(values), (synchroniser, port), (receiver, port))
+    # Counted as maps reach the detector, so that lost slots, prefixes and preambles earn nothing.
+    return graph.count_at(receiver.detector, 64 * n)

@@ -1,0 +1,58 @@
+"""Endless flowgraphs, and their steady rate."""
+
+import time
+from typing import Any
+
+import numpy as np
+from gnuradio import amfisac, blocks, gr
+
+from ..checks import Array
+
+# What the peers' blocks get, since on default buffers they run at half their rate.
+PEER_BUFFER_SAMPLES = 65_536
+_WARM_UP_SECONDS = 0.15
+
+
+class Graph(gr.top_block):
+    """A flowgraph with one block whose input items are counted."""
+
+    def count_at(self, block: Any, item_samples: float) -> "Graph":
+        """Measure the rate at this block's first input."""
+        self.samples = lambda: block.nitems_read(0) * item_samples
+        return self
+
+    def drain(self, block: Any, item_samples: int, item_bytes: int | None = None) -> "Graph":
+        """End the chain after this block, and count there."""
+        sink = blocks.null_sink(item_bytes or 8 * item_samples)
+        self.connect(block, sink)
+        return self.count_at(sink, item_samples)
+
+
+def replay(values: Array, tags: Any = ()) -> Any:
+    """A C++ source that loops over rows of samples, or over single samples."""
+    size = values.shape[1] if values.ndim == 2 else 1
+    source = blocks.vector_source_c(values.astype(np.complex64).ravel(), True, size, list(tags))
+    return buffered(source, size)
+
+
+def buffered(block: Any, item_samples: int) -> Any:
+    """Give a stock block a large output buffer."""
+    block.set_min_output_buffer(0, max(PEER_BUFFER_SAMPLES // item_samples, 4))
+    return block
+
+
+def rate(graph: Graph, seconds: float) -> float:
+    """Samples per second, once the buffers have filled and any training is over."""
+    graph.start()
+    try:
+        time.sleep(_WARM_UP_SECONDS)
+        while not graph.samples():
+            amfisac.raise_failures()
+            time.sleep(_WARM_UP_SECONDS)
+        start, before = time.perf_counter(), graph.samples()
+        time.sleep(seconds)
+        return float((graph.samples() - before) / (time.perf_counter() - start))
+    finally:
+        graph.stop()
+        graph.wait()
+        amfisac.raise_failures()

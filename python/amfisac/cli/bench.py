@@ -1,0 +1,99 @@
+"""gr-amfisac bench"""
+
+import statistics
+import time
+import tracemalloc
+
+import click
+
+from .. import Waveform, checks, demo_scene, design_dpi, fast
+from ..runtime import require_gnuradio
+from .console import WHOLE, progress, table
+
+
+@click.command()
+@click.option(
+    "--n",
+    "sizes",
+    type=WHOLE,
+    multiple=True,
+    default=(128, 1024, 4096),
+    help="Slot length; may repeat.",
+)
+@click.option(
+    "--rounds", type=WHOLE, default=5, show_default=True, help="Runs of each flowgraph, in turn."
+)
+@click.option("--seconds", type=float, default=0.6, show_default=True, help="Length of each run.")
+@click.option(
+    "--blocks", "each_block", is_flag=True, help="Also measure each block's rate and latency."
+)
+def bench(sizes: tuple[int, ...], rounds: int, seconds: float, each_block: bool) -> None:
+    """Measure real flowgraphs against gr-radar and stock C++ blocks."""
+    require_gnuradio()
+    from ..bench import chains, single, timing
+
+    sizes = tuple(checks.integer("--n", n, 128, 16_384) for n in sizes)
+    rounds, seconds = (
+        checks.integer("--rounds", rounds, 1),
+        checks.real("--seconds", seconds, 0.01, 600),
+    )
+    graphs = chains.available()
+    peer = next(iter(graphs))
+    click.echo(
+        f"NumPy path: {fast.obstacle()}" if fast.obstacle() else "Fast path: pyFFTW and Numba"
+    )
+    if peer != chains.GR_RADAR:
+        click.echo("gr-radar is not installed (apt install gr-radar), so it is skipped.")
+    rates: dict[tuple[str, int], list[float]] = {(name, n): [] for name in graphs for n in sizes}
+    with progress("Running flowgraphs", len(rates) * rounds) as advance:
+        for n in sizes:
+            for _ in range(rounds):
+                for name, build in graphs.items():
+                    rates[name, n].append(timing.rate(build(n), seconds))
+                    advance()
+    median = {key: statistics.median(values) for key, values in rates.items()}
+    rows = [["median MS/s (ratio)", *(f"N = {n}" for n in sizes)]]
+    for name in graphs:
+        rows.append(
+            [
+                name,
+                *(
+                    f"{median[name, n] / 1e6:.1f} ({median[name, n] / median[peer, n]:.2f})"
+                    for n in sizes
+                ),
+            ]
+        )
+    rows.append(["design_dpi: time, memory", *map(_design_cost, sizes)])
+    click.echo(f"\n{table(rows)}\n\nRatios are to the first row.")
+    if each_block:
+        rows = [["block: MS/s, latency", *rows[0][1:]]]
+        with progress("Running single blocks", len(single.BLOCKS)) as advance:
+            for name in single.BLOCKS:
+                figures = [single.measure(name, n, seconds) for n in sizes]
+                rows.append(
+                    [
+                        name,
+                        *(
+                            f"{rate / 1e6:.1f}, {1e3 * delay:.2f} ms"
+                            if delay
+                            else f"{rate / 1e6:.1f}"
+                            for rate, delay in figures
+                        ),
+                    ]
+                )
+                advance()
+        click.echo(f"\n{table(rows)}")
+
+
+def _design_cost(n: int) -> str:
+    arguments = Waveform(n), demo_scene(), 0.1
+    times = []
+    for _ in range(5):
+        start = time.perf_counter()
+        design_dpi(*arguments)
+        times.append(time.perf_counter() - start)
+    tracemalloc.start()
+    design_dpi(*arguments)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return f"{statistics.median(times):.3f} s, {peak / 1e6:.1f} MB"

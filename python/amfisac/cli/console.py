@@ -1,0 +1,86 @@
+"""Tables, progress and option types that the commands share."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..files.access import naming
+
+PATH = click.Path(path_type=Path)
+_LOG_SECONDS = 5
+
+
+class _Whole(click.ParamType):
+    """A whole number, also when it is written as 128.0 or 1e4."""
+
+    name = "integer"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> int:
+        if not (number := click.FLOAT.convert(value, param, ctx)).is_integer():
+            self.fail(f"{value} is not a whole number", param, ctx)
+        return int(number)
+
+
+WHOLE = _Whole()
+
+
+def out_option(default: str) -> Callable[[Any], Any]:
+    """The --out option of a command that writes files."""
+    return click.option(
+        "--out",
+        type=PATH,
+        default=default,
+        show_default=True,
+        metavar="DIR",
+        help="Folder for the results.",
+    )
+
+
+def make_folder(folder: Path) -> None:
+    """Create the output folder before the work, so that a bad one costs no time."""
+    with naming(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+
+
+def table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
+    """Aligned columns under a heading: the first are text, the others numbers."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        "  ".join(
+            cell.ljust(width) if column < text_columns else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in [rows[0], ["-" * width for width in widths], *rows[1:]]
+    ]
+    return "\n".join(lines)
+
+
+def warn(text: str) -> None:
+    """Print a warning."""
+    click.echo(f"gr-amfisac: warning: {text}", err=True)
+
+
+@contextmanager
+def progress(label: str, total: int) -> Iterator[Callable[..., None]]:
+    """Yield a function that counts work done: a bar on a terminal, a line now and then in a log."""
+    if sys.stderr.isatty():
+        with click.progressbar(length=total, label=label, file=sys.stderr) as bar:
+            yield lambda count=1: bar.update(count)
+            bar.update(total)
+        return
+    done, logged = 0, time.monotonic()
+
+    def advance(count: int = 1) -> None:
+        nonlocal done, logged
+        done += count
+        if time.monotonic() - logged > _LOG_SECONDS:
+            logged = time.monotonic()
+            click.echo(f"{label}: {min(done / total, 1):.0%}", err=True)
+
+    click.echo(f"{label} ...", err=True)
+    yield advance

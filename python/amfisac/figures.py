@@ -1,0 +1,84 @@
+"""Pictures: the shared style, and the range profile and map."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from . import dsp
+from .checks import Array
+from .files.access import PathLike, replacing
+from .sensing.detection import Detection
+from .sensing.doppler import Axes
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+FILTER_STYLES: dict[str, dict[str, Any]] = {
+    "mf": {"label": "Matched filter", "color": COLOURS[1]},
+    "rf": {"label": "Reciprocal filter", "color": COLOURS[2]},
+    "amf": {"label": "Adaptive matched filter", "color": COLOURS[0]},
+}
+
+
+def new_figure(
+    title: str, panels: int = 1, size: tuple[float, float] = (9, 4.6)
+) -> tuple[Figure, Any]:
+    """A figure with gridded panels side by side. It needs no display."""
+    figure = Figure(figsize=size, dpi=110, constrained_layout=True)
+    # A title may hold a user's file name, which must not be read as mathtext.
+    figure.suptitle(title.replace("$", r"\$"))
+    plots = figure.subplots(1, panels, squeeze=False)[0]
+    for plot in plots:
+        plot.grid(alpha=0.3)
+    return figure, plots
+
+
+def save(figure: Figure, path: PathLike) -> None:
+    """Write a PNG atomically."""
+    with replacing(path) as partial:
+        figure.savefig(partial, format="png", metadata={"Software": None})
+
+
+def profile_figure(
+    title: str,
+    powers: Mapping[str, Array],
+    axes: Axes,
+    targets: Sequence[float] = (),
+    offset: float = 0,
+) -> Figure:
+    """Mean power by delay for each filter, with the targets' delays marked."""
+    figure, (plot,) = new_figure(title)
+    label, per_bin = axes.range_axis()
+    for name, power in powers.items():
+        delays = (np.arange(len(power)) + offset) * per_bin
+        plot.plot(delays, np.maximum(dsp.db(power), -10), **FILTER_STYLES[name])
+    for number, delay in enumerate(targets):
+        name = "Target" if number == 0 else None
+        plot.axvline(delay * per_bin, color="0.3", linestyle=":", label=name, zorder=0)
+    low, high = plot.get_ylim()
+    plot.set(xlabel=label, ylabel="Power over noise (dB)", ylim=(low, high + 0.1 * (high - low)))
+    plot.margins(x=0.005)
+    plot.legend(loc="upper right", ncol=4, fontsize="small")
+    return figure
+
+
+def map_figure(title: str, power: Array, axes: Axes, detections: Sequence[Detection]) -> Figure:
+    """A range-Doppler map with detections ringed."""
+    figure, (plot,) = new_figure(title)
+    (x_label, per_bin), (y_label, per_cycle) = axes.range_axis(), axes.doppler_axis()
+    rows, n = power.shape
+    bottom = -(rows // 2 + 0.5) / rows * per_cycle
+    extent = (-per_bin / 2, (n - 0.5) * per_bin, bottom, bottom + per_cycle)
+    level = dsp.db(power)
+    scale = {"vmin": np.median(level) - 2, "vmax": max(level.max(), np.median(level) + 15)}
+    image = plot.imshow(level, origin="lower", aspect="auto", extent=extent, **scale)
+    figure.colorbar(image, label="Power over noise (dB)")
+    if detections:
+        places = np.array([(each.delay_bin, each.doppler_cycles) for each in detections])
+        style = {"s": 160, "facecolors": "none", "edgecolors": "red", "label": "Detection"}
+        plot.scatter(*(places * (per_bin, per_cycle)).T, **style)
+        plot.legend(loc="upper right", fontsize="small")
+    plot.grid(False)
+    plot.set(xlabel=x_label, ylabel=y_label, xlim=extent[:2], ylim=extent[2:])
+    return figure

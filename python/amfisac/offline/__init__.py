@@ -1,0 +1,1 @@
+"""Processing recordings: pairing their slots, then the live chain without GNU Radio."""

@@ -1,0 +1,253 @@
+"""What every block shares: large batches, no hang on an error, and safe setters."""
+
+import functools
+import inspect
+import logging
+import threading
+import traceback
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar, cast
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from amfisac import InputError, Waveform, checks
+from amfisac.checks import Array
+
+from ._running import failures
+
+# Samples for one work() call. A call costs some 70 µs, so busy blocks ask for large batches.
+# Blocks that a Throttle may follow write small ones, or a slider would wait behind seconds of
+# samples. A reader that asks for more still gets its large buffer.
+LARGE_BATCH, SMALL_BATCH = 131_072, 8192
+_DONE = -1
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+
+def slot_port(waveform: Waveform) -> tuple[type, int]:
+    """The item type of a stream of slots."""
+    return np.complex64, checks.instance("waveform", waveform, Waveform).n
+
+
+def items(samples: int, item_samples: int) -> int:
+    """How many items make a batch of this many samples."""
+    return max(1, samples // item_samples)
+
+
+def between_batches(setter: _Method) -> _Method:
+    """Make a method wait until no batch is being worked on, whichever thread calls it."""
+
+    @functools.wraps(setter)
+    def locked(block: "Block", *args: Any, **options: Any) -> Any:
+        with block.busy:
+            return setter(block, *args, **options)
+
+    return cast(_Method, locked)
+
+
+def message_handler(handler: _Method) -> _Method:
+    """Log and count a message that cannot be used. An exception would hang the flowgraph."""
+
+    @functools.wraps(handler)
+    def guarded(block: "Block", message: Any) -> None:
+        try:
+            with block.busy:
+                handler(block, message)
+        except (ValueError, TypeError, KeyError) as error:
+            block.rejected_messages += 1
+            block.log_error(f"message ignored: {error}")
+        except Exception as error:
+            block.fail(error)
+
+    return cast(_Method, guarded)
+
+
+def keep_alive(block: object) -> None:
+    """Make the flowgraph that is connecting `block` refer to it.
+
+    GNU Radio holds no reference to a Python block, and crashes once one has been collected.
+    It does not say who is connecting either, but that is the nearest flowgraph on the stack.
+    """
+    frame = inspect.currentframe()
+    for _ in range(6):
+        frame = frame.f_back if frame else None
+        owner = frame.f_locals.get("self") if frame else None
+        if isinstance(owner, gr.hier_block2) and owner is not block:
+            vars(owner).setdefault("_amfisac_blocks", {})[id(block)] = block
+            return
+
+
+class Hierarchy(gr.hier_block2):
+    """A hierarchical block that its flowgraph keeps alive."""
+
+    def __init__(self, name: str, inputs: Sequence[int], outputs: Sequence[int]) -> None:
+        """`inputs` and `outputs` give the complex samples in an item of each port."""
+        signatures = (
+            gr.io_signature.makev(len(ports), len(ports), [8 * size for size in ports] or [0])
+            for ports in (inputs, outputs)
+        )
+        super().__init__(name, *signatures)
+
+    def to_basic_block(self) -> Any:
+        keep_alive(self)
+        return self._impl.to_basic_block()
+
+
+class Block(gr.basic_block):
+    """A block that by default turns each input item into one output item, in `process`.
+
+    Args:
+        reads, writes: The batch sizes to make buffers for, in items.
+
+    Attributes:
+        error: The exception that stopped the block, if any.
+        rejected_messages: How many messages could not be used.
+    """
+
+    def __init__(
+        self, inputs: Sequence[Any], outputs: Sequence[Any], reads: int, writes: int = 1
+    ) -> None:
+        name = type(self).__name__.lstrip("_")
+        super().__init__(name, list(inputs), list(outputs))
+        # Blocks have no logger before GNU Radio 3.10.5.
+        self._log = getattr(self, "logger", None) or logging.getLogger(name)
+        self._batches = reads, writes
+        self._has_run = False
+        self.busy = threading.RLock()
+        self.error: Exception | None = None
+        self.rejected_messages = 0
+        self._ask_for_buffers()
+
+    def process(self, inputs: list[Array], outputs: list[Array]) -> None:
+        """Fill the outputs from the inputs, which all have the same length."""
+        raise NotImplementedError
+
+    def step(self, inputs: list[Array], outputs: list[Array]) -> int:
+        """Consume what was used, and return how many items were made."""
+        count = min(len(port) for port in (*inputs, *outputs))
+        self.process([port[:count] for port in inputs], [port[:count] for port in outputs])
+        self.consume_each(count)
+        return count
+
+    def opening(self) -> None:
+        """Called whenever the flowgraph starts, and after unlock()."""
+
+    def restarting(self) -> None:
+        """Called when the flowgraph starts again, with new streams that count from item 0."""
+
+    def closing(self) -> None:
+        """Called whenever the flowgraph stops, and at lock()."""
+
+    def listen(self, port: str, handler: Callable[[Any], None]) -> None:
+        """Add a message input."""
+        self.message_port_register_in(pmt.intern(port))
+        self.set_msg_handler(pmt.intern(port), handler)
+
+    def log_error(self, text: str) -> None:
+        self._log.error(text)
+
+    def log_warning(self, text: str) -> None:
+        (getattr(self._log, "warning", None) or self._log.warn)(text)
+
+    def fail(self, error: Exception) -> None:
+        """Log and keep an error. The block then ends, and the flowgraph with it."""
+        expected = isinstance(error, InputError | OSError)
+        self.log_error(str(error) if expected else "".join(traceback.format_exception(error)))
+        self.error = error
+        failures.append(error)
+
+    def to_basic_block(self) -> Any:
+        keep_alive(self)
+        return super().to_basic_block()
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1] * ninputs
+
+    def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        if self.error is None:
+            try:
+                with self.busy:
+                    return self.step(inputs, outputs)
+            except Exception as error:
+                self.fail(error)
+        return _DONE
+
+    def start(self) -> bool:
+        self.set_output_multiple(1)
+        self.set_relative_rate(1, 1)
+        self.error = None
+        try:
+            detail = self.detail()
+            counts = [self.nitems_read(port) for port in range(detail.ninputs())]
+            if self._has_run and counts and not any(counts):
+                self.restarting()
+            self._has_run = True
+            self.opening()
+        except Exception as error:
+            self.fail(error)
+        return True
+
+    def stop(self) -> bool:
+        try:
+            self.closing()
+        except Exception as error:
+            self.fail(error)
+        self._ask_for_buffers()
+        return True
+
+    def _ask_for_buffers(self) -> None:
+        # GNU Radio sizes the buffers on both sides by these two, even behind stock blocks.
+        # start() takes them back, or the tail of a finite stream would be dropped.
+        reads, writes = self._batches
+        self.set_output_multiple(writes)
+        self.set_relative_rate(writes, reads)
+
+
+class QueueingBlock(Block):
+    """A block whose output comes in bursts, which wait in a queue until there is room."""
+
+    def __init__(
+        self, inputs: Sequence[Any], outputs: Sequence[Any], reads: int, writes: int
+    ) -> None:
+        super().__init__(inputs, outputs, reads, writes)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self._queues: list[deque[tuple[Array, dict[Any, Any]]]] = [deque() for _ in outputs]
+
+    def take(self, inputs: list[Array]) -> None:
+        """Consume input, and `emit` what comes of it."""
+        raise NotImplementedError
+
+    def wanted(self, noutput_items: int, ninputs: int) -> list[int]:
+        """The items that each input must have before `take` is called."""
+        return [1] * ninputs
+
+    def emit(self, port: int, values: Array, tags: dict[Any, Any] | None = None) -> None:
+        """Queue items, with tags for the first of them."""
+        if len(values):
+            self._queues[port].append((values, tags or {}))
+
+    def restarting(self) -> None:
+        for queue in self._queues:
+            queue.clear()
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0] * ninputs if any(self._queues) else self.wanted(noutput_items, ninputs)
+
+    def step(self, inputs: list[Array], outputs: list[Array]) -> int:
+        if not any(self._queues):
+            self.take(inputs)
+        for port, (queue, out) in enumerate(zip(self._queues, outputs, strict=True)):
+            filled = 0
+            while queue and filled < len(out):
+                values, tags = queue.popleft()
+                for key, value in tags.items():
+                    self.add_item_tag(port, self.nitems_written(port) + filled, key, value)
+                count = min(len(values), len(out) - filled)
+                out[filled : filled + count] = values[:count]
+                filled += count
+                if count < len(values):
+                    queue.appendleft((values[count:], {}))
+            self.produce(port, filled)
+        return int(gr.WORK_CALLED_PRODUCE)

@@ -1,0 +1,82 @@
+"""The Qt widget of the range-Doppler view."""
+
+from collections.abc import Callable
+
+# GNU Radio 3.10 uses Qt 5, and pyqtgraph takes whichever Qt was imported first.
+from PyQt5 import QtCore, QtWidgets  # isort: skip
+import pyqtgraph
+
+from amfisac import Axes, dsp
+from amfisac.checks import Array
+
+_REFRESH_MS = 60
+
+
+class MapWidget(QtWidgets.QWidget):
+    """Draws what `latest` returns, on Qt's own thread: a map, its axes and its detections."""
+
+    def __init__(
+        self, latest: Callable[[], tuple[Array | None, Axes, list[dict[str, float]]]], max_db: float
+    ) -> None:
+        super().__init__()
+        self._latest = latest
+        self._axes: Axes | None = None
+        self.plot = pyqtgraph.PlotWidget(background="w", title="Waiting for the first map")
+        self.plot.setMinimumSize(480, 300)
+        self._image = pyqtgraph.ImageItem(axisOrder="row-major")
+        self._marks = pyqtgraph.ScatterPlotItem(
+            size=20, brush=None, pen=pyqtgraph.mkPen("r", width=2)
+        )
+        self.plot.addItem(self._image)
+        self.plot.addItem(self._marks)
+        scale = pyqtgraph.ColorBarItem(
+            (0, max_db), colorMap=pyqtgraph.colormap.get("viridis"), interactive=False
+        )
+        scale.setImageItem(self._image, insert_in=self.plot.getPlotItem())
+        scale.getAxis("left").setLabel("Power over noise (dB)", color="k")
+        for axis in (
+            self.plot.getAxis("left"),
+            self.plot.getAxis("bottom"),
+            scale.getAxis("right"),
+        ):
+            axis.setTextPen("k")
+            axis.enableAutoSIPrefix(False)
+        self.table = QtWidgets.QTableWidget(0, 4)
+        self.table.setFixedHeight(125)
+        self.table.setEditTriggers(QtWidgets.QAbstractItemView.NoEditTriggers)
+        self.table.horizontalHeader().setSectionResizeMode(QtWidgets.QHeaderView.Stretch)
+        layout = QtWidgets.QVBoxLayout(self)
+        layout.addWidget(self.plot)
+        layout.addWidget(self.table)
+        self._timer = QtCore.QTimer(self)
+        self._timer.timeout.connect(self.refresh)
+        self._timer.start(_REFRESH_MS)
+
+    def refresh(self) -> None:
+        """Draw the latest map and detections."""
+        cells, axes, detections = self._latest()
+        if cells is None:
+            return
+        (x_label, per_bin), (y_label, per_cycle) = axes.range_axis(), axes.doppler_axis()
+        self._image.setImage(dsp.db(dsp.power(cells)), autoLevels=False)
+        if axes != self._axes:
+            self._axes, (rows, n) = axes, cells.shape
+            bottom = -(rows // 2 + 0.5) / rows * per_cycle
+            area = QtCore.QRectF(-per_bin / 2, bottom, n * per_bin, per_cycle)
+            self._image.setRect(area)
+            self.plot.setRange(area, padding=0)
+            self.plot.setTitle("Range-Doppler map and detections", color="k")
+            self.plot.setLabel("bottom", x_label, color="k")
+            self.plot.setLabel("left", y_label, color="k")
+            self.table.setHorizontalHeaderLabels([x_label, y_label, "SCNR (dB)", "Slot"])
+        places = [
+            (each["delay_bin"] * per_bin, each["doppler_cycles"] * per_cycle) for each in detections
+        ]
+        self._marks.setData([x for x, _ in places], [y for _, y in places])
+        self.table.setRowCount(len(detections))
+        for row, ((x, y), each) in enumerate(zip(places, detections, strict=True)):
+            texts = [f"{x:.4g}", f"{y:.3g}", f"{each['scnr_db']:.1f}", f"{each['slot']:.0f}"]
+            for column, text in enumerate(texts):
+                item = QtWidgets.QTableWidgetItem(text)
+                item.setTextAlignment(QtCore.Qt.AlignCenter)
+                self.table.setItem(row, column, item)

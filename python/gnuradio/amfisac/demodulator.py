@@ -1,0 +1,74 @@
+import numpy as np
+import pmt
+from numpy.typing import ArrayLike
+
+from amfisac import InputError, Scene, Waveform
+from amfisac.checks import Array
+from amfisac.link.demodulation import Demodulator, LinkQuality
+
+from . import _messages
+from ._block import LARGE_BATCH, SMALL_BATCH, QueueingBlock, between_batches, items, slot_port
+
+_PORT = pmt.intern("quality")
+
+
+class demodulator(QueueingBlock):
+    """Received slots to the mapper's bytes, with running totals on the message output "quality".
+
+    Args:
+        pilot: As the modulator was given it, or "unknown" for DPD. "stream" adds an input.
+        channel: A scene, taps in time, or None to estimate it from each packet.
+        reference_input: Add a last input for the symbols that were sent, to count bit errors.
+        symbol_output: Add an output with the equalised symbols, for a constellation sink.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        pilot: str | ArrayLike = "zadoff-chu",
+        pilot_power: float = 0.1,
+        *,
+        channel: Scene | ArrayLike | None = None,
+        packet_slots: int = 64,
+        reference_input: bool = False,
+        symbol_output: bool = False,
+    ) -> None:
+        self._core = Demodulator(waveform, pilot, pilot_power, channel, packet_slots)
+        self._pilot, self._compare, self._show = pilot, bool(reference_input), bool(symbol_output)
+        inputs = [slot_port(waveform)] * (1 + self._core.pilot_is_streamed + self._compare)
+        outputs = [np.uint8] + [np.complex64] * self._show
+        super().__init__(inputs, outputs, items(LARGE_BATCH, waveform.n), SMALL_BATCH)
+        self._counter = _messages.SlotCounter(self)
+        self.message_port_register_out(_PORT)
+
+    @property
+    def quality(self) -> LinkQuality:
+        """EVM, bit error rate and packet counts so far."""
+        return self._core.quality
+
+    @between_batches
+    def set_pilot_power(self, pilot_power: float) -> None:
+        """Expect a named pilot at another power."""
+        self._core.set_pilot(self._pilot, pilot_power)
+
+    @between_batches
+    def set_channel(self, channel: Scene | ArrayLike | None) -> None:
+        """Take the channel as given, or estimate it if None."""
+        self._core.set_channel(channel)
+
+    def take(self, inputs: list[Array]) -> None:
+        count = min(map(len, inputs))
+        for rows, first_slot, _ in self._counter.runs(count):
+            pilots = inputs[1][rows] if self._core.pilot_is_streamed else None
+            sent = inputs[-1][rows] if self._compare else None
+            if self._compare and first_slot != self.nitems_read(0) + rows.start:
+                raise InputError("slots were lost, so reference_input no longer lines up with them")
+            packets = self._core.add(inputs[0][rows], first_slot, pilots, sent)
+            for data, symbols in packets:
+                self.emit(0, data)
+                if self._show:
+                    self.emit(1, symbols)
+            if packets:
+                totals = vars(self.quality) | {"evm": self.quality.evm, "ber": self.quality.ber}
+                self.message_port_pub(_PORT, _messages.to_dictionary(totals))
+        self.consume_each(count)

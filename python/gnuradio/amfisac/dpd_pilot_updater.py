@@ -1,0 +1,51 @@
+from typing import Any
+
+from gnuradio import gr
+
+from amfisac import Scene, Waveform, fast
+from amfisac.checks import Array
+from amfisac.design.dpd import SlotDesigner
+
+from ._block import LARGE_BATCH, Block, between_batches, items, message_handler, slot_port
+from ._messages import model_from_pmt
+
+
+class dpd_pilot_updater(Block):
+    """The best pilot for each slot of symbols, for the scene's first target.
+
+    `method` is "dual" for the global optimum or "paper" for Algorithm 1. A receiver's "model"
+    message replaces the scene's clutter and noise, and keeps its targets.
+    """
+
+    def __init__(
+        self, waveform: Waveform, scene: Scene, pilot_power: float = 0.1, *, method: str = "dual"
+    ) -> None:
+        port, batch = slot_port(waveform), items(LARGE_BATCH, waveform.n)
+        super().__init__([port], [port], batch)
+        self._waveform, self._method, self._sums = waveform, method, fast.dual_kernels()
+        self._set(scene, pilot_power)
+        # The modulator gets the symbols' tags directly.
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self.listen("model", self._on_model)
+
+    @between_batches
+    def set_scene(self, scene: Scene) -> None:
+        """Design for another scene from the next slot on."""
+        self._set(scene, self._designer.pilot_power)
+
+    @between_batches
+    def set_pilot_power(self, pilot_power: float) -> None:
+        """Design for another pilot power from the next slot on."""
+        self._set(self._designer.scene, pilot_power)
+
+    def _set(self, scene: Scene, pilot_power: float) -> None:
+        self._designer = SlotDesigner(self._waveform, scene, pilot_power, self._method, self._sums)
+
+    @message_handler
+    def _on_model(self, message: Any) -> None:
+        model = model_from_pmt(message)
+        model.check_length(self._waveform.n)
+        self.set_scene(model.scene(self._designer.scene.targets))
+
+    def process(self, inputs: list[Array], outputs: list[Array]) -> None:
+        self._designer.pilots(inputs[0], self.nitems_read(0), outputs[0])

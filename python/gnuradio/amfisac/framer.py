@@ -1,0 +1,47 @@
+import numpy as np
+import pmt
+
+from amfisac import Frame
+from amfisac.checks import Array
+from amfisac.radio.framing import Framer
+
+from ._block import SMALL_BATCH, QueueingBlock, between_batches, items, slot_port
+
+_PORT = pmt.intern("clipping")
+
+
+class framer(QueueingBlock):
+    """Slots to a continuous sample stream, with cyclic prefixes and numbered preambles.
+
+    The mean power of data and a pilot of `pilot_power` comes out `backoff_db` under full scale.
+    Whenever samples lie beyond ±1, their total so far is published on "clipping".
+    """
+
+    def __init__(self, frame: Frame, backoff_db: float = 15.0, pilot_power: float = 0.1) -> None:
+        self._framer = Framer(frame, backoff_db, pilot_power)
+        reads = items(4 * SMALL_BATCH, frame.waveform.n)
+        super().__init__([slot_port(frame.waveform)], [np.complex64], reads, 2 * SMALL_BATCH)
+        self.message_port_register_out(_PORT)
+
+    @property
+    def clipped(self) -> int:
+        """Samples so far whose real or imaginary part lay beyond ±1."""
+        return self._framer.clipped
+
+    @between_batches
+    def set_backoff_db(self, backoff_db: float) -> None:
+        """Change the level from the next slot on."""
+        self._framer.set_backoff_db(backoff_db)
+
+    def restarting(self) -> None:
+        super().restarting()
+        self._framer.slot = 0
+
+    def take(self, inputs: list[Array]) -> None:
+        before = self.clipped
+        self.emit(0, self._framer(inputs[0]))
+        self.consume_each(len(inputs[0]))
+        if self.clipped > before:
+            if not before:
+                self.log_warning("samples exceed full scale and would clip: raise backoff_db")
+            self.message_port_pub(_PORT, pmt.from_uint64(self.clipped))

@@ -1,0 +1,60 @@
+import numpy as np
+
+from amfisac import Frame, InputError, Waveform, checks
+from amfisac.checks import Array
+from amfisac.files.access import PathLike, as_path
+from amfisac.files.recording import RecordingWriter
+
+from ._block import LARGE_BATCH, Block, Hierarchy, items, slot_port
+
+
+class recorder(Hierarchy):
+    """Records what was received (input 0) and sent (input 1) as PATH-rx and PATH-tx in SigMF.
+
+    Args:
+        layout: A Frame for the sample streams of a radio, or a Waveform for streams of slots.
+        carrier: In Hz, for velocities.
+        overwrite: Replace recordings of the same name. Otherwise they are an error.
+    """
+
+    def __init__(
+        self,
+        layout: Frame | Waveform,
+        path: PathLike,
+        sample_rate: float,
+        carrier: float | None = None,
+        *,
+        overwrite: bool = False,
+    ) -> None:
+        size = 1 if isinstance(layout, Frame) else slot_port(layout)[1]
+        sample_rate = checks.positive("sample_rate", sample_rate)
+        carrier = None if carrier is None else checks.positive("carrier", carrier)
+        writers = [
+            RecordingWriter(
+                f"{as_path(path)}-{role}", role, layout, sample_rate, carrier, overwrite
+            )
+            for role in ("rx", "tx")
+        ]
+        super().__init__("recorder", [size, size], [])
+        # One sink for each stream, so that neither waits for the other.
+        for port, writer in enumerate(writers):
+            self.connect((self, port), _recorder(writer, size))
+
+
+class _recorder(Block):
+    def __init__(self, writer: RecordingWriter, size: int) -> None:
+        port = np.complex64 if size == 1 else (np.complex64, size)
+        super().__init__([port], [], items(LARGE_BATCH, size))
+        self._writer = writer
+
+    def restarting(self) -> None:
+        raise InputError("a recording holds one run: make a new recorder before starting again")
+
+    def opening(self) -> None:
+        self._writer.open()
+
+    def closing(self) -> None:
+        self._writer.close()
+
+    def process(self, inputs: list[Array], outputs: list[Array]) -> None:
+        self._writer.write(inputs[0])
