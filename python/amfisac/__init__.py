@@ -14,6 +14,7 @@ from .files.model_file import load_model, save_model
 from .files.pilot_file import load_pilot, save_pilot
 from .files.scene_file import load_scene
 from .radio.frame import Frame
+from .runtime import examples_folder
 from .sensing.doppler import Axes
 from .sensing.model import ClutterModel
 from .sensing.receiver import Receiver
@@ -43,6 +44,7 @@ __all__ = [
     "design_dpd",
     "design_dpi",
     "dpd_bound",
+    "examples_folder",
     "load_impulse_response",
     "load_model",
     "load_pilot",

@@ -1,0 +1,108 @@
+id: amfisac_demodulator
+label: Demodulator
+category: '[AMF ISAC]/Data'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: amfisac.Waveform()
+- id: pilot
+  label: Pilot
+  dtype: enum
+  default: zadoff-chu
+  options: [zadoff-chu, ones, none, stream, array, unknown]
+  option_labels: [Zadoff-Chu, All-One, None, From the Pilot Input, Given Samples, Unknown (DPD)]
+- id: samples
+  label: Pilot Samples
+  dtype: raw
+  default: amfisac.make_pilot(amfisac.Waveform(), 'ones')
+  hide: ${ 'none' if pilot == 'array' else 'all' }
+- id: pilot_power
+  label: Pilot Power
+  dtype: real
+  default: '0.1'
+  hide: ${ 'none' if pilot in ('zadoff-chu', 'ones') else 'all' }
+- id: channel
+  label: Channel
+  dtype: raw
+  default: None
+  hide: part
+- id: packet_slots
+  label: Slots per Packet
+  dtype: raw
+  default: '64'
+  hide: part
+- id: reference_input
+  label: Sent Symbols Input
+  dtype: bool
+  default: 'False'
+  hide: part
+- id: symbol_output
+  label: Symbol Output
+  dtype: bool
+  default: 'False'
+  hide: part
+
+inputs:
+- label: y
+  domain: stream
+  dtype: complex
+  vlen: ${ waveform.n }
+- label: pilot
+  domain: stream
+  dtype: complex
+  vlen: ${ waveform.n }
+  hide: ${ pilot != 'stream' }
+- label: sent
+  domain: stream
+  dtype: complex
+  vlen: ${ waveform.n }
+  hide: ${ not reference_input }
+
+outputs:
+- label: bytes
+  domain: stream
+  dtype: byte
+- label: symbols
+  domain: stream
+  dtype: complex
+  hide: ${ not symbol_output }
+- domain: message
+  id: quality
+  optional: true
+
+asserts:
+- ${ isinstance(waveform, amfisac.Waveform) }
+- ${ waveform.constellation != 'gaussian' }
+- ${ pilot_power >= 0 }
+- ${ pilot != 'array' or len(samples) == waveform.n }
+- ${ packet_slots >= 3 }
+
+templates:
+  imports: from gnuradio import amfisac
+  make: |-
+    amfisac.demodulator(
+        waveform=${waveform},
+        pilot=${ samples if pilot == 'array' else repr(str(pilot)) },
+        pilot_power=${pilot_power},
+        channel=${channel},
+        packet_slots=${packet_slots},
+        reference_input=${reference_input},
+        symbol_output=${symbol_output},
+    )
+  callbacks:
+  - set_pilot_power(${pilot_power})
+  - set_channel(${channel})
+
+documentation: |-
+  Equalises the Byte Mapper's packets, removes the pilot and gives the bytes back. Set Pilot
+  as at the Modulator, or to Unknown for DPD.
+
+  Channel is None to estimate it from each packet, or a scene, or a list of taps.
+
+  The quality message has the EVM and the packet counts. With the sent symbols as an input it
+  also has the bit error rate.
+
+file_format: 1

@@ -1,0 +1,83 @@
+id: amfisac_detector
+label: CFAR Detector
+category: '[AMF ISAC]/Receiver'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: amfisac.Waveform()
+- id: slots
+  label: Slots per Map
+  dtype: raw
+  default: '1'
+- id: pfa
+  label: False-Alarm Rate
+  dtype: real
+  default: 1e-6
+- id: history
+  label: History
+  dtype: raw
+  default: '32'
+  hide: part
+- id: min_doppler
+  label: Least Doppler (Cycles/Slot)
+  dtype: real
+  default: '0'
+  hide: part
+- id: sample_rate
+  label: Sample Rate (Hz)
+  dtype: raw
+  default: None
+  hide: part
+- id: geometry
+  label: Geometry
+  dtype: enum
+  default: monostatic
+  options: [monostatic, bistatic]
+  option_labels: [Monostatic, Bistatic]
+  hide: part
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+  vlen: ${ int(waveform.n * slots) }
+
+outputs:
+- domain: message
+  id: detections
+  optional: true
+
+asserts:
+- ${ isinstance(waveform, amfisac.Waveform) }
+- ${ slots >= 1 }
+- ${ 0 < pfa < 1 }
+- ${ history == 0 or history >= 4 }
+- ${ 0 <= min_doppler <= 0.5 }
+
+templates:
+  imports: from gnuradio import amfisac
+  make: |-
+    amfisac.detector(
+        waveform=${waveform},
+        slots=${slots},
+        pfa=${pfa},
+        history=${history},
+        min_doppler=${min_doppler},
+        sample_rate=${sample_rate},
+        geometry='${geometry}',
+    )
+  callbacks:
+  - set_pfa(${pfa})
+
+documentation: |-
+  Finds echoes in profiles (Slots per Map 1) or in range-Doppler maps, at the given false-
+  alarm rate for each cell.
+
+  A cell is judged against its own History, or against its neighbours while that is short or
+  an echo stands in it. Each echo gives one message with slot, delay_bin, scnr_db and, where
+  known, doppler_cycles, range_m, doppler_hz and velocity_mps. Maps bring their own axes.
+
+file_format: 1

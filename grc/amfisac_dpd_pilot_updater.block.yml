@@ -1,0 +1,68 @@
+id: amfisac_dpd_pilot_updater
+label: DPD Pilot Updater
+category: '[AMF ISAC]/Transmitter'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: amfisac.Waveform()
+- id: scene
+  label: Scene
+  dtype: raw
+  default: amfisac.demo_scene()
+- id: pilot_power
+  label: Pilot Power
+  dtype: real
+  default: '0.1'
+- id: method
+  label: Method
+  dtype: enum
+  default: dual
+  options: [dual, paper]
+  option_labels: [Optimum (Dual), The Paper's Algorithm 1]
+
+inputs:
+- label: symbols
+  domain: stream
+  dtype: complex
+  vlen: ${ waveform.n }
+- domain: message
+  id: model
+  optional: true
+
+outputs:
+- label: pilot
+  domain: stream
+  dtype: complex
+  vlen: ${ waveform.n }
+
+asserts:
+- ${ isinstance(waveform, amfisac.Waveform) }
+- ${ isinstance(scene, amfisac.Scene) }
+- ${ len(scene.targets) > 0 }
+- ${ pilot_power >= 0 }
+
+templates:
+  imports: from gnuradio import amfisac
+  make: |-
+    amfisac.dpd_pilot_updater(
+        waveform=${waveform},
+        scene=${scene},
+        pilot_power=${pilot_power},
+        method='${method}',
+    )
+  callbacks:
+  - set_scene(${scene})
+  - set_pilot_power(${pilot_power})
+
+documentation: |-
+  The best pilot for each slot of symbols, for the scene's first target. Feed it the same
+  symbols as the Modulator.
+
+  The pilot adds in phase with the data, so the radiated power rises by more than Pilot Power.
+
+  A learning receiver's model message replaces the scene's clutter and noise.
+
+file_format: 1

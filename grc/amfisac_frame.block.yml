@@ -1,0 +1,39 @@
+id: amfisac_frame
+label: Frame
+category: '[AMF ISAC]/Settings'
+flags: [show_id, python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: amfisac.Waveform()
+- id: cp
+  label: Cyclic Prefix
+  dtype: raw
+  default: None
+- id: slots
+  label: Slots per Frame
+  dtype: raw
+  default: '64'
+
+value: ${ amfisac.Frame(waveform, cp, slots) }
+
+asserts:
+- ${ isinstance(waveform, amfisac.Waveform) }
+- ${ cp is None or 1 <= cp <= waveform.n }
+- ${ slots >= 2 }
+
+templates:
+  imports: from gnuradio import amfisac
+  var_make: |-
+    self.${id} = ${id} = amfisac.Frame(${waveform}, ${cp}, ${slots})
+
+documentation: |-
+  How slots lie in a radio's sample stream: a numbered preamble, then slots with a cyclic
+  prefix. None gives a prefix of N/4 samples.
+
+  Echoes must arrive within seven eighths of the prefix. The slots of a range-Doppler map must
+  divide the slots of a frame.
+
+file_format: 1

@@ -1,0 +1,57 @@
+id: amfisac_framer
+label: Framer
+category: '[AMF ISAC]/Channel and Radio'
+flags: [python]
+
+parameters:
+- id: frame
+  label: Frame
+  dtype: raw
+  default: amfisac.Frame(amfisac.Waveform())
+- id: backoff_db
+  label: Back-Off (dB)
+  dtype: real
+  default: '15'
+- id: pilot_power
+  label: Pilot Power
+  dtype: real
+  default: '0.1'
+  hide: part
+
+inputs:
+- label: x
+  domain: stream
+  dtype: complex
+  vlen: ${ frame.waveform.n }
+
+outputs:
+- label: samples
+  domain: stream
+  dtype: complex
+- domain: message
+  id: clipping
+  optional: true
+
+asserts:
+- ${ isinstance(frame, amfisac.Frame) }
+- ${ backoff_db >= 0 }
+- ${ pilot_power >= 0 }
+
+templates:
+  imports: from gnuradio import amfisac
+  make: |-
+    amfisac.framer(
+        frame=${frame},
+        backoff_db=${backoff_db},
+        pilot_power=${pilot_power},
+    )
+  callbacks:
+  - set_backoff_db(${backoff_db})
+
+documentation: |-
+  Turns slots into a radio's sample stream, with cyclic prefixes and numbered preambles.
+
+  The mean power of the data and a pilot of Pilot Power comes out Back-Off under full scale.
+  Samples beyond full scale are counted on the clipping port, and not altered.
+
+file_format: 1

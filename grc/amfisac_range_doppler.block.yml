@@ -1,0 +1,90 @@
+id: amfisac_range_doppler
+label: Range-Doppler
+category: '[AMF ISAC]/Receiver'
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: amfisac.Waveform()
+- id: slots
+  label: Slots per Map
+  dtype: raw
+  default: '64'
+- id: window
+  label: Window
+  dtype: enum
+  default: hann
+  options: [hann, hamming, blackman-harris, rectangular]
+  option_labels: [Hann, Hamming, Blackman-Harris, Rectangular]
+  hide: part
+- id: sample_rate
+  label: Sample Rate (Hz)
+  dtype: raw
+  default: None
+  hide: part
+- id: carrier
+  label: Carrier (Hz)
+  dtype: raw
+  default: None
+  hide: part
+- id: geometry
+  label: Geometry
+  dtype: enum
+  default: monostatic
+  options: [monostatic, bistatic]
+  option_labels: [Monostatic, Bistatic]
+  hide: part
+- id: frame
+  label: Frame
+  dtype: raw
+  default: None
+  hide: part
+- id: cp
+  label: Cyclic Prefix
+  dtype: raw
+  default: '0'
+  hide: ${ 'part' if frame is None else 'all' }
+
+inputs:
+- label: profile
+  domain: stream
+  dtype: complex
+  vlen: ${ waveform.n }
+
+outputs:
+- label: map
+  domain: stream
+  dtype: complex
+  vlen: ${ int(waveform.n * slots) }
+
+asserts:
+- ${ isinstance(waveform, amfisac.Waveform) }
+- ${ slots >= 2 }
+- ${ frame is None or frame.slots % slots == 0 }
+- ${ carrier is None or sample_rate is not None }
+
+templates:
+  imports: from gnuradio import amfisac
+  make: |-
+    amfisac.range_doppler(
+        waveform=${waveform},
+        slots=${slots},
+        window='${window}',
+        sample_rate=${sample_rate},
+        carrier=${carrier},
+        geometry='${geometry}',
+        frame=${frame},
+        cp=${cp},
+    )
+
+documentation: |-
+  Integrates profiles coherently into one complex map, with zero Doppler in the middle row and
+  unit noise power.
+
+  With a sample rate and a carrier, results come in metres, Hz and m/s. Doppler is positive
+  for a target that approaches. Monostatic gives the distance to the target; bistatic gives
+  the echo's extra path, which is twice that. Behind a Synchroniser, give the Frame.
+
+file_format: 1

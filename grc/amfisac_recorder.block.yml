@@ -1,0 +1,63 @@
+id: amfisac_recorder
+label: SigMF Recorder
+category: '[AMF ISAC]/Channel and Radio'
+flags: [python]
+
+parameters:
+- id: layout
+  label: Frame or Waveform
+  dtype: raw
+  default: amfisac.Frame(amfisac.Waveform())
+- id: path
+  label: Name
+  dtype: file_save
+  default: recording
+- id: sample_rate
+  label: Sample Rate (Hz)
+  dtype: real
+  default: samp_rate
+- id: carrier
+  label: Carrier (Hz)
+  dtype: raw
+  default: None
+  hide: part
+- id: overwrite
+  label: Overwrite
+  dtype: bool
+  default: 'False'
+  hide: part
+
+inputs:
+- label: received
+  domain: stream
+  dtype: complex
+  vlen: ${ getattr(layout, "n", 1) }
+- label: sent
+  domain: stream
+  dtype: complex
+  vlen: ${ getattr(layout, "n", 1) }
+
+asserts:
+- ${ isinstance(layout, (amfisac.Frame, amfisac.Waveform)) }
+- ${ len(path) > 0 }
+- ${ sample_rate > 0 }
+
+templates:
+  imports: from gnuradio import amfisac
+  make: |-
+    amfisac.recorder(
+        layout=${layout},
+        path=${path},
+        sample_rate=${sample_rate},
+        carrier=${carrier},
+        overwrite=${overwrite},
+    )
+
+documentation: |-
+  Records what was received and what was sent as NAME-rx and NAME-tx in SigMF, for "gr-amfisac
+  process".
+
+  With a Frame it takes the radio's samples and the Framer's. With a Waveform it takes slots.
+  A recording that is cut short still opens.
+
+file_format: 1

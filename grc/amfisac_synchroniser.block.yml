@@ -1,0 +1,71 @@
+id: amfisac_synchroniser
+label: Synchroniser
+category: '[AMF ISAC]/Channel and Radio'
+flags: [python]
+
+parameters:
+- id: frame
+  label: Frame
+  dtype: raw
+  default: amfisac.Frame(amfisac.Waveform())
+- id: reference
+  label: Reference
+  dtype: enum
+  default: live
+  options: [live, stored, none]
+  option_labels: [Live Transmitter, File or Seed, None (Data Only)]
+- id: max_delay
+  label: Longest Delay (Samples)
+  dtype: raw
+  default: '1000000'
+  hide: part
+
+inputs:
+- label: samples
+  domain: stream
+  dtype: complex
+- label: x
+  domain: stream
+  dtype: complex
+  vlen: ${ frame.waveform.n }
+  hide: ${ reference == 'none' }
+
+outputs:
+- label: y
+  domain: stream
+  dtype: complex
+  vlen: ${ frame.waveform.n }
+- label: x
+  domain: stream
+  dtype: complex
+  vlen: ${ frame.waveform.n }
+  hide: ${ reference == 'none' }
+- domain: message
+  id: status
+  optional: true
+
+asserts:
+- ${ isinstance(frame, amfisac.Frame) }
+- ${ max_delay >= 0 }
+
+templates:
+  imports: from gnuradio import amfisac
+  make: |-
+    amfisac.synchroniser(
+        frame=${frame},
+        reference='${reference}',
+        max_delay=${max_delay},
+    )
+
+documentation: |-
+  Turns received samples back into slots y, each paired with the slot x that the Framer was
+  given. It finds the delay, corrects carrier offset and clock drift, and keeps the direct
+  path at bin 0.
+
+  A frame that lost samples is left out, and the next slot is tagged amfisac_gap. The status
+  message reports lock, offsets and losses.
+
+  A live reference never waits while there is no lock. One from a file or a seed waits for the
+  received stream.
+
+file_format: 1
