@@ -17,7 +17,7 @@ LEVEL = 10 ** (-15 / 20)
 def transmit(frame, frames):
     """Random bytes for this many frames, their slots, and the framer's samples."""
     waveform = frame.waveform
-    count = frames * ((frame.slots - 2) * waveform.used_count - 192) // 4
+    count = frames * (((frame.slots - 2) * waveform.used_count - 192) // 4)
     data = np.random.default_rng(1).integers(256, size=count, dtype=np.uint8)
     x = through(amfisac.modulator(waveform), through(amfisac.mapper(waveform), data))
     return data, x, through(amfisac.framer(frame), x)

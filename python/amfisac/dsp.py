@@ -8,28 +8,34 @@ from numpy.typing import ArrayLike
 
 from .checks import Array
 
-# Work on this many samples at a time, so that temporaries stay in the processor's cache.
-PIECE_SAMPLES = 16_384
+# Work on this many samples at a time: few enough for temporaries to stay in the cache, and
+# enough that blocks seldom wait for each other at the interpreter lock.
+PIECE_SAMPLES = 65_536
 
 
-def fft(x: Array) -> Array:
-    """Unitary DFT along the last axis, in the precision of `x`."""
-    return scipy.fft.fft(x, norm="ortho")
+def fft(x: Array, overwrite: bool = False) -> Array:
+    """Unitary DFT along the last axis, in the precision of `x`, which `overwrite` may reuse."""
+    return scipy.fft.fft(x, norm="ortho", overwrite_x=overwrite)
 
 
-def ifft(spectrum: Array) -> Array:
+def ifft(spectrum: Array, overwrite: bool = False) -> Array:
     """Inverse of `fft`."""
-    return scipy.fft.ifft(spectrum, norm="ortho")
+    return scipy.fft.ifft(spectrum, norm="ortho", overwrite_x=overwrite)
 
 
-def delay_sums(spectrum: Array, length: int | None = None) -> Array:
+def delay_sums(spectrum: Array) -> Array:
     """Σ_i spectrum_i·exp(+j2πik/n) for every delay k."""
-    return scipy.fft.ifft(spectrum, length, norm="forward")
+    return scipy.fft.ifft(spectrum, norm="forward")
 
 
 def power(x: Array) -> Array:
     """|x|², element by element."""
     return np.square(x.real) + np.square(x.imag)
+
+
+def inner(a: Array, b: Array) -> Array:
+    """aᴴb along the last axis. Unlike a matrix product, it starts no BLAS threads."""
+    return np.einsum("...f,...f->...", a.conj(), b)
 
 
 def db(linear: ArrayLike) -> Array:
@@ -51,6 +57,13 @@ def pieces(slots: int, n: int, samples: int = PIECE_SAMPLES) -> Iterator[slice]:
 
 def complex_noise(rng: np.random.Generator, shape: tuple[int, ...], variance: float = 1) -> Array:
     """Circular Gaussian complex64 samples, drawn in row order so that batching changes nothing."""
-    parts = rng.standard_normal((*shape[:-1], 2 * shape[-1]), dtype=np.float32)
-    parts *= np.float32(np.sqrt(variance / 2))
-    return parts.view(np.complex64)
+    # Box and Muller's method on 64 random bits a sample: it vectorises, where NumPy's does not.
+    bits = rng.bit_generator.random_raw(shape).view(np.uint32).astype(np.float32)
+    radius, angle = bits[..., 0::2] + np.float32(0.5), bits[..., 1::2] * np.float32(np.pi / 2**31)
+    radius *= np.float32(2**-32)
+    np.sqrt(-np.log(radius), out=radius)
+    radius *= np.float32(np.sqrt(variance))
+    noise = np.empty(shape, np.complex64)
+    np.multiply(np.cos(angle), radius, out=noise.real)
+    np.multiply(np.sin(angle), radius, out=noise.imag)
+    return noise

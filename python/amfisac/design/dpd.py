@@ -84,7 +84,7 @@ class SlotDesigner:
 
     def pilots(self, symbols: Array, first_slot: int, out: Array) -> None:
         """Fill `out` with the pilots for these slots of symbols. A slot with NaN gets zeros."""
-        for rows in dsp.pieces(len(symbols), self.waveform.n, 4 * dsp.PIECE_SAMPLES):
+        for rows in dsp.pieces(len(symbols), self.waveform.n):
             data = self.waveform.synthesise(symbols[rows])
             invalid = ~np.isfinite(data).all(axis=1)
             data[invalid] = 1

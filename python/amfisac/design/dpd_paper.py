@@ -54,4 +54,4 @@ def _best_within_budget(b: Array, c: Array, budget: float) -> Array:
 
 
 def _inner(a: Array, b: Array) -> Array:
-    return np.einsum("mf,mf->m", a.conj(), b)[:, None]
+    return dsp.inner(a, b)[:, None]

@@ -12,6 +12,7 @@ from .jit import kernel
 
 # A delay that keeps less of its energy than this cancels too badly for single precision.
 _CANCELLING = 0.02
+_PIECE_SAMPLES = 16_384
 _PLANNING_SECONDS = 0.15
 _ROW, _ROWS, _PAIR = "f4[::1]", "f4[:, ::1]", "f4[:, :, ::1]"
 
@@ -21,7 +22,7 @@ class RankOneFilter:
 
     def __init__(self, n: int) -> None:
         self._n = n
-        shape = (2, max(1, dsp.PIECE_SAMPLES // n), n)
+        shape = (2, max(1, _PIECE_SAMPLES // n), n)
         self._work, spectra, sums = (pyfftw.zeros_aligned(shape, np.complex64) for _ in range(3))
         options = {"threads": 1, "planning_timelimit": _PLANNING_SECONDS}
         self._forward = pyfftw.FFTW(self._work, spectra, **options)
@@ -46,7 +47,7 @@ class RankOneFilter:
         work, spectra, sums = self._views
         left = np.zeros(len(y), dtype=bool)
         out = profile.view(np.float32)
-        for rows in dsp.pieces(len(y), self._n):
+        for rows in dsp.pieces(len(y), self._n, _PIECE_SAMPLES):
             count = rows.stop - rows.start
             self._work[0, :count], self._work[1, :count] = x[rows], y[rows]
             self._forward.execute()

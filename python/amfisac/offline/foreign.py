@@ -7,6 +7,7 @@ import numpy as np
 from .. import checks, dsp
 from ..checks import Array, InputError
 from ..files.recording import Recording
+from ..radio.polishing import slots_before
 from ..radio.synchronisation import Paired, Status
 from ..radio.timing import SlotCutter, Template, direct_path
 from ..signal.waveform import MAX_N, MIN_N
@@ -128,7 +129,8 @@ class ForeignPairs:
 
         def cut() -> tuple[Array, Array]:
             starts = start + self._cp + self.status.delay - corner + index * (period + self._drift)
-            Y = self._cutter.spectra(stream, starts, self._offset * (corner + starts), self._offset)
+            offsets = np.full(count, self._offset)
+            Y = self._cutter.spectra(stream, starts, offsets * (corner + starts), offsets)
             return Y, X.conj() * Y
 
         if fresh:
@@ -139,9 +141,7 @@ class ForeignPairs:
         share = dsp.power(match) / (dsp.power(Y).sum(axis=1) * dsp.power(X).sum(axis=1) + 1e-200)
         self._usual_match = self._usual_match or float(np.median(share[: max(count // 4, 4)]))
         silent = ~x.any(axis=1)
-        bad = np.flatnonzero(~silent & ((share < 0.3 * self._usual_match) | (np.abs(delays) > 0.6)))
-        # The slot before a bad one may hold the start of the damage.
-        good = max(int(bad[0]) - 1, 0) if len(bad) else count
+        good = slots_before(~silent & ((share < 0.3 * self._usual_match) | (np.abs(delays) > 0.6)))
         Y, index, weights = Y[:good], index[:good], np.abs(match[:good])
         late = slope = 0.0
         if np.count_nonzero(weights) >= 4:

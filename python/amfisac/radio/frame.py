@@ -1,6 +1,7 @@
 """The frame: a numbered preamble, then slots with cyclic prefixes."""
 
 import binascii
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -89,12 +90,12 @@ class Preamble:
         self._scrambler = 1 - 2.0 * fixed_bits("preamble", count)
         self._bit_of_bin = np.arange(count) % _NUMBER_BITS
 
-    def signs(self, number: int) -> Array:
-        """The sign of each used subcarrier in the number symbol."""
-        word = (number % 2**32).to_bytes(4, "big")
-        word += binascii.crc_hqx(word, 0xFFFF).to_bytes(2, "big")
-        bits = np.unpackbits(np.frombuffer(word, np.uint8))
-        return self._scrambler * (1 - 2.0 * bits[self._bit_of_bin])
+    def signs(self, numbers: Sequence[int]) -> Array:
+        """The sign of each used subcarrier in the number symbol: a row for each number."""
+        words = [(number % 2**32).to_bytes(4, "big") for number in numbers]
+        checked = b"".join(word + binascii.crc_hqx(word, 0xFFFF).to_bytes(2, "big") for word in words)
+        bits = np.unpackbits(np.frombuffer(checked, np.uint8)).reshape(-1, _NUMBER_BITS)
+        return self._scrambler * (1 - 2.0 * bits[:, self._bit_of_bin])
 
     def read_number(self, soft_signs: Array) -> int | None:
         """The frame number in noisy signs, or None if its check fails."""
@@ -105,7 +106,7 @@ class Preamble:
     def samples(self, number: int) -> Array:
         """The preamble of this frame."""
         numbered = self.sweep.copy()
-        numbered[self.bins] *= self.signs(number)
+        numbered[self.bins] *= self.signs([number])[0]
         sweep, symbol = dsp.ifft(np.stack([self.sweep, numbered]))
         tail = slice(self.size - self.prefix, None)
         return np.concatenate(

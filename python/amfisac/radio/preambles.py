@@ -78,44 +78,35 @@ class PreambleFinder:
         return None
 
     def measure(
-        self, stream: Array, number: int, position: float, offset: float, steps: int = 2
-    ) -> Mark | None:
-        """The preamble with this number near this position, or None if it is not there."""
+        self, stream: Array, number: int, positions: Array, offset: float, steps: int = 2
+    ) -> list[Mark]:
+        """The preambles from this number on, near these positions, up to one that is not there."""
         assert self._template is not None
-        start = round(position)
-        spectra = self._spectra(stream, start, offset)
-        correlation = self._correlation(spectra, number)
-        if correlation is None:
-            return None
-        (delay,), (match,) = self._template.fit(
-            correlation[None], np.array([position - start]), steps
-        )
-        if (
-            abs(match) ** 2
-            < _CHANNEL_MATCH * np.vdot(correlation, correlation).real / self._weights.max()
-        ):
-            return None
-        residual = np.angle(np.vdot(spectra[0], spectra[1])) / self._preamble.size
-        phase = float(np.angle(match)) + offset * delay
-        return Mark(number, start + delay, phase, offset + residual)
+        starts = np.rint(positions).astype(int)
+        spectra = self._spectra(stream, starts, offset)
+        correlation, present = self._correlation(spectra, number)
+        delays, match = self._template.fit(correlation, positions - starts, steps)
+        energy = dsp.power(correlation).sum(axis=1) / self._weights.max()
+        present &= dsp.power(match) > _CHANNEL_MATCH * energy
+        residual = np.angle(dsp.inner(spectra[:, 0], spectra[:, 1])) / self._preamble.size
+        figures = np.column_stack([starts + delays, np.angle(match) + offset * delays, offset + residual])
+        count = len(present) if present.all() else int(np.argmin(present))
+        return [Mark(number + index, *row) for index, row in enumerate(figures[:count].tolist())]
 
-    def _spectra(self, stream: Array, start: int, offset: float) -> Array:
-        windows = stream.take(start + self._windows, mode="clip")
+    def _spectra(self, stream: Array, starts: Array | int, offset: float) -> Array:
+        windows = stream.take(np.reshape(starts, (-1, 1, 1)) + self._windows, mode="clip")
         return dsp.fft(windows * np.exp(-offset * self._times))
 
-    def _correlation(self, spectra: Array, number: int) -> Array | None:
-        """X*·Y over the three symbols, if the last of them carries this number."""
+    def _correlation(self, spectra: Array, number: int) -> tuple[Array, Array]:
+        """X*·Y over each preamble's three symbols, and whether it carries the number due."""
         bins = self._preamble.bins
-        sweeps, numbered = (
-            (spectra[0] + spectra[1])[bins],
-            spectra[2, bins] * self._preamble.signs(number),
-        )
-        scale = np.sqrt(np.vdot(sweeps, sweeps).real * np.vdot(numbered, numbered).real)
-        if not abs(np.vdot(sweeps, numbered)) > _NUMBER_MATCH * scale:
-            return None
-        correlation = np.zeros(spectra.shape[1], dtype=complex)
-        correlation[bins] = sweeps + numbered
-        return correlation * self._reference
+        sweeps = spectra[:, 0, bins] + spectra[:, 1, bins]
+        numbered = spectra[:, 2, bins] * self._preamble.signs(range(number, number + len(spectra)))
+        scale = np.sqrt(dsp.inner(sweeps, sweeps).real * dsp.inner(numbered, numbered).real)
+        correlation = np.zeros_like(spectra[:, 0])
+        correlation[:, bins] = sweeps + numbered
+        present = np.abs(dsp.inner(sweeps, numbered)) > _NUMBER_MATCH * scale
+        return correlation * self._reference, present
 
     def _identify(self, stream: Array, start: int, fraction: float) -> Mark | None:
         """Try each whole-bin carrier offset: it moves the sweep's peak, so the two go together."""
@@ -124,29 +115,22 @@ class PreambleFinder:
         for whole in self._bin_offsets:
             offset = fraction + 2 * np.pi * whole / preamble.size
             shifted = start + round(whole * preamble.size / len(bins))
-            spectra = self._spectra(stream, shifted, offset)
-            soft = (spectra[2] * (spectra[0] + spectra[1]).conj())[bins]
-            number = preamble.read_number(soft.real)
-            if number is not None:
-                best = max(
-                    best, (float(soft.real @ preamble.signs(number)), number, shifted, offset)
-                )
+            (spectra,) = self._spectra(stream, shifted, offset)
+            soft = (spectra[2] * (spectra[0] + spectra[1]).conj())[bins].real
+            if (number := preamble.read_number(soft)) is not None:
+                best = max(best, (float(soft @ preamble.signs([number])[0]), number, shifted, offset))
         strength, number, start, offset = best
-        correlation = self._correlation(self._spectra(stream, start, offset), number)
-        if not strength or correlation is None:
+        (correlation,), (present,) = self._correlation(self._spectra(stream, start, offset), number)
+        if not strength or not present:
             return None
         # The template of an earlier lock keeps the same path at delay 0, if it still fits.
         if self._template is not None:
-            position = start + self._template.nearest_delay(correlation)
-            if mark := self.measure(stream, number, position, offset, steps=5):
-                return mark
+            position = np.array([start + self._template.nearest_delay(correlation)], dtype=float)
+            if marks := self.measure(stream, number, position, offset, steps=5):
+                return marks[0]
         delay = direct_path(correlation, self._reach)
         start, delay = start + round(delay), delay - round(delay)
-        correlation = self._correlation(self._spectra(stream, start, offset), number)
-        if correlation is None:
-            return None
-        self._template = Template(
-            correlation * dsp.delay_response(preamble.size, -delay), self._weights
-        )
+        (correlation,), _ = self._correlation(self._spectra(stream, start, offset), number)
+        self._template = Template(correlation * dsp.delay_response(preamble.size, -delay), self._weights)
         self.fresh_templates += 1
-        return self.measure(stream, number, start + delay, offset)
+        return next(iter(self.measure(stream, number, np.array([start + delay]), offset)), None)

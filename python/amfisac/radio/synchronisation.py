@@ -9,8 +9,9 @@ from .. import checks, dsp
 from ..checks import Array
 from .buffers import StreamWindow
 from .frame import Frame
+from .polishing import Polisher
 from .preambles import Mark, PreambleFinder
-from .timing import SlotCutter, Template
+from .timing import SlotCutter
 
 REFERENCES = ("live", "stored", "none")
 DEFAULT_MAX_DELAY = 1_000_000
@@ -19,6 +20,7 @@ MAX_CLOCK_OFFSET = 100e-6
 _TIMING_TOLERANCE = 0.4
 # Buffers between the framer and the synchroniser add to how far the reference runs ahead.
 _BUFFERED_SAMPLES = 2**20
+_BATCH_SAMPLES = 2**18
 _SMOOTHING = 0.2
 
 
@@ -85,8 +87,7 @@ class Synchroniser:
         self._mark: Mark | None = None
         self._frames_followed = self._searched = self._templates_seen = 0
         self._length = float(frame.length)
-        self._template: Template | None = None
-        self._usual_match = 0.0
+        self._polisher = Polisher()
         self._next_slot: int | None = None
         self.status = Status()
         self.waits_for_reference = False
@@ -113,27 +114,33 @@ class Synchroniser:
         return self._mark is not None and len(self._held_rows(self._mark)) > 0
 
     def pull(self) -> Paired | None:
-        """The next frame's slots, or None if more input is needed first."""
+        """The slots of the next confirmed frames, or None if more input is needed first."""
         self.waits_for_reference = False
-        finder, received = self._finder, self._received
+        finder, received, slots = self._finder, self._received, self.frame.slots
         while self._mark or self._acquire():
             mark = self._mark
             assert mark is not None
-            due = mark.position + self._length
-            if received.end < due + finder.needed:
+            frames = int((received.end - finder.needed - mark.position) / self._length)
+            if frames < 1:
                 return None
-            if self._reference_is_missing((mark.number + 1) * self.frame.slots):
-                return None
-            following = self._confirm(mark, due)
-            if following is None:
+            if self.reference != "none":
+                frames = min(frames, self._sent.end // slots - mark.number)
+                self.waits_for_reference = frames < 1
+                if self.waits_for_reference:
+                    return None
+            first_row = self._first_row(mark)
+            # Frames go in batches once the drift is known, unless this one needs special care.
+            if self._frames_followed < 4 or first_row or self._reference_is_gone(mark.number * slots):
+                frames = 1
+            marks = self._confirm(mark, min(frames, max(_BATCH_SAMPLES // self.frame.length, 1)))
+            if len(marks) == 1:
                 self._mark, self._searched = None, round(mark.position) + self.frame.preamble.length
                 self.status.locked = False
                 self.status.lock_losses += 1
                 continue
-            rows = np.arange(self._first_row(mark), self.frame.slots)
-            paired = self._pair(mark, following, rows, confirmed=True)
-            self._mark = following
-            received.drop_before(int(following.position) - finder.margin)
+            paired = self._pair(marks, np.arange(first_row, slots), confirmed=True)
+            self._mark = marks[-1]
+            received.drop_before(int(self._mark.position) - finder.margin)
             if paired is not None:
                 return paired
         return None
@@ -147,7 +154,7 @@ class Synchroniser:
         if self.reference != "none":
             rows = rows[mark.number * self.frame.slots + rows < self._sent.end]
         following = replace(mark, position=mark.position + self._length)
-        return self._pair(mark, following, rows, confirmed=False)
+        return self._pair([mark, following], rows, confirmed=False)
 
     def _acquire(self) -> bool:
         finder, received = self._finder, self._received
@@ -166,37 +173,34 @@ class Synchroniser:
             received.drop_before(self._searched - finder.margin)
         return False
 
-    def _confirm(self, mark: Mark, due: float) -> Mark | None:
-        """The next preamble if it is on time, with the carrier offset over the frame between."""
+    def _confirm(self, mark: Mark, frames: int) -> list[Mark]:
+        """This preamble and the next that are on time, each with the offset of the frame before."""
         start, first = self._received.start, self._frames_followed == 0
-        number = (mark.number + 1) % 2**32
-        found = self._finder.measure(
-            self._received.items, number, due - start, mark.offset, 2 + 3 * first
-        )
+        due = mark.position - start + self._length * np.arange(1, frames + 1)
         tolerance = _TIMING_TOLERANCE + first * MAX_CLOCK_OFFSET * self.frame.length
-        if found is None or abs(found.position + start - due) > tolerance:
-            return None
-        length = found.position + start - mark.position
-        self._frames_followed += 1
-        weight = max(1 / self._frames_followed, _SMOOTHING)
-        self._length += weight * (length - self._length)
-        # The phases give the offset finely but only up to whole turns; the sweeps settle those.
-        rough = mark.offset + weight / 2 * (found.offset - mark.offset)
-        turn = math.remainder(found.phase - mark.phase - rough * length, 2 * math.pi)
-        following = Mark(
-            mark.number + 1, found.position + start, found.phase, rough + turn / length
-        )
-        self._report(following)
-        return following
+        marks = [mark]
+        for found in self._finder.measure(self._received.items, mark.number + 1, due, mark.offset, 2 + 3 * first):
+            last = marks[-1]
+            length = found.position + start - last.position
+            if abs(length - self._length) > tolerance:
+                break
+            self._frames_followed += 1
+            weight = max(1 / self._frames_followed, _SMOOTHING)
+            self._length += weight * (length - self._length)
+            # Phases give the offset finely but only up to whole turns; the sweeps settle those.
+            rough = last.offset + weight / 2 * (found.offset - last.offset)
+            turn = math.remainder(found.phase - last.phase - rough * length, 2 * math.pi)
+            marks.append(Mark(found.number, found.position + start, found.phase, rough + turn / length))
+        self._report(marks[-1])
+        return marks
 
     def _report(self, mark: Mark) -> None:
         self.status.delay = float(mark.position - mark.number * self.frame.length)
         self.status.carrier_offset = float(mark.offset * self.frame.waveform.n / (2 * np.pi))
         self.status.clock_offset_ppm = float(1e6 * (self._length / self.frame.length - 1))
 
-    def _reference_is_missing(self, end_slot: int) -> bool:
-        self.waits_for_reference = self.reference != "none" and self._sent.end < end_slot
-        return self.waits_for_reference
+    def _reference_is_gone(self, slot: int) -> bool:
+        return self.reference != "none" and slot < self._sent.start
 
     def _first_row(self, mark: Mark) -> int:
         """After a flush, a frame's first slots are already out."""
@@ -207,63 +211,32 @@ class Synchroniser:
         ends = mark.position + self._slot_offsets + self.frame.waveform.n - self.frame.prefix // 8
         return np.arange(self._first_row(mark), np.searchsorted(ends, self._received.end + 0.5))
 
-    def _pair(self, mark: Mark, following: Mark, rows: Array, confirmed: bool) -> Paired | None:
+    def _pair(self, marks: list[Mark], rows: Array, confirmed: bool) -> Paired | None:
+        """These rows of the frames between the marks."""
         if not len(rows):
             return None
-        first_slot = mark.number * self.frame.slots + int(rows[0])
-        if self.reference != "none" and first_slot < self._sent.start:
+        frames, first_slot = len(marks) - 1, marks[0].number * self.frame.slots + int(rows[0])
+        if self._reference_is_gone(first_slot):
             self.status.unpaired_slots += len(rows)
             return None
-        since = self._slot_offsets[rows] * (
-            (following.position - mark.position) / self.frame.length
-        )
-        starts = mark.position - self._received.start + since
-        phases = mark.phase + following.offset * since
-        Y = self._cutter.spectra(self._received.items, starts, phases, following.offset)
+        position, phase, offset = np.array([(m.position, m.phase, m.offset) for m in marks]).T[..., None]
+        since = self._slot_offsets[rows] * (np.diff(position, axis=0) / self.frame.length)
+        starts, phases = position[:-1] - self._received.start + since, phase[:-1] + offset[1:] * since
+        offsets = np.repeat(offset[1:], len(rows))
+        Y = self._cutter.spectra(self._received.items, starts.ravel(), phases.ravel(), offsets)
         x = Y[:0]
         if self.reference != "none":
-            x = self._sent.items[first_slot - self._sent.start :][: len(rows)].copy()
+            x = self._sent.items[first_slot - self._sent.start :][: len(Y)].copy()
             X = dsp.fft(x)
             if not confirmed:
-                count = self._intact_slots(Y, X)
+                count = self._polisher.intact_slots(Y, X)
                 if not count:
                     return None
                 Y, X, x = Y[:count], X[:count], x[:count]
-            self._polish(Y, X)
+            if self._templates_seen != self._finder.fresh_templates:
+                self._templates_seen, self._polisher = self._finder.fresh_templates, Polisher()
+            self._cutter.advance(Y, self._polisher.delays(Y, X, frames))
         gap = 0 if self._next_slot is None else max(first_slot - self._next_slot, 0)
         self.status.lost_slots += gap
         self._next_slot = first_slot + len(Y)
-        return Paired(first_slot, dsp.ifft(Y), x, gap)
-
-    def _intact_slots(self, Y: Array, X: Array) -> int:
-        """With no preamble to vouch for them, slots count while they match the channel."""
-        if self._template is None:
-            return len(Y)
-        _, match = self._template.fit(X.conj() * Y, np.zeros(len(Y)))
-        share = dsp.power(match) / (dsp.power(Y).sum(axis=1) + 1e-200)
-        bad = np.flatnonzero(~(share > 0.3 * self._usual_match))
-        # The slot before a bad one may hold the start of the damage.
-        return max(int(bad[0]) - 1, 0) if len(bad) else len(Y)
-
-    def _polish(self, Y: Array, X: Array) -> None:
-        """Correct the timing by the slots themselves, which outweigh the preambles many times.
-
-        A thousandth of a sample matters: it leaves clutter 55 dB under the direct path.
-        """
-        half = len(Y) // 2
-        correlation = X.conj()
-        correlation *= Y
-        halves = np.stack([correlation[:half].sum(axis=0), correlation[half:].sum(axis=0)])
-        if not half or not np.isfinite(halves).all() or not halves.any():
-            return
-        if self._templates_seen != self._finder.fresh_templates:
-            self._templates_seen = self._finder.fresh_templates
-            power = dsp.power(X).astype(float).mean(axis=0)
-            response = halves.sum(axis=0) / (power + 1e-6 * power.mean())
-            self._template = Template(response, power)
-            _, match = self._template.fit(correlation, np.zeros(len(Y)))
-            self._usual_match = np.median(dsp.power(match) / (dsp.power(Y).sum(axis=1) + 1e-200))
-        assert self._template is not None
-        (early, late), _ = self._template.fit(halves, np.zeros(2))
-        along = (np.arange(len(Y)) - (half - 1) / 2) / (len(Y) / 2)
-        self._cutter.advance(Y, early + (late - early) * along)
+        return Paired(first_slot, dsp.ifft(Y, overwrite=True), x, gap)

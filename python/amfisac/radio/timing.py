@@ -79,19 +79,19 @@ class SlotCutter:
         self._omega = (2 * np.pi * np.fft.fftfreq(n)).astype(np.float32)
         self._rotate = fast.rotator() or rotate
 
-    def spectra(self, stream: Array, starts: Array, phases: Array, offset: float) -> Array:
+    def spectra(self, stream: Array, starts: Array, phases: Array, offsets: Array) -> Array:
         """The spectra of the slots that start at these fractional positions.
 
         Args:
             phases: The carrier's phase at each start.
-            offset: The carrier offset in radians per sample.
+            offsets: The carrier offset at each, in radians per sample.
         """
         first = np.rint(starts).astype(int) - self._lead
         first = np.minimum(np.maximum(first, 0), len(stream) - self._n)
         slots = sliding_window_view(stream, self._n)[first]
         early = starts - first
-        self._rotate(slots, offset * early - phases, np.full(len(first), -offset), self._time)
-        spectra = dsp.fft(slots)
+        self._rotate(slots, offsets * early - phases, -offsets, self._time)
+        spectra = dsp.fft(slots, overwrite=True)
         self.advance(spectra, early)
         return spectra
 

@@ -81,7 +81,7 @@ class Cfar:
     def _by_neighbours(self, power: Array) -> tuple[Array, Array, Array]:
         # Sorting is dear, so only cells well above the lower quartile of their row are tried.
         quartile = np.partition(power, power.shape[2] // 4, axis=2)[..., power.shape[2] // 4, None]
-        cells = np.flatnonzero(power > 0.5 * self._neighbour_factor * quartile)
+        cells = np.flatnonzero(power > self._neighbour_factor * quartile)
         level = self._neighbour_level(power, cells)
         over = power.take(cells) > self._neighbour_factor * level
         return cells[over], level[over], self._neighbour_factor * level[over]

@@ -175,7 +175,7 @@ class Receiver:
         if self._kernel and simple and out.gain is None and out.scnr is None:
             least_cnr = _PHASE_REFERENCE_CNR if self._derotate else np.inf
             left = left[self._kernel(y[rows], x[rows], out.profile[rows], least_cnr)]
-        for piece in dsp.pieces(len(left), self._n * len(self._responses)):
+        for piece in dsp.pieces(len(left), self._n * len(self._responses), dsp.PIECE_SAMPLES // 2):
             chosen = left[piece]
             valid[chosen] = _valid(y[chosen], x[chosen])
             _clear(out, chosen[~valid[chosen]])

@@ -36,7 +36,7 @@ class Channel:
             spectrum = dsp.fft(x[rows].astype(np.complex64, copy=False))
             spectrum *= self._response_at(self.slot + np.arange(rows.start, rows.stop))
             noise = dsp.complex_noise(self._noise_rng, spectrum.shape, self.scene.noise_power)
-            np.add(dsp.ifft(spectrum), noise, out=y[rows])
+            np.add(dsp.ifft(spectrum, overwrite=True), noise, out=y[rows])
         self.slot += len(x)
         return y
 

@@ -21,7 +21,7 @@ class dpd_pilot_updater(Block):
         self, waveform: Waveform, scene: Scene, pilot_power: float = 0.1, *, method: str = "dual"
     ) -> None:
         port, batch = slot_port(waveform), items(LARGE_BATCH, waveform.n)
-        super().__init__([port], [port], batch)
+        super().__init__([port], [port], batch, batch)
         self._waveform, self._method, self._sums = waveform, method, fast.dual_kernels()
         self._set(scene, pilot_power)
         # The modulator gets the symbols' tags directly.

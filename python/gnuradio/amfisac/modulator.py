@@ -5,7 +5,7 @@ from amfisac import InputError, Waveform, checks, dsp, make_pilot
 from amfisac.checks import Array
 from amfisac.signal.pilots import PILOTS
 
-from ._block import SMALL_BATCH, Block, between_batches, items, slot_port
+from ._block import LARGE_BATCH, SMALL_BATCH, Block, between_batches, items, slot_port
 
 
 class modulator(Block):
@@ -20,8 +20,8 @@ class modulator(Block):
     ) -> None:
         port = slot_port(waveform)
         self._streamed = _is_stream(pilot)
-        # Small batches: a pilot source keeps its buffer full, and a reload waits behind it.
-        batch = items(2 * SMALL_BATCH, waveform.n)
+        # A pilot source keeps its buffer full, and a reload would wait behind a large one.
+        batch = items(2 * SMALL_BATCH if self._streamed else LARGE_BATCH, waveform.n)
         super().__init__(
             [port] * (1 + self._streamed), [port], batch, items(SMALL_BATCH, waveform.n)
         )

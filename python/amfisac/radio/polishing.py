@@ -1,0 +1,56 @@
+"""Timing from the slots themselves, which outweigh the preambles many times."""
+
+import numpy as np
+
+from .. import dsp
+from ..checks import Array
+from .timing import Template
+
+
+class Polisher:
+    """Times spectra Y against their references X, by the channel that it saw first.
+
+    A thousandth of a sample matters: it leaves clutter 55 dB under the direct path.
+    """
+
+    def __init__(self) -> None:
+        self._template: Template | None = None
+        self._usual_match = 0.0
+
+    def delays(self, Y: Array, X: Array, frames: int) -> Array:
+        """The delay left in each slot: a line through the two halves of each frame."""
+        slots, n = len(Y) // frames, Y.shape[1]
+        half = slots // 2
+        if not half:
+            return np.zeros(len(Y))
+        correlation = X.conj()
+        correlation *= Y
+        by_frame = correlation.reshape(frames, slots, n)
+        halves = np.stack([by_frame[:, :half].sum(axis=1), by_frame[:, half:].sum(axis=1)])
+        halves[~np.isfinite(halves)] = 0
+        if self._template is None:
+            if not halves[:, 0].any(axis=1).all():
+                return np.zeros(len(Y))
+            power = dsp.power(X[:slots]).astype(float).mean(axis=0)
+            self._template = Template(halves[:, 0].sum(axis=0) / (power + 1e-6 * power.mean()), power)
+            self._usual_match = float(np.median(self._matches(Y[:slots], X[:slots])))
+        delays, _ = self._template.fit(halves.reshape(-1, n), np.zeros(2 * frames))
+        early, late = delays.reshape(2, frames, 1)
+        along = (np.arange(slots) - (half - 1) / 2) / (slots / 2)
+        return (early + (late - early) * along).ravel()
+
+    def intact_slots(self, Y: Array, X: Array) -> int:
+        """With no preamble to vouch for them, slots count while they match the channel."""
+        if self._template is None:
+            return len(Y)
+        return slots_before(~(self._matches(Y, X) > 0.3 * self._usual_match))
+
+    def _matches(self, Y: Array, X: Array) -> Array:
+        assert self._template is not None
+        _, match = self._template.fit(X.conj() * Y, np.zeros(len(Y)))
+        return dsp.power(match) / (dsp.power(Y).sum(axis=1, dtype=float) + 1e-200)
+
+
+def slots_before(damaged: Array) -> int:
+    """How many slots are safe: the one before the first damaged may hold the damage's start."""
+    return max(int(np.argmax(damaged)) - 1, 0) if damaged.any() else len(damaged)
