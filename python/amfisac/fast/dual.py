@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..checks import Array
-from .jit import kernel
+from .jit import imag, kernel, real
 
 
 @kernel("f8[:, ::1](f8[:, ::1], c16[:, ::1], f8[:, ::1])")
@@ -15,7 +15,7 @@ def dual_sums(weights: Array, response: Array, point: Array) -> Array:
         value = gx = gy = gm = bend = xx = xy = xm = yy = ym = mm = 0.0
         outside = 0
         for i in range(len(a)):
-            l_re, l_im = parts[2 * i], parts[2 * i + 1]
+            l_re, l_im = parts[real(i)], parts[imag(i)]
             w_re, w_im = 1 - z_re * l_re + z_im * l_im, -z_re * l_im - z_im * l_re
             g = w_re * w_re + w_im * w_im
             outside += g >= mu
@@ -50,7 +50,7 @@ def misfit(response: Array, point: Array) -> Array:
         parts, row = response[slot % len(response)].view(np.float64), g[slot]
         z_re, z_im = point[slot, 0], point[slot, 1]
         for i in range(len(row)):
-            l_re, l_im = parts[2 * i], parts[2 * i + 1]
+            l_re, l_im = parts[real(i)], parts[imag(i)]
             w_re, w_im = 1 - z_re * l_re + z_im * l_im, z_re * l_im + z_im * l_re
             row[i] = w_re * w_re + w_im * w_im
     return g

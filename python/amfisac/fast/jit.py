@@ -18,3 +18,18 @@ def kernel(signature: str, reorder: bool = True) -> Callable[[Callable[..., Any]
             return numba.njit(signature, **options)(function)
 
     return compile_now
+
+
+@numba.njit(inline="always")
+def real(index: int) -> Any:
+    """Where a complex element's real part lies in a float view.
+
+    The result is unsigned: Numba's handling of negative indices keeps loops from vectorising.
+    """
+    return numba.uint64(2 * index)
+
+
+@numba.njit(inline="always")
+def imag(index: int) -> Any:
+    """Where its imaginary part lies."""
+    return numba.uint64(2 * index + 1)

@@ -8,11 +8,11 @@ import pyfftw
 
 from .. import dsp
 from ..checks import Array
-from .jit import kernel
+from .jit import imag, kernel, real
 
 # A delay that keeps less of its energy than this cancels too badly for single precision.
 _CANCELLING = 0.02
-_PIECE_SAMPLES = 16_384
+_PIECE_SAMPLES = 8192
 _PLANNING_SECONDS = 0.15
 _ROW, _ROWS, _PAIR = "f4[::1]", "f4[:, ::1]", "f4[:, :, ::1]"
 
@@ -66,34 +66,32 @@ def _subtract(correlation: Array, clutter: Array, amount_re: float, amount_im: f
     high_re, high_im = np.float32(amount_re), np.float32(amount_im)
     low_re, low_im = np.float32(amount_re - high_re), np.float32(amount_im - high_im)
     for i in range(len(clutter) // 2):
-        re, im = clutter[2 * i], clutter[2 * i + 1]
-        rest_re = correlation[2 * i] - high_re * re + high_im * im
-        rest_im = correlation[2 * i + 1] - high_re * im - high_im * re
-        correlation[2 * i] = rest_re - low_re * re + low_im * im
-        correlation[2 * i + 1] = rest_im - low_re * im - low_im * re
+        re, im = clutter[real(i)], clutter[imag(i)]
+        rest_re = correlation[real(i)] - high_re * re + high_im * im
+        rest_im = correlation[imag(i)] - high_re * im - high_im * re
+        correlation[real(i)] = rest_re - low_re * re + low_im * im
+        correlation[imag(i)] = rest_im - low_re * im - low_im * re
 
 
 @kernel(f"void({_PAIR}, {_ROW}, f8, {_PAIR}, f8[:, ::1])")
 def _cancel(spectra: Array, response: Array, loading: float, work: Array, totals: Array) -> None:
     """From X and Y to λp and X*Y − αλp. Totals: ‖x‖², σ² + ‖c‖², and α."""
     for slot in range(len(totals)):
-        X, Y, clutter, correlation = (
-            spectra[0, slot],
-            spectra[1, slot],
-            work[0, slot],
-            work[1, slot],
-        )
+        X, Y = spectra[0, slot], spectra[1, slot]
+        clutter, correlation = work[0, slot], work[1, slot]
+        # Two loops with one output each: a loop with both would not vectorise.
         energy = clutter_energy = overlap_re = overlap_im = 0.0
         for i in range(len(X) // 2):
-            x_re, x_im, y_re, y_im = X[2 * i], X[2 * i + 1], Y[2 * i], Y[2 * i + 1]
-            l_re, l_im = response[2 * i], response[2 * i + 1]
-            p = x_re * x_re + x_im * x_im
-            z_re, z_im = x_re * y_re + x_im * y_im, x_re * y_im - x_im * y_re
-            c_re, c_im = l_re * p, l_im * p
-            clutter[2 * i], clutter[2 * i + 1] = c_re, c_im
-            correlation[2 * i], correlation[2 * i + 1] = z_re, z_im
+            l_re, l_im = response[real(i)], response[imag(i)]
+            p = X[real(i)] * X[real(i)] + X[imag(i)] * X[imag(i)]
+            clutter[real(i)], clutter[imag(i)] = l_re * p, l_im * p
             energy += p
-            clutter_energy += l_re * c_re + l_im * c_im
+            clutter_energy += (l_re * l_re + l_im * l_im) * p
+        for i in range(len(X) // 2):
+            x_re, x_im, y_re, y_im = X[real(i)], X[imag(i)], Y[real(i)], Y[imag(i)]
+            l_re, l_im = response[real(i)], response[imag(i)]
+            z_re, z_im = x_re * y_re + x_im * y_im, x_re * y_im - x_im * y_re
+            correlation[real(i)], correlation[imag(i)] = z_re, z_im
             overlap_re += l_re * z_re + l_im * z_im
             overlap_im += l_re * z_im - l_im * z_re
         total = loading + clutter_energy
@@ -111,17 +109,17 @@ def _precise_bin(
     if phasors[-1] != delay:
         for i in range(n):
             angle = 2 * np.pi * (i * delay % n) / n
-            phasors[2 * i], phasors[2 * i + 1] = np.cos(angle), np.sin(angle)
+            phasors[real(i)], phasors[imag(i)] = np.cos(angle), np.sin(angle)
         phasors[-1] = delay
     energy = clutter_energy = cy_re = cy_im = sy_re = sy_im = sc_re = sc_im = 0.0
     for i in range(n):
-        x_re, x_im = np.float64(X[2 * i]), np.float64(X[2 * i + 1])
-        y_re, y_im = np.float64(Y[2 * i]), np.float64(Y[2 * i + 1])
+        x_re, x_im = np.float64(X[real(i)]), np.float64(X[imag(i)])
+        y_re, y_im = np.float64(Y[real(i)]), np.float64(Y[imag(i)])
         l_re, l_im, e_re, e_im = (
-            response[2 * i],
-            response[2 * i + 1],
-            phasors[2 * i],
-            phasors[2 * i + 1],
+            response[real(i)],
+            response[imag(i)],
+            phasors[real(i)],
+            phasors[imag(i)],
         )
         p = x_re * x_re + x_im * x_im
         z_re, z_im = x_re * y_re + x_im * y_im, x_re * y_im - x_im * y_re
@@ -165,23 +163,23 @@ def _normalise(
         lost, cancelled, profile = sums[0, slot], sums[1, slot], out[slot]
         cancelling = 0
         for k in range(len(profile) // 2):
-            re, im = share * lost[2 * k], share * lost[2 * k + 1]
+            re, im = share * lost[real(k)], share * lost[imag(k)]
             kept = one - re * re - im * im
             cancelling += kept < least
             weight = one / np.sqrt(kept if kept > least else least)
-            re, im = weight * cancelled[2 * k], weight * cancelled[2 * k + 1]
-            profile[2 * k] = scale_re * re - scale_im * im
-            profile[2 * k + 1] = scale_re * im + scale_im * re
+            re, im = weight * cancelled[real(k)], weight * cancelled[imag(k)]
+            profile[real(k)] = scale_re * re - scale_im * im
+            profile[imag(k)] = scale_re * im + scale_im * re
         if cancelling == 0 or floor >= _CANCELLING:
             continue
         if cancelling > 1:
             left[slot] = True
             continue
         for k in range(len(profile) // 2):
-            re, im = share * lost[2 * k], share * lost[2 * k + 1]
+            re, im = share * lost[real(k)], share * lost[imag(k)]
             if re * re + im * im > 1 - 1.01 * _CANCELLING:
                 value = _precise_bin(
                     spectra[0, slot], spectra[1, slot], response, phasors, k, loading
                 )
                 value *= turn / np.sqrt(noise)
-                profile[2 * k], profile[2 * k + 1] = value.real, value.imag
+                profile[real(k)], profile[imag(k)] = value.real, value.imag

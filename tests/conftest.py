@@ -1,0 +1,41 @@
+import faulthandler
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from amfisac import fast
+
+ROOT = Path(__file__).parents[1]
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def no_hang():
+    """A flowgraph that hangs ends the run with every thread's stack."""
+    faulthandler.dump_traceback_later(600, exit=True, file=sys.__stderr__)
+    yield
+    faulthandler.cancel_dump_traceback_later()
+
+
+@pytest.fixture(params=["fast", "numpy"])
+def either_path(request, monkeypatch):
+    monkeypatch.setenv("AMFISAC_FAST", "1" if request.param == "fast" else "0")
+    if request.param == "fast" and fast.obstacle():
+        pytest.skip(fast.obstacle())
+
+
+@pytest.fixture
+def measured():
+    folder = ROOT.parent / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the measured data is not in ../shared/data")
+    return folder
+
+
+def command(*arguments, python=sys.executable, **options):
+    words = [str(each) for each in (python, "-m", "amfisac", *arguments)]
+    return subprocess.run(words, capture_output=True, text=True, **options)
