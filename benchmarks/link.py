@@ -47,7 +47,9 @@ def awgn_loss_db(waveform, snr_db, given):
     """The measured bit error rate, and how many dB less SNR theory needs for it."""
     scene = Scene([], [Echo(0, 0.6 + 0.8j)], 10 ** (-snr_db / 10))
     _, quality = send(random_bytes(100_000), waveform, scene, channel=scene if given else None)
-    needed = scipy.optimize.brentq(lambda snr: theory(waveform.constellation, snr) - quality.ber, -30, 40)
+    needed = scipy.optimize.brentq(
+        lambda snr: theory(waveform.constellation, snr) - quality.ber, -30, 40
+    )
     return quality.ber, snr_db - needed
 
 
@@ -55,8 +57,12 @@ def main():
     for constellation, snr_db in (("bpsk", 5), ("qpsk", 8), ("16qam", 15)):
         for basis in ("ofdm", "sc"):
             waveform = Waveform(128, basis, constellation)
-            (_, given), (ber, estimated) = (awgn_loss_db(waveform, snr_db, each) for each in (True, False))
-            print(f"{waveform}, {snr_db} dB: BER {ber:.2e}; loss {given:.2f} dB given, {estimated:.2f} dB estimated")
+            (_, given), (ber, estimated) = (
+                awgn_loss_db(waveform, snr_db, each) for each in (True, False)
+            )
+            print(
+                f"{waveform}, {snr_db} dB: BER {ber:.2e}; loss {given:.2f} dB given, {estimated:.2f} dB estimated"
+            )
     for basis in ("ofdm", "sc"):
         waveform, scene = Waveform(128, basis, "16qam"), Scene([], MULTIPATH, 0.01)
         dpi = amfisac.design_dpi(waveform, demo_scene(), 0.1).pilot

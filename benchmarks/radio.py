@@ -52,7 +52,9 @@ def receive(frame, received, x, tags=(), reference="live"):
     """Synchroniser, sensing receiver and demodulator in one flowgraph."""
     graph, waveform = gr.top_block(), frame.waveform
     synchroniser = amfisac.synchroniser(frame, reference)
-    sensing = amfisac.sensing_receiver(waveform, frame=frame, sample_rate=1e6, pfa=1e-8, map_output=True)
+    sensing = amfisac.sensing_receiver(
+        waveform, frame=frame, sample_rate=1e6, pfa=1e-8, map_output=True
+    )
     demodulator = amfisac.demodulator(waveform)
     graph.connect(source(received, tags), synchroniser, sensing)
     graph.connect(source(x), (synchroniser, 1), (sensing, 1))
@@ -67,7 +69,9 @@ def map_scnr_db(maps):
     """The target's cell over the mean of the cells away from it."""
     power = dsp.power(maps).reshape(len(maps), 64, -1).mean(axis=0)
     row = 32 + round(64 * TARGET_DOPPLER)
-    return float(db(power[row, TARGET_DELAY] / np.delete(power, range(row - 3, row + 4), 0)[:, :32].mean()))
+    return float(
+        db(power[row, TARGET_DELAY] / np.delete(power, range(row - 3, row + 4), 0)[:, :32].mean())
+    )
 
 
 def perfect_scnr_db(frame, x, sent):
@@ -76,7 +80,9 @@ def perfect_scnr_db(frame, x, sent):
     lag = int(np.argmax(np.abs(np.correlate(received[:2048], sent[512:1536])))) - 512
     slot = np.arange(len(x))
     starts = slot // frame.slots * frame.length + slot % frame.slots * frame.slot_samples
-    y = received[(starts + frame.preamble.length + frame.prefix + lag)[:, None] + np.arange(frame.waveform.n)]
+    y = received[
+        (starts + frame.preamble.length + frame.prefix + lag)[:, None] + np.arange(frame.waveform.n)
+    ]
     return map_scnr_db(through(amfisac.sensing_receiver(frame.waveform, map_output=True), y, x))
 
 

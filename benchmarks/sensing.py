@@ -1,6 +1,6 @@
 """Learned clutter, false alarms and detection probability, from real flowgraphs.
 
-    .venv/bin/python benchmarks/sensing.py [--data DIR] [--picture PNG]
+.venv/bin/python benchmarks/sensing.py [--data DIR] [--picture PNG]
 """
 
 import argparse
@@ -136,12 +136,18 @@ def main():
         losses = [loss_db(Waveform(N, basis, "16qam"), **options) for basis in ("ofdm", "sc")]
         print(f"{label}: loss {losses[0]:.2f} dB (OFDM), {losses[1]:.2f} dB (SC)")
     for path in sorted(arguments.data.glob("uwb_*.npy")) if arguments.data else []:
-        print("{}: floor {:.1f} dB, cells {:.2f}, detections {:.2f}".format(path.name, *apartment(path)))
+        print(
+            "{}: floor {:.1f} dB, cells {:.2f}, detections {:.2f}".format(
+                path.name, *apartment(path)
+            )
+        )
     for slots, history, items in ((1, 32, 16_384), (1, 0, 16_384), (64, 32, 256)):
         for pfa in (1e-2, 1e-4):
             hits, found, cells = false_alarms(pfa, slots, history, items)
             low, high = scipy.stats.binom.interval(0.99, cells, pfa)
-            print(f"slots {slots}, history {history}, {pfa}: {hits} cells, {found} detections; 99% in {low:.0f} to {high:.0f}")
+            print(
+                f"slots {slots}, history {history}, {pfa}: {hits} cells, {found} detections; 99% in {low:.0f} to {high:.0f}"
+            )
     if arguments.picture:
         plot_detection(arguments.picture)
 

@@ -24,7 +24,9 @@ def delay(n, samples):
 
 
 def channel(n, echoes, slot=0, origin=0):
-    parts = (e.gain * np.exp(2j * np.pi * e.doppler * slot) * delay(n, e.delay - origin) for e in echoes)
+    parts = (
+        e.gain * np.exp(2j * np.pi * e.doppler * slot) * delay(n, e.delay - origin) for e in echoes
+    )
     return sum(parts, np.zeros((n, n)))
 
 

@@ -5,7 +5,22 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dense
-from amfisac import Echo, Scene, Waveform, average_scnr, db, demo_scene, design_dpd, design_dpi, dsp, fast, make_pilot, peak_to_average, random_scene, scnr
+from amfisac import (
+    Echo,
+    Scene,
+    Waveform,
+    average_scnr,
+    db,
+    demo_scene,
+    design_dpd,
+    design_dpi,
+    dsp,
+    fast,
+    make_pilot,
+    peak_to_average,
+    random_scene,
+    scnr,
+)
 from amfisac.design import dpi_paper, dual_sums
 from amfisac.signal.waveform import BASES
 from amfisac.theory.rmt import ClutterLoss
@@ -13,8 +28,16 @@ from amfisac.theory.rmt import ClutterLoss
 MILD = Scene([Echo(1, 1)], [Echo(3.4, 1.5j), Echo(5, 0.7)], 2.0)
 
 
-@given(st.sampled_from([4, 9, 16, 128]), st.sampled_from(BASES), st.floats(0, 1), st.floats(-3, 1), st.integers(0, 99))
-def test_dpd_is_certified_and_within_budget_also_with_empty_subcarriers(n, basis, empty, exponent, seed):
+@given(
+    st.sampled_from([4, 9, 16, 128]),
+    st.sampled_from(BASES),
+    st.floats(0, 1),
+    st.floats(-3, 1),
+    st.integers(0, 99),
+)
+def test_dpd_is_certified_and_within_budget_also_with_empty_subcarriers(
+    n, basis, empty, exponent, seed
+):
     waveform, scene, power = Waveform(n, basis, "16qam"), random_scene(seed, n, 3), 10**exponent
     spectra = dsp.fft(waveform.modulate(waveform.random_symbols(8, seed)).astype(complex))
     data = dsp.ifft(spectra * (np.random.default_rng(seed).uniform(size=spectra.shape) >= empty))
@@ -41,9 +64,16 @@ def test_dual_sums_are_derivatives_on_both_paths(either_path):
     sums, rng = fast.dual_kernels() or dual_sums, np.random.default_rng(0)
     weights, response = rng.uniform(size=(1, 9)), rng.normal(size=(1, 18)).view(complex)
     point = np.array([[0.1, -0.2, 6.0]])
-    slopes = np.array(
-        [sums.dual_sums(weights, response, point + e) - sums.dual_sums(weights, response, point - e) for e in 1e-6 * np.eye(3)]
-    )[:, 0] / 2e-6
+    slopes = (
+        np.array(
+            [
+                sums.dual_sums(weights, response, point + e)
+                - sums.dual_sums(weights, response, point - e)
+                for e in 1e-6 * np.eye(3)
+            ]
+        )[:, 0]
+        / 2e-6
+    )
     expected = [*slopes[:, 0], *slopes[:, 1:4][np.triu_indices(3)]]
     assert np.allclose(sums.dual_sums(weights, response, point)[0, 1:], expected, rtol=1e-5)
 
@@ -51,7 +81,9 @@ def test_dual_sums_are_derivatives_on_both_paths(either_path):
 def test_algorithm_1_is_the_dense_algorithm_and_rises():
     data = Waveform(8, "sc", "16qam").random_symbols(1, 0)[0].astype(complex)
     design = design_dpd(data, MILD, 0.3, "paper", max_iterations=6)
-    expected = dense.algorithm_1(data, dense.channel(8, MILD.clutter, origin=1), 2.0, 2.4, design.iterations)
+    expected = dense.algorithm_1(
+        data, dense.channel(8, MILD.clutter, origin=1), 2.0, 2.4, design.iterations
+    )
     assert np.allclose(design.history, expected, rtol=1e-8)
     assert np.all(np.diff(design.history) > 0)
     assert dsp.power(design.pilot).mean() == pytest.approx(0.3)
@@ -67,7 +99,9 @@ def test_algorithm_2_is_the_dense_algorithm_and_rises():
         value, gradient = loss(q)
         return 8 + q.sum() - value, 1 - gradient
 
-    expected = dense.algorithm_2(objective, np.ones(8), 10, dpi_paper.FIRST_STEP, dpi_paper.SUFFICIENT_RISE)
+    expected = dense.algorithm_2(
+        objective, np.ones(8), 10, dpi_paper.FIRST_STEP, dpi_paper.SUFFICIENT_RISE
+    )
     design = design_dpi(waveform, MILD, 1, "paper", max_iterations=10)
     assert np.allclose(design.history, expected / 2, rtol=1e-9)
     assert np.all(np.diff(design.history) > 0)
@@ -83,7 +117,9 @@ def test_dpi_beats_the_fixed_pilots_and_random_ones(basis):
     assert design.converged
     assert dsp.power(design.pilot).mean() == pytest.approx(1)
     assert max(average_scnr(waveform, scene, each) for each in others) < design.scnr < design.bound
-    simulated = [average_scnr(waveform, scene, each, "monte-carlo") for each in (design.pilot, others[0])]
+    simulated = [
+        average_scnr(waveform, scene, each, "monte-carlo") for each in (design.pilot, others[0])
+    ]
     assert simulated[0] > simulated[1]
 
 
@@ -100,7 +136,10 @@ def test_flat_share_and_low_peak():
 def test_solvers_keep_off_unused_subcarriers(paper):
     waveform, method = Waveform(32, guard_carriers=4, dc_carriers=1), ["paper"] * paper
     data = waveform.modulate(waveform.random_symbols(4, 0))
-    for design in (design_dpi(waveform, MILD, 1, *method), design_dpd(data, MILD, 1, *method, waveform=waveform)):
+    for design in (
+        design_dpi(waveform, MILD, 1, *method),
+        design_dpd(data, MILD, 1, *method, waveform=waveform),
+    ):
         assert np.abs(dsp.fft(design.pilot)[..., ~waveform.used]).max() < 1e-12
         assert dsp.power(design.pilot).mean() == pytest.approx(1)
 
@@ -108,5 +147,8 @@ def test_solvers_keep_off_unused_subcarriers(paper):
 @pytest.mark.parametrize("power", [0, 0.1])
 def test_designs_without_clutter_reach_their_bounds(power):
     waveform, scene = Waveform(16), Scene([Echo(1, 1e-6)])
-    for design in (design_dpi(waveform, scene, power), design_dpd(waveform.random_symbols(2, 0), scene, power)):
+    for design in (
+        design_dpi(waveform, scene, power),
+        design_dpd(waveform.random_symbols(2, 0), scene, power),
+    ):
         assert np.allclose(design.scnr, design.bound, rtol=1e-6)

@@ -26,7 +26,9 @@ def check_against_dense(waveform, paths, cnr_db, noise, mode, slots=3):
     streamed = through(amfisac.amf_receiver(waveform, scene, clutter=mode), y, x)
     for m in range(slots):
         groups = [clutter] if mode == "known" else [[echo] for echo in clutter]
-        expected, _ = dense.profile(y[m], x[m], [dense.channel(n, each, m) for each in groups], noise)
+        expected, _ = dense.profile(
+            y[m], x[m], [dense.channel(n, each, m) for each in groups], noise
+        )
         assert np.abs(streamed[m] - expected).max() < 0.02
 
 
@@ -37,7 +39,9 @@ def test_profile_is_the_dense_solve_at_every_bin(either_path, name, cnr_db, nois
     check_against_dense(Waveform(128, "sc", "16qam"), CLUTTER[name], cnr_db, noise, mode)
 
 
-@pytest.mark.parametrize("waveform", [Waveform(1024), Waveform(127, "afdm"), Waveform(128, guard_carriers=59)], ids=str)
+@pytest.mark.parametrize(
+    "waveform", [Waveform(1024), Waveform(127, "afdm"), Waveform(128, guard_carriers=59)], ids=str
+)
 @pytest.mark.parametrize("name", ["lone", "at the edge of single precision"])
 def test_other_slot_lengths_and_a_narrow_band(either_path, waveform, name):
     check_against_dense(waveform, CLUTTER[name], 60, 1e-12, "known", slots=1)
@@ -51,7 +55,11 @@ def test_noise_has_unit_power_and_gain_is_unbiased(name):
     assert dsp.power(noise).mean() == pytest.approx(1, rel=0.05)
     block = amfisac.amf_receiver(waveform, scene, name, gain_output=True, scnr_output=True)
     graph = feed(block, Channel(64, scene, 1)(x), x)
-    profile, gain, ratio = Sink(graph, block), Sink(graph, block, 1), Sink(graph, block, 2, np.float32)
+    profile, gain, ratio = (
+        Sink(graph, block),
+        Sink(graph, block, 1),
+        Sink(graph, block, 2, np.float32),
+    )
     amfisac.run(graph)
     assert np.median(gain.data[:, 9].imag) == pytest.approx(2e-6, rel=0.02)
     assert dsp.power(profile.data[:, 9]).mean() - 1 == pytest.approx(ratio.data.mean(), rel=0.02)
@@ -66,7 +74,11 @@ def test_scnr_output_is_the_papers():
     assert np.allclose(ratio.data, scnr(x, scene), rtol=1e-5)
 
 
-@pytest.mark.parametrize("options", [{}, {"clutter": "paths"}, {"filter": "rf"}, {"clutter": "learned", "memory": 32}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"clutter": "paths"}, {"filter": "rf"}, {"clutter": "learned", "memory": 32}],
+    ids=str,
+)
 def test_bad_slots_are_flagged_counted_and_poison_nothing(either_path, options):
     waveform, scene = Waveform(), demo_scene()
     x = transmitted(waveform, 200)
@@ -79,7 +91,9 @@ def test_bad_slots_are_flagged_counted_and_poison_nothing(either_path, options):
     assert [offset for offset, _ in sink.tags("amfisac_invalid")] == bad
     assert block.invalid_slots == 5
     assert not sink.data[bad].any()
-    clean = Receiver(waveform, scene, training_slots=16, **options).process(*(np.delete(a, bad, 0) for a in (y, x)))
+    clean = Receiver(waveform, scene, training_slots=16, **options).process(
+        *(np.delete(a, bad, 0) for a in (y, x))
+    )
     assert np.allclose(np.delete(sink.data, bad, 0), clean.profile, atol=1e-3)
 
 
@@ -149,7 +163,9 @@ def test_tracking_follows_a_change_and_a_message_retrains():
     x, before = transmitted(waveform, 1500), Scene(clutter=demo_scene().clutter)
     after = Scene(clutter=[*before.clutter, Echo(50.5, 1e-5)])
     y = np.concatenate([Channel(128, before, 1)(x[:300]), Channel(128, after, 2)(x[300:])])
-    frozen, tracking = (amfisac.amf_receiver(waveform, clutter="learned", memory=m) for m in (0, 128))
+    frozen, tracking = (
+        amfisac.amf_receiver(waveform, clutter="learned", memory=m) for m in (0, 128)
+    )
     assert db(dsp.power(through(frozen, y, x)[-100:]).mean()) > 15
     assert abs(db(dsp.power(through(tracking, y, x)[-100:]).mean())) < 0.5
     frozen.to_basic_block()._post(pmt.intern("retrain"), pmt.PMT_T)

@@ -34,7 +34,9 @@ def test_nearest_points_differ_in_one_bit(name):
     assert {int(a ^ b).bit_count() for a, b in pairs} == {1}
     assert np.mean(np.abs(table) ** 2) == pytest.approx(1)
     noisy = dsp.complex_noise(np.random.default_rng(0), (500,))
-    assert np.array_equal(nearest_labels(name, noisy), np.abs(noisy[:, None] - table).argmin(axis=1))
+    assert np.array_equal(
+        nearest_labels(name, noisy), np.abs(noisy[:, None] - table).argmin(axis=1)
+    )
 
 
 def test_whole_delay_is_a_roll_and_doppler_turns_forward():

@@ -6,7 +6,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dense
-from amfisac import Echo, InputError, Scene, Waveform, average_bound, average_scnr, db, dsp, make_pilot, random_scene, scnr
+from amfisac import (
+    Echo,
+    InputError,
+    Scene,
+    Waveform,
+    average_bound,
+    average_scnr,
+    db,
+    dsp,
+    make_pilot,
+    random_scene,
+    scnr,
+)
 from amfisac.signal.constellation import points
 from amfisac.signal.waveform import BASES
 from amfisac.theory.rmt import ClutterLoss
@@ -48,11 +60,14 @@ def test_clutter_that_changes_shape_is_averaged():
 
 
 @pytest.mark.parametrize(
-    ("constellation", "power"), [("qpsk", 0.1), ("qpsk", 10), ("bpsk", 1), ("16qam", 10), ("gaussian", 1)]
+    ("constellation", "power"),
+    [("qpsk", 0.1), ("qpsk", 10), ("bpsk", 1), ("16qam", 10), ("gaussian", 1)],
 )
 def test_exact_matches_a_large_monte_carlo(constellation, power):
     waveform = Waveform(12, "ofdm", constellation)
-    assert error_db(waveform, OFF_GRID, make_pilot(waveform, "ones", power), "exact", 500_000) < 0.01
+    assert (
+        error_db(waveform, OFF_GRID, make_pilot(waveform, "ones", power), "exact", 500_000) < 0.01
+    )
 
 
 def test_exact_is_the_mean_over_every_payload():
@@ -65,7 +80,11 @@ def test_exact_is_the_mean_over_every_payload():
 
 @pytest.mark.parametrize(
     ("waveform", "method", "advice"),
-    [(Waveform(16, "ofdm", "bpsk"), "rmt", "'exact'"), (Waveform(16, "sc"), "exact", "'rmt'"), (Waveform(16, "sc", "bpsk"), "exact", "use 'monte-carlo'")],
+    [
+        (Waveform(16, "ofdm", "bpsk"), "rmt", "'exact'"),
+        (Waveform(16, "sc"), "exact", "'rmt'"),
+        (Waveform(16, "sc", "bpsk"), "exact", "use 'monte-carlo'"),
+    ],
 )
 def test_a_method_that_does_not_cover_names_one_that_does(waveform, method, advice):
     with pytest.raises(InputError, match=advice):
@@ -74,7 +93,10 @@ def test_a_method_that_does_not_cover_names_one_that_does(waveform, method, advi
 
 @pytest.mark.parametrize("basis", BASES)
 def test_gradient_matches_finite_differences(basis):
-    loss, q = ClutterLoss(Waveform(8, basis, "16qam"), MILD), np.random.default_rng(0).uniform(0, 3, 8)
+    loss, q = (
+        ClutterLoss(Waveform(8, basis, "16qam"), MILD),
+        np.random.default_rng(0).uniform(0, 3, 8),
+    )
     numeric = [(loss(q + 1e-5 * e)[0] - loss(q - 1e-5 * e)[0]) / 2e-5 for e in np.eye(8)]
     assert np.allclose(loss(q)[1], numeric, rtol=1e-5, atol=1e-8)
 
@@ -100,5 +122,7 @@ def test_eta_needs_the_gain_and_the_kurtosis():
     eta = np.mean(dsp.power(np.sum(x.conj() * 3e-5 * np.roll(x, 2, axis=1), axis=1)))
     assert eta == pytest.approx(9e-10 * (n + (1.32 - 2) * n), rel=0.03)
     as_printed = n - (n + (1.32 - 2) * n) / (1e-12 + 9e-10 * n)
-    assert as_printed < 0 < average_scnr(waveform, scene, "none") < average_bound(waveform, scene, 0)
+    assert (
+        as_printed < 0 < average_scnr(waveform, scene, "none") < average_bound(waveform, scene, 0)
+    )
     assert average_scnr(waveform, scene, "none") == pytest.approx(n - eta / (9e-10 * n), rel=1e-3)

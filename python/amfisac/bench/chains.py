@@ -1,9 +1,10 @@
 """Our chains and the peers', each fed by C++ sources that loop over the same slots."""
 
 import importlib.util
+import tempfile
 from collections.abc import Callable
-from functools import cache, partial
-from typing import Any
+from functools import cache, lru_cache, partial
+from typing import IO, Any
 
 import numpy as np
 import pmt
@@ -12,12 +13,13 @@ from gnuradio import amfisac, blocks, fft, gr
 from .. import Channel, Echo, Frame, Receiver, Scene, Waveform, demo_scene, dsp, make_pilot
 from ..checks import Array
 from ..radio.framing import Framer
+from ..radio.timing import rotate
 from .timing import Graph, buffered, replay
 
 GR_RADAR = "gr-radar OFDM range chain (C++)"
 SCENE = Scene([Echo(20, 5e-7, 0.1)], demo_scene().clutter)
 _PACKET_SAMPLES = 16_384
-_LOOP_SAMPLES = 2**18
+_LOOP_SAMPLES, _RADIO_SAMPLES = 2**18, 2**25
 
 
 def available() -> dict[str, Callable[[int], Graph]]:
@@ -48,26 +50,32 @@ def slots_of(n: int) -> tuple[Array, Array]:
     return Channel(n, SCENE, seed=2)(x), x
 
 
-@cache
-def radio_streams(n: int) -> tuple[Frame, Array, Array]:
-    """A frame, received samples and the sent slots, with a carrier offset and a moving target.
+@lru_cache(maxsize=1)
+def _received_file(n: int) -> IO[bytes]:
+    """Frames with a carrier offset, multipath and a moving target. They are numbered, so no loop."""
+    frame, x = Frame(waveform_of(n)), slots_of(n)[1]
+    framer, rng, time = Framer(frame), np.random.default_rng(3), 0
+    file = tempfile.NamedTemporaryFile()  # noqa: SIM115 - the cache keeps it open
+    for _ in range(_RADIO_SAMPLES // x.size):
+        sent = framer(x)[None]
+        echo = 0.03 * np.roll(sent, 20)
+        index, step = np.arange(sent.size, dtype=np.float32), np.array([np.pi / frame.slot_samples])
+        rotate(echo, 0.2 * step * time, 0.2 * step, index)
+        received = sent + 0.4j * np.roll(sent, 5) + echo + dsp.complex_noise(rng, sent.shape, 1e-4)
+        rotate(received, 0.5 * step * time, 0.5 * step, index)
+        file.write(received.tobytes())
+        time += sent.size
+    file.flush()
+    return file
 
-    The loop is long, because at its seam the frame numbers start again and lock is lost.
-    """
-    waveform = waveform_of(n)
-    frame = Frame(waveform)
-    x = slots_of(n)[1]
-    framer, parts = Framer(frame), []
-    time = 0
-    for _ in range(2**23 // x.size or 1):
-        sent = framer(x)
-        turns = (time + np.arange(len(sent))) / frame.slot_samples
-        echo = 0.03 * np.roll(sent, 20) * np.exp(0.2j * np.pi * turns)
-        received = (sent + 0.4j * np.roll(sent, 5) + echo) * np.exp(0.5j * np.pi * turns)
-        parts.append(received.astype(np.complex64))
-        time += len(sent)
-    stream = np.concatenate(parts)
-    return frame, stream + dsp.complex_noise(np.random.default_rng(3), stream.shape, 1e-4), x
+
+def synchronised(graph: Graph, n: int) -> Any:
+    """A synchroniser in this graph, with its two inputs fed."""
+    synchroniser = amfisac.synchroniser(Frame(waveform_of(n)), "stored")
+    graph.connect(buffered(blocks.file_source(8, _received_file(n).name), 1), synchroniser)
+    graph.connect(replay(slots_of(n)[1]), (synchroniser, 1))
+    graph.most_samples = 0.85 * _RADIO_SAMPLES
+    return synchroniser
 
 
 def _transform(n: int, forward: bool) -> Any:
@@ -121,11 +129,10 @@ def _simulation(n: int, basis: str, dpd: bool) -> Graph:
 
 
 def _radio(n: int) -> Graph:
-    graph = Graph()
-    frame, stream, x = radio_streams(n)
-    synchroniser = amfisac.synchroniser(frame, "stored")
-    receiver = amfisac.sensing_receiver(frame.waveform, training_slots=64, frame=frame)
-    for port, values in enumerate((stream, x)):
-        graph.connect(replay(values), (synchroniser, port), (receiver, port))
+    graph, waveform = Graph(), waveform_of(n)
+    synchroniser = synchronised(graph, n)
+    receiver = amfisac.sensing_receiver(waveform, training_slots=64, frame=Frame(waveform))
+    for port in (0, 1):
+        graph.connect((synchroniser, port), (receiver, port))
     # Counted as maps reach the detector, so that lost slots, prefixes and preambles earn nothing.
     return graph.count_at(receiver.detector, 64 * n)

@@ -10,7 +10,7 @@ from gnuradio import amfisac, blocks
 
 from .. import Frame, Waveform, dsp
 from ..checks import Array
-from .chains import SCENE, radio_streams, slots_of, waveform_of
+from .chains import SCENE, slots_of, synchronised, waveform_of
 from .timing import Graph, rate, replay
 
 _MAP_SLOTS = 64
@@ -26,12 +26,7 @@ def _maps(x: Array) -> Array:
     return dsp.complex_noise(np.random.default_rng(1), (41, _MAP_SLOTS * x.shape[1]))
 
 
-def _synchroniser(waveform: Waveform, y: Array, x: Array) -> tuple[Any, list[Array]]:
-    frame, stream, sent = radio_streams(waveform.n)
-    return amfisac.synchroniser(frame, "stored"), [stream, sent]
-
-
-BLOCKS: dict[str, Setup] = {
+_SETUPS: dict[str, Setup] = {
     "symbol_source": lambda w, y, x: (amfisac.symbol_source(w), []),
     "modulator": lambda w, y, x: (amfisac.modulator(w), [_symbols(w, x)]),
     "dpd_pilot_updater": lambda w, y, x: (amfisac.dpd_pilot_updater(w, SCENE), [_symbols(w, x)]),
@@ -45,9 +40,9 @@ BLOCKS: dict[str, Setup] = {
     "range_doppler": lambda w, y, x: (amfisac.range_doppler(w, _MAP_SLOTS), [x]),
     "detector": lambda w, y, x: (amfisac.detector(w, _MAP_SLOTS), [_maps(x)]),
     "framer": lambda w, y, x: (amfisac.framer(Frame(w)), [x]),
-    "synchroniser": _synchroniser,
     "demodulator": lambda w, y, x: (amfisac.demodulator(w), [y]),
 }
+BLOCKS = (*_SETUPS, "synchroniser")
 
 
 def measure(name: str, n: int, seconds: float) -> tuple[float, float | None]:
@@ -55,19 +50,23 @@ def measure(name: str, n: int, seconds: float) -> tuple[float, float | None]:
 
     Blocks that gather slots have no such latency: theirs is the map, frame or packet.
     """
+    if name == "synchroniser":
+        graph = Graph()
+        graph.connect((block := synchronised(graph, n), 1), blocks.null_sink(8 * n))
+        return rate(graph.drain(block, n), seconds), None
     waveform = waveform_of(n)
-    block, inputs = BLOCKS[name](waveform, *slots_of(n))
+    block, inputs = _SETUPS[name](waveform, *slots_of(n))
     graph, sources = Graph(), [replay(values) for values in inputs]
     for port, source in enumerate(sources):
         graph.connect(source, (block, port))
     signature = block.output_signature()
     for port in range(signature.min_streams()):
         graph.connect((block, port), sink := blocks.null_sink(signature.sizeof_stream_item(port)))
-    counted_at_output = name in ("symbol_source", "synchroniser")
+    counted_at_output = not inputs
     graph.count_at(*((sink, n) if counted_at_output else (block, inputs[0].shape[1])))
     slot_by_slot = name.startswith(("modulator", "dpd", "clutter", "amf"))
     return rate(graph, seconds), _latency(
-        *BLOCKS[name](waveform, *slots_of(n))
+        *_SETUPS[name](waveform, *slots_of(n))
     ) if slot_by_slot else None
 
 

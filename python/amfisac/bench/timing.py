@@ -1,5 +1,6 @@
-"""Endless flowgraphs, and their steady rate."""
+"""Flowgraphs, and their steady rate."""
 
+import math
 import time
 from typing import Any
 
@@ -10,11 +11,14 @@ from ..checks import Array
 
 # What the peers' blocks get, since on default buffers they run at half their rate.
 PEER_BUFFER_SAMPLES = 65_536
-_WARM_UP_SECONDS = 0.15
+_WARM_UP_SECONDS, _POLL_SECONDS = 0.1, 0.03
 
 
 class Graph(gr.top_block):
     """A flowgraph with one block whose input items are counted."""
+
+    # A finite stream must be measured before it ends.
+    most_samples = math.inf
 
     def count_at(self, block: Any, item_samples: float) -> "Graph":
         """Measure the rate at this block's first input."""
@@ -48,9 +52,11 @@ def rate(graph: Graph, seconds: float) -> float:
         time.sleep(_WARM_UP_SECONDS)
         while not graph.samples():
             amfisac.raise_failures()
-            time.sleep(_WARM_UP_SECONDS)
+            time.sleep(_POLL_SECONDS)
         start, before = time.perf_counter(), graph.samples()
-        time.sleep(seconds)
+        time.sleep(_POLL_SECONDS)
+        while time.perf_counter() - start < seconds and graph.samples() < graph.most_samples:
+            time.sleep(_POLL_SECONDS)
         return float((graph.samples() - before) / (time.perf_counter() - start))
     finally:
         graph.stop()

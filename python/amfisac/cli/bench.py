@@ -1,5 +1,6 @@
 """gr-amfisac bench"""
 
+import itertools
 import statistics
 import time
 import tracemalloc
@@ -66,21 +67,11 @@ def bench(sizes: tuple[int, ...], rounds: int, seconds: float, each_block: bool)
     rows.append(["design_dpi: time, memory", *map(_design_cost, sizes)])
     click.echo(f"\n{table(rows)}\n\nRatios are to the first row.")
     if each_block:
-        rows = [["block: MS/s, latency", *rows[0][1:]]]
-        with progress("Running single blocks", len(single.BLOCKS)) as advance:
-            for name in single.BLOCKS:
-                figures = [single.measure(name, n, seconds) for n in sizes]
-                rows.append(
-                    [
-                        name,
-                        *(
-                            f"{rate / 1e6:.1f}, {1e3 * delay:.2f} ms"
-                            if delay
-                            else f"{rate / 1e6:.1f}"
-                            for rate, delay in figures
-                        ),
-                    ]
-                )
+        rows = [["block: MS/s, latency", *rows[0][1:]], *([name] for name in single.BLOCKS)]
+        with progress("Running single blocks", len(single.BLOCKS) * len(sizes)) as advance:
+            for n, row in itertools.product(sizes, rows[1:]):
+                rate, delay = single.measure(row[0], n, seconds)
+                row.append(f"{rate / 1e6:.1f}" + (f", {1e3 * delay:.1f} ms" if delay else ""))
                 advance()
         click.echo(f"\n{table(rows)}")
 

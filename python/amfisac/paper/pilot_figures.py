@@ -75,7 +75,7 @@ def _convergence(effort: Effort, scheme: str, solve: _Solver, methods: dict[str,
         f"{paper} ({scheme}) converges in a few iterations",
         verdict(max(left) < 0.05, min(left) < 0.25),
         f"After {FEW} iterations it is {min(short):.3f} to {max(short):.3f} dB short of where the {ours} "
-        f"method ends, for Q = 2 to 8: {min(left):.0%} to {max(left):.0%} of the possible gain is still missing.",
+        f"method ends, for Q = 2 to 8: up to {max(left):.0%} of the possible gain is still missing.",
     )
     title = f"Convergence of {scheme}: N = {SMALL_N}, mean and the 10% to 90% band"
     return Result(title, "Iteration", [level, distance], [claim])
@@ -116,8 +116,8 @@ def dpd_clutter(effort: Effort) -> Result:
         Claim(
             "DPD's SCNR falls as Q grows",
             verdict(dual_db[0] - dual_db[-1] > 0.01, paper_db[0] - paper_db[-1] > 0.01),
-            f"From Q = 1 to 12, Algorithm 1 falls by {paper_db[0] - paper_db[-1]:.2f} dB and the optimum by "
-            f"{abs(dual_db[0] - dual_db[-1]):.4f} dB. A fall that the optimum lacks is the algorithm stalling.",
+            f"From Q = 1 to 12, Algorithm 1 changes by {paper_db[-1] - paper_db[0]:+.3f} dB, the optimum by "
+            f"{dual_db[-1] - dual_db[0]:+.3f} dB and the all-one pilot by {ones_db[-1] - ones_db[0]:+.3f} dB.",
         ),
     ]
     panels = _panels(counts, lines, {"DPD bound": bound})
@@ -196,7 +196,7 @@ def equal_power(effort: Effort) -> Result:
         "DPD beats DPI, at equal radiated power",
         verdict(lead.min() > 0.1, lead.max() > 0),
         f"The optimum leads by only {lead.min():.3f} to {lead.max():.3f} dB, and Algorithm 1 by "
-        f"{(paper - dpi_db).min():.2f} to {(paper - dpi_db).max():.2f} dB. The rest of DPD's gain is radiated power.",
+        f"{(paper - dpi_db).min():.3f} to {(paper - dpi_db).max():.3f} dB. The rest of DPD's gain is radiated power.",
     )
     title = f"DPD scaled down to the power that DPI radiates: N = {SMALL_N}, Q = 4"
     return Result(

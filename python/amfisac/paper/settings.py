@@ -23,7 +23,7 @@ class Effort:
     """Monte Carlo trials for each point, and the random scenes that they are spread over."""
 
     trials: int = 10_000
-    scenes: int = 40
+    scenes: int = 20
 
     def draw(self, n: int, paths: int, delays: Sequence[int] = ()) -> list[Scene]:
         """Random scenes from the seeds 0, 1, 2 and so on, with the first delays fixed."""

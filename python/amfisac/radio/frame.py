@@ -93,7 +93,9 @@ class Preamble:
     def signs(self, numbers: Sequence[int]) -> Array:
         """The sign of each used subcarrier in the number symbol: a row for each number."""
         words = [(number % 2**32).to_bytes(4, "big") for number in numbers]
-        checked = b"".join(word + binascii.crc_hqx(word, 0xFFFF).to_bytes(2, "big") for word in words)
+        checked = b"".join(
+            word + binascii.crc_hqx(word, 0xFFFF).to_bytes(2, "big") for word in words
+        )
         bits = np.unpackbits(np.frombuffer(checked, np.uint8)).reshape(-1, _NUMBER_BITS)
         return self._scrambler * (1 - 2.0 * bits[:, self._bit_of_bin])
 

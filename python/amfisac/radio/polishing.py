@@ -32,7 +32,9 @@ class Polisher:
             if not halves[:, 0].any(axis=1).all():
                 return np.zeros(len(Y))
             power = dsp.power(X[:slots]).astype(float).mean(axis=0)
-            self._template = Template(halves[:, 0].sum(axis=0) / (power + 1e-6 * power.mean()), power)
+            self._template = Template(
+                halves[:, 0].sum(axis=0) / (power + 1e-6 * power.mean()), power
+            )
             self._usual_match = float(np.median(self._matches(Y[:slots], X[:slots])))
         delays, _ = self._template.fit(halves.reshape(-1, n), np.zeros(2 * frames))
         early, late = delays.reshape(2, frames, 1)

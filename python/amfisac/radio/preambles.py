@@ -89,7 +89,9 @@ class PreambleFinder:
         energy = dsp.power(correlation).sum(axis=1) / self._weights.max()
         present &= dsp.power(match) > _CHANNEL_MATCH * energy
         residual = np.angle(dsp.inner(spectra[:, 0], spectra[:, 1])) / self._preamble.size
-        figures = np.column_stack([starts + delays, np.angle(match) + offset * delays, offset + residual])
+        figures = np.column_stack(
+            [starts + delays, np.angle(match) + offset * delays, offset + residual]
+        )
         count = len(present) if present.all() else int(np.argmin(present))
         return [Mark(number + index, *row) for index, row in enumerate(figures[:count].tolist())]
 
@@ -118,7 +120,9 @@ class PreambleFinder:
             (spectra,) = self._spectra(stream, shifted, offset)
             soft = (spectra[2] * (spectra[0] + spectra[1]).conj())[bins].real
             if (number := preamble.read_number(soft)) is not None:
-                best = max(best, (float(soft @ preamble.signs([number])[0]), number, shifted, offset))
+                best = max(
+                    best, (float(soft @ preamble.signs([number])[0]), number, shifted, offset)
+                )
         strength, number, start, offset = best
         (correlation,), (present,) = self._correlation(self._spectra(stream, start, offset), number)
         if not strength or not present:
@@ -131,6 +135,8 @@ class PreambleFinder:
         delay = direct_path(correlation, self._reach)
         start, delay = start + round(delay), delay - round(delay)
         (correlation,), _ = self._correlation(self._spectra(stream, start, offset), number)
-        self._template = Template(correlation * dsp.delay_response(preamble.size, -delay), self._weights)
+        self._template = Template(
+            correlation * dsp.delay_response(preamble.size, -delay), self._weights
+        )
         self.fresh_templates += 1
         return next(iter(self.measure(stream, number, np.array([start + delay]), offset)), None)

@@ -130,7 +130,11 @@ class Synchroniser:
                     return None
             first_row = self._first_row(mark)
             # Frames go in batches once the drift is known, unless this one needs special care.
-            if self._frames_followed < 4 or first_row or self._reference_is_gone(mark.number * slots):
+            if (
+                self._frames_followed < 4
+                or first_row
+                or self._reference_is_gone(mark.number * slots)
+            ):
                 frames = 1
             marks = self._confirm(mark, min(frames, max(_BATCH_SAMPLES // self.frame.length, 1)))
             if len(marks) == 1:
@@ -179,7 +183,9 @@ class Synchroniser:
         due = mark.position - start + self._length * np.arange(1, frames + 1)
         tolerance = _TIMING_TOLERANCE + first * MAX_CLOCK_OFFSET * self.frame.length
         marks = [mark]
-        for found in self._finder.measure(self._received.items, mark.number + 1, due, mark.offset, 2 + 3 * first):
+        for found in self._finder.measure(
+            self._received.items, mark.number + 1, due, mark.offset, 2 + 3 * first
+        ):
             last = marks[-1]
             length = found.position + start - last.position
             if abs(length - self._length) > tolerance:
@@ -190,7 +196,9 @@ class Synchroniser:
             # Phases give the offset finely but only up to whole turns; the sweeps settle those.
             rough = last.offset + weight / 2 * (found.offset - last.offset)
             turn = math.remainder(found.phase - last.phase - rough * length, 2 * math.pi)
-            marks.append(Mark(found.number, found.position + start, found.phase, rough + turn / length))
+            marks.append(
+                Mark(found.number, found.position + start, found.phase, rough + turn / length)
+            )
         self._report(marks[-1])
         return marks
 
@@ -219,9 +227,14 @@ class Synchroniser:
         if self._reference_is_gone(first_slot):
             self.status.unpaired_slots += len(rows)
             return None
-        position, phase, offset = np.array([(m.position, m.phase, m.offset) for m in marks]).T[..., None]
+        position, phase, offset = np.array([(m.position, m.phase, m.offset) for m in marks]).T[
+            ..., None
+        ]
         since = self._slot_offsets[rows] * (np.diff(position, axis=0) / self.frame.length)
-        starts, phases = position[:-1] - self._received.start + since, phase[:-1] + offset[1:] * since
+        starts, phases = (
+            position[:-1] - self._received.start + since,
+            phase[:-1] + offset[1:] * since,
+        )
         offsets = np.repeat(offset[1:], len(rows))
         Y = self._cutter.spectra(self._received.items, starts.ravel(), phases.ravel(), offsets)
         x = Y[:0]

@@ -114,7 +114,9 @@ class Waveform:
         """`modulate` without the checks, for streams: a bad slot spoils only itself."""
         symbols = symbols * math.sqrt(self.data_power)
         if self.basis == "ofdm":
-            return dsp.ifft(symbols if self.used_count == self.n else symbols * self.used, overwrite=True)
+            return dsp.ifft(
+                symbols if self.used_count == self.n else symbols * self.used, overwrite=True
+            )
         if self.basis == "otfs":
             return scipy.fft.ifft(self._grid(symbols), axis=-2, norm="ortho").reshape(symbols.shape)
         if self.basis == "afdm":
