@@ -100,10 +100,10 @@ def test_a_data_receiver_joins_late_without_a_reference(sent):
     assert np.array_equal(sink.data, data[3 * len(data) // 16 :])
 
 
-@pytest.mark.parametrize("rate", [1e7, 1e-3], ids=["noise", "no samples"])
-def test_the_transmitter_runs_on_without_lock(rate):
+@pytest.mark.parametrize("every", [1, 2**30], ids=["noise", "no samples"])
+def test_the_transmitter_runs_on_without_lock(every):
     graph, block, x = gr.top_block(), amfisac.synchroniser(FRAME), amfisac.symbol_source(radio.BAND)
-    graph.connect(analog.fastnoise_source_c(analog.GR_GAUSSIAN, 1), blocks.throttle(8, rate), block, blocks.null_sink(1024))
+    graph.connect(analog.fastnoise_source_c(analog.GR_GAUSSIAN, 1), blocks.throttle(8, 1e7), blocks.keep_one_in_n(8, every), block, blocks.null_sink(1024))
     graph.connect(x, (block, 1), blocks.null_sink(1024))
     graph.start()
     wait_for(lambda: x.nitems_written(0) > 100_000)

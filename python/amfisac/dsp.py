@@ -43,9 +43,14 @@ def db(linear: ArrayLike) -> Array:
     return 10 * np.log10(np.maximum(np.asarray(linear, dtype=float), 1e-30))
 
 
+def frequencies(n: int) -> Array:
+    """The frequency of each subcarrier in cycles per sample, in FFT order."""
+    return scipy.fft.fftfreq(n)
+
+
 def delay_response(n: int, delay: ArrayLike) -> Array:
     """Frequency response of each delay in samples: shape (..., n)."""
-    return np.exp(-2j * np.pi * np.multiply.outer(delay, np.fft.fftfreq(n)))
+    return np.exp(-2j * np.pi * np.multiply.outer(delay, frequencies(n)))
 
 
 def pieces(slots: int, n: int, samples: int = PIECE_SAMPLES) -> Iterator[slice]:

@@ -54,7 +54,7 @@ def profile_figure(
         delays = (np.arange(len(power)) + offset) * per_bin
         plot.plot(delays, np.maximum(dsp.db(power), -10), **FILTER_STYLES[name])
     for number, delay in enumerate(targets):
-        name = "Target" if number == 0 else None
+        name = "Target" if number == 0 else "_nolegend_"
         plot.axvline(delay * per_bin, color="0.3", linestyle=":", label=name, zorder=0)
     low, high = plot.get_ylim()
     plot.set(xlabel=label, ylabel="Power over noise (dB)", ylim=(low, high + 0.1 * (high - low)))

@@ -24,7 +24,9 @@ _LOOP_SAMPLES, _RADIO_SAMPLES = 2**18, 2**25
 
 def available() -> dict[str, Callable[[int], Graph]]:
     """The flowgraphs by name, the peer to compare with first."""
-    peers = {GR_RADAR: _gr_radar} if importlib.util.find_spec("gnuradio.radar") else {}
+    peers: dict[str, Callable[[int], Graph]] = {}
+    if importlib.util.find_spec("gnuradio.radar"):
+        peers[GR_RADAR] = _gr_radar
     return peers | {
         "matched filter of stock blocks (C++)": _stock_matched_filter,
         "amf_receiver, known clutter": partial(_receiver, clutter="known"),

@@ -3,6 +3,8 @@
 The loops run over float32 views, real and imaginary parts in turn, because those vectorise.
 """
 
+from typing import Any
+
 import numpy as np
 import pyfftw
 
@@ -111,7 +113,8 @@ def _precise_bin(
             angle = 2 * np.pi * (i * delay % n) / n
             phasors[real(i)], phasors[imag(i)] = np.cos(angle), np.sin(angle)
         phasors[-1] = delay
-    energy = clutter_energy = cy_re = cy_im = sy_re = sy_im = sc_re = sc_im = 0.0
+    zero: Any = 0.0
+    energy = clutter_energy = cy_re = cy_im = sy_re = sy_im = sc_re = sc_im = zero
     for i in range(n):
         x_re, x_im = np.float64(X[real(i)]), np.float64(X[imag(i)])
         y_re, y_im = np.float64(Y[real(i)]), np.float64(Y[imag(i)])

@@ -5,6 +5,12 @@ import numpy as np
 from ..checks import Array
 from .jit import imag, kernel, real
 
+_QUARTER = np.float32(np.pi / 2)
+# Adding this and taking it away rounds a float32 to a whole number.
+_ROUNDING = np.float32(3 * 2**22)
+_S3, _S5, _S7 = (np.float32(1 / each) for each in (-6, 120, -5040))
+_C0, _C2, _C4, _C6, _C8 = (np.float32(1 / each) for each in (1, -2, 24, -720, 40320))
+
 
 def rotate(rows: Array, start: Array, slope: Array, axis: Array) -> None:
     first, rate = start / (2 * np.pi) % 1, slope / (2 * np.pi)
@@ -13,21 +19,21 @@ def rotate(rows: Array, start: Array, slope: Array, axis: Array) -> None:
 
 @kernel("void(f4[:, ::1], f4[::1], f4[::1], f4[::1])", reorder=False)
 def _rotate(rows: Array, firsts: Array, rates: Array, axis: Array) -> None:
-    f = np.float32
-    # Adding this and taking it away rounds a float32 to a whole number.
-    rounding = f(3 * 2**22)
+    # Two loops, because in one they do not vectorise.
+    phasors = np.empty(rows.shape[1], np.float32)
     for m in range(len(rows)):
         row, first, rate = rows[m], firsts[m], rates[m]
+        cosines, sines = phasors[: len(axis)], phasors[len(axis) :]
         for i in range(len(axis)):
-            turns = first + rate * axis[np.uint64(i)]
-            # Taylor series of a quarter of the angle, then doubled twice: within 1e-6.
-            x = f(np.pi / 2) * (turns - ((turns + rounding) - rounding))
+            turns = first + rate * axis[i]
+            # Taylor series of a quarter of the angle, then doubled twice: within 2e-6.
+            x = _QUARTER * (turns - ((turns + _ROUNDING) - _ROUNDING))
             u = x * x
-            sin = x + x * u * (
-                f(-1 / 6) + u * (f(1 / 120) + u * (f(-1 / 5040) + u * f(1 / 362880)))
-            )
-            cos = f(1) + u * (f(-1 / 2) + u * (f(1 / 24) + u * (f(-1 / 720) + u * f(1 / 40320))))
-            cos, sin = cos * cos - sin * sin, f(2) * sin * cos
-            cos, sin = cos * cos - sin * sin, f(2) * sin * cos
+            sin = x + x * u * (_S3 + u * (_S5 + u * _S7))
+            cos = _C0 + u * (_C2 + u * (_C4 + u * (_C6 + u * _C8)))
+            cos, sin = cos * cos - sin * sin, (sin + sin) * cos
+            cosines[i], sines[i] = cos * cos - sin * sin, (sin + sin) * cos
+        for i in range(len(axis)):
             re, im = row[real(i)], row[imag(i)]
-            row[real(i)], row[imag(i)] = re * cos - im * sin, re * sin + im * cos
+            row[real(i)] = re * cosines[i] - im * sines[i]
+            row[imag(i)] = re * sines[i] + im * cosines[i]

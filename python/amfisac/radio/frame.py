@@ -15,6 +15,8 @@ from ..signal.waveform import Waveform
 
 MAX_FRAME_SAMPLES = 2**23
 _NUMBER_BITS = 48  # A 32-bit frame number and its CRC-16.
+# Numbers are multiplied by this, so that those of nearby frames differ in half of their bits.
+_SPREAD = 0x9E3779B1
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ class Preamble:
         self.suffix = size // 4
         self.length = 2 * self.prefix + 3 * size + self.suffix
         self.starts = self.prefix + np.array([0, size, 2 * size + self.prefix])
-        nearest = np.floor(np.fft.fftfreq(size) * n + 0.5).astype(int)
+        nearest = np.floor(dsp.frequencies(size) * n + 0.5).astype(int)
         self.bins = in_frequency_order(np.flatnonzero(waveform.used[nearest]), size)
         count = len(self.bins)
         # It sweeps the other way than the Zadoff-Chu pilot, which would otherwise pass for it.
@@ -92,7 +94,7 @@ class Preamble:
 
     def signs(self, numbers: Sequence[int]) -> Array:
         """The sign of each used subcarrier in the number symbol: a row for each number."""
-        words = [(number % 2**32).to_bytes(4, "big") for number in numbers]
+        words = [(number * _SPREAD % 2**32).to_bytes(4, "big") for number in numbers]
         checked = b"".join(
             word + binascii.crc_hqx(word, 0xFFFF).to_bytes(2, "big") for word in words
         )
@@ -103,7 +105,9 @@ class Preamble:
         """The frame number in noisy signs, or None if its check fails."""
         votes = np.bincount(self._bit_of_bin, soft_signs * self._scrambler)
         word = np.packbits(votes < 0).tobytes()
-        return None if binascii.crc_hqx(word, 0xFFFF) else int.from_bytes(word[:4], "big")
+        if binascii.crc_hqx(word, 0xFFFF):
+            return None
+        return int.from_bytes(word[:4], "big") * pow(_SPREAD, -1, 2**32) % 2**32
 
     def samples(self, number: int) -> Array:
         """The preamble of this frame."""

@@ -13,7 +13,7 @@ from .timing import Template, direct_path
 MAX_OFFSET_SUBCARRIERS = 8
 _CANDIDATES = 3
 # Of a perfect match: less is another frame's number, noise, or a changed channel.
-_NUMBER_MATCH, _CHANNEL_MATCH = 0.25, 0.5
+_NUMBER_MATCH, _CHANNEL_MATCH = 0.6, 0.5
 
 
 @dataclass(frozen=True)
@@ -104,10 +104,10 @@ class PreambleFinder:
         bins = self._preamble.bins
         sweeps = spectra[:, 0, bins] + spectra[:, 1, bins]
         numbered = spectra[:, 2, bins] * self._preamble.signs(range(number, number + len(spectra)))
-        scale = np.sqrt(dsp.inner(sweeps, sweeps).real * dsp.inner(numbered, numbered).real)
+        agreement = (sweeps.conj() * numbered).real
         correlation = np.zeros_like(spectra[:, 0])
         correlation[:, bins] = sweeps + numbered
-        present = np.abs(dsp.inner(sweeps, numbered)) > _NUMBER_MATCH * scale
+        present = agreement.sum(axis=1) > _NUMBER_MATCH * np.abs(agreement).sum(axis=1)
         return correlation * self._reference, present
 
     def _identify(self, stream: Array, start: int, fraction: float) -> Mark | None:

@@ -24,7 +24,7 @@ def direct_path(response: Array, reach: int) -> float:
     """The delay of the first strong path, at most `reach` samples before the strongest."""
     n = len(response)
     padded = np.zeros(_OVERSAMPLING * n, dtype=complex)
-    padded[np.rint(np.fft.fftfreq(n) * n).astype(int)] = response
+    padded[np.rint(dsp.frequencies(n) * n).astype(int)] = response
     profile = dsp.power(dsp.ifft(padded))
     earlier = np.argmax(profile) + np.arange(-_OVERSAMPLING * reach, 1)
     before, own, after = (profile.take(earlier + step, mode="wrap") for step in (-1, 0, 1))
@@ -41,7 +41,7 @@ class Template:
     def __init__(self, response: Array, weights: Array) -> None:
         """`weights` is the signal's power on each subcarrier."""
         self._conjugate = response.conj() / (np.sqrt(weights @ dsp.power(response)) or 1)
-        self._omega = 2 * np.pi * np.fft.fftfreq(len(response))
+        self._omega = 2 * np.pi * dsp.frequencies(len(response))
         self._moments = np.stack([np.ones(len(response)), self._omega, self._omega**2], axis=1)
 
     def nearest_delay(self, correlation: Array) -> int:
@@ -76,7 +76,7 @@ class SlotCutter:
         # The window opens early, so that the leading skirt of the direct path stays in the prefix.
         self._lead = cp // 8
         self._time = np.arange(n, dtype=np.float32)
-        self._omega = (2 * np.pi * np.fft.fftfreq(n)).astype(np.float32)
+        self._omega = (2 * np.pi * dsp.frequencies(n)).astype(np.float32)
         self._rotate = fast.rotator() or rotate
 
     def spectra(self, stream: Array, starts: Array, phases: Array, offsets: Array) -> Array:

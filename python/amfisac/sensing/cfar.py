@@ -10,9 +10,9 @@ from ..checks import Array
 DEFAULT_HISTORY = 32
 _NEIGHBOURS = 32
 # The latest items stay out of a cell's history. They show whether an echo stands in it.
-_RECENT = 8
+_RECENT = 16
 # Power that varies less than this, as variance over squared mean, is an echo. Noise has 1.
-_STEADY = 0.15
+_STEADY = 0.2
 _FLOOR_CELLS = 256
 
 
@@ -106,10 +106,10 @@ class Cfar:
             return power[age] if age >= 0 else self._ring[(self._seen + age) % self._span]
 
         sums = np.empty(power.shape, np.float32)
-        for item in range(count):
-            sums[item] = self._sum
-            self._sum += past(item - _RECENT)
-            self._sum -= past(item - self._span)
+        for index in range(count):
+            sums[index] = self._sum
+            self._sum += past(index - _RECENT)
+            self._sum -= past(index - self._span)
         level = sums.reshape(count, size)
         level *= np.float32(1 / self._history)
         flat = power.reshape(count, size)
@@ -127,9 +127,9 @@ class Cfar:
 
         raised = np.flatnonzero(levels > 1.5 * usual[item])
         if len(raised):
-            ages, place = item[raised, None] - np.arange(_RECENT), cell[raised, None]
-            stored = self._ring.reshape(self._span, size)[(self._seen + ages) % self._span, place]
-            recent = np.where(ages >= 0, flat[np.maximum(ages, 0), place], stored).astype(float)
+            lags, place = item[raised, None] - np.arange(_RECENT), cell[raised, None]
+            stored = self._ring.reshape(self._span, size)[(self._seen + lags) % self._span, place]
+            recent = np.where(lags >= 0, flat[np.maximum(lags, 0), place], stored).astype(float)
             around, mean = self._neighbour_level(power, cells[raised]), recent.mean(axis=1)
             standing = (recent.var(axis=1) < _STEADY * mean**2) & (mean > 4 * around)
             levels[raised[standing]] = around[standing]

@@ -69,7 +69,7 @@ class Detector:
         self.slots = slots = check_map_slots(n, slots, least=1)
         fill = spectrum.mean() ** 2 / np.mean(spectrum**2)
         self._cfar = Cfar(slots, n, pfa, history, fill)
-        self._delay = _Peak(spectrum, np.fft.fftfreq(n))
+        self._delay = _Peak(spectrum, dsp.frequencies(n))
         self.set_window(window)
         self.axes = axes or Axes(n)
         self._min_doppler = checks.real("min_doppler", min_doppler, 0, 0.5 if slots > 1 else 0)
@@ -130,7 +130,10 @@ class Detector:
                 spare[weaker] -= amplitudes[strong] * across * along
 
         dopplers = ((rows - self.slots // 2) / self.slots + 0.5) % 1 - 0.5
-        scnr_db = dsp.db(amplitudes**2 / levels)
+        # A strong echo's own sidelobes raise its neighbours, so it is set against the whole item.
+        floors = np.median(dsp.power(items.reshape(len(items), -1)[:, :: self.slots | 1]), axis=1) / np.log(2)
+        raised = (amplitudes**2 > _STRONG * levels) & (floors[item] > 0)
+        scnr_db = dsp.db(amplitudes**2 / np.where(raised, np.minimum(floors[item], levels), levels))
         detections = []
         for echo in np.flatnonzero((spare > 0) & (np.abs(dopplers) >= self._min_doppler)):
             doppler = float(dopplers[echo]) if self.slots > 1 else None

@@ -27,7 +27,7 @@ def adaptive(
     """
     power = dsp.power(X)
     whitened = _whitened(power, responses, noise_power)
-    correlation = X.conj() * Y
+    correlation: Array = X.conj() * Y
     amounts = np.einsum("mjf,mf->mj", whitened.conj(), correlation)
     correlation -= power * np.einsum("mj,mjf->mf", amounts, whitened)
     energy = power.sum(axis=1, keepdims=True)

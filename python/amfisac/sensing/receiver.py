@@ -228,7 +228,7 @@ def _path_responses(scene: Scene, n: int) -> Array:
     if scene.impulse_response is not None or not rows:
         rows.append(scene.measured_response(n))
     # Only the span and its weights matter, and n rows hold both.
-    return np.array(rows) if len(rows) <= n else np.linalg.qr(np.array(rows), mode="r")
+    return np.array(rows) if len(rows) <= n else np.linalg.qr(np.array(rows))[1]
 
 
 def _valid(y: Array, x: Array) -> Array:

@@ -42,7 +42,7 @@ def make_pilot(
 
 def in_frequency_order(bins: Array, n: int) -> Array:
     """Sort FFT bins from the most negative frequency to the most positive."""
-    return bins[np.argsort(np.fft.fftfreq(n)[bins])]
+    return bins[np.argsort(dsp.frequencies(n)[bins])]
 
 
 def peak_to_average(x: ArrayLike) -> float:
@@ -72,7 +72,7 @@ def even_envelope_pilot(tone_powers: Array) -> Array:
 
 
 def _signed_bins(n: int) -> Array:
-    return np.rint(np.fft.fftfreq(n) * n).astype(int)
+    return np.rint(dsp.frequencies(n) * n).astype(int)
 
 
 def _oversampled(spectrum: Array) -> Array:

@@ -112,7 +112,9 @@ class Response:
 
     def __init__(self, echoes: Iterable[Echo], fixed: Array, origin: float = 0.0) -> None:
         n = len(fixed)
-        self._parts = {0.0: fixed * dsp.delay_response(n, -origin)} if fixed.any() else {}
+        self._parts: dict[float, Array] = {}
+        if fixed.any():
+            self._parts[0.0] = fixed * dsp.delay_response(n, -origin)
         for echo in echoes:
             part = echo.gain * dsp.delay_response(n, echo.delay - origin)
             self._parts[echo.doppler] = self._parts.get(echo.doppler, 0) + part
@@ -127,7 +129,7 @@ class Response:
         """The response in each of these slots: (len(slots), n), or (1, n) if nothing moves."""
         total: Array | None = None
         for doppler, part in self._parts.items():
-            term = part.astype(dtype)[None]
+            term: Array = part.astype(dtype)[None]
             if doppler:
                 term = doppler_phasors(doppler, slots).astype(dtype)[:, None] * term
             total = term if total is None else total + term

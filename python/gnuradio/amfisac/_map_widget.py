@@ -78,5 +78,5 @@ class MapWidget(QtWidgets.QWidget):
             texts = [f"{x:.4g}", f"{y:.3g}", f"{each['scnr_db']:.1f}", f"{each['slot']:.0f}"]
             for column, text in enumerate(texts):
                 item = QtWidgets.QTableWidgetItem(text)
-                item.setTextAlignment(QtCore.Qt.AlignCenter)
+                item.setTextAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
                 self.table.setItem(row, column, item)

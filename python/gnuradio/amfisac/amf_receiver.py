@@ -57,8 +57,8 @@ class amf_receiver(Block):
         self._gain_output, self._scnr_output = bool(gain_output), bool(scnr_output)
         outputs = [port] + [port] * self._gain_output + [np.float32] * self._scnr_output
         super().__init__([port, port], outputs, batch, batch)
-        if model and not isinstance(model, ClutterModel):
-            model = load_model(model, waveform.n)
+        if not isinstance(model, ClutterModel):
+            model = load_model(model, waveform.n) if model else None
         self._receiver = Receiver(
             waveform,
             scene,
@@ -67,13 +67,14 @@ class amf_receiver(Block):
             rank,
             training_slots,
             memory=memory,
-            model=model or None,
+            model=model,
             derotate=derotate,
         )
         self.set_scene(scene)
         if save_path and clutter.lower() != "learned":
             raise InputError(f"save_path needs clutter='learned', not {clutter!r}")
-        self._save_path, self._published = save_path, None
+        self._save_path = save_path
+        self._published: ClutterModel | None = None
         self._counter = _messages.SlotCounter(self)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.listen("retrain", self._on_retrain)

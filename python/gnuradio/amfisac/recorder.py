@@ -1,6 +1,9 @@
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
-from amfisac import Frame, InputError, Waveform, checks
+from amfisac import Frame, Waveform, checks
 from amfisac.checks import Array
 from amfisac.files.access import PathLike, as_path
 from amfisac.files.recording import RecordingWriter
@@ -10,6 +13,8 @@ from ._block import LARGE_BATCH, Block, Hierarchy, items, slot_port
 
 class recorder(Hierarchy):
     """Records what was received (input 0) and sent (input 1) as PATH-rx and PATH-tx in SigMF.
+
+    After a restart or unlock() the streams begin anew, and go to PATH-2-rx and so on.
 
     Args:
         layout: A Frame for the sample streams of a radio, or a Waveform for streams of slots.
@@ -29,26 +34,29 @@ class recorder(Hierarchy):
         size = 1 if isinstance(layout, Frame) else slot_port(layout)[1]
         sample_rate = checks.positive("sample_rate", sample_rate)
         carrier = None if carrier is None else checks.positive("carrier", carrier)
-        writers = [
-            RecordingWriter(
-                f"{as_path(path)}-{role}", role, layout, sample_rate, carrier, overwrite
-            )
-            for role in ("rx", "tx")
-        ]
-        super().__init__("recorder", [size, size], [])
+        path = as_path(path)
+
+        def writer(role: str, run: int) -> RecordingWriter:
+            stem = f"{path}-{role}" if run == 1 else f"{path}-{run}-{role}"
+            return RecordingWriter(stem, role, layout, sample_rate, carrier, overwrite)
+
         # One sink for each stream, so that neither waits for the other.
-        for port, writer in enumerate(writers):
-            self.connect((self, port), _recorder(writer, size))
+        sinks = [_recorder(partial(writer, role), size) for role in ("rx", "tx")]
+        super().__init__("recorder", [size, size], [])
+        for port, sink in enumerate(sinks):
+            self.connect((self, port), sink)
 
 
 class _recorder(Block):
-    def __init__(self, writer: RecordingWriter, size: int) -> None:
+    def __init__(self, make_writer: Callable[[int], RecordingWriter], size: int) -> None:
         port = np.complex64 if size == 1 else (np.complex64, size)
         super().__init__([port], [], items(LARGE_BATCH, size))
-        self._writer = writer
+        self._make_writer, self._run = make_writer, 1
+        self._writer = make_writer(self._run)
 
     def restarting(self) -> None:
-        raise InputError("a recording holds one run: make a new recorder before starting again")
+        self._run += 1
+        self._writer = self._make_writer(self._run)
 
     def opening(self) -> None:
         self._writer.open()
