@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.signal
 from gnuradio import amfisac, blocks, channels, gr
 
 from amfisac import Frame, Waveform, db, dsp
@@ -86,6 +87,12 @@ def perfect_scnr_db(frame, x, sent):
     return map_scnr_db(through(amfisac.sensing_receiver(frame.waveform, map_output=True), y, x))
 
 
+def ideally_resampled(received, ppm):
+    """A clock offset without the channel model's interpolator, which is exact on half the band."""
+    length = 2_000_000
+    return scipy.signal.resample(received[:length].astype(complex), length - round(2 * ppm))
+
+
 def wrong_range(found):
     return [each for each in found if abs(each["delay_bin"] - TARGET_DELAY) > 0.5]
 
@@ -104,6 +111,11 @@ def main():
                 f"data {'whole' if np.array_equal(got.data, data) else 'damaged'}, "
                 f"clock {got.status.clock_offset_ppm:.2f} ppm, {got.status.lock_losses} losses"
             )
+            if ppm:
+                got = receive(
+                    frame, ideally_resampled(propagate(frame, sent, 100_000, 0.2), ppm), x
+                )
+                print(f"    with an ideal resampler: loss {perfect - map_scnr_db(got.maps):.2f} dB")
 
 
 if __name__ == "__main__":

@@ -9,7 +9,19 @@ import pmt
 import pytest
 from gnuradio import amfisac, blocks, gr
 
-from amfisac import Channel, Echo, InputError, Scene, Waveform, demo_scene, design_dpd, design_dpi, dsp, save_pilot, scnr
+from amfisac import (
+    Channel,
+    Echo,
+    InputError,
+    Scene,
+    Waveform,
+    demo_scene,
+    design_dpd,
+    design_dpi,
+    dsp,
+    save_pilot,
+    scnr,
+)
 from streams import Sink, feed, through, transmitted
 
 WAVEFORM = Waveform(64, "sc", "16qam")
@@ -57,18 +69,26 @@ def test_modulator_adds_the_pilot(kind):
 
 @pytest.mark.parametrize("method", ["dual", "paper"])
 def test_dpd_block_streams_the_design_and_takes_new_settings(either_path, method):
-    symbols, scene = WAVEFORM.random_symbols(40, 0), Scene([Echo(4, 1e-6)], [Echo(4.6, 3e-5), Echo(9, 2e-5, 0.1)])
+    symbols, scene = (
+        WAVEFORM.random_symbols(40, 0),
+        Scene([Echo(4, 1e-6)], [Echo(4.6, 3e-5), Echo(9, 2e-5, 0.1)]),
+    )
     block = amfisac.dpd_pilot_updater(WAVEFORM, demo_scene(), 0.1, method=method)
     block.set_scene(scene)
     block.set_pilot_power(0.4)
     spoilt = np.concatenate([symbols, np.full((1, 64), np.nan)])
     pilots = through(block, spoilt)
-    assert np.allclose(scnr(symbols + pilots[:40], scene), design_dpd(symbols, scene, 0.4, method).scnr, rtol=1e-5)
+    assert np.allclose(
+        scnr(symbols + pilots[:40], scene), design_dpd(symbols, scene, 0.4, method).scnr, rtol=1e-5
+    )
     assert not pilots[40].any()
 
 
 def test_scene_changes_between_two_slots_while_running():
-    graph, block = gr.top_block(), amfisac.clutter_channel(WAVEFORM, Scene([Echo(0, 1)], noise_power=0))
+    graph, block = (
+        gr.top_block(),
+        amfisac.clutter_channel(WAVEFORM, Scene([Echo(0, 1)], noise_power=0)),
+    )
     graph.connect(blocks.vector_source_c([1] * 64, True, 64), blocks.throttle(512, 5000), block)
     sink = Sink(graph, block)
     graph.start()
@@ -178,7 +198,12 @@ def test_ctrl_c_stops_a_run():
         "graph.connect(amfisac.symbol_source(amfisac.Waveform()), blocks.null_sink(1024))\n"
         "amfisac.run(graph, lambda: print(flush=True))"
     )
-    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as child:
+    with subprocess.Popen(
+        [sys.executable, "-c", script],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as child:
         child.stdout.readline()
         child.send_signal(signal.SIGINT)
         assert b"KeyboardInterrupt" in child.communicate(timeout=60)[1]

@@ -21,16 +21,24 @@ def profiles(waveform, targets, slots):
 
 @given(st.lists(st.integers(0, 50), max_size=6), st.sampled_from([4, 7]))
 def test_maps_are_the_centred_dft_however_they_are_cut(cuts, slots):
-    values, integrator = dsp.complex_noise(np.random.default_rng(0), (50, 4)), RangeDoppler(4, slots, "rectangular")
+    values, integrator = (
+        dsp.complex_noise(np.random.default_rng(0), (50, 4)),
+        RangeDoppler(4, slots, "rectangular"),
+    )
     edges = [0, *sorted(cuts)]
-    parts = [integrator.add(part, first)[0] for first, part in zip(edges, np.split(values, edges[1:]), strict=True)]
+    parts = [
+        integrator.add(part, first)[0]
+        for first, part in zip(edges, np.split(values, edges[1:]), strict=True)
+    ]
     whole = values[: 50 // slots * slots].reshape(-1, slots, 4)
     expected = np.fft.fftshift(np.fft.fft(whole, axis=1, norm="ortho"), axes=1)
     assert np.allclose(np.concatenate(parts), expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("pfa", [1e-2, 1e-4])
-@pytest.mark.parametrize(("slots", "history", "items"), [(1, 32, 8192), (1, 0, 8192), (32, 32, 256)])
+@pytest.mark.parametrize(
+    ("slots", "history", "items"), [(1, 32, 8192), (1, 0, 8192), (32, 32, 256)]
+)
 def test_false_alarms_lie_in_their_binomial_interval(pfa, slots, history, items):
     hits, found, cells = sensing.false_alarms(pfa, slots, history, items)
     low, high = scipy.stats.binom.interval(0.999, cells, pfa)
@@ -40,7 +48,9 @@ def test_false_alarms_lie_in_their_binomial_interval(pfa, slots, history, items)
 
 def test_detection_probability_follows_marcum_only_for_the_amf():
     strengths = np.array([6, 9, 12, 15])
-    amf, rf, mf = (sensing.detection_probability(name, strengths, 1e-3) for name in ("amf", "rf", "mf"))
+    amf, rf, mf = (
+        sensing.detection_probability(name, strengths, 1e-3) for name in ("amf", "rf", "mf")
+    )
     assert np.allclose(amf, sensing.marcum(strengths, 1e-3), atol=0.05)
     assert mf[-1] < 0.01 < rf[-1] < 0.5
 
@@ -49,9 +59,17 @@ def test_detection_probability_follows_marcum_only_for_the_amf():
 @pytest.mark.parametrize("guard", [0, 30])
 @pytest.mark.parametrize("gain", [0.3, 10])
 def test_one_echo_gives_one_interpolated_detection(window, guard, gain):
-    waveform, echoes = Waveform(guard_carriers=guard), [Echo(20.4, gain, 0.1172), Echo(77.7, 0.3, -0.31)]
-    maps = amfisac.range_doppler(waveform, 32, window, sample_rate=1e6, carrier=3e9, geometry="bistatic", cp=32)
-    graph, detector = feed(maps, profiles(waveform, echoes, 32 * 60)), amfisac.detector(waveform, 32, 1e-9)
+    waveform, echoes = (
+        Waveform(guard_carriers=guard),
+        [Echo(20.4, gain, 0.1172), Echo(77.7, 0.3, -0.31)],
+    )
+    maps = amfisac.range_doppler(
+        waveform, 32, window, sample_rate=1e6, carrier=3e9, geometry="bistatic", cp=32
+    )
+    graph, detector = (
+        feed(maps, profiles(waveform, echoes, 32 * 60)),
+        amfisac.detector(waveform, 32, 1e-9),
+    )
     graph.connect(maps, detector)
     messages = Messages(graph, detector, "detections")
     amfisac.run(graph)
@@ -67,8 +85,14 @@ def test_one_echo_gives_one_interpolated_detection(window, guard, gain):
 
 def test_a_standing_target_does_not_fade():
     waveform = Waveform()
-    cells = np.concatenate([profiles(waveform, [], 100), profiles(waveform, [Echo(30.5, 1.2)], 400)[100:]])
-    found = [each for each in detections(amfisac.detector(waveform), cells) if abs(each["delay_bin"] - 30.5) < 0.5]
+    cells = np.concatenate(
+        [profiles(waveform, [], 100), profiles(waveform, [Echo(30.5, 1.2)], 400)[100:]]
+    )
+    found = [
+        each
+        for each in detections(amfisac.detector(waveform), cells)
+        if abs(each["delay_bin"] - 30.5) < 0.5
+    ]
     assert [each["slot"] for each in found] == list(range(100, 400))
     assert np.mean([each["scnr_db"] for each in found[50:]]) == pytest.approx(db(1.44 * 128), abs=1)
 
@@ -85,7 +109,9 @@ def test_whole_receiver_with_phase_jumps_writes_csv(tmp_path):
     y = Channel(128, Scene([sensing.TARGET], sensing.four_paths(), 1), 1)(x)
     y *= np.exp(1j * np.random.default_rng(0).uniform(0, 7, (1024, 1)))
     graph = feed(receiver := amfisac.sensing_receiver(waveform, pfa=1e-8), y, x)
-    graph.msg_connect(receiver, "detections", amfisac.detection_sink(tmp_path / "found.csv"), "detections")
+    graph.msg_connect(
+        receiver, "detections", amfisac.detection_sink(tmp_path / "found.csv"), "detections"
+    )
     amfisac.run(graph)
     rows = list(csv.DictReader((tmp_path / "found.csv").read_text().splitlines()))
     assert [int(row["slot"]) for row in rows] == list(range(256, 1024, 64))
@@ -99,7 +125,9 @@ def test_a_scene_from_gr_radar():
     waveform, rate, carrier, slots = Waveform(guard_carriers=8), 10_000_000, 24e9, 64
     x = transmitted(waveform, slots)
     stream = np.concatenate([x[:, -32:], x], axis=1).ravel()
-    simulator = radar.static_target_simulator_cc([180], [40], [1e6], [0], [0], rate, carrier, -10, False, False)
+    simulator = radar.static_target_simulator_cc(
+        [180], [40], [1e6], [0], [0], rate, carrier, -10, False, False
+    )
     simulator.set_min_output_buffer(0, 4 * len(stream))
     packet = source(stream, [tag(0, "packet_len", pmt.from_long(len(stream)))])
     packet.set_min_output_buffer(0, 4 * len(stream))
@@ -109,7 +137,9 @@ def test_a_scene_from_gr_radar():
     y = np.reshape(sink.data(), (slots, -1))[:, 32:]
     noise = dsp.power(y).mean()
     y = y + dsp.complex_noise(np.random.default_rng(0), y.shape, noise)
-    receiver = amfisac.sensing_receiver(waveform, Scene(noise_power=noise), "known", sample_rate=rate, carrier=carrier, cp=32)
+    receiver = amfisac.sensing_receiver(
+        waveform, Scene(noise_power=noise), "known", sample_rate=rate, carrier=carrier, cp=32
+    )
     found = max(detections(receiver, y, x), key=lambda each: each["scnr_db"])
     # A cell is 15 m by 6.1 m/s.
     assert found["range_m"] == pytest.approx(180, abs=15)

@@ -8,7 +8,18 @@ import scipy.io
 from hypothesis import given
 from hypothesis import strategies as st
 
-from amfisac import Echo, InputError, Scene, Waveform, design_dpi, load_model, load_pilot, load_scene, random_scene, save_pilot
+from amfisac import (
+    Echo,
+    InputError,
+    Scene,
+    Waveform,
+    design_dpi,
+    load_model,
+    load_pilot,
+    load_scene,
+    random_scene,
+    save_pilot,
+)
 from amfisac.files.access import replacing
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -31,14 +42,18 @@ def test_version_1_scene():
     assert gains == pytest.approx([0.5**0.5, 100j, 3 - 4j])
     assert scene.clutter[0].wobble == 0.05
     assert scene.clutter[2:] == random_scene(3, 16, 1, 10.5).clutter
-    assert np.array(scene.impulse_response) * 1e6 == pytest.approx(50**0.5 * np.array([0.6, 0, 0.8j]))
+    assert np.array(scene.impulse_response) * 1e6 == pytest.approx(
+        50**0.5 * np.array([0.6, 0, 0.8j])
+    )
 
 
 def test_version_1_pilot_and_model():
     stored = load_pilot(FIXTURES / "pilot-v1.json")
     setting = load_scene(FIXTURES / "scene-v1.toml")
     assert stored.waveform == setting.waveform
-    assert stored.scene.impulse_response == pytest.approx(setting.scene.impulse_response, rel=1e-9, abs=0)
+    assert stored.scene.impulse_response == pytest.approx(
+        setting.scene.impulse_response, rel=1e-9, abs=0
+    )
     assert np.mean(np.abs(stored.pilot) ** 2) == pytest.approx(stored.pilot_power) == 0.1
     assert stored.scnr < stored.bound
     model = load_model(FIXTURES / "model-v1.json")
@@ -51,13 +66,19 @@ def test_text_as_windows_saves_it(folder, encoding):
     (folder / "a").write_bytes(typed.replace("\n", "\r\n").encode(encoding))
     assert load_scene(folder / "a") == load_scene(FIXTURES / "scene-v1.toml")
     (folder / "b").write_bytes((FIXTURES / "pilot-v1.json").read_text().encode(encoding))
-    assert np.array_equal(load_pilot(folder / "b").pilot, load_pilot(FIXTURES / "pilot-v1.json").pilot)
+    assert np.array_equal(
+        load_pilot(folder / "b").pilot, load_pilot(FIXTURES / "pilot-v1.json").pilot
+    )
 
 
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("delay_samples = 10.5", "dealy_samples = 1", r"target\]\] number 1: unknown key .* 'delay_samples'"),
+        (
+            "delay_samples = 10.5",
+            "dealy_samples = 1",
+            r"target\]\] number 1: unknown key .* 'delay_samples'",
+        ),
         ("10.5", "nan", "delay_samples must be finite"),
         ("10.5", "10,5", "line 15.*use a point"),
         ("10.5", "\"__import__('os')\"", "must be a number"),
@@ -76,11 +97,17 @@ def test_scene_errors_name_the_file_and_key(folder, old, new, words):
 
 
 def test_pilot_round_trip_and_mismatch(tmp_path):
-    design = design_dpi(Waveform(12, "otfs", doppler_bins=4), Scene([Echo(1, 1j, 0.1)], [], 1, [1, 2j]), 0.5)
+    design = design_dpi(
+        Waveform(12, "otfs", doppler_bins=4), Scene([Echo(1, 1j, 0.1)], [], 1, [1, 2j]), 0.5
+    )
     save_pilot(tmp_path / "p", design)
     stored = load_pilot(tmp_path / "p")
     assert np.array_equal(stored.pilot, design.pilot)
-    assert (stored.waveform, stored.scene, stored.scnr) == (design.waveform, design.scene, design.scnr)
+    assert (stored.waveform, stored.scene, stored.scnr) == (
+        design.waveform,
+        design.scene,
+        design.scnr,
+    )
     assert stored.mismatch(design.waveform) is None
     assert "designed for [OTFS" in stored.mismatch(Waveform(12))
 
@@ -108,7 +135,9 @@ def test_plain_vectors(tmp_path):
 def test_a_damaged_pilot_file_gives_a_clear_error(tmp_path_factory, data):
     text, path = (FIXTURES / "pilot-v1.json").read_text(), tmp_path_factory.getbasetemp() / "p.json"
     document = json.loads(text)
-    document[data.draw(st.sampled_from(sorted(set(document) - {"method"})))] = data.draw(st.sampled_from([None, "x", [[], 1], {}, float("nan")]))
+    document[data.draw(st.sampled_from(sorted(set(document) - {"method"})))] = data.draw(
+        st.sampled_from([None, "x", [[], 1], {}, float("nan")])
+    )
     for damaged in (json.dumps(document), text[: data.draw(st.integers(0, len(text) - 2))]):
         path.write_text(damaged)
         with pytest.raises(InputError, match=r"p\.json: "):

@@ -21,11 +21,21 @@ def test_a_file_comes_out_byte_for_byte(tmp_path, basis, pilot):
     assert (quality.ber, quality.lost_packets) == (0, 0)
 
 
-@pytest.mark.parametrize("waveform", [Waveform(4, "sc", "bpsk"), Waveform(33, "afdm", "8psk"), Waveform(64, "ofdm", "256qam", 4.0, guard_carriers=5)], ids=str)
+@pytest.mark.parametrize(
+    "waveform",
+    [
+        Waveform(4, "sc", "bpsk"),
+        Waveform(33, "afdm", "8psk"),
+        Waveform(64, "ofdm", "256qam", 4.0, guard_carriers=5),
+    ],
+    ids=str,
+)
 @pytest.mark.parametrize("count", [1, 700])
 def test_odd_sizes(waveform, count):
     data = link.random_bytes(count)
-    assert np.array_equal(link.send(data, waveform, Scene([], link.MULTIPATH, 1e-5), "ones")[0], data)
+    assert np.array_equal(
+        link.send(data, waveform, Scene([], link.MULTIPATH, 1e-5), "ones")[0], data
+    )
 
 
 @pytest.mark.parametrize(("constellation", "snr_db"), [("bpsk", 5), ("qpsk", 8), ("16qam", 15)])

@@ -44,7 +44,9 @@ def test_target_and_data_through_the_channel_model(either_path, sent, delay, off
     got = radio.receive(FRAME, radio.propagate(FRAME, samples, delay, offset), x)
     assert [each["slot"] for each in got.detections] == list(range(256, 1024, 64))
     assert not radio.wrong_range(got.detections)
-    assert np.allclose([each["doppler_cycles"] for each in got.detections], radio.TARGET_DOPPLER, atol=0.5 / 64)
+    assert np.allclose(
+        [each["doppler_cycles"] for each in got.detections], radio.TARGET_DOPPLER, atol=0.5 / 64
+    )
     assert radio.perfect_scnr_db(FRAME, x, samples) - radio.map_scnr_db(got.maps) < 2
     assert np.array_equal(got.data, data)
     assert np.array_equal(got.slots.data, x)
@@ -62,7 +64,9 @@ def test_clock_drift_is_followed(ppm):
 
 
 @pytest.mark.parametrize("tagged", [False, True])
-@pytest.mark.parametrize(("at", "count"), [(5000, 1000), (-500, 1000), (5000, 1), (5000, 160), (5000, FRAME.length)])
+@pytest.mark.parametrize(
+    ("at", "count"), [(5000, 1000), (-500, 1000), (5000, 1), (5000, 160), (5000, FRAME.length)]
+)
 def test_lost_samples_cost_two_frames_at_most_and_no_wrong_range(sent, at, count, tagged):
     _, x, samples = sent
     cut = 3000 + 8 * FRAME.length + at
@@ -72,12 +76,20 @@ def test_lost_samples_cost_two_frames_at_most_and_no_wrong_range(sent, at, count
     ((offset, lost),) = got.slots.tags("amfisac_gap")
     assert 0 < lost <= 2 * 64
     assert np.array_equal(got.slots.data, np.delete(x, np.s_[offset : offset + lost], axis=0))
-    assert (got.status.lock_losses, got.status.lost_samples, got.status.lost_slots) == (1, count, lost)
+    assert (got.status.lock_losses, got.status.lost_samples, got.status.lost_slots) == (
+        1,
+        count,
+        lost,
+    )
     assert len(got.detections) == 12 - lost // 64
     assert not radio.wrong_range(got.detections)
 
 
-@pytest.mark.parametrize("waveform", [Waveform(8, "sc"), Waveform(100, "afdm"), Waveform(2048, guard_carriers=700)], ids=str)
+@pytest.mark.parametrize(
+    "waveform",
+    [Waveform(8, "sc"), Waveform(100, "afdm"), Waveform(2048, guard_carriers=700)],
+    ids=str,
+)
 def test_direct_path_is_bin_0_though_an_echo_is_stronger_and_the_tail_comes_out(waveform):
     frame, x = Frame(waveform, waveform.n // 2, 16), transmitted(waveform, 75)
     echo = waveform.n // 4
@@ -93,7 +105,10 @@ def test_direct_path_is_bin_0_though_an_echo_is_stronger_and_the_tail_comes_out(
 
 def test_a_data_receiver_joins_late_without_a_reference(sent):
     data, _, samples = sent
-    graph = feed(block := amfisac.synchroniser(FRAME, "none"), radio.propagate(FRAME, samples, 0, 0.2)[25_000:])
+    graph = feed(
+        block := amfisac.synchroniser(FRAME, "none"),
+        radio.propagate(FRAME, samples, 0, 0.2)[25_000:],
+    )
     graph.connect(block, demodulator := amfisac.demodulator(radio.BAND))
     sink = Sink(graph, demodulator, dtype=np.uint8)
     amfisac.run(graph)
@@ -103,7 +118,13 @@ def test_a_data_receiver_joins_late_without_a_reference(sent):
 @pytest.mark.parametrize("every", [1, 2**30], ids=["noise", "no samples"])
 def test_the_transmitter_runs_on_without_lock(every):
     graph, block, x = gr.top_block(), amfisac.synchroniser(FRAME), amfisac.symbol_source(radio.BAND)
-    graph.connect(analog.fastnoise_source_c(analog.GR_GAUSSIAN, 1), blocks.throttle(8, 1e7), blocks.keep_one_in_n(8, every), block, blocks.null_sink(1024))
+    graph.connect(
+        analog.fastnoise_source_c(analog.GR_GAUSSIAN, 1),
+        blocks.throttle(8, 1e7),
+        blocks.keep_one_in_n(8, every),
+        block,
+        blocks.null_sink(1024),
+    )
     graph.connect(x, (block, 1), blocks.null_sink(1024))
     graph.start()
     wait_for(lambda: x.nitems_written(0) > 100_000)

@@ -16,7 +16,14 @@ from test_files import FIXTURES
 
 
 def process(folder, *options, tx="a-tx.sigmf-meta", rx="a-rx.sigmf-meta"):
-    status = main(list(map(str, ["process", "--tx", folder / tx, "--rx", folder / rx, "--out", folder, *options])))
+    status = main(
+        list(
+            map(
+                str,
+                ["process", "--tx", folder / tx, "--rx", folder / rx, "--out", folder, *options],
+            )
+        )
+    )
     if status:
         return status
     rows = csv.DictReader((folder / "detections.csv").read_text().splitlines())
@@ -26,10 +33,19 @@ def process(folder, *options, tx="a-tx.sigmf-meta", rx="a-rx.sigmf-meta"):
 def write(path, samples, datatype="cf32_le", rate=1e6):
     parts = samples.astype(np.complex64).view(np.float32)
     parts = 0.95 * parts / np.abs(parts).max()
-    scale, offset, kind = {"cf32_le": (1, 0, "<f4"), "ci16_le": (32767, 0, "<i2"), "ci8": (127, 0, "i1"), "cu8": (127, 127.5, "u1")}[datatype]
-    (parts if scale == 1 else np.rint(parts * scale + offset)).astype(kind).tofile(f"{path}.sigmf-data")
+    scale, offset, kind = {
+        "cf32_le": (1, 0, "<f4"),
+        "ci16_le": (32767, 0, "<i2"),
+        "ci8": (127, 0, "i1"),
+        "cu8": (127, 127.5, "u1"),
+    }[datatype]
+    (parts if scale == 1 else np.rint(parts * scale + offset)).astype(kind).tofile(
+        f"{path}.sigmf-data"
+    )
     fields = {"core:datatype": datatype, "core:sample_rate": rate, "core:version": "1.0.0"}
-    path.with_suffix(".sigmf-meta").write_text(json.dumps({"global": fields, "captures": [], "annotations": []}))
+    path.with_suffix(".sigmf-meta").write_text(
+        json.dumps({"global": fields, "captures": [], "annotations": []})
+    )
 
 
 def foreign(slots, lag, lead=0, offset=0.1, seed=0):
@@ -61,13 +77,17 @@ def test_offline_gives_the_live_detections_also_when_cut_short(tmp_path):
     amfisac.run(feed(amfisac.recorder(frame, tmp_path / "a", 1e6), received, sent))
     sigmf.fromfile(str(tmp_path / "a-rx")).validate()
     offline = process(tmp_path, "--pfa", 1e-8)
-    assert len(offline) == len(live) == 51
+    assert len(offline) == len(live) == 50  # The cut takes a preamble, and so two frames.
     for ours, theirs in zip(offline, live, strict=True):
         assert ours == pytest.approx(theirs, rel=2e-3)
-    assert (tmp_path / "profile.png").stat().st_size and (tmp_path / "range_doppler.png").stat().st_size
+    assert (tmp_path / "profile.png").stat().st_size and (
+        tmp_path / "range_doppler.png"
+    ).stat().st_size
     with (tmp_path / "a-rx.sigmf-data").open("r+b") as file:
         file.truncate(8 * 400_000 + 3)
-    assert [each["slot"] for each in process(tmp_path, "--pfa", 1e-8)] == [each["slot"] for each in live[:25]]
+    assert [each["slot"] for each in process(tmp_path, "--pfa", 1e-8)] == [
+        each["slot"] for each in live[:24]
+    ]
     with pytest.raises(InputError, match="exists"):
         amfisac.recorder(frame, tmp_path / "a", 1e6)
 
@@ -84,7 +104,11 @@ def test_recorded_slots_and_a_second_run(tmp_path):
 
 def test_version_1_recording():
     recording = Recording(FIXTURES / "v1-tx.sigmf-meta")
-    assert (recording.frame, recording.sample_rate, recording.carrier) == (Frame(Waveform(8), 2, 4), 1e6, 2.4e9)
+    assert (recording.frame, recording.sample_rate, recording.carrier) == (
+        Frame(Waveform(8), 2, 4),
+        1e6,
+        2.4e9,
+    )
     # The preamble is part of the format: a stored one must stay what the synchroniser expects.
     preamble = recording.frame.preamble
     stored = recording.read(recording.frame.length, preamble.length)
@@ -92,7 +116,9 @@ def test_version_1_recording():
 
 
 @pytest.mark.parametrize("datatype", ["cf32_le", "ci16_le", "ci8", "cu8"])
-@pytest.mark.parametrize(("slots", "lag", "lead"), [(12, 5003, 0), (12, 0, 777), (500, 300_000, 40), (500, -20_011, 0)])
+@pytest.mark.parametrize(
+    ("slots", "lag", "lead"), [(12, 5003, 0), (12, 0, 777), (500, 300_000, 40), (500, -20_011, 0)]
+)
 def test_foreign_recordings(tmp_path, datatype, slots, lag, lead):
     for name, samples in zip(("a-tx", "a-rx"), foreign(slots, lag, lead), strict=True):
         write(tmp_path / name, samples, datatype)
@@ -103,7 +129,9 @@ def test_raw_files_that_start_inside_a_slot_and_lose_samples(tmp_path):
     tx, rx = foreign(900, 1000, offset=-0.6)
     tx[123:].astype(np.complex64).tofile(tmp_path / "tx")
     np.delete(rx, np.s_[150_000:151_000]).astype(np.complex64).tofile(tmp_path / "rx")
-    found = process(tmp_path, "--n", 256, "--cp", 64, "--rate", 1e6, "--pfa", 1e-8, tx="tx", rx="rx")
+    found = process(
+        tmp_path, "--n", 256, "--cp", 64, "--rate", 1e6, "--pfa", 1e-8, tx="tx", rx="rx"
+    )
     assert_only_the_echo(found)
     assert found[-1]["slot"] > 800
 
@@ -130,7 +158,11 @@ def test_a_recording_from_maia_sdr(measured, tmp_path, capsys):
     name = measured / "V16-beacon-NB-IoT-uplink.sigmf-meta"
     recording = Recording(name)
     expected = (np.fromfile(name.with_suffix(".sigmf-data"), "<i2") / 32768).view(complex)
-    assert (recording.sample_rate, recording.carrier, recording.length) == (640e3, 832344126, 512_000)
+    assert (recording.sample_rate, recording.carrier, recording.length) == (
+        640e3,
+        832344126,
+        512_000,
+    )
     assert np.array_equal(recording.read(1000, 5000), expected[1000:6000])
     write(tmp_path / "a-tx", foreign(40, 9)[0], rate=640e3)
     for suffix in (".sigmf-meta", ".sigmf-data"):

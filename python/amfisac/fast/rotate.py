@@ -6,8 +6,6 @@ from ..checks import Array
 from .jit import imag, kernel, real
 
 _QUARTER = np.float32(np.pi / 2)
-# Adding this and taking it away rounds a float32 to a whole number.
-_ROUNDING = np.float32(3 * 2**22)
 _S3, _S5, _S7 = (np.float32(1 / each) for each in (-6, 120, -5040))
 _C0, _C2, _C4, _C6, _C8 = (np.float32(1 / each) for each in (1, -2, 24, -720, 40320))
 
@@ -17,23 +15,22 @@ def rotate(rows: Array, start: Array, slope: Array, axis: Array) -> None:
     _rotate(rows.view(np.float32), first.astype(np.float32), rate.astype(np.float32), axis)
 
 
+@kernel("void(f4[::1], f4, f4, f4[::1])", reorder=False)
+def _rotate_row(row: Array, first: float, rate: float, axis: Array) -> None:
+    for i in range(len(row) // 2):
+        turns = first + rate * axis[np.uint64(i)]
+        # Taylor series of a quarter of the angle, then doubled twice: within 2e-6.
+        x = _QUARTER * (turns - np.rint(turns))
+        u = x * x
+        sin = x + x * u * (_S3 + u * (_S5 + u * _S7))
+        cos = _C0 + u * (_C2 + u * (_C4 + u * (_C6 + u * _C8)))
+        half_cos, half_sin = cos * cos - sin * sin, (sin + sin) * cos
+        cos, sin = half_cos * half_cos - half_sin * half_sin, (half_sin + half_sin) * half_cos
+        re, im = row[real(i)], row[imag(i)]
+        row[real(i)], row[imag(i)] = re * cos - im * sin, re * sin + im * cos
+
+
 @kernel("void(f4[:, ::1], f4[::1], f4[::1], f4[::1])", reorder=False)
 def _rotate(rows: Array, firsts: Array, rates: Array, axis: Array) -> None:
-    # Two loops, because in one they do not vectorise.
-    phasors = np.empty(rows.shape[1], np.float32)
     for m in range(len(rows)):
-        row, first, rate = rows[m], firsts[m], rates[m]
-        cosines, sines = phasors[: len(axis)], phasors[len(axis) :]
-        for i in range(len(axis)):
-            turns = first + rate * axis[i]
-            # Taylor series of a quarter of the angle, then doubled twice: within 2e-6.
-            x = _QUARTER * (turns - ((turns + _ROUNDING) - _ROUNDING))
-            u = x * x
-            sin = x + x * u * (_S3 + u * (_S5 + u * _S7))
-            cos = _C0 + u * (_C2 + u * (_C4 + u * (_C6 + u * _C8)))
-            cos, sin = cos * cos - sin * sin, (sin + sin) * cos
-            cosines[i], sines[i] = cos * cos - sin * sin, (sin + sin) * cos
-        for i in range(len(axis)):
-            re, im = row[real(i)], row[imag(i)]
-            row[real(i)] = re * cosines[i] - im * sines[i]
-            row[imag(i)] = re * sines[i] + im * cosines[i]
+        _rotate_row(rows[m], firsts[m], rates[m], axis)

@@ -19,7 +19,7 @@ class FramedPairs:
 
     def __init__(self, tx: Recording, rx: Recording, frame: Frame) -> None:
         self._tx, self._rx, self._frame = tx, rx, frame
-        self._synchroniser = Synchroniser(frame, "stored", max_delay=0)
+        self._synchroniser = Synchroniser(frame, "stored")
         self.status = self._synchroniser.status
         self.n, self.slot_samples = frame.waveform.n, frame.slot_samples
         self.slots = min(tx.length, rx.length) * frame.slots // frame.length

@@ -27,7 +27,8 @@ class StreamWindow:
     def append(self, items: Array) -> int:
         """Take as many items as fit, and return how many that was."""
         count, held = min(len(items), self.room), self.end - self.start
-        if self._first + held + count > len(self._store):
+        # Moving a little to the front early keeps the stream within a small, cached stretch.
+        if self._first + held + count > len(self._store) or self._first > 4 * held:
             self._store[:held], self._first = self.items, 0
         self._store[self._first + held : self._first + held + count] = items[:count]
         self.end += count

@@ -19,7 +19,7 @@ MAX_CLOCK_OFFSET = 100e-6
 # A preamble this many samples from where it is due means that samples were lost or added.
 _TIMING_TOLERANCE = 0.4
 # Buffers between the framer and the synchroniser add to how far the reference runs ahead.
-_BUFFERED_SAMPLES = 2**20
+_BUFFERED_SAMPLES = 2**22
 _BATCH_SAMPLES = 2**18
 _SMOOTHING = 0.2
 
@@ -79,8 +79,10 @@ class Synchroniser:
         n = frame.waveform.n
         self._finder = PreambleFinder(frame)
         self._cutter = SlotCutter(n, frame.prefix)
-        self._received = StreamWindow(2 * frame.length + 4 * self._finder.margin + 2**18)
-        self._sent = StreamWindow((max_delay + _BUFFERED_SAMPLES) // n + 4 * frame.slots, (n,))
+        self._received = StreamWindow(2 * frame.length + 4 * self._finder.margin + _BATCH_SAMPLES)
+        # A stored reference can wait, so it needs room only for the frames in hand.
+        ahead = max_delay + _BUFFERED_SAMPLES if self.reference == "live" else _BATCH_SAMPLES
+        self._sent = StreamWindow(ahead // n + 4 * frame.slots, (n,))
         self._slot_offsets = (
             frame.preamble.length + frame.prefix + frame.slot_samples * np.arange(frame.slots)
         )

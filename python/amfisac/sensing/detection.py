@@ -131,7 +131,9 @@ class Detector:
 
         dopplers = ((rows - self.slots // 2) / self.slots + 0.5) % 1 - 0.5
         # A strong echo's own sidelobes raise its neighbours, so it is set against the whole item.
-        floors = np.median(dsp.power(items.reshape(len(items), -1)[:, :: self.slots | 1]), axis=1) / np.log(2)
+        floors = np.median(
+            dsp.power(items.reshape(len(items), -1)[:, :: self.slots // 2 | 1]), axis=1
+        ) / np.log(2)
         raised = (amplitudes**2 > _STRONG * levels) & (floors[item] > 0)
         scnr_db = dsp.db(amplitudes**2 / np.where(raised, np.minimum(floors[item], levels), levels))
         detections = []

@@ -21,7 +21,7 @@ from ._running import failures
 # Samples for one work() call. A call costs some 70 µs, so busy blocks ask for large batches.
 # Blocks that a Throttle may follow write small ones, or a slider would wait behind seconds of
 # samples. A reader that asks for more still gets its large buffer.
-LARGE_BATCH, SMALL_BATCH = 131_072, 8192
+LARGE_BATCH, SMALL_BATCH = 524_288, 8192
 _DONE = -1
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 

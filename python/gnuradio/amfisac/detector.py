@@ -65,6 +65,6 @@ class detector(Block):
                     self._detector.axes = Axes(**layout)
             run = inputs[0][rows]
             slots = first_slot + self._detector.slots * np.arange(len(run))
-            for piece in dsp.pieces(len(run), self._cells, LARGE_BATCH):
+            for piece in dsp.pieces(len(run), self._cells, 4 * dsp.PIECE_SAMPLES):
                 for detection in self._detector.detect(run[piece], slots[piece]):
                     self.message_port_pub(_PORT, _messages.to_dictionary(detection.known()))

@@ -92,7 +92,7 @@ class _synchroniser(QueueingBlock):
                 self._put(paired)
                 pulled = True
             progress |= pulled or any(taken)
-            if not pulled or used[0] == len(inputs[0]):
+            if not pulled and not any(taken):
                 break
         for port, count in enumerate(used):
             self.consume(port, count)
