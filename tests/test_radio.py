@@ -34,7 +34,7 @@ def test_framer_adds_prefixes_backs_off_and_counts_clipping():
 def test_rotation_is_a_phase_ramp(either_path):
     rows, axis = np.ones((3, 100), np.complex64), np.arange(100, dtype=np.float32)
     start, slope = np.array([0, -1e6, 2.5]), np.array([0.3, -0.01, 0])
-    (fast.rotator() or timing.rotate)(rows, start, slope, axis)
+    (fast.timing_kernels() or timing).rotate(rows, start, slope, axis)
     assert np.allclose(rows, np.exp(1j * (start[:, None] + slope[:, None] * axis)), atol=1e-5)
 
 

@@ -6,7 +6,6 @@ uses its NumPy version. Asking compiles and plans, so ask in a constructor, neve
 
 import importlib
 import os
-from collections.abc import Callable
 from functools import cache
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -36,9 +35,9 @@ def dual_kernels() -> ModuleType | None:
     return None if obstacle() else importlib.import_module(".dual", __name__)
 
 
-def rotator() -> Callable[..., None] | None:
-    """`radio.timing.rotate` as one loop."""
-    return None if obstacle() else importlib.import_module(".rotate", __name__).rotate
+def timing_kernels() -> ModuleType | None:
+    """The synchroniser's phase ramp and correlation."""
+    return None if obstacle() else importlib.import_module(".timing", __name__)
 
 
 @cache

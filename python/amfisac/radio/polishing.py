@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .. import dsp
+from .. import dsp, fast
 from ..checks import Array
-from .timing import Template
+from .timing import Template, correlate
 
 
 class Polisher:
@@ -16,6 +16,7 @@ class Polisher:
     def __init__(self) -> None:
         self._template: Template | None = None
         self._usual_match = 0.0
+        self._correlate = kernels.correlate if (kernels := fast.timing_kernels()) else correlate
 
     def delays(self, Y: Array, X: Array, frames: int) -> Array:
         """The delay left in each slot: a line through the two halves of each frame."""
@@ -23,10 +24,9 @@ class Polisher:
         half = slots // 2
         if not half:
             return np.zeros(len(Y))
-        correlation = X.conj()
-        correlation *= Y
-        by_frame = correlation.reshape(frames, slots, n)
-        halves = np.stack([by_frame[:, :half].sum(axis=1), by_frame[:, half:].sum(axis=1)])
+        halves = np.stack(
+            [self._correlate(X, Y, frames, *rows) for rows in ((0, half), (half, slots))]
+        )
         halves[~np.isfinite(halves)] = 0
         if self._template is None:
             if not halves[:, 0].any(axis=1).all():

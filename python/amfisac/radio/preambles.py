@@ -59,6 +59,7 @@ class PreambleFinder:
         """The best preamble whose sweep starts within `search_step` samples from `start`."""
         size, step = self._preamble.size, self.search_step
         stretch = stream[start : start + step + 2 * size].astype(complex)
+        stretch[~np.isfinite(stretch)] = 0
         stretch -= stretch.mean()
         length = scipy.fft.next_fast_len(len(stretch))
         product = scipy.fft.fft(stretch, length) * scipy.fft.fft(self._sweep, length).conj()
@@ -97,6 +98,7 @@ class PreambleFinder:
 
     def _spectra(self, stream: Array, starts: Array | int, offset: float) -> Array:
         windows = stream.take(np.reshape(starts, (-1, 1, 1)) + self._windows, mode="clip")
+        windows[~np.isfinite(windows)] = 0
         return dsp.fft(windows * np.exp(-offset * self._times))
 
     def _correlation(self, spectra: Array, number: int) -> tuple[Array, Array]:

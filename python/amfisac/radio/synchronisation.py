@@ -96,11 +96,7 @@ class Synchroniser:
 
     def feed(self, samples: Array) -> int:
         """Take received samples, and return how many."""
-        count = self._received.append(samples)
-        new = self._received.items[len(self._received.items) - count :]
-        if not np.isfinite(new.view(np.float32)).all():
-            new[~np.isfinite(new)] = 0
-        return count
+        return self._received.append(samples)
 
     def feed_reference(self, slots: Array) -> int:
         """Take transmitted slots, which count from the framer's first, and return how many."""

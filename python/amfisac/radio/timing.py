@@ -20,6 +20,12 @@ def rotate(rows: Array, start: Array, slope: Array, axis: Array) -> None:
     rows *= phasors
 
 
+def correlate(X: Array, Y: Array, frames: int, first: int, end: int) -> Array:
+    """The sum of X*·Y over the rows from `first` to `end` of each frame: (frames, n)."""
+    X, Y = (each.reshape(frames, -1, each.shape[1])[:, first:end] for each in (X, Y))
+    return (X.conj() * Y).sum(axis=1)
+
+
 def direct_path(response: Array, reach: int) -> float:
     """The delay of the first strong path, at most `reach` samples before the strongest."""
     n = len(response)
@@ -77,7 +83,7 @@ class SlotCutter:
         self._lead = cp // 8
         self._time = np.arange(n, dtype=np.float32)
         self._omega = (2 * np.pi * dsp.frequencies(n)).astype(np.float32)
-        self._rotate = fast.rotator() or rotate
+        self._rotate = kernels.rotate if (kernels := fast.timing_kernels()) else rotate
 
     def spectra(self, stream: Array, starts: Array, phases: Array, offsets: Array) -> Array:
         """The spectra of the slots that start at these fractional positions.

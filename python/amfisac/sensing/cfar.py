@@ -119,8 +119,8 @@ class Cfar:
         lifted = np.where(now > (1 + 12 / math.sqrt(len(self._floor_cells))) * usual, now, 0)
         if lifted.any():
             np.maximum(level, lifted[:, None], out=level)
-        least = np.minimum(level, (0.5 * usual[:, None]).astype(np.float32))
-        cells = np.flatnonzero(flat > np.float32(self._own_factor) * least)
+        # Only cells near the usual threshold or above it are looked at one by one.
+        cells = np.flatnonzero(flat > (0.3 * self._own_factor * usual[:, None]).astype(np.float32))
         item, cell = np.divmod(cells, size)
         levels = np.maximum(level.take(cells), 1e-12 * power.take(cells))
         factors = np.full(len(cells), self._own_factor)

@@ -95,7 +95,7 @@ def coupling(power: Array, responses: Array, noise_power: float) -> Array:
 
 def _whitened(power: Array, responses: Array, noise_power: float) -> Array:
     """Mix the responses, slot by slot, so that R⁻¹ = (I − WWᴴ)/σ² with W = X·mix."""
-    gram = np.einsum("mif,mjf->mij", responses * power[:, None], responses.conj())
+    gram = (responses * power[:, None]) @ responses.conj().swapaxes(1, 2)
     loading = np.maximum(noise_power, _RESOLUTION * np.einsum("mii->m", gram).real)
     gram += loading[:, None, None] * np.eye(gram.shape[1])
     if gram.shape[1] == 1:

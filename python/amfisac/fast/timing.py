@@ -1,4 +1,4 @@
-"""`radio.timing.rotate` as one loop, with a sine and cosine that vectorise."""
+"""`rotate` and `correlate` of `radio.timing`, each as one loop."""
 
 import numpy as np
 
@@ -34,3 +34,23 @@ def _rotate_row(row: Array, first: float, rate: float, axis: Array) -> None:
 def _rotate(rows: Array, firsts: Array, rates: Array, axis: Array) -> None:
     for m in range(len(rows)):
         _rotate_row(rows[m], firsts[m], rates[m], axis)
+
+
+def correlate(X: Array, Y: Array, frames: int, first: int, end: int) -> Array:
+    sums = np.zeros((frames, X.shape[1]), np.complex64)
+    _correlate(X.view(np.float32), Y.view(np.float32), first, end, sums.view(np.float32))
+    return sums
+
+
+@kernel("void(f4[:, ::1], f4[:, ::1], i8, i8, f4[:, ::1])")
+def _correlate(X: Array, Y: Array, first: int, end: int, sums: Array) -> None:
+    slots = len(X) // len(sums)
+    for frame in range(len(sums)):
+        total = sums[frame]
+        for slot in range(frame * slots + first, frame * slots + end):
+            x, y = X[slot], Y[slot]
+            for i in range(len(total) // 2):
+                x_re, x_im, y_re, y_im = x[real(i)], x[imag(i)], y[real(i)], y[imag(i)]
+                re, im = total[real(i)], total[imag(i)]
+                total[real(i)] = re + x_re * y_re + x_im * y_im
+                total[imag(i)] = im + x_re * y_im - x_im * y_re
