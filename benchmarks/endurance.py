@@ -10,9 +10,9 @@ import time
 from pathlib import Path
 
 import numpy as np
-from gnuradio import amfisac, blocks, gr
 
 from amfisac import Echo, Scene, Waveform, demo_scene, design_dpi, save_pilot
+from gnuradio import amfisac, blocks, gr
 
 WAVEFORM = Waveform(128, "ofdm", "16qam")
 TARGET = Echo(40, 1e-6, 0.123)

@@ -3,9 +3,9 @@
 import numpy as np
 import scipy.optimize
 import scipy.special
-from gnuradio import amfisac, blocks, gr
 
 from amfisac import Echo, Scene, Waveform, db, demo_scene
+from gnuradio import amfisac, blocks, gr
 from streams import Sink, source
 
 MULTIPATH = [Echo(0, 0.9), Echo(2.4, 0.35j), Echo(7, -0.25)]

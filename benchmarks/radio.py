@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.signal
-from gnuradio import amfisac, blocks, channels, gr
 
 from amfisac import Frame, Waveform, db, dsp
+from gnuradio import amfisac, blocks, channels, gr
 from streams import Messages, Sink, source, through
 
 BAND = Waveform(128, guard_carriers=16, dc_carriers=1)

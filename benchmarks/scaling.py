@@ -8,7 +8,6 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
-from gnuradio import amfisac, blocks, gr
 
 import radio
 from amfisac import (
@@ -24,6 +23,7 @@ from amfisac import (
 )
 from amfisac.files.recording import Recording
 from amfisac.offline.chain import Chain, Settings
+from gnuradio import amfisac, blocks, gr
 from streams import feed, through, transmitted
 
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 import scipy.stats
-from gnuradio import amfisac
 
 from amfisac import Channel, Echo, Scene, Waveform, db, dsp, figures
+from gnuradio import amfisac
 from streams import detections, through, transmitted
 
 N = 128

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pmt
+
 from gnuradio import amfisac, blocks, gr
 
 

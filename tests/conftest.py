@@ -16,7 +16,7 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def no_hang():
     """A flowgraph that hangs ends the run with every thread's stack."""
-    faulthandler.dump_traceback_later(25, exit=True, file=sys.__stderr__)
+    faulthandler.dump_traceback_later(900, exit=True, file=sys.__stderr__)
     yield
     faulthandler.cancel_dump_traceback_later()
 

@@ -7,10 +7,8 @@ import time
 import numpy as np
 import pmt
 import pytest
-from gnuradio import amfisac, blocks, gr
 
 from amfisac import (
-    Channel,
     Echo,
     InputError,
     Scene,
@@ -22,7 +20,8 @@ from amfisac import (
     save_pilot,
     scnr,
 )
-from streams import Sink, feed, through, transmitted
+from gnuradio import amfisac, blocks, gr
+from streams import Sink, feed, through
 
 WAVEFORM = Waveform(64, "sc", "16qam")
 

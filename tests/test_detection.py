@@ -4,13 +4,13 @@ import numpy as np
 import pmt
 import pytest
 import scipy.stats
-from gnuradio import amfisac, blocks, gr
 from hypothesis import given
 from hypothesis import strategies as st
 
 import sensing
 from amfisac import Channel, Echo, Receiver, Scene, Waveform, db, dsp
 from amfisac.sensing.doppler import WINDOWS, RangeDoppler
+from gnuradio import amfisac, blocks, gr
 from streams import Messages, detections, feed, source, tag, through, transmitted
 
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from gnuradio import amfisac, blocks
 
 import link
 from amfisac import Echo, Scene, Waveform, db
 from amfisac.signal.waveform import BASES
+from gnuradio import amfisac, blocks
 from streams import through
 
 TURNING = Scene([], [Echo(e.delay, 1e-5 * e.gain, 0.02) for e in link.MULTIPATH], 1e-13)

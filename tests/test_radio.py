@@ -3,12 +3,12 @@ import tracemalloc
 import numpy as np
 import pmt
 import pytest
-from gnuradio import amfisac, analog, blocks, gr
 
 import radio
 from amfisac import Frame, Waveform, dsp, fast
 from amfisac.radio import timing
 from amfisac.radio.synchronisation import Synchroniser
+from gnuradio import amfisac, analog, blocks, gr
 from streams import Sink, feed, tag, through, transmitted
 from test_blocks import wait_for
 

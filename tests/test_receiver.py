@@ -1,11 +1,11 @@
 import numpy as np
 import pmt
 import pytest
-from gnuradio import amfisac, gr
 
 import dense
 import sensing
 from amfisac import Channel, Echo, Receiver, Scene, Waveform, db, demo_scene, dsp, load_model, scnr
+from gnuradio import amfisac, gr
 from streams import Messages, Sink, feed, source, tag, through, transmitted
 
 CLUTTER = {

@@ -5,12 +5,12 @@ import shutil
 import numpy as np
 import pytest
 import sigmf
-from gnuradio import amfisac
 
 import radio
 from amfisac import Channel, Frame, InputError, Waveform, demo_scene, dsp
 from amfisac.cli import main
 from amfisac.files.recording import Recording
+from gnuradio import amfisac
 from streams import feed, transmitted
 from test_files import FIXTURES
 

@@ -8,6 +8,7 @@ from typing import IO, Any
 
 import numpy as np
 import pmt
+
 from gnuradio import amfisac, blocks, fft, gr
 
 from .. import Channel, Echo, Frame, Receiver, Scene, Waveform, demo_scene, dsp, make_pilot

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+
 from gnuradio import amfisac, blocks
 
 from .. import Frame, Waveform, dsp

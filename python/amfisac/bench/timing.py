@@ -5,6 +5,7 @@ import time
 from typing import Any
 
 import numpy as np
+
 from gnuradio import amfisac, blocks, gr
 
 from ..checks import Array

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+
 from gnuradio import amfisac, blocks, gr
 from gnuradio.amfisac._block import LARGE_BATCH, Block, items, slot_port
 

@@ -11,10 +11,10 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 import pmt
-from gnuradio import gr
 
 from amfisac import InputError, Waveform, checks
 from amfisac.checks import Array
+from gnuradio import gr
 
 from ._running import failures
 

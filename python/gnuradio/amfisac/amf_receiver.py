@@ -2,7 +2,6 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import gr
 
 from amfisac import (
     ClutterModel,
@@ -17,6 +16,7 @@ from amfisac import (
 from amfisac.checks import Array
 from amfisac.files.access import PathLike
 from amfisac.sensing.receiver import Profiles
+from gnuradio import gr
 
 from . import _messages
 from ._block import LARGE_BATCH, Block, between_batches, items, message_handler, slot_port

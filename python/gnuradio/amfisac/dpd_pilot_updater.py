@@ -1,10 +1,9 @@
 from typing import Any
 
-from gnuradio import gr
-
 from amfisac import Scene, Waveform, fast
 from amfisac.checks import Array
 from amfisac.design.dpd import SlotDesigner
+from gnuradio import gr
 
 from ._block import LARGE_BATCH, Block, between_batches, items, message_handler, slot_port
 from ._messages import model_from_pmt

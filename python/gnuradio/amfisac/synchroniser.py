@@ -3,11 +3,11 @@ import time
 
 import numpy as np
 import pmt
-from gnuradio import blocks
 
 from amfisac import Frame
 from amfisac.checks import Array
 from amfisac.radio.synchronisation import Paired, Status, Synchroniser
+from gnuradio import blocks
 
 from . import _messages
 from ._block import LARGE_BATCH, Hierarchy, QueueingBlock, items, slot_port

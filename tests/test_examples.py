@@ -1,0 +1,171 @@
+"""Every example is compiled. Those for radios are never run."""
+
+import csv
+import os
+import socket
+import subprocess
+import sys
+
+import pytest
+import yaml
+
+from amfisac.runtime import blocks_folder
+from conftest import command
+from test_blocks import wait_for
+
+# Shows a window without a display, moves its sliders, and waits until a condition holds.
+DRIVER = """
+import sys, time
+from PyQt5 import Qt
+app = Qt.QApplication([])
+from gnuradio import amfisac, blocks
+import numpy as np
+name, watched, moves, condition = sys.argv[1:]
+top = getattr(__import__(name), name)()
+probe = blocks.probe_signal_vf(128)
+if watched:
+    top.connect(getattr(top, watched), probe)
+top.start()
+top.show()
+exec(moves)
+deadline = time.monotonic() + 60
+while not eval(condition) and time.monotonic() < deadline:
+    app.processEvents()
+    time.sleep(0.01)
+top.stop()
+top.wait()
+amfisac.raise_failures()
+sys.exit(time.monotonic() >= deadline)
+"""
+
+
+def peak_at(delay, level):
+    return f"np.argmax(probe.level()) == {delay} and abs(max(probe.level()) - {level}) < 1"
+
+
+def listed(metres):
+    cell = "top.view.widget.table.item(0, 0)"
+    return (
+        f"{cell} and abs(float({cell}.text()) - {metres}) < 30 and top.demodulator.quality.packets"
+    )
+
+
+@pytest.fixture(scope="module")
+def compiled(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("examples")
+    assert command("examples", folder).returncode == 0
+    result = command("grcc", *sorted(folder.glob("*.grc")), cwd=folder)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return folder
+
+
+def rows(path):
+    return list(csv.DictReader(path.read_text().splitlines())) if path.exists() else []
+
+
+def test_without_a_window(compiled):
+    subprocess.run([sys.executable, "detect_headless.py"], cwd=compiled, check=True)
+    found = rows(compiled / "detections.csv")
+    assert sum(abs(float(row["range_m"]) - 302) < 3 for row in found) == 12
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        (
+            "amf_live",
+            "amf_power",
+            "top.set_target_delay(90); top.set_clutter_db(45); top.set_pilot_power(2)",
+            peak_at(90, 19.8),
+        ),
+        (
+            "dpd_live",
+            "power",
+            "top.set_target_delay(90); top.set_pilot_power(1)",
+            peak_at(90, 21.1),
+        ),
+        ("dpi_live", "power", "", peak_at(40, 15.6)),
+        ("sensing_live", "", "top.set_target_delay(50)", listed(7495)),
+        ("radio_simulated", "", "", listed(2698)),
+    ],
+    ids=lambda arguments: arguments[0],
+)
+def test_with_a_window(compiled, arguments):
+    environment = os.environ | {"QT_QPA_PLATFORM": "offscreen"}
+    subprocess.run(
+        [sys.executable, "-c", DRIVER, *arguments], cwd=compiled, env=environment, check=True
+    )
+
+
+def test_two_processes_on_loopback(compiled, tmp_path):
+    options = []
+    with socket.socket() as first, socket.socket() as second:
+        for name, free in (("samples", first), ("reference", second)):
+            free.bind(("127.0.0.1", 0))
+            options += [f"--{name}-address", f"tcp://127.0.0.1:{free.getsockname()[1]}"]
+    pair = [
+        subprocess.Popen([sys.executable, compiled / f"bistatic_{end}.py", *options], cwd=tmp_path)
+        for end in ("tx", "rx")
+    ]
+    try:
+        wait_for(
+            lambda: (
+                sum(
+                    abs(float(row["range_m"]) - 5396) < 60
+                    for row in rows(tmp_path / "detections.csv")
+                )
+                >= 20
+            )
+        )
+    finally:
+        for process in pair:
+            process.kill()
+            process.wait()
+
+
+@pytest.mark.parametrize("name", ["radio_uhd", "radio_soapy"])
+def test_radio_flowgraphs_compile_and_start_at_low_gain(compiled, name):
+    code = (compiled / f"{name}.py").read_text()
+    compile(code, name, "exec")
+    assert "tx_gain = 0\n" in code
+    assert "rx_gain = 0\n" in code
+
+
+def test_every_block_works_with_its_defaults(tmp_path):
+    """As dragged from the palette: GRC accepts each, and the code it makes constructs it."""
+    script = """
+import sys
+from PyQt5 import Qt
+app = Qt.QApplication([])
+from gnuradio import amfisac, gr
+from gnuradio.grc.core.platform import Platform
+platform = Platform(name="", version=gr.version(), version_parts=("3", "10", "0"), prefs=gr.prefs())
+platform.build_library()
+for key in sys.argv[1:]:
+    graph = platform.make_flow_graph()
+    graph.options_block.params["generate_options"].set_value("qt_gui")
+    rate, block = graph.new_block("variable"), graph.new_block(key)
+    rate.params["id"].set_value("samp_rate")
+    rate.params["value"].set_value("32000")
+    block.params["id"].set_value("dragged")
+    graph.rewrite()
+    block.validate()
+    errors = [text for _, text in block.iter_error_messages() if "not connected" not in text]
+    assert not errors, (key, errors)
+    self, samp_rate = Qt.QWidget(), 32000
+    self.top_layout = Qt.QVBoxLayout(self)
+    exec(block.templates.render("var_make") or "self.dragged = " + block.templates.render("make"))
+    assert self.dragged is not None
+"""
+    definitions = [yaml.safe_load(path.read_text()) for path in blocks_folder().glob("amfisac_*")]
+    assert all(each["documentation"] and each["asserts"] for each in definitions)
+    environment = os.environ | {
+        "QT_QPA_PLATFORM": "offscreen",
+        "GRC_BLOCKS_PATH": str(blocks_folder()),
+    }
+    subprocess.run(
+        [sys.executable, "-c", script, *(each["id"] for each in definitions)],
+        cwd=tmp_path,
+        env=environment,
+        check=True,
+    )
