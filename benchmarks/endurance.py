@@ -78,11 +78,13 @@ def main(arguments=None):
     settled = memory[min(60, len(memory) // 2) :]
     print(f"{len(memory)} scene changes and reloads, {loader.failed_reloads} failed")
     print(
-        f"{head.nitems_written(0)} slots sent, {auditor.slots} received: {128 * auditor.slots:.3g} samples"
+        f"{head.nitems_written(0)} slots sent, {auditor.slots} received: "
+        f"{128 * auditor.slots:.3g} samples"
     )
     print(f"largest phase error {auditor.worst:.4f} rad; all finite: {auditor.finite}")
     print(
-        f"memory {settled[0]:.0f} MB once settled, {settled[-1]:.0f} MB at the end, at most {max(settled):.0f} MB"
+        f"memory {settled[0]:.0f} MB once settled, {settled[-1]:.0f} MB at the end, at most "
+        f"{max(settled):.0f} MB"
     )
     return head.nitems_written(0) - auditor.slots
 

@@ -61,7 +61,8 @@ def main():
                 awgn_loss_db(waveform, snr_db, each) for each in (True, False)
             )
             print(
-                f"{waveform}, {snr_db} dB: BER {ber:.2e}; loss {given:.2f} dB given, {estimated:.2f} dB estimated"
+                f"{waveform}, {snr_db} dB: BER {ber:.2e}; loss {given:.2f} dB given, "
+                f"{estimated:.2f} dB estimated"
             )
     for basis in ("ofdm", "sc"):
         waveform, scene = Waveform(128, basis, "16qam"), Scene([], MULTIPATH, 0.01)

@@ -106,8 +106,10 @@ def main():
         for ppm in (0, 1, 20):
             got = receive(frame, propagate(frame, sent, 100_000, 0.2, ppm), x)
             print(
-                f"  {ppm} ppm: loss {perfect - map_scnr_db(got.maps):.2f} dB, {len(got.maps)} maps, "
-                f"{len(got.detections)} detections, {len(wrong_range(got.detections))} at a wrong range, "
+                f"  {ppm} ppm: loss {perfect - map_scnr_db(got.maps):.2f} dB, "
+                f"{len(got.maps)} maps, "
+                f"{len(got.detections)} detections, {len(wrong_range(got.detections))} at a "
+                "wrong range, "
                 f"data {'whole' if np.array_equal(got.data, data) else 'damaged'}, "
                 f"clock {got.status.clock_offset_ppm:.2f} ppm, {got.status.lock_losses} losses"
             )

@@ -94,7 +94,10 @@ def slider_seconds():
 
 
 def warm_start_seconds():
-    script = "from gnuradio import amfisac as a; w, s = a.Waveform(), a.demo_scene(); a.amf_receiver(w, s); a.dpd_pilot_updater(w, s)"
+    script = (
+        "from gnuradio import amfisac as a; w, s = a.Waveform(), a.demo_scene(); "
+        "a.amf_receiver(w, s); a.dpd_pilot_updater(w, s)"
+    )
     start = time.perf_counter()
     subprocess.run([sys.executable, "-c", script], check=True)
     return time.perf_counter() - start
@@ -107,7 +110,8 @@ def main():
         print(name, *(cost(jobs[name]) for jobs in columns), sep=" | ")
     print(f"process: 100 frames {process_cost(100)}; 1000 frames {process_cost(1000)}")
     print(
-        f"a slider acts within {slider_seconds():.2f} s; a warm start takes {warm_start_seconds():.2f} s"
+        f"a slider acts within {slider_seconds():.2f} s; a warm start takes "
+        f"{warm_start_seconds():.2f} s"
     )
 
 

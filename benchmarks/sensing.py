@@ -146,7 +146,8 @@ def main():
             hits, found, cells = false_alarms(pfa, slots, history, items)
             low, high = scipy.stats.binom.interval(0.99, cells, pfa)
             print(
-                f"slots {slots}, history {history}, {pfa}: {hits} cells, {found} detections; 99% in {low:.0f} to {high:.0f}"
+                f"slots {slots}, history {history}, {pfa}: {hits} cells, {found} "
+                f"detections; 99% in {low:.0f} to {high:.0f}"
             )
     if arguments.picture:
         plot_detection(arguments.picture)

@@ -55,7 +55,7 @@ def slots_of(n: int) -> tuple[Array, Array]:
 
 @lru_cache(maxsize=1)
 def _received_file(n: int) -> IO[bytes]:
-    """Frames with a carrier offset, multipath and a moving target. They are numbered, so no loop."""
+    """Frames with a carrier offset, multipath and a moving target. Numbered frames cannot loop."""
     frame, x = Frame(waveform_of(n)), slots_of(n)[1]
     framer, rng, time = Framer(frame), np.random.default_rng(3), 0
     file = tempfile.NamedTemporaryFile()  # noqa: SIM115 - the cache keeps it open

@@ -58,7 +58,8 @@ def _gnuradio_findings() -> Iterator[tuple[str, str]]:
         cause = trial.stderr.strip().rpartition("\n")[2]
         yield (
             _PROBLEM,
-            f"gnuradio.amfisac does not import ({cause}): add {Path(__file__).parents[2]} to PYTHONPATH",
+            f"gnuradio.amfisac does not import ({cause}): add {Path(__file__).parents[2]} "
+            "to PYTHONPATH",
         )
     else:
         yield _OK, "Python finds the blocks: from gnuradio import amfisac"

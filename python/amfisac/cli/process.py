@@ -75,7 +75,8 @@ def process(
     status = chain.pairs.status
     click.echo(
         f"Paired {chain.paired_slots} slots at a lag of {status.delay:.1f} samples and a carrier "
-        f"offset of {status.carrier_offset:.3f} subcarriers; lost lock {status.lock_losses} times.\n"
+        f"offset of {status.carrier_offset:.3f} subcarriers; lost lock {status.lock_losses} "
+        "times.\n"
         f"Trained on {chain.train} slots. Maps of {chain.map_slots} slots: {chain.maps}. "
         f"Detections: {count}.\n"
         f"Wrote detections.csv, profile.png and range_doppler.png in {out}"

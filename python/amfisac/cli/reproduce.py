@@ -65,9 +65,7 @@ def reproduce(names: tuple[str, ...], out: Path, quick: bool) -> None:
     lines = table([row[:3] for row in (heading, *claims)], text_columns=3).splitlines()
     click.echo("\n" + "\n".join(lines[:2]))
     for line, claim in zip(lines[2:], claims, strict=True):
-        click.echo(
-            f"{line}\n{textwrap.fill(claim[3], 80, initial_indent='    ', subsequent_indent='    ')}"
-        )
+        click.echo(f"{line}\n{textwrap.indent(textwrap.fill(claim[3], 76), '    ')}")
 
 
 def _number(name: str) -> int:

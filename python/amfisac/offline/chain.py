@@ -40,7 +40,8 @@ def pair_slots(tx: Recording, rx: Recording, n: int | None, cp: int | None) -> P
     """Choose how to pair two recordings."""
     if tx.sample_rate != rx.sample_rate:
         raise InputError(
-            f"the sample rates differ: {tx.sample_rate:g} in {tx.path}, {rx.sample_rate:g} in {rx.path}"
+            f"the sample rates differ: {tx.sample_rate:g} in {tx.path}, {rx.sample_rate:g} "
+            f"in {rx.path}"
         )
     if tx.role == "rx":
         raise InputError(f"{tx.path} holds what was received: swap --tx and --rx")

@@ -88,8 +88,10 @@ def constellations(effort: Effort) -> Result:
         Claim(
             "PSK beats QAM, and QAM beats Gaussian symbols",
             verdict((steps > 0).all(), (steps > 0).mean() > 0.5),
-            f"In order at {(steps > 0).all(axis=0).sum()} of {len(_SIZES)} sizes. At N = 16 the steps are "
-            f"{steps[0, at]:.3f} and {steps[1, at]:.3f} dB; at N = 128, {steps[0, -1]:.3f} and {steps[1, -1]:.3f} dB.",
+            f"In order at {(steps > 0).all(axis=0).sum()} of {len(_SIZES)} sizes. At N = 16 "
+            "the steps are "
+            f"{steps[0, at]:.3f} and {steps[1, at]:.3f} dB; at N = 128, {steps[0, -1]:.3f} "
+            f"and {steps[1, -1]:.3f} dB.",
         ),
     ]
     return Result(
@@ -111,8 +113,10 @@ def bases(effort: Effort) -> Result:
     claim = Claim(
         "OFDM beats SC and AFDM",
         verdict((lead[:2] > 0).all(), (lead[:2] > 0).mean() > 0.5),
-        f"With QPSK, at {(lead[:2] > 0).all(axis=0).sum()} of {len(_SIZES)} sizes. At N = 16 it leads SC by "
-        f"{lead[0, at]:.2f}, AFDM by {lead[1, at]:.2f} and OTFS by {lead[2, at]:.2f} dB; at N = 128, SC by "
+        f"With QPSK, at {(lead[:2] > 0).all(axis=0).sum()} of {len(_SIZES)} sizes. At N = "
+        "16 it leads SC by "
+        f"{lead[0, at]:.2f}, AFDM by {lead[1, at]:.2f} and OTFS by {lead[2, at]:.2f} dB; at "
+        "N = 128, SC by "
         f"{lead[0, -1]:.3f} dB.",
     )
     return Result(
@@ -128,7 +132,7 @@ def _sweep(
     effort: Effort, variants: Mapping[str, Mapping[str, str]]
 ) -> tuple[list[Panel], Array, Array]:
     """The panels, and each variant's simulated and predicted distance to the bound by N."""
-    level, distance = Panel(SCNR_LABEL), Panel(GAP_LABEL, log_y=True)
+    level, distance = Panel(SCNR_LABEL), Panel(GAP_LABEL)
     found = np.zeros((4, len(variants), len(_SIZES)))
     for row, (label, options) in enumerate(variants.items()):
         for column, n in enumerate(_SIZES):

@@ -15,7 +15,17 @@ from ..signal.waveform import Waveform
 from ..theory.average import average_scnr
 from ..theory.slot import scnr
 from .results import Claim, Curve, Panel, Result, verdict
-from .settings import FEW, GAP_LABEL, NEAR_DB, PILOT_POWER, SCNR_LABEL, SMALL_N, Effort, mean_db
+from .settings import (
+    FEW,
+    GAP_LABEL,
+    NEAR_DB,
+    PILOT_POWER,
+    SCNR_LABEL,
+    SMALL_N,
+    VISIBLE_DB,
+    Effort,
+    mean_db,
+)
 
 _WAVEFORM = Waveform(SMALL_N)
 _SHOWN_STEPS = 30
@@ -42,7 +52,7 @@ def dpi_convergence(effort: Effort) -> Result:
 
 
 def _convergence(effort: Effort, scheme: str, solve: _Solver, methods: dict[str, str]) -> Result:
-    level, distance = Panel(SCNR_LABEL), Panel(GAP_LABEL, log_y=True)
+    level, distance = Panel(SCNR_LABEL), Panel(GAP_LABEL)
     steps = np.arange(_SHOWN_STEPS + 1)
     short, left = [], []
     for colour, paths in enumerate((2, 4, 8)):
@@ -74,8 +84,10 @@ def _convergence(effort: Effort, scheme: str, solve: _Solver, methods: dict[str,
     claim = Claim(
         f"{paper} ({scheme}) converges in a few iterations",
         verdict(max(left) < 0.05, min(left) < 0.25),
-        f"After {FEW} iterations it is {min(short):.3f} to {max(short):.3f} dB short of where the {ours} "
-        f"method ends, for Q = 2 to 8: up to {max(left):.0%} of the possible gain is still missing.",
+        f"After {FEW} iterations it is {min(short):.3f} to {max(short):.3f} dB short of "
+        f"where the {ours} "
+        f"method ends, for Q = 2 to 8: up to {max(left):.0%} of the possible gain is still "
+        "missing.",
     )
     title = f"Convergence of {scheme}: N = {SMALL_N}, mean and the 10% to 90% band"
     return Result(title, "Iteration", [level, distance], [claim])
@@ -115,9 +127,11 @@ def dpd_clutter(effort: Effort) -> Result:
         ),
         Claim(
             "DPD's SCNR falls as Q grows",
-            verdict(dual_db[0] - dual_db[-1] > 0.01, paper_db[0] - paper_db[-1] > 0.01),
-            f"From Q = 1 to 12, Algorithm 1 changes by {paper_db[-1] - paper_db[0]:+.3f} dB, the optimum by "
-            f"{dual_db[-1] - dual_db[0]:+.3f} dB and the all-one pilot by {ones_db[-1] - ones_db[0]:+.3f} dB.",
+            verdict(dual_db[0] - dual_db[-1] > VISIBLE_DB, paper_db[0] - paper_db[-1] > VISIBLE_DB),
+            f"From Q = 1 to 12, Algorithm 1 changes by {paper_db[-1] - paper_db[0]:+.3f} "
+            "dB, the optimum by "
+            f"{dual_db[-1] - dual_db[0]:+.3f} dB and the all-one pilot by "
+            f"{ones_db[-1] - ones_db[0]:+.3f} dB.",
         ),
     ]
     panels = _panels(counts, lines, {"DPD bound": bound})
@@ -154,7 +168,8 @@ def pilot_power(effort: Effort) -> Result:
         Claim(
             "DPI is near its bound",
             verdict(gap.max() < NEAR_DB, gap.min() < NEAR_DB),
-            f"From 10 to 35 dBm, Algorithm 2 is {gap.min():.3f} to {gap.max():.3f} dB under it, and L-BFGS "
+            f"From 10 to 35 dBm, Algorithm 2 is {gap.min():.3f} to {gap.max():.3f} dB under "
+            "it, and L-BFGS "
             f"{(dpi_bound - lbfgs).min():.3f} to {(dpi_bound - lbfgs).max():.3f} dB.",
         ),
         Claim(
@@ -196,7 +211,8 @@ def equal_power(effort: Effort) -> Result:
         "DPD beats DPI, at equal radiated power",
         verdict(lead.min() > 0.1, lead.max() > 0),
         f"The optimum leads by only {lead.min():.3f} to {lead.max():.3f} dB, and Algorithm 1 by "
-        f"{(paper - dpi_db).min():.3f} to {(paper - dpi_db).max():.3f} dB. The rest of DPD's gain is radiated power.",
+        f"{(paper - dpi_db).min():.3f} to {(paper - dpi_db).max():.3f} dB. The rest of "
+        "DPD's gain is radiated power.",
     )
     title = f"DPD scaled down to the power that DPI radiates: N = {SMALL_N}, Q = 4"
     return Result(

@@ -42,7 +42,6 @@ class Panel:
 
     y_label: str
     curves: list[Curve] = field(default_factory=list)
-    log_y: bool = False
 
 
 @dataclass
@@ -70,9 +69,7 @@ class Result:
                     plot.fill_between(
                         curve.x, curve.low, curve.high, color=colour, alpha=0.12, linewidth=0
                     )
-            plot.set(
-                xlabel=self.x_label, ylabel=panel.y_label, yscale="log" if panel.log_y else "linear"
-            )
+            plot.set(xlabel=self.x_label, ylabel=panel.y_label)
             if self.log_x:
                 plot.set_xscale("log")
                 plot.set_xticks(panel.curves[0].x)

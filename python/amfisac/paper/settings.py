@@ -16,6 +16,8 @@ SMALL_N = 16
 SCNR_LABEL, GAP_LABEL = "Mean SCNR (dB)", "Distance to the bound (dB)"
 # "Near" the bound, and "accurate", in dB; "a few" iterations.
 NEAR_DB, ACCURATE_DB, FEW = 0.5, 0.1, 10
+# A smaller trend is lost in the scatter between random scenes.
+VISIBLE_DB = 0.05
 
 
 @dataclass(frozen=True)

@@ -123,7 +123,8 @@ class amf_receiver(Block):
             self.save_model(self._save_path)
 
     def process(self, inputs: list[Array], outputs: list[Array]) -> None:
-        for rows, self._receiver.slot, _ in self._counter.runs(len(outputs[0])):
+        for rows, first_slot, _ in self._counter.runs(len(outputs[0])):
+            self._receiver.slot = first_slot
             gain = outputs[1][rows] if self._gain_output else None
             scnr = outputs[-1][rows] if self._scnr_output else None
             out = Profiles(outputs[0][rows], gain, scnr)
