@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 from amfisac.runtime import blocks_folder
-from conftest import command
+from conftest import ROOT, command
 from test_blocks import wait_for
 
 # Shows a window without a display, moves its sliders, and waits until a condition holds.
@@ -169,3 +169,9 @@ for key in sys.argv[1:]:
         env=environment,
         check=True,
     )
+
+
+def test_the_tutorials_program(tmp_path):
+    program = (ROOT / "docs/tutorial.md").read_text().split("```python")[1].split("```")[0]
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
+    assert sum(round(float(row["delay_bin"])) == 40 for row in rows(tmp_path / "found.csv")) == 12

@@ -143,3 +143,13 @@ def test_memory_is_bounded_without_lock():
     kept = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert kept < 65_536 * 8
+
+
+def test_nan_samples_spoil_only_their_slot(either_path, sent):
+    _, x, samples = sent
+    received = radio.propagate(FRAME, samples, 3000, 0.2)
+    received[[100, 3100 + 6 * FRAME.length, 8000 + 9 * FRAME.length]] = np.nan
+    got = radio.receive(FRAME, received, x)
+    assert np.array_equal(got.slots.data, x)
+    assert len({each["slot"] for each in got.detections}) == 12
+    assert not radio.wrong_range(got.detections)

@@ -52,6 +52,7 @@ def foreign(slots, lag, lead=0, offset=0.1, seed=0):
     """Somebody else's OFDM, 150 of 256 subcarriers, with an echo at delay 21 that moves."""
     rng = np.random.default_rng(seed)
     spectra = (rng.choice([-3, -1, 1, 3], (slots, 512)).astype(float)).view(complex)
+    spectra[:, ::6] = 4  # Fixed pilots, which match at the wrong slots too.
     spectra[:, 75:-75] = spectra[:, 0] = 0
     x = np.fft.ifft(spectra)
     tx = np.concatenate([np.zeros(lead), np.concatenate([x[:, -64:], x], axis=1).ravel()])

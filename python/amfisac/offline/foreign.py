@@ -35,7 +35,7 @@ class ForeignPairs:
         first, end = active_span(tx)
         if end - first < 2 * period:
             raise InputError(f"{tx.path}: holds under two slots of {period} samples of signal")
-        self._excerpt = min(end - first, max(_EXCERPT_SAMPLES, 4 * period))
+        self._excerpt = period * min((end - first) // period, max(_EXCERPT_SAMPLES // period, 6))
         self._part = min(self._excerpt // 2, max(n // 2, 64))
         lag = self._first_lag(first, end)
         # Slots are counted from the first whole one in the transmitted recording.
@@ -74,18 +74,29 @@ class ForeignPairs:
 
     def _first_lag(self, first: int, end: int) -> int:
         tx, rx, size = self._tx, self._rx, self._excerpt
-        found = locate(tx.read(first, size), self._part, rx, -size // 2, rx.length)
+        found = locate(self._sent_excerpt(first), self._part, rx, -size // 2, rx.length)
         if found is not None:
             return found - first
-        # The receiver may have started after the transmitter.
+        # The receiver may have started after the transmitter. Its excerpt still holds any pilots,
+        # so the best match in the whole file is only a guess, to be checked the other way round.
         start = active_span(rx)[0]
-        found = locate(rx.read(start, size), self._part, tx, first - size // 2, end)
-        if found is None:
-            raise InputError(
-                f"{tx.path} and {rx.path} do not correlate: they are not of the same "
-                "transmission, or their carriers differ by about a subcarrier or more"
-            )
-        return start - found
+        guess = locate(rx.read(start, size), self._part, tx, first - size // 2, end, whole=True)
+        if guess is not None:
+            guess = max(guess, first)
+            found = locate(self._sent_excerpt(guess), self._part, rx, start - size, start + size)
+            if found is not None:
+                return found - guess
+        raise InputError(
+            f"{tx.path} and {rx.path} do not correlate: they are not of the same "
+            "transmission, or their carriers differ by about a subcarrier or more"
+        )
+
+    def _sent_excerpt(self, start: int) -> Array:
+        """Sent samples, less what every slot has in common: a fixed pilot matches at any slot."""
+        slots = self._tx.read(start, self._excerpt).reshape(-1, self.slot_samples)
+        data = slots - slots.mean(axis=0)
+        repeats = dsp.power(data).sum() < 0.01 * dsp.power(slots).sum()
+        return (slots if repeats else data).ravel()
 
     def _grid(self, first: int, end: int) -> int:
         """A sample at which a prefix starts: where samples equal those n later."""
@@ -108,7 +119,7 @@ class ForeignPairs:
         skip = max(self._excerpt // self.slot_samples, 1)
         while slot < self._end:
             start = self._origin + slot * self.slot_samples
-            due, excerpt = start + round(self.status.delay), self._tx.read(start, self._excerpt)
+            due, excerpt = start + round(self.status.delay), self._sent_excerpt(start)
             for reach in (4 * self._excerpt, _REACH):
                 span = max(due - reach, 0), min(due + reach, self._rx.length)
                 if (found := locate(excerpt, self._part, self._rx, *span)) is not None:

@@ -28,20 +28,23 @@ def active_span(recording: Recording) -> tuple[int, int]:
     return first + int(loud[0][0]), last + int(loud[1][-1]) + 1
 
 
-def locate(excerpt: Array, part: int, recording: Recording, start: int, end: int) -> int | None:
+def locate(
+    excerpt: Array, part: int, recording: Recording, start: int, end: int, whole: bool = False
+) -> int | None:
     """Where in the recording, from `start` to `end`, the excerpt begins. None if nowhere.
 
     The excerpt is matched in parts of `part` samples whose powers are added, so a carrier offset
-    of a fraction of a cycle over one part does no harm.
+    of a fraction of a cycle over one part does no harm. The search ends soon after a clear
+    match, unless `whole` is set.
     """
     best_score, best = 0.0, None
     threshold = scipy.special.gammainccinv(len(excerpt) // part, _FALSE_MATCH)
     for position, score in _scores(excerpt, part, recording, start, end):
-        # A pilot that repeats matches everywhere, and a looped file matches equally each lap.
+        # A looped file matches about equally on each lap, and the first is wanted.
         peak = score.max()
         if peak > max(threshold, 1.3 * best_score):
             best_score, best = peak, position + int(np.argmax(score))
-        elif best is not None and position > best + len(excerpt) and best_score > 4 * threshold:
+        elif best_score > 4 * threshold and not whole:
             break
     return best
 

@@ -88,7 +88,7 @@ class Synchroniser:
         )
         self._mark: Mark | None = None
         self._frames_followed = self._searched = self._templates_seen = 0
-        self._length = float(frame.length)
+        self._length, self._rough_offset = float(frame.length), 0.0
         self._polisher = Polisher()
         self._next_slot: int | None = None
         self.status = Status()
@@ -169,7 +169,7 @@ class Synchroniser:
                 if self.status.lock_losses:
                     self.status.lost_samples += round(self.status.delay - delay)
                 self.status.locked, self.status.delay = True, delay
-                self._frames_followed = 0
+                self._frames_followed, self._rough_offset = 0, found.offset
                 self._report(self._mark)
                 return True
             received.drop_before(self._searched - finder.margin)
@@ -191,14 +191,21 @@ class Synchroniser:
             self._frames_followed += 1
             weight = max(1 / self._frames_followed, _SMOOTHING)
             self._length += weight * (length - self._length)
-            # Phases give the offset finely but only up to whole turns; the sweeps settle those.
-            rough = last.offset + weight / 2 * (found.offset - last.offset)
-            turn = math.remainder(found.phase - last.phase - rough * length, 2 * math.pi)
-            marks.append(
-                Mark(found.number, found.position + start, found.phase, rough + turn / length)
-            )
+            offset = self._carrier_offset(last, found, length)
+            marks.append(Mark(found.number, found.position + start, found.phase, offset))
         self._report(marks[-1])
         return marks
+
+    def _carrier_offset(self, last: Mark, found: Mark, length: float) -> float:
+        """Phases give the offset finely but only up to whole turns. The sweeps settle those."""
+        weight = max(1 / (self._frames_followed + 1), _SMOOTHING / 4)
+        self._rough_offset += weight * (found.offset - self._rough_offset)
+        turn = math.remainder(found.phase - last.phase - self._rough_offset * length, 2 * math.pi)
+        offset = self._rough_offset + turn / length
+        if self._frames_followed > 1:
+            # So that the slow mean keeps up with an oscillator that drifts.
+            self._rough_offset += math.remainder(offset - last.offset, 2 * math.pi / length)
+        return offset
 
     def _report(self, mark: Mark) -> None:
         self.status.delay = float(mark.position - mark.number * self.frame.length)

@@ -1,5 +1,6 @@
 """The tags and messages that blocks exchange."""
 
+import functools
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -16,11 +17,19 @@ TRAINED = pmt.intern("amfisac_trained")
 INVALID = pmt.intern("amfisac_invalid")
 COUPLING = pmt.intern("amfisac_coupling")
 MAP = pmt.intern("amfisac_map")
+_CONVERSIONS = {bool: pmt.from_bool, int: pmt.from_long, str: pmt.intern}
+_symbol = functools.cache(pmt.intern)
 
 
 def to_dictionary(values: Mapping[str, Any]) -> Any:
     """A PMT dictionary of the plain Python values that are not None."""
-    return pmt.to_pmt({key: value for key, value in values.items() if value is not None})
+    # pmt.to_pmt does the same more slowly, and there is one for each detection.
+    message = pmt.make_dict()
+    for key, value in values.items():
+        if value is not None:
+            convert = pmt.from_double if isinstance(value, float) else _CONVERSIONS[type(value)]
+            message = pmt.dict_add(message, _symbol(key), convert(value))
+    return message
 
 
 def from_dictionary(message: Any) -> dict[str, Any]:
