@@ -77,7 +77,7 @@ def synchronised(graph: Graph, n: int) -> Any:
     synchroniser = amfisac.synchroniser(Frame(waveform_of(n)), "stored")
     graph.connect(buffered(blocks.file_source(8, _received_file(n).name), 1), synchroniser)
     graph.connect(replay(slots_of(n)[1]), (synchroniser, 1))
-    graph.most_samples = 0.85 * _RADIO_SAMPLES
+    graph.least_samples, graph.most_samples = 0.2 * _RADIO_SAMPLES, 0.85 * _RADIO_SAMPLES
     return synchroniser
 
 

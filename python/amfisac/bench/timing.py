@@ -18,8 +18,8 @@ _WARM_UP_SECONDS, _POLL_SECONDS = 0.1, 0.03
 class Graph(gr.top_block):
     """A flowgraph with one block whose input items are counted."""
 
-    # A finite stream must be measured before it ends.
-    most_samples = math.inf
+    # The stretch to measure in: after any training, and before a finite stream ends.
+    least_samples, most_samples = 1.0, math.inf
 
     def count_at(self, block: Any, item_samples: float) -> "Graph":
         """Measure the rate at this block's first input."""
@@ -51,7 +51,7 @@ def rate(graph: Graph, seconds: float) -> float:
     graph.start()
     try:
         time.sleep(_WARM_UP_SECONDS)
-        while not graph.samples():
+        while graph.samples() < graph.least_samples:
             amfisac.raise_failures()
             time.sleep(_POLL_SECONDS)
         start, before = time.perf_counter(), graph.samples()

@@ -51,7 +51,7 @@ class Status:
 class Paired:
     """Consecutive slots from `first_slot` on, and how many were lost just before them.
 
-    Without a reference, x has no rows.
+    x is a view, valid until more reference is fed. Without a reference it has no rows.
     """
 
     first_slot: int
@@ -244,7 +244,7 @@ class Synchroniser:
         Y = self._cutter.spectra(self._received.items, starts.ravel(), phases.ravel(), offsets)
         x = Y[:0]
         if self.reference != "none":
-            x = self._sent.items[first_slot - self._sent.start :][: len(Y)].copy()
+            x = self._sent.items[first_slot - self._sent.start :][: len(Y)]
             X = dsp.fft(x)
             if not confirmed:
                 count = self._polisher.intact_slots(Y, X)

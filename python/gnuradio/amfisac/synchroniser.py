@@ -81,19 +81,12 @@ class _synchroniser(QueueingBlock):
         return [0, 1] if self.core.waits_for_reference else [1, 0][:ninputs]
 
     def take(self, inputs: list[Array]) -> None:
-        core, progress = self.core, False
-        used = [0] * len(inputs)
-        while True:
-            taken = [core.feed(inputs[0][used[0] :])]
-            taken += [core.feed_reference(port[used[1] :]) for port in inputs[1:]]
-            used = [before + more for before, more in zip(used, taken, strict=True)]
-            pulled = False
-            while paired := core.pull():
-                self._put(paired)
-                pulled = True
-            progress |= pulled or any(taken)
-            if not pulled and not any(taken):
-                break
+        core = self.core
+        used = [core.feed(inputs[0]), *map(core.feed_reference, inputs[1:])]
+        progress = any(used)
+        while paired := core.pull():
+            self._put(paired)
+            progress = True
         for port, count in enumerate(used):
             self.consume(port, count)
         now = time.monotonic()
