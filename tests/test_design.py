@@ -152,3 +152,14 @@ def test_designs_without_clutter_reach_their_bounds(power):
         design_dpd(waveform.random_symbols(2, 0), scene, power),
     ):
         assert np.allclose(design.scnr, design.bound, rtol=1e-6)
+
+
+@pytest.mark.parametrize("method", ["dual", "paper"])
+def test_many_slots_get_the_pilots_that_each_would_get_alone(method):
+    scene = Scene([Echo(1, 1)], [Echo(2.4, 1.5j, 0.1), Echo(5, 0.7)], 2.0)
+    data = Waveform(4096, "sc").random_symbols(40, 0).reshape(2, 20, 4096)
+    together = design_dpd(data, scene, 0.1, method, max_iterations=3)
+    alone = design_dpd(data[1, 19], scene, 0.1, method, first_slot=39, max_iterations=3)
+    assert together.history.shape[1:] == together.scnr.shape == (2, 20)
+    assert np.array_equal(together.history[-1], together.scnr)
+    assert np.allclose(together.pilot[1, 19], alone.pilot)

@@ -30,7 +30,11 @@ def delay_sums(spectrum: Array) -> Array:
 
 def power(x: Array) -> Array:
     """|x|², element by element."""
-    return np.square(x.real) + np.square(x.imag)
+    if x.dtype != np.complex64 or x.ndim == 0 or not x.flags.c_contiguous:
+        return np.square(x.real) + np.square(x.imag)
+    # Streams take this way: squaring contiguous floats vectorises.
+    squares = np.square(x.view(np.float32))
+    return squares[..., 0::2] + squares[..., 1::2]
 
 
 def inner(a: Array, b: Array) -> Array:

@@ -1,5 +1,6 @@
 """Data-payload-dependent (DPD) design: one pilot for each slot."""
 
+from dataclasses import replace
 from types import ModuleType
 
 import numpy as np
@@ -40,9 +41,12 @@ def design_dpd(
     data = checks.samples("data", data, waveform.n if waveform else None)
     shape, n = data.shape[:-1], data.shape[-1]
     designer = SlotDesigner(waveform or Waveform(n), scene, pilot_power, method)
-    pilot, solution = designer.solve(
-        data.reshape(-1, n), first_slot, True, checks.integer("max_iterations", max_iterations, 1)
-    )
+    slots, steps = data.reshape(-1, n), checks.integer("max_iterations", max_iterations, 1)
+    pilot, parts = np.empty(slots.shape, dtype=complex), []
+    for rows in list(dsp.pieces(len(slots), n)) or [slice(0, 0)]:
+        pilot[rows], part = designer.solve(slots[rows], first_slot + rows.start, True, steps)
+        parts.append(replace(part, spectrum=part.spectrum[:0].copy()))
+    solution = _joined(parts)
     reasons = {
         ("dual", True): f"the duality gap is under {dpd_dual.TOLERANCE:g}",
         ("paper", True): f"a step gained less than {dpd_dual.TOLERANCE:g}",
@@ -60,6 +64,22 @@ def design_dpd(
         scene=scene,
         waveform=waveform,
         gap=None if solution.gap is None else solution.gap.reshape(shape)[()],
+    )
+
+
+def _joined(parts: list[dpd_dual.Solution]) -> dpd_dual.Solution:
+    """One solution for consecutive pieces. A piece that stopped early keeps its last value."""
+    steps = range(max(len(part.history) for part in parts))
+    gaps = [part.gap for part in parts if part.gap is not None]
+    return replace(
+        parts[0],
+        energy=np.concatenate([part.energy for part in parts]),
+        history=[
+            np.concatenate([part.history[: step + 1][-1] for part in parts]) for step in steps
+        ],
+        iterations=max(part.iterations for part in parts),
+        converged=all(part.converged for part in parts),
+        gap=np.concatenate(gaps) if gaps else None,
     )
 
 

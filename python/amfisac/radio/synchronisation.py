@@ -182,7 +182,7 @@ class Synchroniser:
         tolerance = _TIMING_TOLERANCE + first * MAX_CLOCK_OFFSET * self.frame.length
         marks = [mark]
         for found in self._finder.measure(
-            self._received.items, mark.number + 1, due, mark.offset, 2 + 3 * first
+            self._received.items, mark.number + 1, due, mark.offset, 5 if first else 1
         ):
             last = marks[-1]
             length = found.position + start - last.position

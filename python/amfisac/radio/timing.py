@@ -48,7 +48,7 @@ class Template:
         """`weights` is the signal's power on each subcarrier."""
         self._conjugate = response.conj() / (np.sqrt(weights @ dsp.power(response)) or 1)
         self._omega = 2 * np.pi * dsp.frequencies(len(response))
-        self._moments = np.stack([np.ones(len(response)), self._omega, self._omega**2], axis=1)
+        self._moments = (self._omega ** np.arange(3)[:, None]).astype(complex)
 
     def nearest_delay(self, correlation: Array) -> int:
         """The whole-sample delay of one X*·Y against the template."""
@@ -67,7 +67,7 @@ class Template:
             turned = (
                 weighted * np.exp(1j * delay[:, None] * self._omega) if delay.any() else weighted
             )
-            match, first, second = np.einsum("mf,fk->km", turned, self._moments)
+            match, first, second = np.einsum("mf,kf->km", turned, self._moments)
             bend = (second * match.conj()).real - dsp.power(first)
             step = -(first * match.conj()).imag / np.maximum(bend, 1e-200)
             delay = delay + np.minimum(np.maximum(step, -0.5), 0.5)

@@ -12,8 +12,8 @@ _NEIGHBOURS = 32
 # The latest items stay out of a cell's history. They show whether an echo stands in it.
 _RECENT = 16
 # Power that varies less than this, as variance over squared mean, is an echo. Noise has 1.
-_STEADY = 0.2
-_FLOOR_CELLS = 256
+_STEADY = 0.15
+_FLOOR_CELLS, _CHUNK_CELLS = 256, 2**18
 
 
 class Cfar:
@@ -27,7 +27,7 @@ class Cfar:
     """
 
     def __init__(self, rows: int, n: int, pfa: float, history: int, fill: float = 1.0) -> None:
-        self._history = checks.integer("history", history, 0, 2**26 // (rows * n))
+        self._history = checks.integer("history", history, 0, 2**27 // (rows * n))
         if 0 < self._history < 4:
             raise checks.InputError(f"history must be 0 or at least 4, not {history}")
         guard = min(math.ceil(2 / fill), (n - 4) // 4)
@@ -36,8 +36,10 @@ class Cfar:
         self._offsets = np.concatenate([distances, -distances])
         self._independent = max(2, round(2 * side * fill))
         self._span = self._history + _RECENT if self._history else 0
-        self._ring = np.zeros((self._span, rows, n), np.float32)
-        self._sum = np.zeros((rows, n))
+        self._chunk = max(1, _CHUNK_CELLS // (rows * n))
+        # The power of every cell, and the floor of the whole item, for the latest items.
+        self._ring = np.zeros((self._span + self._chunk if self._span else 0, rows * n), np.float32)
+        self._floors = np.zeros(len(self._ring))
         self._seen = 0
         self._floor_cells = np.linspace(0, rows * n - 1, min(rows * n, _FLOOR_CELLS)).astype(int)
         self.set_pfa(pfa)
@@ -47,6 +49,9 @@ class Cfar:
         pfa = checks.probability("pfa", pfa)
         history = max(self._history, 1)
         self._own_factor = history * (pfa ** (-1 / history) - 1)
+        # False alarms come from cells whose level happens to be low, but hardly from lower ones.
+        spread = max(1 - 2.5 / math.sqrt(history), 0.05)
+        self._lowest_level = spread / (1 + self._own_factor / history)
         # The k-th smallest of K exponential cells is exceeded α-fold with probability
         # Π (K − i)/(K − i + α) over i < k, and its mean is Σ 1/(K − i).
         remaining = self._independent - np.arange(math.ceil(0.75 * self._independent))
@@ -63,20 +68,21 @@ class Cfar:
         young = len(power) if not self._span else max(self._span - self._seen, 0)
         found = [self._by_neighbours(power[:young])] if young else []
         self._remember(power[:young])
-        for start in range(young, len(power), self._span or 1):
-            cells, level, threshold = self._by_history(power[start : start + self._span])
+        for start in range(young, len(power), self._chunk):
+            cells, level, threshold = self._by_history(power[start : start + self._chunk])
             found.append((cells + start * power[0].size, level, threshold))
         cells, levels, thresholds = (np.concatenate(part) for part in zip(*found, strict=True))
         return cells, levels, thresholds
 
-    def _remember(self, power: Array) -> None:
-        if self._span:
-            self._ring[(self._seen + np.arange(len(power))) % self._span] = power
+    def _remember(self, power: Array) -> Array:
+        """Store these items, and return their numbers."""
+        numbers = self._seen + np.arange(len(power))
+        if self._span and len(power):
+            flat, places = power.reshape(len(power), -1), numbers % len(self._ring)
+            self._ring[places] = flat
+            self._floors[places] = np.median(flat[:, self._floor_cells], axis=1) / math.log(2)
             self._seen += len(power)
-            # Summed afresh once a lap, so that rounding cannot build up.
-            if self._seen % self._span < len(power):
-                ages = (self._seen + np.arange(self._history)) % self._span
-                self._sum = self._ring[ages].sum(axis=0, dtype=float)
+        return numbers
 
     def _by_neighbours(self, power: Array) -> tuple[Array, Array, Array]:
         # Sorting is dear, so only cells well above the lower quartile of their row are tried.
@@ -100,40 +106,29 @@ class Cfar:
         return np.maximum(level, 1e-12 * power.take(cells))
 
     def _by_history(self, power: Array) -> tuple[Array, Array, Array]:
-        count, size = len(power), power[0].size
-
-        def past(age: int) -> Array:
-            return power[age] if age >= 0 else self._ring[(self._seen + age) % self._span]
-
-        sums = np.empty(power.shape, np.float32)
-        for index in range(count):
-            sums[index] = self._sum
-            self._sum += past(index - _RECENT)
-            self._sum -= past(index - self._span)
-        level = sums.reshape(count, size)
-        level *= np.float32(1 / self._history)
-        flat = power.reshape(count, size)
-        usual = np.median(level[:, self._floor_cells], axis=1)
-        now = np.median(flat[:, self._floor_cells], axis=1) / math.log(2)
+        numbers, size, lap = self._remember(power), power[0].size, len(self._ring)
+        earlier = (numbers[:, None] - np.arange(_RECENT + 1, self._span + 1)) % lap
+        usual, now = self._floors[earlier].mean(axis=1), self._floors[numbers % lap]
         # A strong new echo lifts every cell through the data's sidelobes, and so does a gain step.
         lifted = np.where(now > (1 + 12 / math.sqrt(len(self._floor_cells))) * usual, now, 0)
-        if lifted.any():
-            np.maximum(level, lifted[:, None], out=level)
-        # Only cells near the usual threshold or above it are looked at one by one.
-        cells = np.flatnonzero(flat > (0.3 * self._own_factor * usual[:, None]).astype(np.float32))
+        # Only the few cells that could pass have their history read.
+        least = self._own_factor * np.maximum(self._lowest_level * usual, lifted)
+        cells = np.flatnonzero(power.reshape(-1, size) > least.astype(np.float32)[:, None])
         item, cell = np.divmod(cells, size)
-        levels = np.maximum(level.take(cells), 1e-12 * power.take(cells))
-        factors = np.full(len(cells), self._own_factor)
+        own = self._ring.take((size * earlier)[item] + cell[:, None]).mean(axis=1, dtype=float)
+        levels = np.maximum(np.maximum(own, lifted[item]), 1e-12 * power.take(cells))
+        thresholds = self._own_factor * levels
 
         raised = np.flatnonzero(levels > 1.5 * usual[item])
-        if len(raised):
-            lags, place = item[raised, None] - np.arange(_RECENT), cell[raised, None]
-            stored = self._ring.reshape(self._span, size)[(self._seen + lags) % self._span, place]
-            recent = np.where(lags >= 0, flat[np.maximum(lags, 0), place], stored).astype(float)
-            around, mean = self._neighbour_level(power, cells[raised]), recent.mean(axis=1)
-            standing = (recent.var(axis=1) < _STEADY * mean**2) & (mean > 4 * around)
-            levels[raised[standing]] = around[standing]
-            factors[raised[standing]] = self._neighbour_factor
-        self._remember(power)
-        over = power.take(cells) > factors * levels
-        return cells[over], levels[over], (factors * levels)[over]
+        latest = (numbers[item[raised], None] - np.arange(_RECENT)) % lap
+        recent = self._ring[latest, cell[raised, None]].astype(float)
+        mean = recent.mean(axis=1)
+        steady = recent.var(axis=1) < _STEADY * mean**2
+        if steady.any():
+            around = self._neighbour_level(power, cells[raised[steady]])
+            clear = mean[steady] > 4 * around
+            standing = raised[steady][clear]
+            levels[standing] = around[clear]
+            thresholds[standing] = self._neighbour_factor * around[clear]
+        over = power.take(cells) > thresholds
+        return cells[over], levels[over], thresholds[over]

@@ -118,7 +118,8 @@ class Detector:
         delays, rows, amplitudes = delay + delay_step, row + row_step, by_delay * by_row / heights
 
         spare = heights - np.sqrt(thresholds)
-        for strong in np.argsort(-heights):
+        crowded = np.flatnonzero(np.bincount(item)[item] > 1)
+        for strong in crowded[np.argsort(-heights[crowded])]:
             if spare[strong] <= 0 or amplitudes[strong] ** 2 < _STRONG * levels[strong]:
                 continue
             same = np.arange(*np.searchsorted(item, [item[strong], item[strong] + 1]))
