@@ -14,7 +14,8 @@ from .jit import imag, kernel, real
 
 # A delay that keeps less of its energy than this cancels too badly for single precision.
 _CANCELLING = 0.02
-_PIECE_SAMPLES = 8192
+# Smaller pieces are a little faster alone, but wait for the interpreter lock more often in a chain.
+_PIECE_SAMPLES = 32_768
 _PLANNING_SECONDS = 0.15
 _ROW, _ROWS, _PAIR = "f4[::1]", "f4[:, ::1]", "f4[:, :, ::1]"
 

@@ -20,7 +20,7 @@ MAX_CLOCK_OFFSET = 100e-6
 _TIMING_TOLERANCE = 0.4
 # Buffers between the framer and the synchroniser add to how far the reference runs ahead.
 _BUFFERED_SAMPLES = 2**22
-_BATCH_SAMPLES = 2**18
+_BATCH_SAMPLES = 2**19
 _SMOOTHING = 0.2
 
 
