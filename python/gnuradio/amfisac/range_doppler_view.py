@@ -33,6 +33,7 @@ class range_doppler_view(Block):
         super().__init__([(np.complex64, n * self._shape[0])], [], 1)
         self._counter = _messages.SlotCounter(self)
         self._map: Array | None = None
+        self._map_time = 0.0
         self._axes = Axes(n)
         self._detections: deque[tuple[float, dict[str, float]]] = deque(maxlen=256)
         self.listen("detections", self._on_detection)
@@ -45,6 +46,7 @@ class range_doppler_view(Block):
                 del layout["window"]
                 self._axes = Axes(**layout)
         self._map = inputs[0][-1].reshape(self._shape).copy()
+        self._map_time = time.monotonic()
 
     @message_handler
     def _on_detection(self, message: Any) -> None:
@@ -55,9 +57,10 @@ class range_doppler_view(Block):
         )
 
     def _latest(self) -> tuple[Array | None, Axes, list[dict[str, float]]]:
+        # Aged against the map and not the clock: on a busy host, maps come in bursts.
         with self.busy:
             fresh = [
-                each for when, each in self._detections if time.monotonic() - when < _SHOWN_SECONDS
+                each for when, each in self._detections if self._map_time - when < _SHOWN_SECONDS
             ]
         newest = [each for each in fresh if each["slot"] == fresh[-1]["slot"]]
         return (
