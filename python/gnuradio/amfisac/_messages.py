@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from amfisac import ClutterModel, InputError
+from amfisac import Axes, ClutterModel, InputError
 from amfisac.checks import Array
 
 SLOT = pmt.intern("amfisac_slot")
@@ -42,6 +42,20 @@ def from_dictionary(message: Any) -> dict[str, Any]:
 
 def coupling_to_pmt(coupling: Array) -> Any:
     return pmt.init_f32vector(len(coupling), coupling.tolist())
+
+
+def coupling_from_pmt(value: Any) -> Array:
+    return np.array(pmt.f32vector_elements(value))
+
+
+def layout_to_pmt(window: str, axes: Axes) -> Any:
+    return to_dictionary({"window": window, **vars(axes)})
+
+
+def layout_from_pmt(value: Any) -> tuple[str, Axes]:
+    fields = from_dictionary(value)
+    window = fields.pop("window")
+    return window, Axes(**fields)
 
 
 def model_to_pmt(model: ClutterModel) -> Any:

@@ -55,14 +55,12 @@ class detector(Block):
     def process(self, inputs: list[Array], outputs: list[Array]) -> None:
         for rows, first_slot, tags in self._counter.runs(len(inputs[0])):
             if _messages.COUPLING in tags:
-                self._detector.set_coupling(
-                    np.array(pmt.f32vector_elements(tags[_messages.COUPLING]))
-                )
+                self._detector.set_coupling(_messages.coupling_from_pmt(tags[_messages.COUPLING]))
             if _messages.MAP in tags:
-                layout = _messages.from_dictionary(tags[_messages.MAP])
-                self._detector.set_window(layout.pop("window"))
-                if "sample_rate" in layout or not self._detector.axes.sample_rate:
-                    self._detector.axes = Axes(**layout)
+                window, axes = _messages.layout_from_pmt(tags[_messages.MAP])
+                self._detector.set_window(window)
+                if axes.sample_rate or not self._detector.axes.sample_rate:
+                    self._detector.axes = axes
             run = inputs[0][rows]
             slots = first_slot + self._detector.slots * np.arange(len(run))
             for piece in dsp.pieces(len(run), self._cells, 4 * dsp.PIECE_SAMPLES):

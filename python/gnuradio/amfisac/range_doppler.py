@@ -1,4 +1,3 @@
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -54,7 +53,7 @@ class range_doppler(QueueingBlock):
         )
         self.delay_axis = delay_label, per_bin * np.arange(n)
         self.doppler_axis = doppler_label, per_cycle * doppler_cycles(slots)
-        layout = _messages.to_dictionary({"window": window, **dataclasses.asdict(self.axes)})
+        layout = _messages.layout_to_pmt(window, self.axes)
         self._tags: dict[Any, Any] = {_messages.MAP: layout}
         self._next_start: int | None = None
         self._counter = _messages.SlotCounter(self)

@@ -42,9 +42,7 @@ class range_doppler_view(Block):
     def process(self, inputs: list[Array], outputs: list[Array]) -> None:
         for _, _, tags in self._counter.runs(len(inputs[0])):
             if _messages.MAP in tags:
-                layout = _messages.from_dictionary(tags[_messages.MAP])
-                del layout["window"]
-                self._axes = Axes(**layout)
+                _, self._axes = _messages.layout_from_pmt(tags[_messages.MAP])
         self._map = inputs[0][-1].reshape(self._shape).copy()
         self._map_time = time.monotonic()
 
