@@ -22,7 +22,7 @@ from amfisac import (
     random_scene,
 )
 from amfisac.files.recording import Recording
-from amfisac.offline.chain import Chain, Settings
+from amfisac.offline.chain import RecordingRun
 from gnuradio import amfisac, blocks, gr
 from streams import feed, through, transmitted
 
@@ -67,7 +67,7 @@ def process_cost(frames):
             )
         )
         pair = [Recording(Path(folder, f"a-{role}.sigmf-meta")) for role in ("tx", "rx")]
-        return cost(lambda: sum(1 for _ in Chain(*pair, None, None, Settings()).run()))
+        return cost(lambda: sum(1 for _ in RecordingRun(*pair, None, None, {}).run()))
 
 
 def slider_seconds():

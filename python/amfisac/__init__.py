@@ -15,9 +15,12 @@ from .files.pilot_file import load_pilot, save_pilot
 from .files.scene_file import load_scene
 from .radio.frame import Frame
 from .runtime import examples_folder
-from .sensing.doppler import Axes
+from .sensing.axes import Axes
+from .sensing.chain import SensingChain
+from .sensing.layout import MapLayout
 from .sensing.model import ClutterModel
 from .sensing.receiver import Receiver
+from .sensing.settings import ClutterSettings, DetectorSettings, MapSettings
 from .signal.channel import Channel
 from .signal.pilots import make_pilot, peak_to_average
 from .signal.scene import Echo, Scene, demo_scene, random_scene
@@ -30,12 +33,17 @@ __all__ = [
     "Axes",
     "Channel",
     "ClutterModel",
+    "ClutterSettings",
     "Design",
+    "DetectorSettings",
     "Echo",
     "Frame",
     "InputError",
+    "MapLayout",
+    "MapSettings",
     "Receiver",
     "Scene",
+    "SensingChain",
     "Waveform",
     "average_bound",
     "average_scnr",

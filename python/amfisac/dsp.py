@@ -76,3 +76,12 @@ def complex_noise(rng: np.random.Generator, shape: tuple[int, ...], variance: fl
     np.multiply(np.cos(angle), radius, out=noise.real)
     np.multiply(np.sin(angle), radius, out=noise.imag)
     return noise
+
+
+def parabolic_peak(places: Array, values: Array) -> tuple[Array, Array]:
+    """The place and the height of each row's maximum, between its evenly spaced samples."""
+    rows, best = np.arange(len(values)), np.clip(values.argmax(axis=1), 1, len(places) - 2)
+    left, middle, right = (values[rows, best + side] for side in (-1, 0, 1))
+    slope, bend = (right - left) / 2, np.minimum(left - 2 * middle + right, -1e-30)
+    step = np.clip(slope, bend, -bend) / -bend
+    return places[best] + step * (places[1] - places[0]), middle + step * (slope + step * bend / 2)

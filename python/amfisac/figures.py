@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from . import dsp
 from .checks import Array
 from .files.access import PathLike, replacing
+from .sensing.axes import Axes
 from .sensing.detection import Detection
-from .sensing.doppler import Axes
+from .sensing.layout import MapLayout
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -63,14 +64,13 @@ def profile_figure(
     return figure
 
 
-def map_figure(title: str, power: Array, axes: Axes, detections: Sequence[Detection]) -> Figure:
-    """A range-Doppler map with detections ringed."""
+def map_figure(
+    title: str, power: Array, layout: MapLayout, detections: Sequence[Detection]
+) -> Figure:
+    """The gate of a range-Doppler map, with detections ringed."""
     figure, (plot,) = new_figure(title)
-    (x_label, per_bin), (y_label, per_cycle) = axes.range_axis(), axes.doppler_axis()
-    rows, n = power.shape
-    bottom = -(rows // 2 + 0.5) / rows * per_cycle
-    extent = (-per_bin / 2, (n - 0.5) * per_bin, bottom, bottom + per_cycle)
-    level = dsp.db(power)
+    (x_label, per_bin), (y_label, per_cycle) = layout.axes.range_axis(), layout.axes.doppler_axis()
+    extent, level = layout.extent, dsp.db(power)
     scale = {"vmin": np.median(level) - 2, "vmax": max(level.max(), np.median(level) + 15)}
     image = plot.imshow(level, origin="lower", aspect="auto", extent=extent, **scale)
     figure.colorbar(image, label="Power over noise (dB)")

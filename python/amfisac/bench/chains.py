@@ -137,5 +137,6 @@ def _radio(n: int) -> Graph:
     receiver = amfisac.sensing_receiver(waveform, training_slots=64, frame=Frame(waveform))
     for port in (0, 1):
         graph.connect((synchroniser, port), (receiver, port))
-    # Counted as maps reach the detector, so that lost slots, prefixes and preambles earn nothing.
-    return graph.count_at(receiver.detector, 64 * n)
+    # Counted in finished maps, so that lost slots, prefixes and preambles earn nothing.
+    graph.samples = lambda: receiver.status.maps * receiver.layout.slots * n
+    return graph

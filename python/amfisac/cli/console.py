@@ -1,8 +1,9 @@
 """Tables, progress and option types that the commands share."""
 
+import dataclasses
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import click
 
 from ..files.access import naming
+from ..settings import Settings
 
 PATH = click.Path(path_type=Path)
 _LOG_SECONDS = 5
@@ -39,6 +41,37 @@ def out_option(default: str) -> Callable[[Any], Any]:
         metavar="DIR",
         help="Folder for the results.",
     )
+
+
+def settings_options(
+    kinds: Sequence[type[Settings]], flags: Mapping[str, str | None]
+) -> Callable[[Any], Any]:
+    """An option for each field of these settings, which is None unless it is given.
+
+    Args:
+        flags: The fields whose flag is not their name, and with None those that have no flag.
+    """
+
+    def option(field: dataclasses.Field[Any], flag: str) -> Callable[[Any], Any]:
+        limits, text = field.metadata["limits"], field.metadata["help"]
+        if field.default is not None:
+            text += f"  [default: {str(field.default).lower()}]"
+        if limits.kind is bool:
+            return click.option(f"{flag}/--no{flag[1:]}", field.name, default=None, help=text)
+
+        def check(context: Any, parameter: Any, value: Any) -> Any:
+            return None if value is None else limits.check(flag, value)
+
+        types = {int: WHOLE, float: float, str: click.Choice(limits.options, case_sensitive=False)}
+        return click.option(flag, field.name, type=types[limits.kind], help=text, callback=check)
+
+    def decorate(command: Any) -> Any:
+        for field in reversed([each for kind in kinds for each in dataclasses.fields(kind)]):
+            if flag := flags.get(field.name, "--" + field.name.replace("_", "-")):
+                command = option(field, flag)(command)
+        return command
+
+    return decorate
 
 
 def make_folder(folder: Path) -> None:

@@ -5,14 +5,25 @@ from typing import Any
 
 import click
 
-from .. import checks
+from ..checks import InputError
 from ..files.access import replacing
 from ..files.detections import HEADER, csv_row
-from ..sensing.detection import DEFAULT_PFA, Detection
-from ..sensing.doppler import GEOMETRIES, WINDOWS
-from .console import PATH, WHOLE, make_folder, out_option, progress
+from ..files.model_file import load_model, save_model
+from ..files.scene_file import load_scene
+from ..sensing.detection import Detection
+from ..sensing.settings import ClutterSettings, DetectorSettings, MapSettings
+from .console import PATH, WHOLE, make_folder, out_option, progress, settings_options, warn
 
 _MOST_MARKED = 2000
+# The recordings give the rest of the axes.
+FLAGS = {"training_slots": "--train", "sample_rate": None, "frame": None, "cp": None}
+_ONLY_LEARNED = {
+    "training_slots": "--train",
+    "rank": "--rank",
+    "memory": "--memory",
+    "model": "--model",
+    "save_path": "--save-model",
+}
 
 
 @click.command()
@@ -21,63 +32,74 @@ _MOST_MARKED = 2000
 @click.option("--n", type=WHOLE, help="Samples in a slot, for recordings of other tools.")
 @click.option("--cp", type=WHOLE, help="Samples in the cyclic prefix, likewise.")
 @click.option("--rate", type=float, help="Sample rate in Hz, where a file does not give it.")
-@click.option("--train", type=WHOLE, help="Slots to learn the clutter from.  [default: up to 256]")
-@click.option("--slots", type=WHOLE, help="Slots in a range-Doppler map.  [default: up to 64]")
-@click.option(
-    "--rank", type=WHOLE, default=1, show_default=True, help="Clutter responses to learn."
-)
-@click.option(
-    "--memory", type=WHOLE, default=0, help="Track the clutter, forgetting over this many slots."
-)
-@click.option(
-    "--pfa", type=float, default=DEFAULT_PFA, show_default=True, help="False alarms per cell."
-)
-@click.option("--window", type=click.Choice(WINDOWS, case_sensitive=False), default="hann")
-@click.option(
-    "--geometry", type=click.Choice(GEOMETRIES, case_sensitive=False), default="monostatic"
-)
-@click.option("--carrier", type=float, help="Carrier in Hz, in place of the recording's.")
+@settings_options([ClutterSettings, MapSettings, DetectorSettings], FLAGS)
+@click.option("--model", type=PATH, help="A saved clutter model, in place of training.")
+@click.option("--save-model", "save_path", type=PATH, help="Where to save the learned model.")
+@click.option("--scene", type=PATH, help="The scene file for known clutter or paths.")
 @out_option("amfisac-detections")
 def process(
     tx: Path, rx: Path, n: int | None, cp: int | None, rate: float | None, out: Path, **options: Any
 ) -> None:
-    """Find targets in a pair of recordings."""
+    """Find targets in a pair of recordings.
+
+    Training and maps are shortened to fit a short recording, unless they are given.
+    """
     from .. import figures
     from ..files.recording import Recording
-    from ..offline.chain import Chain, Settings
+    from ..offline.chain import RecordingRun
 
-    for name in ("train", "slots", "carrier"):
-        if options[name] is not None:
-            checks.positive(f"--{name}", options[name])
-    chain = Chain(Recording(tx, rate), Recording(rx, rate), n, cp, Settings(**options))
+    given = {name: value for name, value in options.items() if value is not None}
+    _check_combination(given)
+    scene = load_scene(given["scene"]).scene if "scene" in given else None
+    model = load_model(given["model"]) if "model" in given else None
+    job = RecordingRun(Recording(tx, rate), Recording(rx, rate), n, cp, given, scene, model)
+    layout = job.chain.layout
     make_folder(out)
     marked: dict[tuple[int, int], Detection] = {}
-    count = 0
     with (
         replacing(out / "detections.csv") as partial,
         partial.open("w", encoding="utf-8") as file,
-        progress("Processing", chain.pairs.slots) as advance,
+        progress("Processing", job.pairs.slots) as advance,
     ):
         file.write(HEADER)
-        for detection in chain.run(advance):
+        for detection in job.run(advance):
             file.write(csv_row(detection.known()))
-            count += 1
             if len(marked) < _MOST_MARKED:
-                row = round((detection.doppler_cycles or 0) * chain.map_slots)
+                row = round((detection.doppler_cycles or 0) * layout.slots)
                 marked[round(detection.delay_bin), row] = detection
-    figures.save(
-        figures.profile_figure(f"Mean range profile: {rx.name}", chain.profiles, chain.axes),
-        out / "profile.png",
-    )
-    title = f"Range-Doppler map, peak of {chain.maps}: {rx.name}"
-    figure = figures.map_figure(title, chain.peak_map, chain.axes, list(marked.values()))
+    if "save_path" in given and job.chain.clutter.model:
+        save_model(given["save_path"], job.chain.clutter.model)
+    link, status = job.pairs.status, job.chain.status
+    figure = figures.profile_figure(f"Mean range profile: {rx.name}", job.profiles, layout.axes)
+    figures.save(figure, out / "profile.png")
+    title = f"Range-Doppler map, peak of {status.maps}: {rx.name}"
+    figure = figures.map_figure(title, job.peak_map, layout, list(marked.values()))
     figures.save(figure, out / "range_doppler.png")
-    status = chain.pairs.status
+    if job.warning:
+        warn(job.warning)
+    if status.dropped_detections:
+        warn(
+            f"{status.dropped_detections} further peaks were dropped from crowded maps: lower "
+            "--pfa, or raise --max-detections"
+        )
+    trained = f", trained on {job.train} slots" if job.train else ""
     click.echo(
-        f"Paired {chain.paired_slots} slots at a lag of {status.delay:.1f} samples and a carrier "
-        f"offset of {status.carrier_offset:.3f} subcarriers; lost lock {status.lock_losses} "
-        "times.\n"
-        f"Trained on {chain.train} slots. Maps of {chain.map_slots} slots: {chain.maps}. "
-        f"Detections: {count}.\n"
+        f"Paired {job.paired_slots} slots at a lag of {link.delay:.1f} samples and a carrier "
+        f"offset of {link.carrier_offset:.3f} subcarriers; lost lock {link.lock_losses} times.\n"
+        f"{layout}\n"
+        f"Clutter: {job.chain.clutter.name}{trained}. Maps: {status.maps}. "
+        f"Detections: {status.detections}.\n"
         f"Wrote detections.csv, profile.png and range_doppler.png in {out}"
     )
+
+
+def _check_combination(given: dict[str, Any]) -> None:
+    """Refuse a flag that would be ignored."""
+    clutter = given.get("clutter", ClutterSettings.clutter)
+    for name, flag in _ONLY_LEARNED.items():
+        if name in given and clutter != "learned":
+            raise InputError(f"{flag} needs --clutter learned, not {clutter}")
+    if ("scene" in given) != (clutter in ("known", "paths")):
+        raise InputError("--scene goes with --clutter known or paths, and they need it")
+    if "slots" in given and "speed_resolution" in given:
+        raise InputError("give --slots or --speed-resolution, not both: each sets a map's length")

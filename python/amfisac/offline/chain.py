@@ -1,39 +1,31 @@
 """The sensing chain on a pair of recordings, in constant memory."""
 
-import itertools
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from .. import checks, dsp
+from .. import dsp
 from ..checks import Array, InputError
 from ..files.recording import Recording
-from ..sensing.detection import DEFAULT_PFA, Detection, Detector
-from ..sensing.doppler import DEFAULT_MAP_SLOTS, Axes, RangeDoppler
-from ..sensing.learning import MIN_TRAINING_SLOTS
+from ..sensing import filters
+from ..sensing.chain import SensingChain
+from ..sensing.clutter import valid_slots
+from ..sensing.detection import Detection
 from ..sensing.model import ClutterModel
-from ..sensing.receiver import DEFAULT_TRAINING_SLOTS, Receiver
+from ..sensing.settings import MIN_TRAINING_SLOTS, ClutterSettings, DetectorSettings, MapSettings
+from ..signal.scene import Scene
 from ..signal.waveform import Waveform
 from .foreign import ForeignPairs
 from .own import AlignedPairs, FramedPairs
 
 Pairs = ForeignPairs | FramedPairs | AlignedPairs
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The sensing receiver's settings. None fits the recording's length."""
-
-    train: int | None = None
-    slots: int | None = None
-    rank: int = 1
-    memory: int = 0
-    pfa: float = DEFAULT_PFA
-    window: str = "hann"
-    geometry: str = "monostatic"
-    carrier: float | None = None
+# A map within a frame is worth having from this many slots on. Otherwise it is the frame.
+_LEAST_MAP_SLOTS = 16
+# The matched filter is only for the picture, so it gets just the first slots of each batch.
+_BASELINE_SLOTS = 16
 
 
 def pair_slots(tx: Recording, rx: Recording, n: int | None, cp: int | None) -> Pairs:
@@ -58,117 +50,113 @@ def pair_slots(tx: Recording, rx: Recording, n: int | None, cp: int | None) -> P
     return FramedPairs(tx, rx, tx.frame) if tx.frame else AlignedPairs(tx, rx, tx.waveform)
 
 
-class Chain:
-    """Learned receiver, maps and detector, as in the `sensing_receiver` block.
+class RecordingRun:
+    """The sensing chain, as in the `sensing_receiver` block, on the slots of two recordings.
 
     A recording too short for two maps after its training is read twice: once to learn, and
     once to look at all of it.
 
+    Args:
+        options: Fields of the chain's settings. Training and maps that are not given are fitted
+            to the recording's length, and the axes come from the recording.
+
     Attributes:
-        profiles: After a run, the mean power by delay of the "mf" and the "amf".
-        peak_map: After a run, the highest power of each cell over all maps.
+        profiles: After a run, the mean power by delay of the "mf" and the "amf", in the gate.
+        peak_map: After a run, the highest power of each cell of the gate over all maps.
     """
 
     def __init__(
-        self, tx: Recording, rx: Recording, n: int | None, cp: int | None, settings: Settings
+        self,
+        tx: Recording,
+        rx: Recording,
+        n: int | None,
+        cp: int | None,
+        options: Mapping[str, Any],
+        scene: Scene | None = None,
+        model: ClutterModel | None = None,
     ) -> None:
         self._open = lambda: pair_slots(tx, rx, n, cp)
         self.pairs = pairs = self._open()
-        self._settings, self._paths = settings, f"{tx.path} and {rx.path}"
-        self._waveform = tx.waveform or Waveform(pairs.n)
-        self._foreign = tx.waveform is None
-        available = pairs.slots
-        train = settings.train or max(
-            min(DEFAULT_TRAINING_SLOTS, 2 * available // 3), MIN_TRAINING_SLOTS
-        )
-        self.train = checks.integer("--train", train, MIN_TRAINING_SLOTS)
-        if available < self.train:
-            raise InputError(
-                f"{self._paths} share {max(available, 0)} slots, and training takes {train}"
-            )
-        slots = settings.slots or min(DEFAULT_MAP_SLOTS, available)
-        if tx.frame and not settings.slots:
-            slots = (
-                math.gcd(slots, tx.frame.slots)
-                if math.gcd(slots, tx.frame.slots) >= 16
-                else tx.frame.slots
-            )
-        self.map_slots = checks.integer("--slots", slots, 2, available)
-        if tx.frame:
-            tx.frame.check_map(self.map_slots)
-        self._twice = available < self.train + 2 * self.map_slots
-        carrier = settings.carrier or rx.carrier or tx.carrier
-        self.axes = Axes(pairs.slot_samples, tx.sample_rate, carrier, settings.geometry)
-        self.profiles = {name: np.zeros(pairs.n) for name in ("mf", "amf")}
-        self.peak_map = np.zeros((self.map_slots, pairs.n))
-        self.paired_slots = self.maps = 0
+        self._paths, self._foreign = f"{tx.path} and {rx.path}", tx.waveform is None
+        options = {
+            "training_slots": max(
+                min(ClutterSettings.training_slots, 2 * pairs.slots // 3), MIN_TRAINING_SLOTS
+            ),
+            "slots": _map_slots(pairs.slots, tx.frame.slots if tx.frame else None),
+            "carrier": rx.carrier or tx.carrier,
+            "sample_rate": tx.sample_rate,
+            "frame": tx.frame,
+            "cp": pairs.slot_samples - pairs.n,
+            **options,
+        }
+        clutter = ClutterSettings.pick(options)
+        settings = clutter, MapSettings.pick(options), DetectorSettings.pick(options)
+        waveform = tx.waveform or Waveform(pairs.n)
+        self._make_chain = lambda model: SensingChain(waveform, *settings, scene=scene, model=model)
+        self.chain = self._make_chain(model)
+        self.train = clutter.training_slots if self.chain.clutter.training else 0
+        layout = self.chain.layout
+        for needed, purpose in ((self.train, "training"), (layout.slots, "a map")):
+            if pairs.slots < needed:
+                raise InputError(
+                    f"{self._paths} share {max(pairs.slots, 0)} slots, and {purpose} takes {needed}"
+                )
+        self.profiles = {name: np.zeros(layout.shape[1]) for name in ("mf", "amf")}
+        self.peak_map = np.zeros(layout.shape)
+        self.paired_slots = 0
+        self.warning: str | None = None
 
     def run(self, progress: Callable[[int], object] = lambda slots: None) -> Iterator[Detection]:
         """Yield the detections in order."""
-        settings, model = self._settings, None
-        if self._twice:
-            learner = self._receiver(None)
-            for paired in self.pairs:
-                learner.process(paired.y, paired.x)
-                if model := learner.model:
-                    break
-            self.pairs = self._open()
-        receiver, detector = self._receiver(model), None
-        integrator = RangeDoppler(self.pairs.n, self.map_slots, settings.window)
-        matched = Receiver(self._waveform, filter="mf")
-        origin = counted = 0
+        if self.train and self.pairs.slots < self.train + 2 * self.chain.layout.slots:
+            self._learn_first()
+        origin, noise_power, baseline_slots = None, 0.0, 0
         for paired in self.pairs:
-            if detector is None:
-                spectrum = _occupied(paired.x) if self._foreign else self._waveform.used
-                detector = Detector(
-                    spectrum, self.map_slots, settings.pfa, window=settings.window, axes=self.axes
-                )
+            if origin is None:
                 # Without frames to keep in step with, maps may as well start at the first slot.
                 origin = paired.first_slot if self._foreign else 0
-            result = receiver.process(paired.y, paired.x)
-            edges = sorted({0, *result.couplings, len(paired.y)})
-            for start, end in itertools.pairwise(edges):
-                if start in result.couplings:
-                    detector.set_coupling(result.couplings[start])
-                maps, starts = integrator.add(
-                    result.profile[start:end], paired.first_slot + start - origin
-                )
-                self.maps += len(maps)
-                self.peak_map = np.maximum(self.peak_map, dsp.power(maps).max(axis=0, initial=0))
-                yield from detector.detect(maps, starts + origin)
-            live = result.profile.any(axis=1)
-            if live.any() and receiver.model:
-                counted += int(live.sum())
-                self.profiles["amf"] += dsp.power(result.profile).sum(axis=0)
-                baseline = matched.process(paired.y[live], paired.x[live]).profile
-                self.profiles["mf"] += dsp.power(baseline).sum(axis=0) / receiver.model.noise_power
+            for sensed in self.chain.process(paired.y, paired.x, paired.first_slot - origin):
+                power = dsp.power(sensed.maps)
+                self.peak_map = np.maximum(self.peak_map, power.max(axis=0))
+                self.profiles["amf"] += power.mean(axis=1).sum(axis=0)
+                noise_power += len(power) * sensed.noise_power
+                yield from (replace(each, slot=each.slot + origin) for each in sensed.detections)
+            baseline_slots += self._add_baseline(
+                *(each[:_BASELINE_SLOTS] for each in (paired.y, paired.x))
+            )
             self.paired_slots += len(paired.y)
             progress(len(paired.y))
+        status = self.chain.status
         if not self.paired_slots:
             raise InputError(f"{self._paths} do not correlate: no frame that was sent was received")
-        if not self.maps:
+        if not status.maps:
             raise InputError(
                 f"{self._paths} gave {self.paired_slots} paired slots and no whole map: "
-                "lower --train or --slots"
+                + ("lower --train or --slots" if self.train else "ask for shorter maps")
             )
-        for profile in self.profiles.values():
-            profile /= counted
+        self.warning = self.warning or status.warning
+        self.profiles["amf"] /= status.maps
+        self.profiles["mf"] *= status.maps / noise_power / max(baseline_slots, 1)
 
-    def _receiver(self, model: ClutterModel | None) -> Receiver:
-        settings = self._settings
-        return Receiver(
-            self._waveform,
-            None,
-            "amf",
-            "learned",
-            settings.rank,
-            self.train,
-            memory=settings.memory,
-            model=model,
-            derotate=True,
-        )
+    def _learn_first(self) -> None:
+        for paired in self.pairs:
+            self.chain.process(paired.y, paired.x)
+            if not self.chain.clutter.training:
+                break
+        self.warning = self.chain.status.warning
+        self.pairs, self.chain = self._open(), self._make_chain(self.chain.clutter.model)
+
+    def _add_baseline(self, y: Array, x: Array) -> int:
+        valid = valid_slots(y, x)
+        Y, X = (dsp.fft(each[valid].astype(complex)) for each in (y, x))
+        profile, _ = filters.matched(Y, X, 1)
+        self.profiles["mf"] += dsp.power(profile).sum(axis=0)[self.chain.layout.gate[1]]
+        return len(profile)
 
 
-def _occupied(x: Array) -> Array:
-    spectrum = dsp.power(dsp.fft(x)).mean(axis=0)
-    return spectrum > 0.02 * spectrum.mean()
+def _map_slots(available: int, frame_slots: int | None) -> int:
+    slots = max(min(MapSettings.slots, available), 2)
+    if not frame_slots:
+        return slots
+    common = math.gcd(slots, frame_slots)
+    return common if common >= _LEAST_MAP_SLOTS else frame_slots

@@ -60,9 +60,11 @@ class Frame:
         return Preamble(self.waveform, self.prefix)
 
     def check_map(self, slots: int) -> None:
-        """A preamble inside a Doppler map would break the even spacing of its slots."""
-        if self.slots % slots:
-            raise InputError(f"slots = {slots} must divide the {self.slots} slots of a frame")
+        """A preamble would be a large hole in a Doppler map that is shorter than a frame."""
+        if slots < self.slots and self.slots % slots:
+            raise InputError(
+                f"slots = {slots} must divide the {self.slots} slots of a frame, or exceed them"
+            )
 
 
 class Preamble:

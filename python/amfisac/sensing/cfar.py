@@ -1,134 +1,138 @@
-"""Thresholds that hold the false-alarm rate, for cells of shape (items, Doppler rows, delays)."""
+"""Constant false-alarm rate (CFAR) estimators: a noise level, and the factor on it that holds Pfa.
+
+Cells are powers, which are exponentially distributed in Gaussian noise.
+"""
 
 import math
+from functools import lru_cache
 
 import numpy as np
+import scipy.fft
+import scipy.optimize
+import scipy.special
 
-from .. import checks
+from .. import dsp
 from ..checks import Array
+from .spectrum import fill, tone_notch
 
-DEFAULT_HISTORY = 32
-_NEIGHBOURS = 32
-# The latest items stay out of a cell's history. They show whether an echo stands in it.
-_RECENT = 16
-# Power that varies less than this, as variance over squared mean, is an echo. Noise has 1.
-_STEADY = 0.15
-_FLOOR_CELLS, _CHUNK_CELLS = 256, 2**18
+# The first guess at a map's floor is the median of about this many of its cells.
+_FLOOR_SAMPLE = 256
+# Reference cells on each side of the cell under test, and guard cells before them.
+_REFERENCE_CELLS, _GUARD_CELLS = 16, 2
+# Where a row has too few reference cells, rows this far apart lend theirs: a window leaves them
+# independent.
+_ROW_SPACING = 3
+# The ordered statistic's rank, as a share of the reference cells. Rohling recommends 3/4.
+_RANK = 0.75
 
 
-class Cfar:
-    """Finds the cells that exceed their threshold.
-
-    A cell is judged against the mean of its own last `history` values. Where it has too few, or
-    an echo stands in it, it is judged against an order statistic of its neighbours in delay.
+def noise_floor(power: Array, live_rows: int | None = None) -> Array:
+    """The mean power of the noise in each map, (maps, rows, n), which echoes hardly move.
 
     Args:
-        fill: The share of the band that the signal occupies: narrower bands blur the cells.
+        live_rows: How many rows hold noise, if the others are zeros.
+    """
+    cells = power.reshape(len(power), -1)
+    sample = cells[:, :: cells.shape[1] // _FLOOR_SAMPLE | 1]
+    middle = sample.shape[1] // 2
+    guess = np.partition(sample, middle, axis=1)[:, middle]
+    if sample.shape[1] == cells.shape[1] and live_rows in (None, power.shape[1]):
+        return guess.astype(float) / math.log(2)
+    # Noise of mean μ exceeds the guess in the share exp(−guess/μ) of its cells.
+    above = np.array([np.count_nonzero(each) for each in cells > guess[:, None]])
+    share = above / ((live_rows or power.shape[1]) * power.shape[2])
+    return guess / -np.log(np.clip(share, 0.05, 0.95))
+
+
+def cell_averaging_factor(cells: int, pfa: float) -> float:
+    """The threshold over the mean of so many reference cells."""
+    return cells * math.expm1(-math.log(pfa) / cells)
+
+
+@lru_cache(maxsize=256)
+def ordered_statistic_factor(cells: int, rank: int, pfa: float) -> float:
+    """The threshold over `ordered_statistic` of so many reference cells."""
+    # The rank-th smallest is exceeded α-fold with probability Π (K − i)/(K − i + α), i < rank.
+    remaining = cells - np.arange(rank)
+
+    def surplus(log_factor: float) -> float:
+        return np.logaddexp(0, log_factor - np.log(remaining)).sum() + math.log(pfa)
+
+    log_factor = scipy.optimize.brentq(surplus, -50, 800)
+    return math.exp(min(log_factor, 300)) * float(np.sum(1 / remaining))
+
+
+def ordered_statistic(references: Array, rank: int) -> Array:
+    """The noise level of each row of reference cells, from its rank-th smallest."""
+    mean_in_unit_noise = np.sum(1 / (references.shape[-1] - np.arange(rank)))
+    return np.partition(references, rank - 1, axis=-1)[..., rank - 1] / mean_in_unit_noise
+
+
+def least_false_alarm(cells: float, pfa: float) -> float:
+    """The power, over the true noise, that 999 in 1000 false alarms of a cell average exceed.
+
+    They come where the reference cells happen to be low, but hardly where they are lower still.
+    """
+    return scipy.special.gammaincinv(cells + 1, 1e-3) * -math.expm1(math.log(pfa) / cells)
+
+
+class RangeNeighbours:
+    """OS-CFAR along range: the level of a cell is an ordered statistic of its row's cells.
+
+    Reference cells are spaced by the measured bandwidth, so that they are independent. A pilot's
+    tones would lay a pedestal of the echo's own power under them, and are filtered out.
+
+    Args:
+        cells: The complex maps, (maps, rows, n).
+        spectrum: (maps, n), or (1, n) for all.
     """
 
-    def __init__(self, rows: int, n: int, pfa: float, history: int, fill: float = 1.0) -> None:
-        self._history = checks.integer("history", history, 0, 2**27 // (rows * n))
-        if 0 < self._history < 4:
-            raise checks.InputError(f"history must be 0 or at least 4, not {history}")
-        guard = min(math.ceil(2 / fill), (n - 4) // 4)
-        side = min(math.ceil(_NEIGHBOURS / 2 / fill), (n - 1) // 2 - guard)
-        distances = guard + 1 + np.arange(side)
-        self._offsets = np.concatenate([distances, -distances])
-        self._independent = max(2, round(2 * side * fill))
-        self._span = self._history + _RECENT if self._history else 0
-        self._chunk = max(1, _CHUNK_CELLS // (rows * n))
-        # The power of every cell, and the floor of the whole item, for the latest items.
-        self._ring = np.zeros((self._span + self._chunk if self._span else 0, rows * n), np.float32)
-        self._floors = np.zeros(len(self._ring))
-        self._seen = 0
-        self._floor_cells = np.linspace(0, rows * n - 1, min(rows * n, _FLOOR_CELLS)).astype(int)
-        self.set_pfa(pfa)
+    def __init__(self, cells: Array, power: Array, spectrum: Array) -> None:
+        self._cells, self._power = cells, power
+        notch = tone_notch(spectrum)
+        noise = spectrum * notch**2
+        self._notch = notch * np.sqrt(spectrum.sum(axis=1) / noise.sum(axis=1))[:, None]
+        self._tonal = (notch < 1).any(axis=1)
+        # In steps of a sixteenth, so that maps with nearly the same spectrum share their windows.
+        self._spacing = np.round(16 / fill(noise)) / 16
 
-    def set_pfa(self, pfa: float) -> None:
-        """Set the probability that a cell of noise exceeds its threshold."""
-        pfa = checks.probability("pfa", pfa)
-        history = max(self._history, 1)
-        self._own_factor = history * (pfa ** (-1 / history) - 1)
-        # False alarms come from cells whose level happens to be low, but hardly from lower ones.
-        spread = max(1 - 2.5 / math.sqrt(history), 0.05)
-        self._lowest_level = spread / (1 + self._own_factor / history)
-        # The k-th smallest of K exponential cells is exceeded α-fold with probability
-        # Π (K − i)/(K − i + α) over i < k, and its mean is Σ 1/(K − i).
-        remaining = self._independent - np.arange(math.ceil(0.75 * self._independent))
-        low, high = 1e-9, 1e150
-        for _ in range(60):
-            middle = math.sqrt(low * high)
-            too_many = np.log1p(middle / remaining).sum() < -math.log(pfa)
-            low, high = (middle, high) if too_many else (low, middle)
-        self._order_mean = float(np.sum(1 / remaining))
-        self._neighbour_factor = high * self._order_mean
+    def levels(self, item: Array, row: Array, delay: Array, pfa: float) -> tuple[Array, Array]:
+        """The noise level around each of these cells, and the factor on it for this Pfa."""
+        _, rows, n = self._power.shape
+        levels, factors = np.empty(len(item)), np.empty(len(item))
+        which = item % len(self._spacing)
+        for spacing in set(self._spacing[which].tolist()):
+            down, right = _reference_window(rows, n, spacing)
+            rank = math.ceil(_RANK * len(down) * len(right))
+            for tonal in set(self._tonal[which].tolist()):
+                alike = (self._spacing[which] == spacing) & (self._tonal[which] == tonal)
+                lines = rows * item[alike, None] + (row[alike, None] + down) % rows
+                power = self._power.reshape(-1, n)
+                if tonal:
+                    power, lines = self._without_tones(lines)
+                around = power[lines[:, :, None], ((delay[alike, None] + right) % n)[:, None]]
+                levels[alike] = ordered_statistic(around.reshape(-1, down.size * right.size), rank)
+                factors[alike] = ordered_statistic_factor(len(down) * len(right), rank, pfa)
+        return levels, factors
 
-    def hits(self, power: Array) -> tuple[Array, Array, Array]:
-        """For the next items: flat indices of the hits, their noise levels and thresholds."""
-        young = len(power) if not self._span else max(self._span - self._seen, 0)
-        found = [self._by_neighbours(power[:young])] if young else []
-        self._remember(power[:young])
-        for start in range(young, len(power), self._chunk):
-            cells, level, threshold = self._by_history(power[start : start + self._chunk])
-            found.append((cells + start * power[0].size, level, threshold))
-        cells, levels, thresholds = (np.concatenate(part) for part in zip(*found, strict=True))
-        return cells, levels, thresholds
+    def _without_tones(self, lines: Array) -> tuple[Array, Array]:
+        """The power of these rows of the maps, and where each of them is in it."""
+        _, rows, n = self._power.shape
+        needed, places = np.unique(lines, return_inverse=True)
+        spectra = scipy.fft.fft(self._cells.reshape(-1, n)[needed])
+        notch = self._notch[needed // rows % len(self._notch)]
+        return dsp.power(scipy.fft.ifft(spectra * notch)), places.reshape(lines.shape)
 
-    def _remember(self, power: Array) -> Array:
-        """Store these items, and return their numbers."""
-        numbers = self._seen + np.arange(len(power))
-        if self._span and len(power):
-            flat, places = power.reshape(len(power), -1), numbers % len(self._ring)
-            self._ring[places] = flat
-            self._floors[places] = np.median(flat[:, self._floor_cells], axis=1) / math.log(2)
-            self._seen += len(power)
-        return numbers
 
-    def _by_neighbours(self, power: Array) -> tuple[Array, Array, Array]:
-        # Sorting is dear, so only cells well above the lower quartile of their row are tried.
-        quartile = np.partition(power, power.shape[2] // 4, axis=2)[..., power.shape[2] // 4, None]
-        cells = np.flatnonzero(power > self._neighbour_factor * quartile)
-        level = self._neighbour_level(power, cells)
-        over = power.take(cells) > self._neighbour_factor * level
-        return cells[over], level[over], self._neighbour_factor * level[over]
-
-    def _neighbour_level(self, power: Array, cells: Array) -> Array:
-        item, row, delay = np.unravel_index(cells, power.shape)
-        around = power[
-            item[:, None], row[:, None], (delay[:, None] + self._offsets) % power.shape[2]
-        ]
-        order = math.ceil(0.75 * len(self._offsets)) - 1
-        level = np.partition(around, order, axis=1)[:, order] / self._order_mean
-        if power.shape[1] >= 12 and len(cells):
-            # Restless clutter leaves a ridge along Doppler, which delay neighbours cannot see.
-            ridge = np.median(power[item, :, delay], axis=1) / math.log(2)
-            level = np.where(ridge > (1 + 16 / math.sqrt(power.shape[1])) * level, ridge, level)
-        return np.maximum(level, 1e-12 * power.take(cells))
-
-    def _by_history(self, power: Array) -> tuple[Array, Array, Array]:
-        numbers, size, lap = self._remember(power), power[0].size, len(self._ring)
-        earlier = (numbers[:, None] - np.arange(_RECENT + 1, self._span + 1)) % lap
-        usual, now = self._floors[earlier].mean(axis=1), self._floors[numbers % lap]
-        # A strong new echo lifts every cell through the data's sidelobes, and so does a gain step.
-        lifted = np.where(now > (1 + 12 / math.sqrt(len(self._floor_cells))) * usual, now, 0)
-        # Only the few cells that could pass have their history read.
-        least = self._own_factor * np.maximum(self._lowest_level * usual, lifted)
-        cells = np.flatnonzero(power.reshape(-1, size) > least.astype(np.float32)[:, None])
-        item, cell = np.divmod(cells, size)
-        own = self._ring.take((size * earlier)[item] + cell[:, None]).mean(axis=1, dtype=float)
-        levels = np.maximum(np.maximum(own, lifted[item]), 1e-12 * power.take(cells))
-        thresholds = self._own_factor * levels
-
-        raised = np.flatnonzero(levels > 1.5 * usual[item])
-        latest = (numbers[item[raised], None] - np.arange(_RECENT)) % lap
-        recent = self._ring[latest, cell[raised, None]].astype(float)
-        mean = recent.mean(axis=1)
-        steady = recent.var(axis=1) < _STEADY * mean**2
-        if steady.any():
-            around = self._neighbour_level(power, cells[raised[steady]])
-            clear = mean[steady] > 4 * around
-            standing = raised[steady][clear]
-            levels[standing] = around[clear]
-            thresholds[standing] = self._neighbour_factor * around[clear]
-        over = power.take(cells) > thresholds
-        return cells[over], levels[over], thresholds[over]
+@lru_cache(maxsize=64)
+def _reference_window(rows: int, n: int, spacing: float) -> tuple[Array, Array]:
+    """The offsets of the reference cells from the cell under test: in rows, and in delay."""
+    farthest = (n - 1) // 2
+    guard = min(_GUARD_CELLS, max(int(n / spacing) - 4, 0) // 4)
+    distances = np.round(spacing * (guard + 1 + np.arange(_REFERENCE_CELLS))).astype(int)
+    distances = (
+        distances[distances <= farthest] if distances[0] <= farthest else np.array([farthest])
+    )
+    lent = min(_REFERENCE_CELLS // len(distances) // 2, (rows // _ROW_SPACING - 1) // 2)
+    reach = max(lent, 0)
+    return _ROW_SPACING * np.arange(-reach, reach + 1), np.concatenate([distances, -distances])

@@ -1,19 +1,22 @@
-"""From cells over their threshold to one detection for each echo."""
+"""From maps to one detection for each echo."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import checks, dsp
 from ..checks import Array
-from .cfar import DEFAULT_HISTORY, Cfar
-from .doppler import Axes, check_map_slots, doppler_window
+from . import screening
+from .layout import MapLayout
+from .peaks import Peaks, interpolate, local_maxima, rank_in_map
+from .record import Record
+from .settings import DetectorSettings
+from .thresholds import Hits, Thresholds
 
-DEFAULT_PFA = 1e-6
-# Only an echo this far over the noise has sidelobes that can pass for another.
-_STRONG = 30.0
-# The share of the sidelobe envelope that is allowed for errors in an echo's fitted position.
-_SIDELOBE_MARGIN = 0.25
+# Unless told otherwise, a map gives at most one detection for so many cells, within these bounds.
+_CELLS_PER_DETECTION, _DETECTION_BOUNDS = 64, (16, 256)
+# In a flood, only this many peaks for each detection that may be reported are looked at.
+_PEAKS_PER_DETECTION = 4
 
 
 @dataclass(frozen=True)
@@ -41,158 +44,79 @@ class Detection:
 
 
 class Detector:
-    """CFAR detection on profiles (`slots` = 1) or on maps of `slots` Doppler rows.
-
-    Args:
-        spectrum: The signal's relative power on each subcarrier, such as `waveform.used`.
-        pfa: The false-alarm probability of one cell.
-        history: The items that a cell's own level is taken from; 0 uses only neighbours.
-        window: The window that the maps were made with.
-        min_doppler: Ignore slower echoes, in cycles per slot.
+    """The last stage: the CFAR test, peak picking and screening, on maps or on profiles.
 
     Attributes:
         cells, hits: How many cells were tested, and how many exceeded their threshold.
+        dropped: How many peaks went unreported because their map had too many.
     """
 
-    def __init__(
-        self,
-        spectrum: Array,
-        slots: int = 1,
-        pfa: float = DEFAULT_PFA,
-        history: int = DEFAULT_HISTORY,
-        window: str = "hann",
-        axes: Axes | None = None,
-        min_doppler: float = 0.0,
-    ) -> None:
-        spectrum = np.asarray(spectrum, dtype=float)
-        self._n = n = len(spectrum)
-        self.slots = slots = check_map_slots(n, slots, least=1)
-        fill = spectrum.mean() ** 2 / np.mean(spectrum**2)
-        self._cfar = Cfar(slots, n, pfa, history, fill)
-        self._delay = _Peak(spectrum, dsp.frequencies(n))
-        self.set_window(window)
-        self.axes = axes or Axes(n)
-        self._min_doppler = checks.real("min_doppler", min_doppler, 0, 0.5 if slots > 1 else 0)
-        self._coupling = np.zeros(2 * n)
-        self.cells = self.hits = 0
+    def __init__(self, layout: MapLayout, settings: DetectorSettings) -> None:
+        fastest = 0.5 if layout.rows > 1 else 0
+        self._min_doppler = checks.real("min_doppler", settings.min_doppler, 0, fastest)
+        self._most = settings.max_detections or int(
+            np.clip(layout.cells // _CELLS_PER_DETECTION, *_DETECTION_BOUNDS)
+        )
+        self._thresholds = Thresholds(layout, settings.pfa, settings.history)
+        self.cells = self.hits = self.dropped = 0
 
     def set_pfa(self, pfa: float) -> None:
         """Ask for another false-alarm probability."""
-        self._cfar.set_pfa(pfa)
+        self._thresholds.pfa = DetectorSettings(pfa=pfa).pfa
 
-    def set_window(self, window: str) -> None:
-        """Expect maps that were made with another window."""
-        frequencies = -np.arange(self.slots) / self.slots
-        self._doppler = _Peak(doppler_window(window, self.slots), frequencies)
-
-    def set_coupling(self, coupling: Array) -> None:
-        """Take the receiver's `filters.coupling`, to tell an echo's ghosts from other echoes."""
-        self._coupling = checks.vector("coupling", coupling, 2 * self._n).real
-
-    def detect(self, items: Array, slots: Array) -> list[Detection]:
-        """Search the next profiles or maps, which start at these slots. Empty ones are skipped."""
-        items = items.reshape(len(items), self.slots, self._n)
-        power = dsp.power(items).astype(np.float32, copy=False)
-        total = power.sum(axis=(1, 2))
-        valid = np.isfinite(total) & (total > 0)
-        if not valid.all():
-            items, power, slots = items[valid], power[valid], np.asarray(slots)[valid]
-        if not len(items):
-            return []
-        cells, levels, thresholds = self._cfar.hits(power)
-        self.cells += power.size
-        self.hits += len(cells)
-        peaks = _local_maxima(power, cells)
-        if not peaks.any():
-            return []
-        return self._describe(items, slots, cells[peaks], levels[peaks], thresholds[peaks])
-
-    def _describe(
-        self, items: Array, slots: Array, cells: Array, levels: Array, thresholds: Array
-    ) -> list[Detection]:
-        item, row, delay = np.unravel_index(cells, items.shape)
-        at = item[:, None], row[:, None], delay[:, None]
-        heights = np.abs(items[item, row, delay])
-        delay_step, by_delay = self._delay.fit(items[at[0], at[1], self._delay.around(delay)])
-        row_step, by_row = self._doppler.fit(items[at[0], self._doppler.around(row), at[2]])
-        delays, rows, amplitudes = delay + delay_step, row + row_step, by_delay * by_row / heights
-
-        spare = heights - np.sqrt(thresholds)
-        crowded = np.flatnonzero(np.bincount(item)[item] > 1)
-        for strong in crowded[np.argsort(-heights[crowded])]:
-            if spare[strong] <= 0 or amplitudes[strong] ** 2 < _STRONG * levels[strong]:
-                continue
-            same = np.arange(*np.searchsorted(item, [item[strong], item[strong] + 1]))
-            weaker = same[heights[same] < heights[strong]]
-            if len(weaker):
-                across = self._delay.sidelobes(delays[strong])[delay[weaker]]
-                across += self._ghosts(delays[strong])[delay[weaker]]
-                along = self._doppler.sidelobes(rows[strong])[row[weaker]]
-                spare[weaker] -= amplitudes[strong] * across * along
-
-        dopplers = ((rows - self.slots // 2) / self.slots + 0.5) % 1 - 0.5
-        # A strong echo's own sidelobes raise its neighbours, so it is set against the whole item.
-        floors = np.median(
-            dsp.power(items.reshape(len(items), -1)[:, :: self.slots // 2 | 1]), axis=1
-        ) / np.log(2)
-        raised = (amplitudes**2 > _STRONG * levels) & (floors[item] > 0)
-        scnr_db = dsp.db(amplitudes**2 / np.where(raised, np.minimum(floors[item], levels), levels))
+    def __call__(self, record: Record) -> list[Detection]:
+        """Search the next maps. Those that are empty or not finite are skipped."""
+        assert record.spectrum is not None
+        clutter_map = self._thresholds.clutter_map
+        if record.model_changed:
+            clutter_map.forget()
+        record = replace(record, spectrum=np.atleast_2d(record.spectrum))
         detections = []
-        for echo in np.flatnonzero((spare > 0) & (np.abs(dopplers) >= self._min_doppler)):
-            doppler = float(dopplers[echo]) if self.slots > 1 else None
-            figures = self.axes.convert(float(delays[echo]), doppler)
-            slot, position = int(slots[item[echo]]), float(delays[echo])
-            detections.append(Detection(slot, position, float(scnr_db[echo]), doppler, **figures))
+        for piece in dsp.pieces(len(record.slots), 1, clutter_map.batch):
+            maps = record.select(piece)
+            power = dsp.power(maps.samples).astype(np.float32, copy=False)
+            total = np.einsum("mrk->m", power)
+            if not (valid := np.isfinite(total) & (total > 0)).all():
+                maps, power = maps.select(valid), power[valid]
+            if len(power):
+                detections += self._search(maps, power)
         return detections
 
-    def _ghosts(self, delay: float) -> Array:
-        nearest = (int(np.floor(2 * delay)) + np.arange(2)) % (2 * self._n)
-        # Random data couples an echo to the clutter too, by an amount that averages down.
-        by_chance = 1 / np.sqrt(self._n * self.slots)
-        return (1.5 * self._coupling[nearest].max() + by_chance) * self._coupling[::2]
+    def _search(self, record: Record, power: Array) -> list[Detection]:
+        assert record.layout is not None and record.aperture is not None
+        hits = self._thresholds.hits(record, power)
+        self.cells += len(power) * record.aperture.live_rows * record.layout.n
+        self.hits += len(hits)
+        if not len(hits := local_maxima(hits, power)):
+            return []
+        peaks = interpolate(hits[self._within(hits, _PEAKS_PER_DETECTION * self._most)], record)
+        peaks = peaks[screening.clear_of_sidelobes(peaks, record)]
+        peaks = screening.merge_spread(peaks[~screening.is_sideband(peaks, record)], record)
+        dopplers = _cycles_per_slot(peaks, record.layout)
+        wanted = record.layout.in_gate(peaks.fine_delay, dopplers)
+        peaks = peaks[wanted & (np.abs(dopplers) >= self._min_doppler)]
+        peaks = peaks[self._within(peaks, self._most)]
+        return _describe(peaks[np.lexsort((peaks.delay, peaks.row, peaks.item))], record)
+
+    def _within(self, hits: Hits, most: int) -> Array:
+        """Which hits are among the first `most` of their map. The others count as dropped."""
+        kept = rank_in_map(hits) < most
+        self.dropped += len(hits) - int(np.count_nonzero(kept))
+        return kept
 
 
-class _Peak:
-    """The shape of one echo along one axis: Σ weights·exp(j2π·frequencies·distance)."""
+def _cycles_per_slot(peaks: Peaks, layout: MapLayout) -> Array:
+    return ((peaks.doppler / layout.rows + 0.5) % 1 - 0.5) / layout.presum
 
-    def __init__(self, weights: Array, frequencies: Array) -> None:
-        self._weights, self._frequencies = weights / weights.sum(), frequencies
-        reach = min(2, (len(weights) - 1) // 2)
-        self._near = np.arange(-reach, reach + 1)
-        self._steps = np.linspace(-0.75, 0.75, 97) if reach else np.zeros(1)
-        self._shapes = np.array([self._shape(step)[self._near] for step in self._steps])
-        self._energies = dsp.power(self._shapes).sum(axis=1)
-        self._envelope = np.abs([self._shape(step) for step in (-0.5, -0.25, 0.25, 0.5)]).max(
-            axis=0
+
+def _describe(peaks: Peaks, record: Record) -> list[Detection]:
+    assert record.layout is not None
+    layout, slots = record.layout, record.slots[peaks.item].tolist()
+    dopplers = _cycles_per_slot(peaks, layout).tolist() if layout.rows > 1 else [None] * len(peaks)
+    scnr_db = dsp.db(peaks.magnitude**2 / peaks.level).tolist()
+    return [
+        Detection(slot, delay, scnr, doppler, **layout.axes.convert(delay, doppler))
+        for slot, delay, scnr, doppler in zip(
+            slots, peaks.fine_delay.tolist(), scnr_db, dopplers, strict=True
         )
-
-    def around(self, cells: Array) -> Array:
-        """The cells that `fit` needs for peaks in these."""
-        return (cells[:, None] + self._near) % len(self._weights)
-
-    def fit(self, values: Array) -> tuple[Array, Array]:
-        """The offset and the amplitude of the echo that best explains each row of values."""
-        match = np.abs(np.einsum("pk,sk->ps", values, self._shapes.conj()))
-        best = np.argmax(match**2 / self._energies, axis=1)
-        return self._steps[best], match[np.arange(len(best)), best] / self._energies[best]
-
-    def sidelobes(self, position: float) -> Array:
-        """The most that an echo of amplitude 1 at this position may leave in each cell."""
-        margin = _SIDELOBE_MARGIN * np.roll(self._envelope, round(position))
-        return np.abs(self._shape(position)) + margin
-
-    def _shape(self, position: float) -> Array:
-        shifted = self._weights * np.exp(-2j * np.pi * self._frequencies * position)
-        forward = len(shifted) > 1 and self._frequencies[1] < 0
-        return np.fft.fft(shifted) if forward else dsp.delay_sums(shifted)
-
-
-def _local_maxima(power: Array, cells: Array) -> Array:
-    item, row, delay = np.unravel_index(cells, power.shape)
-    _, rows, n = power.shape
-    own, peaks = power.take(cells), np.ones(len(cells), dtype=bool)
-    for down, right in [(0, 1), (1, -1), (1, 0), (1, 1)][: 4 if rows > 2 else 1]:
-        # Of two equal cells, the first wins.
-        peaks &= own >= power[item, (row + down) % rows, (delay + right) % n]
-        peaks &= own > power[item, (row - down) % rows, (delay - right) % n]
-    return peaks
+    ]

@@ -1,14 +1,23 @@
 """Learning the clutter from slots: Y ≈ X·Σ_j a_mj·L_j by alternating least squares."""
 
+import math
+
 import numpy as np
 
 from .. import checks, dsp
-from ..checks import Array, InputError
-from .model import MAX_RANK, ClutterModel
+from ..checks import Array
+from .model import ClutterModel
+from .settings import ClutterSettings
+from .training_check import mover_in_training
 
-MIN_TRAINING_SLOTS = 4
 MAX_TRAINING_SAMPLES = 2**24
+# Training is fitted in pieces of at most this many samples, or values of slots · rank², so that
+# no fit takes much time or memory. The first piece starts the model, and the others refine it.
+_PIECE = 2**20
+# Each subcarrier has a normal matrix of rank² values.
+_MAX_NORMAL_VALUES = 2**21
 _ALTERNATIONS = 8
+_START_SUBCARRIERS = 256
 # Against the mean power of a subcarrier: too dim to learn on, and too dim to measure noise on.
 _DARK, _DIM = 1e-6, 1e-2
 # Rounding to complex64 is noise too, however clean the input.
@@ -18,32 +27,27 @@ _ROUNDING_NOISE = 1e-13
 class ClutterLearner:
     """Collects slots, fits a model to the first of them, and then stays frozen or tracks.
 
-    Args:
-        memory: The slots over which tracking forgets, or 0 to stay frozen.
+    Attributes:
+        warning: After a training, why its model is unsound, if it is.
     """
 
-    def __init__(self, n: int, rank: int, training_slots: int, memory: int = 0) -> None:
-        self._rank = checks.integer("rank", rank, 1, min(MAX_RANK, n // 2))
+    def __init__(self, n: int, settings: ClutterSettings) -> None:
+        most_rank = min(n // 2, math.isqrt(_MAX_NORMAL_VALUES // n))
+        self._rank = checks.integer(f"rank at n = {n}", settings.rank, 1, most_rank)
         self._training_slots = checks.integer(
-            "training_slots",
-            training_slots,
-            max(MIN_TRAINING_SLOTS, 2 * self._rank),
-            MAX_TRAINING_SAMPLES // n,
+            f"training_slots at n = {n}", settings.training_slots, 1, MAX_TRAINING_SAMPLES // n
         )
-        self._memory = checks.integer("memory", memory)
-        if 0 < self._memory < 8 * self._rank:
-            raise InputError(
-                f"memory must be 0 (frozen) or at least {8 * self._rank}, not {memory}"
-            )
-        self._update_slots = min(self._memory // 4, 64)
-        self._n = n
+        self._memory = settings.memory
+        self._piece_slots = max(_PIECE // max(n, self._rank**2), 8 * self._rank)
+        self._update_slots = min(self._memory // 4, 64, self._piece_slots)
         self.restart()
 
     def restart(self, model: ClutterModel | None = None) -> None:
         """Forget everything and train again, or go on from a given model."""
         self.model = model
+        self.warning: str | None = None
         self._collected: list[tuple[Array, Array]] = []
-        self._count = 0
+        self._count = self._fitted = 0
         self._sums: list[Array] | None = None
         if model is not None:
             self._basis = model.responses
@@ -52,46 +56,63 @@ class ClutterLearner:
     def wanted(self) -> int | None:
         """How many more slots the next fit needs, or None if there will be no other."""
         if self.model is None:
-            return self._training_slots - self._count
+            left = self._training_slots - self._fitted
+            return left // math.ceil(left / self._piece_slots) - self._count
         return self._update_slots - self._count if self._memory else None
 
-    def add(self, y: Array, x: Array) -> bool:
-        """Take up to `wanted` valid slots. Return whether there is a new model."""
+    def add(self, y: Array, x: Array) -> ClutterModel | None:
+        """Take up to `wanted` valid slots. Return the model if there is a new one."""
         self._collected.append((dsp.fft(y.astype(complex)), dsp.fft(x.astype(complex))))
         self._count += len(y)
         if self.wanted:
-            return False
+            return None
         Y, X = (np.concatenate(part) for part in zip(*self._collected, strict=True))
         self._collected, self._count = [], 0
         self._fit(Y, X)
-        return True
+        return self.model
 
     def _fit(self, Y: Array, X: Array) -> None:
-        power, correlation = dsp.power(X), X.conj() * Y
-        slots, spectrum = len(Y), power.mean(axis=0)
-        if self.model is None:
-            amounts = _leading_amounts(correlation, power, self._rank)
-            for _ in range(_ALTERNATIONS):
-                amounts = np.linalg.qr(amounts)[0] * np.sqrt(slots)
-                self._sums = _normal_sums(amounts, correlation, power)
-                self._basis = _solve_responses(self._sums)
-                amounts = _solve_amounts(self._basis, correlation, power)
-            # The fit absorbed r/slots of the noise, and that share is now its error on new slots.
-            share = self._rank / slots
-            noise = _noise_power(Y, X, amounts, self._basis) * (1 + share) / (1 - share)
-        else:
-            amounts = _solve_amounts(self._basis, correlation, power)
+        power, correlation, slots = dsp.power(X), X.conj() * Y, len(Y)
+        if self.model is not None:
             step = -np.expm1(-slots / self._memory)
-            seen = _noise_power(Y, X, amounts, self._basis)
+            seen = self._refine(Y, X, correlation, power, step)
             noise = (1 - step) * self.model.noise_power + step * seen
-            new = _normal_sums(amounts, correlation, power)
-            if self._sums is None:
-                # A loaded model counts as a full memory of slots that agreed with it.
-                self._sums = [new[0], np.einsum("fij,jf->fi", new[0], self._basis), *new[2:]]
-            self._sums = [(1 - step) * a + step * b for a, b in zip(self._sums, new, strict=True)]
-            self._basis = _solve_responses(self._sums)
+        else:
+            if self._fitted:
+                noise = self._refine(Y, X, correlation, power, slots / (self._fitted + slots))
+            else:
+                noise = self._start(Y, X, correlation, power)
+            self._fitted += slots
         assert self._sums is not None
-        self.model = ClutterModel(self._principal_responses(self._sums[2], spectrum), noise)
+        responses = self._principal_responses(self._sums[2], power.mean(axis=0))
+        if self.model is None:
+            self.warning = self.warning or mover_in_training(correlation, power, responses)
+        if self.model is not None or self._fitted == self._training_slots:
+            self.model = ClutterModel(responses, noise)
+
+    def _start(self, Y: Array, X: Array, correlation: Array, power: Array) -> float:
+        """Fit the responses to these slots alone, and return the noise power."""
+        amounts = _leading_amounts(correlation, power, self._rank)
+        for _ in range(_ALTERNATIONS):
+            amounts = np.linalg.qr(amounts)[0] * np.sqrt(len(Y))
+            self._sums = _normal_sums(amounts, correlation, power)
+            self._basis = _solve_responses(self._sums)
+            amounts = _solve_amounts(self._basis, correlation, power)
+        # The fit absorbed r/slots of the noise, and that share is now its error on new slots.
+        share = self._rank / len(Y)
+        return _noise_power(Y, X, amounts, self._basis) * (1 + share) / (1 - share)
+
+    def _refine(self, Y: Array, X: Array, correlation: Array, power: Array, step: float) -> float:
+        """Give these slots the share `step` in the responses, and return their noise power."""
+        amounts = _solve_amounts(self._basis, correlation, power)
+        noise = _noise_power(Y, X, amounts, self._basis)
+        new = _normal_sums(amounts, correlation, power)
+        if self._sums is None:
+            # A loaded model counts as a full memory of slots that agreed with it.
+            self._sums = [new[0], np.einsum("fij,jf->fi", new[0], self._basis), *new[2:]]
+        self._sums = [(1 - step) * a + step * b for a, b in zip(self._sums, new, strict=True)]
+        self._basis = _solve_responses(self._sums)
+        return noise
 
     def _principal_responses(self, covariance: Array, spectrum: Array) -> Array:
         values, vectors = np.linalg.eigh(covariance)
@@ -109,6 +130,8 @@ def _leading_amounts(correlation: Array, power: Array, rank: int) -> Array:
     """A start for a_mj: the leading left singular vectors of Y/X."""
     spectrum = power.mean(axis=0)
     ratios = correlation * np.sqrt(spectrum) / (power + 1e-3 * spectrum + _DARK * spectrum.mean())
+    if min(ratios.shape) > _START_SUBCARRIERS:
+        ratios = ratios[:, np.argsort(dsp.power(ratios).sum(axis=0))[-_START_SUBCARRIERS:]]
     if len(ratios) > ratios.shape[1]:
         return np.linalg.svd(ratios, full_matrices=False)[0][:, :rank]
     return np.linalg.eigh(ratios @ ratios.conj().T)[1][:, : -rank - 1 : -1]

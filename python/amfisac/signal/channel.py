@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import checks, dsp
 from ..checks import Array
-from .scene import Scene, doppler_phasors
+from .scene import Scene, check_responses, doppler_phasors
 
 
 class Channel:
@@ -19,12 +19,14 @@ class Channel:
 
     def set_scene(self, scene: Scene) -> None:
         """Use another scene from the next slot on. Doppler phase still counts from slot 0."""
-        self._response = checks.instance("scene", scene, Scene).total_response(self._n)
+        echoes = (*checks.instance("scene", scene, Scene).clutter, *scene.targets)
+        wobbling = [echo for echo in echoes if echo.wobble]
+        check_responses("echoes that wobble", len(wobbling), self._n)
+        self._response = scene.total_response(self._n)
         self.scene = scene
         self._wobbling = [
             (echo.doppler, echo.wobble * echo.gain * dsp.delay_response(self._n, echo.delay))
-            for echo in (*scene.clutter, *scene.targets)
-            if echo.wobble
+            for echo in wobbling
         ]
 
     def __call__(self, x: Array, out: Array | None = None) -> Array:

@@ -9,6 +9,8 @@ from .. import checks, dsp
 from ..checks import Array, InputError
 
 MAX_ECHOES = 4096
+# Each Doppler and each echo that wobbles keeps a response of its own: 256 MB in all.
+_MAX_RESPONSE_SAMPLES = 2**24
 PAPER_NOISE_POWER = 1e-12
 
 
@@ -110,8 +112,9 @@ class Scene:
 class Response:
     """The frequency response of a set of echoes, slot by slot."""
 
-    def __init__(self, echoes: Iterable[Echo], fixed: Array, origin: float = 0.0) -> None:
+    def __init__(self, echoes: Sequence[Echo], fixed: Array, origin: float = 0.0) -> None:
         n = len(fixed)
+        check_responses("distinct Dopplers", len({echo.doppler for echo in echoes}), n)
         self._parts: dict[float, Array] = {}
         if fixed.any():
             self._parts[0.0] = fixed * dsp.delay_response(n, -origin)
@@ -139,6 +142,12 @@ class Response:
     def shape_at(self, slots: Array) -> Array:
         """Like `at`, but up to a common phase in each slot: (1, n) whenever it is rigid."""
         return self.at(np.zeros(1) if self.rigid else slots)
+
+
+def check_responses(what: str, count: int, n: int) -> None:
+    """Refuse more separate responses than fit in memory, and in the time of a slot."""
+    if count > (most := _MAX_RESPONSE_SAMPLES // n):
+        raise InputError(f"the scene has {count} {what}; at n = {n} the limit is {most}")
 
 
 def doppler_phasors(doppler: float, slots: Array) -> Array:

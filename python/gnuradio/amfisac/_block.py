@@ -4,7 +4,9 @@ import functools
 import inspect
 import logging
 import threading
+import time
 import traceback
+import weakref
 from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
@@ -16,13 +18,17 @@ from amfisac import InputError, Waveform, checks
 from amfisac.checks import Array
 from gnuradio import gr
 
-from ._running import failures
+from ._running import report_failure
 
 # Samples for one work() call. A call costs some 70 µs, so busy blocks ask for large batches.
 # Blocks that a Throttle may follow write small ones, or a slider would wait behind seconds of
 # samples. A reader that asks for more still gets its large buffer.
 LARGE_BATCH, SMALL_BATCH = 524_288, 8192
+# A batch is cut down so that it takes about this long, whatever a slot costs: a flowgraph stops
+# and a setter acts only between batches. Batches start at one item, and grow by this factor.
+_BATCH_SECONDS, _BATCH_GROWTH = 0.1, 8
 _DONE = -1
+_running: "weakref.WeakValueDictionary[str, Block]" = weakref.WeakValueDictionary()
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
@@ -42,6 +48,7 @@ def between_batches(setter: _Method) -> _Method:
     @functools.wraps(setter)
     def locked(block: "Block", *args: Any, **options: Any) -> Any:
         with block.busy:
+            block._most_items = 1  # The new setting may cost far more.
             return setter(block, *args, **options)
 
     return cast(_Method, locked)
@@ -115,6 +122,7 @@ class Block(gr.basic_block):
         self._log = getattr(self, "logger", None) or logging.getLogger(name)
         self._batches = reads, writes
         self._has_run = False
+        self._most_items, self._taken = 1, 0
         self.busy = threading.RLock()
         self.error: Exception | None = None
         self.rejected_messages = 0
@@ -126,10 +134,24 @@ class Block(gr.basic_block):
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
         """Consume what was used, and return how many items were made."""
-        count = min(len(port) for port in (*inputs, *outputs))
+        count = self.paced(min(len(port) for port in (*inputs, *outputs)))
         self.process([port[:count] for port in inputs], [port[:count] for port in outputs])
         self.consume_each(count)
         return count
+
+    def paced(self, offered: int) -> int:
+        """How many of these items to take in this call."""
+        self._taken = min(offered, self._most_items)
+        return self._taken
+
+    def backlog(self, port: Any) -> int:
+        """The most messages from this output that wait at one of this module's blocks."""
+        subscribers, most = self.message_subscribers(port), 0
+        while pmt.is_pair(subscribers):
+            endpoint, subscribers = pmt.car(subscribers), pmt.cdr(subscribers)
+            if block := _running.get(pmt.symbol_to_string(pmt.car(endpoint))):
+                most = max(most, block.nmsgs(pmt.cdr(endpoint)))
+        return most
 
     def opening(self) -> None:
         """Called whenever the flowgraph starts, and after unlock()."""
@@ -145,6 +167,9 @@ class Block(gr.basic_block):
         self.message_port_register_in(pmt.intern(port))
         self.set_msg_handler(pmt.intern(port), handler)
 
+    def log_info(self, text: str) -> None:
+        self._log.info(text)
+
     def log_error(self, text: str) -> None:
         self._log.error(text)
 
@@ -156,7 +181,7 @@ class Block(gr.basic_block):
         expected = isinstance(error, InputError | OSError)
         self.log_error(str(error) if expected else "".join(traceback.format_exception(error)))
         self.error = error
-        failures.append(error)
+        report_failure(self.alias(), error)
 
     def to_basic_block(self) -> Any:
         keep_alive(self)
@@ -169,7 +194,10 @@ class Block(gr.basic_block):
         if self.error is None:
             try:
                 with self.busy:
-                    return self.step(inputs, outputs)
+                    start, self._taken = time.perf_counter(), 0
+                    made = self.step(inputs, outputs)
+                    self._adapt_pace(time.perf_counter() - start)
+                    return made
             except Exception as error:
                 self.fail(error)
         return _DONE
@@ -178,6 +206,7 @@ class Block(gr.basic_block):
         self.set_output_multiple(1)
         self.set_relative_rate(1, 1)
         self.error = None
+        _running[self.alias()] = self
         try:
             detail = self.detail()
             counts = [self.nitems_read(port) for port in range(detail.ninputs())]
@@ -190,12 +219,18 @@ class Block(gr.basic_block):
         return True
 
     def stop(self) -> bool:
+        _running.pop(self.alias(), None)
         try:
             self.closing()
         except Exception as error:
             self.fail(error)
         self._ask_for_buffers()
         return True
+
+    def _adapt_pace(self, seconds: float) -> None:
+        if self._taken:
+            fitting = max(int(self._taken * _BATCH_SECONDS / max(seconds, 1e-6)), 1)
+            self._most_items = min(fitting, max(_BATCH_GROWTH * self._taken, self._most_items))
 
     def _ask_for_buffers(self) -> None:
         # GNU Radio sizes the buffers on both sides by these two, even behind stock blocks.

@@ -6,21 +6,23 @@ from collections.abc import Callable
 from PyQt5 import QtCore, QtWidgets  # isort: skip
 import pyqtgraph
 
-from amfisac import Axes, dsp
+from amfisac import MapLayout, dsp
 from amfisac.checks import Array
 
 _REFRESH_MS = 60
 
 
 class MapWidget(QtWidgets.QWidget):
-    """Draws what `latest` returns, on Qt's own thread: a map, its axes and its detections."""
+    """Draws what `latest` returns, on Qt's own thread: a map's power, layout, detections."""
 
     def __init__(
-        self, latest: Callable[[], tuple[Array | None, Axes, list[dict[str, float]]]], max_db: float
+        self,
+        latest: Callable[[], tuple[Array | None, MapLayout, list[dict[str, float]]]],
+        max_db: float,
     ) -> None:
         super().__init__()
         self._latest = latest
-        self._axes: Axes | None = None
+        self._layout: MapLayout | None = None
         self.plot = pyqtgraph.PlotWidget(background="w", title="Waiting for the first map")
         self.plot.setMinimumSize(480, 300)
         self._image = pyqtgraph.ImageItem(axisOrder="row-major")
@@ -54,15 +56,15 @@ class MapWidget(QtWidgets.QWidget):
 
     def refresh(self) -> None:
         """Draw the latest map and detections."""
-        cells, axes, detections = self._latest()
-        if cells is None:
+        power, layout, detections = self._latest()
+        if power is None:
             return
+        axes = layout.axes
         (x_label, per_bin), (y_label, per_cycle) = axes.range_axis(), axes.doppler_axis()
-        self._image.setImage(dsp.db(dsp.power(cells)), autoLevels=False)
-        if axes != self._axes:
-            self._axes, (rows, n) = axes, cells.shape
-            bottom = -(rows // 2 + 0.5) / rows * per_cycle
-            area = QtCore.QRectF(-per_bin / 2, bottom, n * per_bin, per_cycle)
+        self._image.setImage(dsp.db(power), autoLevels=False)
+        if layout != self._layout:
+            self._layout, (left, right, bottom, top) = layout, layout.extent
+            area = QtCore.QRectF(left, bottom, right - left, top - bottom)
             self._image.setRect(area)
             self.plot.setRange(area, padding=0)
             self.plot.setTitle("Range-Doppler map and detections", color="k")

@@ -1,5 +1,6 @@
 """The tags and messages that blocks exchange."""
 
+import dataclasses
 import functools
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -7,8 +8,9 @@ from typing import Any
 import numpy as np
 import pmt
 
-from amfisac import Axes, ClutterModel, InputError
+from amfisac import Axes, ClutterModel, InputError, MapLayout, dsp
 from amfisac.checks import Array
+from amfisac.sensing.slot_filter import Notice
 
 SLOT = pmt.intern("amfisac_slot")
 GAP = pmt.intern("amfisac_gap")
@@ -16,7 +18,11 @@ PILOT = pmt.intern("amfisac_pilot")
 TRAINED = pmt.intern("amfisac_trained")
 INVALID = pmt.intern("amfisac_invalid")
 COUPLING = pmt.intern("amfisac_coupling")
+SPECTRUM = pmt.intern("amfisac_spectrum")
+MODEL = pmt.intern("amfisac_model")
 MAP = pmt.intern("amfisac_map")
+VALID = pmt.intern("amfisac_valid")
+_FOLLOWED = {str(key): key for key in (SLOT, GAP, COUPLING, SPECTRUM, MODEL, MAP, VALID)}
 _CONVERSIONS = {bool: pmt.from_bool, int: pmt.from_long, str: pmt.intern}
 _symbol = functools.cache(pmt.intern)
 
@@ -40,22 +46,58 @@ def from_dictionary(message: Any) -> dict[str, Any]:
     return values
 
 
-def coupling_to_pmt(coupling: Array) -> Any:
-    return pmt.init_f32vector(len(coupling), coupling.tolist())
+def floats_to_pmt(values: Array) -> Any:
+    return pmt.init_f32vector(values.size, values.ravel().tolist())
 
 
-def coupling_from_pmt(value: Any) -> Array:
+def floats_from_pmt(value: Any) -> Array:
     return np.array(pmt.f32vector_elements(value))
 
 
-def layout_to_pmt(window: str, axes: Axes) -> Any:
-    return to_dictionary({"window": window, **vars(axes)})
+def notice_to_tags(notice: Notice) -> dict[Any, Any]:
+    """What a receiver knows, as the tags of one profile."""
+    spectrum = pmt.dict_add(
+        to_dictionary({"slots": notice.spectrum_slots}),
+        _symbol("power"),
+        floats_to_pmt(notice.spectrum / notice.spectrum.mean()),
+    )
+    tags = {SPECTRUM: spectrum, COUPLING: floats_to_pmt(notice.coupling)}
+    return tags | ({MODEL: pmt.PMT_T} if notice.model_changed else {})
 
 
-def layout_from_pmt(value: Any) -> tuple[str, Axes]:
+def notice_from_tags(tags: Mapping[Any, Any]) -> dict[str, Any]:
+    """The fields of a `Record` that these tags set until they come again."""
+    fields: dict[str, Any] = {}
+    if COUPLING in tags:
+        fields["coupling"] = floats_from_pmt(tags[COUPLING])
+    if SPECTRUM in tags:
+        fields["spectrum"] = floats_from_pmt(_entry(tags[SPECTRUM], "power"))
+        fields["spectrum_slots"] = pmt.to_long(_entry(tags[SPECTRUM], "slots"))
+    return fields
+
+
+def layout_to_pmt(layout: MapLayout) -> Any:
+    fields = {field.name: getattr(layout, field.name) for field in dataclasses.fields(layout)}
+    return to_dictionary(vars(fields.pop("axes")) | fields)
+
+
+def layout_from_pmt(value: Any) -> MapLayout:
     fields = from_dictionary(value)
-    window = fields.pop("window")
-    return window, Axes(**fields)
+    names = [field.name for field in dataclasses.fields(Axes) if field.name in fields]
+    axes = Axes(**{name: fields.pop(name) for name in names})
+    return MapLayout(axes=axes, **fields)
+
+
+def map_to_pmt(cells: Array, layout: MapLayout) -> Any:
+    """A map's gate for a display: its layout, and the power of its cells."""
+    return pmt.cons(layout_to_pmt(layout), floats_to_pmt(dsp.power(cells)))
+
+
+def map_from_pmt(message: Any) -> tuple[Array, MapLayout]:
+    if not pmt.is_pair(message) or not pmt.is_f32vector(pmt.cdr(message)):
+        raise InputError("a map must come from the maps port of a sensing_receiver")
+    layout = layout_from_pmt(pmt.car(message))
+    return floats_from_pmt(pmt.cdr(message)).reshape(layout.shape), layout
 
 
 def model_to_pmt(model: ClutterModel) -> Any:
@@ -65,15 +107,45 @@ def model_to_pmt(model: ClutterModel) -> Any:
 
 
 def model_from_pmt(message: Any) -> ClutterModel:
-    def entry(key: str) -> Any:
-        if not pmt.is_dict(message) or not pmt.dict_has_key(message, pmt.intern(key)):
-            raise InputError(f"a clutter model must be a dictionary with the key {key!r}")
-        return pmt.dict_ref(message, pmt.intern(key), pmt.PMT_NIL)
-
     responses = np.reshape(
-        pmt.c64vector_elements(entry("responses")), (-1, pmt.to_long(entry("n")))
+        pmt.c64vector_elements(_entry(message, "responses")),
+        (-1, pmt.to_long(_entry(message, "n"))),
     )
-    return ClutterModel(responses, pmt.to_double(entry("noise_power")))
+    return ClutterModel(responses, pmt.to_double(_entry(message, "noise_power")))
+
+
+def _entry(message: Any, key: str) -> Any:
+    if not pmt.is_dict(message) or not pmt.dict_has_key(message, _symbol(key)):
+        raise InputError(f"the message must be a dictionary with the key {key!r}")
+    return pmt.dict_ref(message, _symbol(key), pmt.PMT_NIL)
+
+
+class MapTags:
+    """The tags for a stream of maps: their layout, their slot numbers, and the profiles' tags."""
+
+    def __init__(self, layout: MapLayout) -> None:
+        self._layout = layout
+        self._lasting = {MAP: layout_to_pmt(layout)}
+        self._waiting: dict[Any, Any] = {}
+        self.repeat()
+
+    def repeat(self) -> None:
+        """Tell the next map all that still holds, for a block that has only now been connected."""
+        self._waiting |= self._lasting
+        self._next_slot: int | None = None
+
+    def carry(self, tags: Mapping[Any, Any]) -> None:
+        """Hand these tags of a slot on to the next map."""
+        self._lasting |= {key: tags[key] for key in (SPECTRUM, COUPLING) if key in tags}
+        self._waiting |= (self._lasting if SPECTRUM in tags else {}) | dict(tags)
+
+    def take(self, slots: Array) -> dict[Any, Any]:
+        """The tags for the first of the maps that start at these slots, without a gap."""
+        tags, self._waiting = self._waiting, {}
+        if slots[0] != self._next_slot or SLOT in tags:
+            tags[SLOT] = pmt.from_uint64(int(slots[0]))
+        self._next_slot = int(slots[-1]) + self._layout.hop_slots
+        return tags
 
 
 class SlotCounter:
@@ -90,9 +162,8 @@ class SlotCounter:
             self._skipped = 0
         tagged: dict[int, dict[Any, Any]] = {0: {}}
         for tag in self._block.get_tags_in_window(0, 0, count):
-            for key in (SLOT, GAP, COUPLING, MAP):
-                if pmt.eq(tag.key, key):
-                    tagged.setdefault(tag.offset - start, {})[key] = tag.value
+            if (key := _FOLLOWED.get(str(tag.key))) is not None:
+                tagged.setdefault(tag.offset - start, {})[key] = tag.value
         edges = sorted(tagged)
         for first, end in zip(edges, [*edges[1:], count], strict=True):
             counted = (start + first) * self._step

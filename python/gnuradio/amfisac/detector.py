@@ -1,68 +1,69 @@
-import numpy as np
-import pmt
+from dataclasses import replace
+from typing import Any
 
-from amfisac import Axes, Waveform, dsp
+import numpy as np
+
+from amfisac import Axes, DetectorSettings, MapLayout, MapSettings, Waveform
 from amfisac.checks import Array
 from amfisac.sensing.detection import Detector
+from amfisac.sensing.doppler import runs_of_apertures
+from amfisac.sensing.record import Record
 
 from . import _messages
-from ._block import LARGE_BATCH, Block, between_batches, items, slot_port
+from ._block import LARGE_BATCH, items, slot_port
+from .detector_controls import DetectorControls
 
-_PORT = pmt.intern("detections")
 
-
-class detector(Block):
+class detector(DetectorControls):
     """CFAR on profiles (`slots` = 1) or on maps. Each echo is a dictionary on "detections".
 
     Args:
         pfa: The false-alarm probability of one cell.
-        history: The items that a cell's own level is taken from; 0 uses only neighbours.
+        history: The items that the clutter map spans; 0 judges by neighbours only.
         min_doppler: Ignore slower echoes, in cycles per slot.
         sample_rate, geometry: For ranges from profiles. Maps bring their own axes.
+        max_detections: Report only so many of an item's strongest echoes. By default one for
+            every 64 cells, from 16 to 256.
     """
 
     def __init__(
         self,
         waveform: Waveform,
         slots: int = 1,
-        pfa: float = 1e-6,
+        pfa: float = DetectorSettings.pfa,
         *,
-        history: int = 32,
-        min_doppler: float = 0.0,
+        history: int = DetectorSettings.history,
+        min_doppler: float = DetectorSettings.min_doppler,
         sample_rate: float | None = None,
-        geometry: str = "monostatic",
+        geometry: str = MapSettings.geometry,
+        max_detections: int | None = None,
     ) -> None:
         _, n = slot_port(waveform)
-        axes = Axes(n, sample_rate, None, geometry)
-        self._detector = Detector(
-            waveform.used, slots, pfa, history, axes=axes, min_doppler=min_doppler
-        )
-        self._cells = n * self._detector.slots
-        super().__init__([(np.complex64, self._cells)], [], items(LARGE_BATCH, self._cells))
-        self._counter = _messages.SlotCounter(self, self._detector.slots)
-        self.message_port_register_out(_PORT)
-
-    @property
-    def hit_rate(self) -> float:
-        """The share of all cells so far that exceeded their threshold."""
-        return self._detector.hits / max(self._detector.cells, 1)
-
-    @between_batches
-    def set_pfa(self, pfa: float) -> None:
-        """Ask for another false-alarm probability."""
-        self._detector.set_pfa(pfa)
+        self._layout = layout = MapLayout.plain(n, slots, Axes(n, sample_rate, None, geometry))
+        core = Detector(layout, DetectorSettings.pick(locals()))
+        super().__init__([(np.complex64, layout.cells)], [], items(LARGE_BATCH, layout.cells))
+        self._watch(core)
+        self._counter = _messages.SlotCounter(self, layout.slots)
+        # Until a receiver has said what it measured.
+        self._known: dict[str, Any] = {"spectrum": waveform.used.astype(float)}
 
     def process(self, inputs: list[Array], outputs: list[Array]) -> None:
         for rows, first_slot, tags in self._counter.runs(len(inputs[0])):
-            if _messages.COUPLING in tags:
-                self._detector.set_coupling(_messages.coupling_from_pmt(tags[_messages.COUPLING]))
+            self._known |= _messages.notice_from_tags(tags)
             if _messages.MAP in tags:
-                window, axes = _messages.layout_from_pmt(tags[_messages.MAP])
-                self._detector.set_window(window)
-                if axes.sample_rate or not self._detector.axes.sample_rate:
-                    self._detector.axes = axes
-            run = inputs[0][rows]
-            slots = first_slot + self._detector.slots * np.arange(len(run))
-            for piece in dsp.pieces(len(run), self._cells, 4 * dsp.PIECE_SAMPLES):
-                for detection in self._detector.detect(run[piece], slots[piece]):
-                    self.message_port_pub(_PORT, _messages.to_dictionary(detection.known()))
+                self._take_layout(_messages.layout_from_pmt(tags[_messages.MAP]))
+            layout, changed = self._layout, _messages.MODEL in tags
+            maps = inputs[0][rows].reshape(-1, layout.rows, layout.n)
+            slots = first_slot + layout.slots * np.arange(len(maps))
+            valid = np.ones((len(maps), layout.rows))
+            if _messages.VALID in tags:
+                valid[0] = _messages.floats_from_pmt(tags[_messages.VALID])
+            for run, aperture in runs_of_apertures(layout, slots, valid, valid):
+                record = Record(maps[run], slots[run], layout=layout, aperture=aperture)
+                self._publish(self._detector(replace(record, model_changed=changed, **self._known)))
+                changed = False
+
+    def _take_layout(self, layout: MapLayout) -> None:
+        if self._layout.axes.sample_rate and not layout.axes.slots_per_second:
+            layout = replace(layout, axes=self._layout.axes)
+        self._layout = layout

@@ -1,79 +1,102 @@
-from amfisac import ClutterModel, Frame, Scene, Waveform
+from amfisac import (
+    ClutterModel,
+    ClutterSettings,
+    DetectorSettings,
+    Frame,
+    MapLayout,
+    MapSettings,
+    Scene,
+    SensingChain,
+    Waveform,
+)
 from amfisac.files.access import PathLike
+from amfisac.sensing.chain import SensingStatus
 
-from ._block import Hierarchy, slot_port
-from .amf_receiver import amf_receiver
-from .detector import detector
-from .range_doppler import range_doppler
+from ._block import Hierarchy
+from ._chain_block import _sensing_receiver
 
 
 class sensing_receiver(Hierarchy):
-    """From y and x to detections: `amf_receiver`, `range_doppler` and `detector` in one.
+    """From y and x to detections: the clutter filter, range-Doppler maps and the CFAR detector.
 
-    The arguments and the message ports are those of the three blocks, which are its attributes
-    `receiver`, `integrator` and `detector`. `map_output` adds an output with the maps.
+    `ClutterSettings`, `MapSettings` and `DetectorSettings` describe the arguments of their names.
+    The message input "retrain" starts afresh. The message outputs are "detections", "model",
+    "status", and "maps" for `range_doppler_view`.
+
+    Args:
+        scene: For the clutter kinds "known" and "paths".
+        model: A saved model's path, or a ClutterModel, in place of training.
+        save_path: Where to save the model after training, and when the flowgraph stops.
+        map_output: Add an output with each map's gate: `layout.cells` complex values.
+
+    Attributes:
+        receiver, integrator, detector: The block inside, which has the setters and the figures
+            of `amf_receiver`, `range_doppler` and `detector`.
     """
 
     def __init__(
         self,
         waveform: Waveform,
         scene: Scene | None = None,
-        clutter: str = "learned",
-        rank: int = 1,
-        training_slots: int = 256,
+        clutter: str = ClutterSettings.clutter,
+        rank: int = ClutterSettings.rank,
+        training_slots: int = ClutterSettings.training_slots,
         *,
-        memory: int = 0,
+        memory: int = ClutterSettings.memory,
         model: ClutterModel | PathLike | None = None,
         save_path: PathLike | None = None,
-        derotate: bool = True,
-        slots: int = 64,
-        window: str = "hann",
-        pfa: float = 1e-6,
-        history: int = 32,
-        min_doppler: float = 0.0,
+        derotate: bool = ClutterSettings.derotate,
+        slots: int | None = MapSettings.slots,
+        window: str = MapSettings.window,
+        pfa: float = DetectorSettings.pfa,
+        history: int = DetectorSettings.history,
+        min_doppler: float = DetectorSettings.min_doppler,
         sample_rate: float | None = None,
         carrier: float | None = None,
-        geometry: str = "monostatic",
+        geometry: str = MapSettings.geometry,
         frame: Frame | None = None,
-        cp: int = 0,
+        cp: int = MapSettings.cp,
         map_output: bool = False,
+        max_range: float | None = None,
+        max_speed: float | None = None,
+        speed_resolution: float | None = None,
+        slot_rate: float | None = None,
+        overlap: float = MapSettings.overlap,
+        max_detections: int | None = None,
     ) -> None:
-        _, n = slot_port(waveform)
-        receiver = amf_receiver(
+        arguments = locals() | ({"slots": MapSettings.slots} if slots is None else {})
+        self._chain = chain = SensingChain(
             waveform,
-            scene,
-            "amf",
-            clutter,
-            rank,
-            training_slots,
-            memory=memory,
-            model=model,
-            save_path=save_path,
-            derotate=derotate,
+            ClutterSettings.pick(arguments),
+            MapSettings.pick(arguments),
+            DetectorSettings.pick(arguments),
+            scene=scene,
         )
-        integrator = range_doppler(
-            waveform,
-            slots,
-            window,
-            sample_rate=sample_rate,
-            carrier=carrier,
-            geometry=geometry,
-            frame=frame,
-            cp=cp,
-        )
-        finder = detector(waveform, slots, pfa, history=history, min_doppler=min_doppler)
-        super().__init__("sensing_receiver", [n, n], [n * int(slots)] if map_output else [])
-        self.receiver, self.integrator, self.detector = receiver, integrator, finder
+        block = _sensing_receiver(chain, model, save_path, bool(map_output))
+        if max_range or max_speed or speed_resolution:
+            block.log_info(str(chain.layout))
+        outputs = [chain.layout.cells] if map_output else []
+        super().__init__("sensing_receiver", [waveform.n] * 2, outputs)
+        self.receiver = self.integrator = self.detector = block
         for port in (0, 1):
-            self.connect((self, port), (receiver, port))
-        self.connect(receiver, integrator, finder)
+            self.connect((self, port), (block, port))
         if map_output:
-            self.connect(integrator, self)
+            self.connect(block, self)
         self.message_port_register_hier_in("retrain")
-        self.msg_connect(self, "retrain", receiver, "retrain")
-        for block, name in ((finder, "detections"), (receiver, "model")):
+        self.msg_connect(self, "retrain", block, "retrain")
+        for name in ("detections", "model", "status", "maps"):
             self.message_port_register_hier_out(name)
             self.msg_connect(block, name, self, name)
+
+    @property
+    def layout(self) -> MapLayout:
+        """The length, the pre-summing and the gate that were chosen. Print it to read them."""
+        return self._chain.layout
+
+    @property
+    def status(self) -> SensingStatus:
+        """What it is doing, and its counts so far."""
+        return self._chain.status
 
     def set_scene(self, scene: Scene | None) -> None:
         """Use another scene from the next slot on."""
@@ -82,3 +105,7 @@ class sensing_receiver(Hierarchy):
     def set_pfa(self, pfa: float) -> None:
         """Ask for another false-alarm probability."""
         self.detector.set_pfa(pfa)
+
+    def retrain(self) -> None:
+        """Forget the learned model and the clutter map, and start again from the next slots."""
+        self.receiver.retrain()

@@ -1,0 +1,144 @@
+"""The clutter map: what each cell of the gate held before, and whether that was clutter."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.special
+
+from .. import dsp
+from ..checks import Array
+from .layout import MapLayout
+from .settings import MIN_HISTORY
+
+# A longer history is sampled, and a larger one shortened, to bound the time and the memory.
+_MOST_MAPS, _MOST_CELLS = 256, 2**24
+# Fewer maps than this give too uncertain a level to use where it is not raised.
+_ENOUGH_MAPS = 16
+# Maps are stored in batches of up to this many cells.
+_BATCH_CELLS = 2**18
+# Two floors differ from this many standard errors on. That of one is this over √cells.
+_FLOOR_SIGMAS, _FLOOR_ERROR = 4.0, 1.5
+# Noise alone gives a history that counts as raised this seldom.
+_FALSE_RAISE = 1e-4
+# Clutter that trembles has equal sidebands. A mover's side is at least this much stronger.
+_ONE_SIDED = 4.0
+# Power that varies less than this, as variance over squared mean, is an echo. Noise has 1.
+_STEADY, _STEADY_MAPS = 0.15, 16
+# So is a cell whose value correlates this well with its last one.
+_COHERENT = 0.7
+# A mean this far over the median's level comes from something that passed.
+_PASSING = 3.0
+
+
+@dataclass
+class History:
+    """What the earlier maps say about some cells.
+
+    Attributes:
+        maps: How many there were.
+        mean: Each cell's mean power in them, at the floor of its present map.
+        raised: Whether that is clearly over the floor.
+    """
+
+    maps: int
+    values: Array
+    mean: Array
+    raised: Array
+
+
+class ClutterMap:
+    """Keeps the gate of the latest maps that do not overlap.
+
+    Args:
+        history: The maps to span.
+    """
+
+    def __init__(self, layout: MapLayout, history: int) -> None:
+        self._layout = layout
+        self._overlapping = math.ceil(layout.rows / layout.hop)
+        self._stride = self._overlapping * max(math.ceil(history / _MOST_MAPS), 1)
+        wanted = math.ceil(history * self._overlapping / self._stride)
+        self._depth = min(wanted, max(_MOST_CELLS // layout.cells, MIN_HISTORY))
+        self._enough = min(wanted, _ENOUGH_MAPS)
+        self.batch = max(_BATCH_CELLS // (layout.rows * layout.n), 1)
+        length = self._depth + self.batch + 1 if history else 0
+        self._cells = np.zeros((length, *layout.shape), np.complex64)
+        self._floors = np.zeros(length)
+        self._floor_ratio = math.exp(
+            _FLOOR_SIGMAS * _FLOOR_ERROR * math.sqrt(2 / (layout.rows * layout.n))
+        )
+        self.forget()
+
+    def forget(self) -> None:
+        """Start afresh."""
+        self._seen = 0
+
+    def add(self, cells: Array, floors: Array) -> None:
+        """Take up to `batch` whole maps. Items are counted within them until the next call."""
+        numbers = self._seen + np.arange(len(cells))
+        self._seen += len(cells)
+        self._present_floors = floors
+        # The stored maps that ended before each of these began.
+        self._before = np.maximum((numbers - self._overlapping) // self._stride + 1, 0)
+        if self._depth:
+            kept = slice(-int(numbers[0]) % self._stride, None, self._stride)
+            places = numbers[kept] // self._stride % len(self._floors)
+            self._cells[places] = cells[(kept, *self._layout.gate)]
+            self._floors[places] = floors[kept]
+
+    def depths(self, item: Array, row: Array, delay: Array) -> Array:
+        """How many earlier maps `history` takes for each cell: none outside the gate."""
+        rows, delays = self._layout.gate
+        inside = (rows.start <= row) & (row < rows.stop) & (delay < delays.stop)
+        return self.known[item] * inside
+
+    @property
+    def known(self) -> Array:
+        """The earlier maps of each item. While they are few, a power of two."""
+        young = 2 ** np.floor(np.log2(np.maximum(self._before, 0.5)))
+        return np.where(self._before >= self._depth, self._depth, young).astype(int)
+
+    def is_enough(self, maps: Array | int) -> Array | bool:
+        """Whether so many maps give a level that is sure enough to stand alone."""
+        return (maps >= self._enough) & (maps == self._depth) & (maps > 0)
+
+    def values(self, maps: int, item: Array, row: Array, delay: Array) -> Array:
+        """(..., maps): the cells' earlier values, newest first, at the floor of their present map.
+
+        The floor follows the gain, and the random sidelobes of strong echoes.
+        """
+        places = (self._before[item][..., None] - 1 - np.arange(maps)) % len(self._floors)
+        rows, delays = self._layout.shape
+        cell = np.clip(row - self._layout.gate[0].start, 0, rows - 1) * delays + delay
+        values = self._cells.take(places * (rows * delays) + cell[..., None])
+        ratio = self._present_floors[item][..., None] / self._floors[places]
+        changed = (ratio > self._floor_ratio) | (ratio < 1 / self._floor_ratio)
+        return values * np.sqrt(np.where(changed, ratio, 1)) if changed.any() else values
+
+    def history(self, maps: int, item: Array, row: Array, delay: Array) -> History:
+        """The last `maps` values of these cells."""
+        values = self.values(maps, item, row, delay)
+        mean = dsp.power(values).mean(axis=1, dtype=float)
+        excess = scipy.special.gammainccinv(maps, _FALSE_RAISE) / maps
+        return History(maps, values, mean, mean > excess * self._present_floors[item])
+
+    def holds_echo(
+        self, values: Array, item: Array, row: Array, delay: Array, notch: bool
+    ) -> Array:
+        """Whether these raised histories, (cells, maps), come from a target, not from clutter."""
+        power, middle = dsp.power(values).astype(float), self._layout.rows // 2
+        mirror = self.values(values.shape[1], item, (2 * middle - row) % self._layout.rows, delay)
+        one_sided = power.mean(axis=1) > _ONE_SIDED * dsp.power(mirror).mean(axis=1)
+        latest = power[:, :_STEADY_MAPS]
+        steady = latest.var(axis=1, ddof=1) < _STEADY * latest.mean(axis=1) ** 2
+        # At zero Doppler a cell is its own mirror, and only its phase can tell.
+        later, earlier = values[:, :-1].astype(complex), values[:, 1:].astype(complex)
+        energy = np.sqrt(power[:, :-1].sum(axis=1) * power[:, 1:].sum(axis=1))
+        coherent = np.abs(dsp.inner(earlier, later)) > _COHERENT * energy
+        return one_sided | steady | (coherent & (np.abs(row - middle) <= 1) & (not notch))
+
+
+def has_passed(mean: Array, median_level: Array) -> Array:
+    """Whether a history's mean comes from a few strong maps, which are no guide to the next."""
+    return mean > _PASSING * median_level

@@ -1,0 +1,140 @@
+"""The rules that tell a target's own peak from the other peaks that pass the CFAR test."""
+
+import numpy as np
+import scipy.ndimage
+
+from .. import dsp
+from ..checks import Array
+from .peaks import Peaks
+from .record import Record
+from .spectrum import clean_beam, range_response
+
+# The share of the sidelobes' envelope that is allowed for an echo that is not quite a point.
+_SIDELOBE_MARGIN = 0.25
+# A measured spectrum misses an echo's sidelobes by up to this over √(n · its slots).
+_SPECTRUM_ERROR = 2.0
+# The ghosts' bound is for echoes on the half-sample grid, and this covers those between.
+_GHOST_MARGIN = 1.5
+# Only an echo this far over its level has sidelobes that can pass for another.
+_STRONG = 30.0
+# Sidebands are equal if they differ by no more than this share, plus this many noise amplitudes.
+_SIDEBAND_MISMATCH, _SIDEBAND_NOISE = 0.25, 2.0
+# A target's Doppler spread goes on while its power, over three rows, stays this far over its level.
+_SPREAD_LEVEL, _SPREAD_ROWS = 2.5, 3
+# Peaks are separate points if they leave at most this share of their power, beside twice the noise.
+_POINT_MISFIT, _MISFIT_NOISE = 0.005, 2.0
+
+
+def clear_of_sidelobes(peaks: Peaks, record: Record) -> Array:
+    """Which peaks pass their threshold by more than stronger echoes can leave in their cell."""
+    margin = peaks.height - np.sqrt(peaks.threshold)
+    waiting = peaks.magnitude**2 > _STRONG * peaks.level
+    waiting[:-1] &= peaks.item[:-1] == peaks.item[1:]
+    waiting[-1:] = False
+    # Each turn takes the strongest waiting echo of every map.
+    while len(left := np.flatnonzero(waiting & (margin > 0))):
+        items, first = np.unique(peaks.item[left], return_index=True)
+        strong = left[first]
+        waiting[strong] = False
+        source = np.minimum(np.searchsorted(items, peaks.item), len(items) - 1)
+        weaker = (items[source] == peaks.item) & (np.arange(len(peaks)) > strong[source])
+        weaker = np.flatnonzero(weaker & (margin > 0))
+        margin[weaker] -= _leakage(peaks[strong], source[weaker], peaks[weaker], record)
+    return margin > 0
+
+
+def _leakage(strong: Peaks, source: Array, weak: Peaks, record: Record) -> Array:
+    """The most that each weak peak's `source` among the strong echoes can leave in its cell."""
+    assert record.aperture is not None and record.spectrum is not None
+    aperture, (_, rows, n) = record.aperture, record.samples.shape
+    echo, spectrum = strong[source], record.spectrum[strong.item % len(record.spectrum)]
+    by_doppler = echo.unnotched * aperture.response(strong.doppler)[source, weak.row]
+    by_doppler += (
+        _SIDELOBE_MARGIN * echo.magnitude * aperture.envelope[(weak.row - echo.row) % rows]
+    )
+    # An echo that is wide in Doppler has range sidelobes in all of its rows.
+    column = np.abs(record.samples[weak.item, weak.row, echo.delay]) * echo.magnitude / echo.height
+    elsewhere = np.abs((weak.delay - echo.delay + n // 2) % n - n // 2) > 1
+    by_doppler = np.maximum(by_doppler, column * elsewhere)
+
+    by_range = _range_sidelobes(spectrum, strong)
+    if record.spectrum_slots:
+        by_range += _SPECTRUM_ERROR / np.sqrt(n * record.spectrum_slots)
+    if record.coupling is not None:
+        by_range += _ghosts(record.coupling, strong.fine_delay, n * rows)
+    if record.cleaned_above is not None:
+        left = np.minimum(record.cleaned_above[strong.item] / strong.magnitude, 1)[:, None]
+        by_range = left * by_range + (1 - left) * _range_sidelobes(clean_beam(spectrum), strong)
+    return by_doppler * by_range[source, weak.delay]
+
+
+def _range_sidelobes(spectrum: Array, echoes: Peaks) -> Array:
+    """(echoes, n): the response of each, and a margin for the responses of its whole cell."""
+    places = np.stack([echoes.fine_delay, echoes.delay - 0.5, echoes.delay + 0.5])
+    own, *edges = range_response(spectrum, places)
+    return own + _SIDELOBE_MARGIN * np.maximum(*edges)
+
+
+def _ghosts(coupling: Array, delays: Array, samples: int) -> Array:
+    """(echoes, n): the part of an echo that the filter takes for clutter, where that lies."""
+    nearest = (np.floor(2 * delays).astype(int)[:, None] + np.arange(2)) % len(coupling)
+    # Random data couples an echo to the clutter too, by an amount that averages down.
+    taken = _GHOST_MARGIN * coupling[nearest].max(axis=1) + 1 / np.sqrt(samples)
+    return np.outer(taken, coupling[::2])
+
+
+def is_sideband(peaks: Peaks, record: Record) -> Array:
+    """Which peaks are clutter that changed within the map: it drifted, trembled, came or went.
+
+    A change of amplitude alone or of phase alone has equal sidebands on both sides of zero
+    Doppler, where a mover has one.
+    """
+    if record.standing is None:
+        return np.zeros(len(peaks), dtype=bool)
+    rows = record.samples.shape[1]
+    opposite = (2 * (rows // 2) - peaks.row) % rows
+    mirror = np.abs(record.samples[peaks.item, opposite, peaks.delay])
+    tolerance = _SIDEBAND_MISMATCH * peaks.height + _SIDEBAND_NOISE * np.sqrt(peaks.level)
+    equal = (np.abs(peaks.height - mirror) < tolerance) & (opposite != peaks.row)
+    return equal & (record.standing[peaks.item, peaks.delay] > peaks.height**2 / 2)
+
+
+def merge_spread(peaks: Peaks, record: Record) -> Peaks:
+    """One peak for each target that is wide in Doppler, at the centre of its power."""
+    _, rows, n = record.samples.shape
+    kept = np.ones(len(peaks), dtype=bool)
+    key = np.sort(peaks.item * (n + 2) + peaks.delay)
+    wraps = np.any(peaks.delay == 0) and np.any(peaks.delay == n - 1)
+    if rows < 2 * _SPREAD_ROWS or not (wraps or np.any(np.diff(key) <= 1)):
+        return peaks
+    ends = np.searchsorted(peaks.item, peaks.item, side="right")
+    for first in np.flatnonzero(ends > np.arange(len(peaks)) + 1):
+        rest = np.arange(first, ends[first])
+        beside = (peaks.delay[rest] - peaks.delay[first] + 1) % n <= 2
+        if kept[first] and len(group := rest[beside & kept[rest]]) > 1:
+            column = record.samples[peaks.item[first], :, peaks.delay[first]].astype(complex)
+            spread = _spread(dsp.power(column), peaks.row[first], peaks.level[first])
+            group = group[np.isin(peaks.row[group], spread % rows)]
+            if len(group) > 1 and not _are_points(column, spread % rows, peaks[group], record):
+                kept[group[1:]] = False
+                centre = np.average(spread, weights=dsp.power(column[spread % rows]))
+                peaks.doppler[first] = centre - rows // 2
+    return peaks[kept]
+
+
+def _spread(power: Array, row: int, level: float) -> Array:
+    """The unbroken run of raised rows around this one. They may count beyond the map's ends."""
+    smooth = scipy.ndimage.convolve1d(power, np.ones(_SPREAD_ROWS) / _SPREAD_ROWS, mode="wrap")
+    quiet = np.flatnonzero(np.roll(smooth, -row)[1:] < _SPREAD_LEVEL * level) + 1
+    if not len(quiet):
+        return row + np.arange(len(power)) - len(power) // 2
+    return row + np.arange(quiet[-1] + 1 - len(power), quiet[0])
+
+
+def _are_points(column: Array, rows: Array, peaks: Peaks, record: Record) -> bool:
+    """Whether one steady echo for each peak explains these rows of the column."""
+    assert record.aperture is not None
+    shapes = record.aperture.transform(record.aperture.echo(peaks.doppler).T)[rows]
+    misfit = column[rows] - shapes @ np.linalg.lstsq(shapes, column[rows], rcond=None)[0]
+    allowed = _POINT_MISFIT * dsp.power(column[rows]).sum()
+    return bool(dsp.power(misfit).sum() < allowed + _MISFIT_NOISE * len(rows) * peaks.level[0])

@@ -1,0 +1,104 @@
+"""The settings of each stage. Blocks and flags take their defaults, limits and help from here."""
+
+from dataclasses import dataclass
+
+from .. import checks
+from ..checks import InputError
+from ..radio.frame import Frame
+from ..settings import POSITIVE, Limits, Settings, setting
+from .aperture import WINDOWS
+from .axes import GEOMETRIES
+from .model import MAX_RANK
+
+CLUTTER_KINDS = ("known", "paths", "learned", "static")
+MIN_TRAINING_SLOTS = 4
+MIN_HISTORY = 4
+
+
+@dataclass(frozen=True)
+class ClutterSettings(Settings):
+    """What counts as clutter. `rank`, `training_slots` and `memory` are for "learned"."""
+
+    clutter: str = setting(
+        "learned",
+        Limits(str, options=CLUTTER_KINDS),
+        "What the clutter is: whatever stands still now (static), what stood still in training "
+        "(learned), or a scene's echoes with their gains (known) or only their delays (paths).",
+    )
+    rank: int = setting(1, Limits(int, 1, MAX_RANK), "Clutter responses to learn.")
+    training_slots: int = setting(
+        256, Limits(int, MIN_TRAINING_SLOTS), "Valid slots to learn the clutter from."
+    )
+    memory: int = setting(
+        0, Limits(int), "Slots over which a learned model forgets, or 0 to freeze it."
+    )
+    derotate: bool = setting(
+        True, Limits(bool), "Remove the clutter's common phase, so that it does not smear Doppler."
+    )
+
+    def __post_init__(self) -> None:
+        if checks.choice("clutter", self.clutter, CLUTTER_KINDS) != "learned":
+            unused = ("rank", "training_slots", "memory")
+            checks.store(self, **{name: getattr(ClutterSettings, name) for name in unused})
+        super().__post_init__()
+        checks.integer("training_slots", self.training_slots, 2 * self.rank)
+        if 0 < self.memory < 8 * self.rank:
+            raise InputError(
+                f"memory must be 0 (frozen) or at least {8 * self.rank}, not {self.memory}"
+            )
+
+
+@dataclass(frozen=True)
+class MapSettings(Settings):
+    """What a range-Doppler map covers, and what its axes mean."""
+
+    slots: int = setting(64, Limits(int, 2), "Slots in a map, unless a speed resolution is given.")
+    window: str = setting("hann", Limits(str, options=WINDOWS), "The Doppler window.")
+    max_range: float | None = setting(None, POSITIVE, "Report and show ranges up to this, in m.")
+    max_speed: float | None = setting(
+        None, POSITIVE, "Report and show speeds up to this, in m/s. It makes long maps cheap."
+    )
+    speed_resolution: float | None = setting(
+        None, POSITIVE, "The largest Doppler cell in m/s. It sets the length of a map."
+    )
+    overlap: float = setting(
+        0.0, Limits(float, 0, 0.9), "The share of a map's slots that the next map has too."
+    )
+    sample_rate: float | None = setting(None, POSITIVE, "In Hz. It gives ranges in metres.")
+    carrier: float | None = setting(None, POSITIVE, "In Hz. It gives speeds in m/s.")
+    slot_rate: float | None = setting(
+        None, POSITIVE, "Slots a second, where they are not back to back."
+    )
+    geometry: str = setting(
+        "monostatic",
+        Limits(str, options=GEOMETRIES),
+        "Range is the distance to the target (monostatic), or the echo's extra path (bistatic).",
+    )
+    frame: Frame | None = setting(None, Limits(Frame), "The frame that the slots came in.")
+    cp: int = setting(0, Limits(int), "Samples of cyclic prefix, where there is no frame.")
+
+
+@dataclass(frozen=True)
+class DetectorSettings(Settings):
+    """What counts as a detection."""
+
+    pfa: float = setting(
+        1e-6, Limits(float, 0, 1, exclusive=True), "The false-alarm probability of one cell."
+    )
+    history: int = setting(
+        32, Limits(int), "The maps that the clutter map spans, or 0 to judge by neighbours only."
+    )
+    min_doppler: float = setting(
+        0.0, Limits(float, 0, 0.5), "Ignore slower echoes, in cycles per slot."
+    )
+    max_detections: int | None = setting(
+        None,
+        Limits(int, 1, 4096),
+        "Report only so many of a map's strongest echoes. By default one for every 64 cells, "
+        "from 16 to 256.",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if 0 < self.history < MIN_HISTORY:
+            raise InputError(f"history must be 0 or at least {MIN_HISTORY}, not {self.history}")

@@ -1,0 +1,59 @@
+"""Weights against another transmitter: its tone spoils subcarriers, and its bursts spoil rows."""
+
+import numpy as np
+import scipy.special
+
+from ... import dsp
+from ...checks import Array
+from .rows import Rows
+
+# Noise alone is taken for interference this seldom, so that it leaves every weight at 1.
+_FALSE_WEIGHT = 1e-7
+# Nor is a smaller excess worth a weight, however sure.
+_LEAST_EXCESS = 1.5
+# A row whose median over delay is under this share of its mean holds an echo, not a burst.
+_SPREAD_SHARE = 0.5
+
+
+def inverse_variance(powers: Array, counted: Array, samples: Array | float) -> Array:
+    """1 for the usual power, and its share of any that is clearly higher; 0 where not `counted`.
+
+    Args:
+        powers: (..., count), each a mean of `samples` exponential values.
+    """
+    ordered = np.sort(np.where(counted, powers, np.inf), axis=-1)
+    middle = np.count_nonzero(counted, axis=-1, keepdims=True) // 2
+    usual = np.take_along_axis(ordered, middle, axis=-1)
+    excess = np.maximum(scipy.special.gammainccinv(samples, _FALSE_WEIGHT) / samples, _LEAST_EXCESS)
+    raised = counted & (powers > excess * usual)
+    return np.divide(usual, powers, out=counted.astype(float), where=raised)
+
+
+def interference_weights(
+    residual: Rows, valid: Array, used: Array, earlier: tuple[Array, Array] | None = None
+) -> tuple[Array, Array]:
+    """The weights of the rows and of the subcarriers, from what the clutter leaves.
+
+    Args:
+        valid, used: Which rows and which subcarriers hold anything.
+        earlier: Weights to measure under, so that a tone hides no burst and a burst no tone.
+    """
+    power = residual.received_power()
+    by_row, by_subcarrier = earlier or (valid, used)
+    rows, subcarriers = (np.count_nonzero(each, axis=-1, keepdims=True) for each in (valid, used))
+    by_row = inverse_variance(_mean(power, by_subcarrier), valid, np.maximum(subcarriers, 1))
+    if (raised := valid & (by_row < 1)).any():
+        root = np.sqrt(residual.power[raised])
+        whitened = np.divide(residual.correlation[raised], root, where=root > 0, out=root + 0j)
+        band = np.broadcast_to(by_subcarrier[..., None, :], power.shape)[raised]
+        by_delay = dsp.power(dsp.delay_sums(whitened * np.sqrt(band)))
+        echo = np.median(by_delay, axis=1) / np.log(2) < _SPREAD_SHARE * by_delay.mean(axis=1)
+        by_row[raised] = np.where(echo, 1, by_row[raised])
+    by_subcarrier = inverse_variance(
+        _mean(power.swapaxes(-1, -2), by_row), used, np.maximum(rows, 1)
+    )
+    return by_row, by_subcarrier
+
+
+def _mean(power: Array, weights: Array) -> Array:
+    return (power @ weights.astype(np.float32)[..., None])[..., 0]

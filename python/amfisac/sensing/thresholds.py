@@ -1,0 +1,168 @@
+"""Which cells exceed their threshold, and which CFAR estimator sets it.
+
+1. A cell is judged against the mean of its own history, the clutter map.
+2. Where that is too short or holds a target, it is judged against its neighbours in range.
+3. So it is where the whole row has risen, as under another transmitter's tone.
+4. Restless clutter leaves a ridge along Doppler, which neighbours in range cannot see. A cell on
+   a ridge is judged against the ridge.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import dsp
+from ..checks import Array
+from . import cfar
+from .clutter_map import ClutterMap, has_passed
+from .layout import MapLayout
+from .record import Record
+from .settings import MIN_HISTORY
+
+# Cells are tried in batches, since each brings its reference cells along.
+_BATCH_CELLS = 2**13
+# An ordered statistic is as sure as a mean of this many cells, allowing for the floor's error.
+_EQUIVALENT_CELLS = 14
+# Neighbours this far over both a cell's history and the floor show that its row has risen.
+_ROW_RISE = 2.5
+# A ridge is measured in this many maps, on up to this many rows each side of zero Doppler.
+_RIDGE_MAPS, _RIDGE_ROWS, _LEAST_RIDGE_ROWS = 4, 16, 4
+# Its level must be this many standard errors over the cell's own.
+_RIDGE_SIGMAS = 6.0
+# A ridge has gone if the present map's is this far under the earlier maps'.
+_RIDGE_GONE = 4.0
+# No level is taken to lie further under its cell: single precision ends there.
+_DYNAMIC_RANGE = 1e-12
+
+
+@dataclass
+class Hits:
+    """Cells over their threshold.
+
+    Attributes:
+        level: The clutter and noise in the cell, without the sidelobes of echoes around it.
+    """
+
+    item: Array
+    row: Array
+    delay: Array
+    level: Array
+    threshold: Array
+
+    def __getitem__(self, chosen: Array) -> "Hits":
+        return Hits(*(each[chosen] for each in vars(self).values()))
+
+    def __len__(self) -> int:
+        return len(self.item)
+
+
+class Thresholds:
+    """The CFAR test of every cell of a stream of maps."""
+
+    def __init__(self, layout: MapLayout, pfa: float, history: int) -> None:
+        self._layout, self.pfa = layout, pfa
+        self.clutter_map = ClutterMap(layout, history)
+        reach = (layout.shape[0] - 1) // 2
+        count = min(reach, _RIDGE_ROWS) if reach >= _LEAST_RIDGE_ROWS else 0
+        away = np.linspace(1, reach, count).round().astype(int)
+        self._ridge_rows = layout.rows // 2 + np.stack([away, -away])
+
+    def hits(self, record: Record, power: Array) -> Hits:
+        """Test the next maps, up to the clutter map's `batch`. `power` is that of their cells."""
+        assert record.aperture is not None and record.spectrum is not None
+        floors = cfar.noise_floor(power, record.aperture.live_rows)
+        floors = np.maximum(floors, np.finfo(np.float32).tiny)
+        self.clutter_map.add(record.samples, floors)
+        # Only the few cells that could pass have their reference cells read.
+        known = int(self.clutter_map.known.min())
+        whole = self._layout.cells == power[0].size and self.clutter_map.is_enough(known)
+        least = cfar.least_false_alarm(known if whole else _EQUIVALENT_CELLS, self.pfa) * floors
+        tried = np.flatnonzero(power > least.astype(np.float32)[:, None, None])
+        neighbours = cfar.RangeNeighbours(record.samples, power, record.spectrum)
+        found = []
+        for batch in np.array_split(tried, len(tried) // _BATCH_CELLS + 1):
+            item, row, delay = np.unravel_index(batch, power.shape)
+            cells = Hits(item, row, delay, floors[item], np.zeros(len(batch)))
+            found.append(self._test(cells, record, power, neighbours))
+        return Hits(
+            *map(np.concatenate, zip(*(vars(each).values() for each in found), strict=True))
+        )
+
+    def _test(
+        self, cells: Hits, record: Record, power: Array, neighbours: cfar.RangeNeighbours
+    ) -> Hits:
+        """`cells` come with the floor as their level."""
+        depths = self.clutter_map.depths(cells.item, cells.row, cells.delay)
+        mapped = np.zeros(len(cells))
+        for maps in set(depths[depths >= MIN_HISTORY].tolist()):
+            alike = depths == maps
+            mapped[alike], cells.level[alike], cells.threshold[alike] = self._by_history(
+                cells[alike], maps, record
+            )
+        passed = power[cells.item, cells.row, cells.delay] > cells.threshold
+        cells, mapped = cells[passed], mapped[passed]
+        if not len(cells):
+            return cells
+        own = power[cells.item, cells.row, cells.delay]
+        around, factor = neighbours.levels(cells.item, cells.row, cells.delay, self.pfa)
+        by_neighbours = (mapped == 0) | (around > _ROW_RISE * np.maximum(mapped, cells.level))
+        cells.threshold = np.maximum(cells.threshold, by_neighbours * factor * around)
+        passed = own > cells.threshold
+        cells, own = cells[passed], own[passed]
+        self._raise_to_ridges(cells, power)
+        cells.level = np.maximum(cells.level, _DYNAMIC_RANGE * own)
+        return cells[own > cells.threshold]
+
+    def _by_history(self, cells: Hits, maps: int, record: Record) -> tuple[Array, Array, Array]:
+        """The clutter map's estimate, or 0 where it has none; the level; and the threshold."""
+        assert record.aperture is not None
+        history = self.clutter_map.history(maps, cells.item, cells.row, cells.delay)
+        mapped = history.mean * (history.raised | self.clutter_map.is_enough(maps))
+        threshold = cfar.cell_averaging_factor(maps, self.pfa) * mapped
+        if len(raised := np.flatnonzero(history.raised)):
+            values, where = history.values[raised], cells[raised]
+            rank = math.ceil(maps / 2)
+            median = cfar.ordered_statistic(dsp.power(values).astype(float), rank)
+            passed = has_passed(mapped[raised], median)
+            mapped[raised[passed]] = median[passed]
+            factor = cfar.ordered_statistic_factor(maps, rank, self.pfa)
+            threshold[raised[passed]] = factor * median[passed]
+            echo = self.clutter_map.holds_echo(
+                values, where.item, where.row, where.delay, record.aperture.notch
+            )
+            if record.standing is not None:
+                # Only clutter that is there can be restless.
+                echo |= record.standing[where.item, where.delay] < mapped[raised]
+            mapped[raised[echo]] = threshold[raised[echo]] = 0
+        return mapped, np.where(history.raised & (mapped > 0), mapped, cells.level), threshold
+
+    def _raise_to_ridges(self, cells: Hits, power: Array) -> None:
+        """The lower of the two sides of zero Doppler counts, since a mover fills only one."""
+        rows = self._ridge_rows
+        if not rows.size or not len(cells):
+            return
+        depths = np.minimum(
+            self.clutter_map.depths(cells.item, cells.row, cells.delay), _RIDGE_MAPS
+        )
+        for maps in set(depths.tolist()):
+            alike = np.flatnonzero(depths == maps)
+            item, delay = cells.item[alike, None, None], cells.delay[alike, None, None]
+            ridge, count = _lower_side(power[item, rows, delay])
+            if maps:
+                # An echo of one map can be as wide as a ridge, but was not there before.
+                earlier = dsp.power(self.clutter_map.values(maps, item, rows, delay))
+                lasting, count = _lower_side(earlier.reshape(len(alike), 2, -1))
+                ridge = np.where(_RIDGE_GONE * ridge < lasting, ridge, lasting)
+            on_ridge = ridge > (1 + _RIDGE_SIGMAS * 1.5 / math.sqrt(count)) * cells.level[alike]
+            alike, ridge = alike[on_ridge], ridge[on_ridge]
+            # The lower side's level is low by choice, and the window makes its cells alike.
+            factor = cfar.ordered_statistic_factor(count // 2, math.ceil(count / 4), self.pfa)
+            cells.level[alike] = ridge
+            cells.threshold[alike] = np.maximum(cells.threshold[alike], factor * ridge)
+
+
+def _lower_side(power: Array) -> tuple[Array, int]:
+    """The lower level of (cells, 2, count) reference cells, by their medians, and that count."""
+    count = power.shape[2]
+    return cfar.ordered_statistic(power, math.ceil(count / 2)).min(axis=1), count
