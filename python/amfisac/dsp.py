@@ -42,6 +42,31 @@ def inner(a: Array, b: Array) -> Array:
     return np.einsum("...f,...f->...", a.conj(), b)
 
 
+def sum_rows(weights: Array, values: Array) -> Array:
+    """Σ_r weights[..., r]·values[..., r, :] in the values' precision, without BLAS threads."""
+    parts = values.view(values.real.dtype)
+
+    def total(factors: Array) -> Array:
+        return np.einsum("...r,...rf->...f", factors.astype(parts.dtype), parts).view(values.dtype)
+
+    # Sums of real products vectorise, where complex ones do not.
+    if np.iscomplexobj(weights):
+        return total(weights.real) + 1j * total(weights.imag)
+    return total(weights)
+
+
+def dot_rows(values: Array, weights: Array) -> Array:
+    """Σ_f values[..., f]·weights[..., f] for each row of (..., rows, n), likewise."""
+    weights = weights.astype(values.dtype)
+    if not np.iscomplexobj(values):
+        return np.einsum("...rf,...f->...r", values, weights)
+    parts, conjugate = values.view(values.real.dtype), weights.conj()
+    real, imaginary = (
+        dot_rows(parts, each.view(parts.dtype)) for each in (conjugate, 1j * conjugate)
+    )
+    return real + 1j * imaginary
+
+
 def db(linear: ArrayLike) -> Array:
     """Power ratio in decibels. Zero gives -300, which plots and prints."""
     return 10 * np.log10(np.maximum(np.asarray(linear, dtype=float), 1e-30))
@@ -80,8 +105,8 @@ def complex_noise(rng: np.random.Generator, shape: tuple[int, ...], variance: fl
 
 def parabolic_peak(places: Array, values: Array) -> tuple[Array, Array]:
     """The place and the height of each row's maximum, between its evenly spaced samples."""
-    rows, best = np.arange(len(values)), np.clip(values.argmax(axis=1), 1, len(places) - 2)
+    rows, best = np.arange(len(values)), 1 + values[:, 1:-1].argmax(axis=1)
     left, middle, right = (values[rows, best + side] for side in (-1, 0, 1))
     slope, bend = (right - left) / 2, np.minimum(left - 2 * middle + right, -1e-30)
-    step = np.clip(slope, bend, -bend) / -bend
+    step = np.minimum(np.maximum(slope, bend), -bend) / -bend
     return places[best] + step * (places[1] - places[0]), middle + step * (slope + step * bend / 2)

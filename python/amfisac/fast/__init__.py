@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .correlation import Correlator
     from .rank_one import RankOneFilter
 
 
@@ -28,6 +29,15 @@ def rank_one_filter(n: int) -> "RankOneFilter | None":
     from .rank_one import RankOneFilter
 
     return RankOneFilter(n)
+
+
+def correlator(n: int) -> "Correlator | None":
+    """The spectra and products that static clutter starts from."""
+    if obstacle():
+        return None
+    from .correlation import Correlator
+
+    return Correlator(n)
 
 
 def dual_kernels() -> ModuleType | None:

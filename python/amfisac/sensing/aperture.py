@@ -123,7 +123,8 @@ class Aperture:
         """(offsets, near): the cells around a peak in this row, for an echo at each offset."""
         if doppler not in self._shapes:
             if doppler > _NOTCH_ROWS:
-                shapes = (self.phasors(_OFFSETS) * self.taper) @ self.phasors(-self.near).T
+                around = self.phasors(-self.near) * self.taper
+                shapes = np.array([dsp.dot_rows(around, self.phasors(each)) for each in _OFFSETS])
             else:
                 cells = self.transform(self.echo(doppler + _OFFSETS).T) / (self.window @ self.share)
                 shapes = cells[(self.rows // 2 + doppler + self.near) % self.rows].T
@@ -139,7 +140,15 @@ class Aperture:
 
     def _dft(self, values: Array, weights: Array | float) -> Array:
         precision = np.result_type(values, np.complex64)
-        weighted = values * (weights * self._centring).astype(precision)[:, None]
+        factors = (weights * self._centring).astype(precision)[:, None]
+        if self._even and values.ndim == 3:
+            # In pieces that stay in the cache between the two steps.
+            cells = np.empty(values.shape, precision)
+            for piece in dsp.pieces(len(values), values[0].size):
+                np.multiply(values[piece], factors, out=cells[piece])
+                cells[piece] = scipy.fft.fft(cells[piece], axis=-2, overwrite_x=True)
+            return cells
+        weighted = values * factors
         if self._even:
             return scipy.fft.fft(weighted, axis=-2, overwrite_x=True)
         spreading, correction = self._gridding

@@ -16,7 +16,7 @@ from ..checks import Array
 from .spectrum import fill, tone_notch
 
 # The first guess at a map's floor is the median of about this many of its cells.
-_FLOOR_SAMPLE = 256
+_FLOOR_SAMPLE = 128
 # Reference cells on each side of the cell under test, and guard cells before them.
 _REFERENCE_CELLS, _GUARD_CELLS = 16, 2
 # Where a row has too few reference cells, rows this far apart lend theirs: a window leaves them
@@ -24,6 +24,8 @@ _REFERENCE_CELLS, _GUARD_CELLS = 16, 2
 _ROW_SPACING = 3
 # The ordered statistic's rank, as a share of the reference cells. Rohling recommends 3/4.
 _RANK = 0.75
+# Cells count as independent from this share of a resolution cell apart.
+_APART = 0.87
 
 
 def noise_floor(power: Array, live_rows: int | None = None) -> Array:
@@ -85,16 +87,16 @@ class RangeNeighbours:
     Args:
         cells: The complex maps, (maps, rows, n).
         spectrum: (maps, n), or (1, n) for all.
+        empty_row: The row that a clutter notch has emptied, which lends no reference cells.
     """
 
-    def __init__(self, cells: Array, power: Array, spectrum: Array) -> None:
-        self._cells, self._power = cells, power
+    def __init__(self, cells: Array, power: Array, spectrum: Array, empty_row: int | None) -> None:
+        self._cells, self._power, self._empty_row = cells, power, empty_row
         notch = tone_notch(spectrum)
         noise = spectrum * notch**2
         self._notch = notch * np.sqrt(spectrum.sum(axis=1) / noise.sum(axis=1))[:, None]
         self._tonal = (notch < 1).any(axis=1)
-        # In steps of a sixteenth, so that maps with nearly the same spectrum share their windows.
-        self._spacing = np.round(16 / fill(noise)) / 16
+        self._spacing = np.ceil(_APART / fill(noise)).astype(int)
 
     def levels(self, item: Array, row: Array, delay: Array, pfa: float) -> tuple[Array, Array]:
         """The noise level around each of these cells, and the factor on it for this Pfa."""
@@ -104,15 +106,18 @@ class RangeNeighbours:
         for spacing in set(self._spacing[which].tolist()):
             down, right = _reference_window(rows, n, spacing)
             rank = math.ceil(_RANK * len(down) * len(right))
+            factor = ordered_statistic_factor(down.size * right.size, rank, pfa)
             for tonal in set(self._tonal[which].tolist()):
                 alike = (self._spacing[which] == spacing) & (self._tonal[which] == tonal)
-                lines = rows * item[alike, None] + (row[alike, None] + down) % rows
+                lent = (row[alike, None] + down) % rows
+                lent = np.where(lent == self._empty_row, (lent + np.sign(down)) % rows, lent)
+                lines = rows * item[alike, None] + lent
                 power = self._power.reshape(-1, n)
                 if tonal:
                     power, lines = self._without_tones(lines)
                 around = power[lines[:, :, None], ((delay[alike, None] + right) % n)[:, None]]
                 levels[alike] = ordered_statistic(around.reshape(-1, down.size * right.size), rank)
-                factors[alike] = ordered_statistic_factor(len(down) * len(right), rank, pfa)
+                factors[alike] = factor
         return levels, factors
 
     def _without_tones(self, lines: Array) -> tuple[Array, Array]:
@@ -125,14 +130,10 @@ class RangeNeighbours:
 
 
 @lru_cache(maxsize=64)
-def _reference_window(rows: int, n: int, spacing: float) -> tuple[Array, Array]:
+def _reference_window(rows: int, n: int, spacing: int) -> tuple[Array, Array]:
     """The offsets of the reference cells from the cell under test: in rows, and in delay."""
-    farthest = (n - 1) // 2
-    guard = min(_GUARD_CELLS, max(int(n / spacing) - 4, 0) // 4)
-    distances = np.round(spacing * (guard + 1 + np.arange(_REFERENCE_CELLS))).astype(int)
-    distances = (
-        distances[distances <= farthest] if distances[0] <= farthest else np.array([farthest])
-    )
-    lent = min(_REFERENCE_CELLS // len(distances) // 2, (rows // _ROW_SPACING - 1) // 2)
-    reach = max(lent, 0)
-    return _ROW_SPACING * np.arange(-reach, reach + 1), np.concatenate([distances, -distances])
+    guard = min(_GUARD_CELLS, max(n // spacing - 4, 0) // 4)
+    distances = spacing * (guard + 1 + np.arange(_REFERENCE_CELLS))
+    distances = np.unique(np.minimum(distances, (n - 1) // 2))
+    reach = max(min(_REFERENCE_CELLS // len(distances) // 2, (rows // _ROW_SPACING - 1) // 2), 0)
+    return _ROW_SPACING * np.arange(-reach, reach + 1), np.r_[distances, -distances]

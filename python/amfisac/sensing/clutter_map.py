@@ -16,17 +16,19 @@ _MOST_MAPS, _MOST_CELLS = 256, 2**24
 # Fewer maps than this give too uncertain a level to use where it is not raised.
 _ENOUGH_MAPS = 16
 # Maps are stored in batches of up to this many cells.
-_BATCH_CELLS = 2**18
+_BATCH_CELLS = 2**19
 # Two floors differ from this many standard errors on. That of one is this over √cells.
 _FLOOR_SIGMAS, _FLOOR_ERROR = 4.0, 1.5
 # Noise alone gives a history that counts as raised this seldom.
 _FALSE_RAISE = 1e-4
 # Clutter that trembles has equal sidebands. A mover's side is at least this much stronger.
 _ONE_SIDED = 4.0
+# Whatever it was has gone if the latest maps are this far under its mean on the other side.
+_GONE = 16.0
 # Power that varies less than this, as variance over squared mean, is an echo. Noise has 1.
 _STEADY, _STEADY_MAPS = 0.15, 16
 # So is a cell whose value correlates this well with its last one.
-_COHERENT = 0.7
+_COHERENT = 0.8
 # A mean this far over the median's level comes from something that passed.
 _PASSING = 3.0
 
@@ -64,7 +66,7 @@ class ClutterMap:
         self.batch = max(_BATCH_CELLS // (layout.rows * layout.n), 1)
         length = self._depth + self.batch + 1 if history else 0
         self._cells = np.zeros((length, *layout.shape), np.complex64)
-        self._floors = np.zeros(length)
+        self._floors = np.ones(length)
         self._floor_ratio = math.exp(
             _FLOOR_SIGMAS * _FLOOR_ERROR * math.sqrt(2 / (layout.rows * layout.n))
         )
@@ -108,13 +110,15 @@ class ClutterMap:
 
         The floor follows the gain, and the random sidelobes of strong echoes.
         """
-        places = (self._before[item][..., None] - 1 - np.arange(maps)) % len(self._floors)
+        places = (self._before[:, None] - 1 - np.arange(maps)) % len(self._floors)
         rows, delays = self._layout.shape
-        cell = np.clip(row - self._layout.gate[0].start, 0, rows - 1) * delays + delay
-        values = self._cells.take(places * (rows * delays) + cell[..., None])
-        ratio = self._present_floors[item][..., None] / self._floors[places]
+        cell = np.minimum(row - self._layout.gate[0].start, rows - 1) * delays + delay
+        values = self._cells.take((places * (rows * delays))[item] + cell[..., None])
+        ratio = self._present_floors[:, None] / self._floors[places]
         changed = (ratio > self._floor_ratio) | (ratio < 1 / self._floor_ratio)
-        return values * np.sqrt(np.where(changed, ratio, 1)) if changed.any() else values
+        if changed.any():
+            values *= np.sqrt(np.where(changed, ratio, 1)).astype(np.float32)[item]
+        return values
 
     def history(self, maps: int, item: Array, row: Array, delay: Array) -> History:
         """The last `maps` values of these cells."""
@@ -129,14 +133,16 @@ class ClutterMap:
         """Whether these raised histories, (cells, maps), come from a target, not from clutter."""
         power, middle = dsp.power(values).astype(float), self._layout.rows // 2
         mirror = self.values(values.shape[1], item, (2 * middle - row) % self._layout.rows, delay)
-        one_sided = power.mean(axis=1) > _ONE_SIDED * dsp.power(mirror).mean(axis=1)
+        mean, mirror = power.mean(axis=1), dsp.power(mirror)
+        one_sided = mean > _ONE_SIDED * mirror.mean(axis=1)
+        gone = mean > _GONE * mirror[:, :MIN_HISTORY].mean(axis=1)
         latest = power[:, :_STEADY_MAPS]
         steady = latest.var(axis=1, ddof=1) < _STEADY * latest.mean(axis=1) ** 2
         # At zero Doppler a cell is its own mirror, and only its phase can tell.
         later, earlier = values[:, :-1].astype(complex), values[:, 1:].astype(complex)
         energy = np.sqrt(power[:, :-1].sum(axis=1) * power[:, 1:].sum(axis=1))
         coherent = np.abs(dsp.inner(earlier, later)) > _COHERENT * energy
-        return one_sided | steady | (coherent & (np.abs(row - middle) <= 1) & (not notch))
+        return one_sided | gone | steady | (coherent & (np.abs(row - middle) <= 1) & (not notch))
 
 
 def has_passed(mean: Array, median_level: Array) -> Array:

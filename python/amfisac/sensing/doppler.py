@@ -1,8 +1,9 @@
 """Integrating profiles into range-Doppler maps."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from .layout import MapLayout
 from .record import Record
 from .settings import MapSettings
 
-__all__ = ["WINDOWS", "Axes", "Integrator", "RangeDoppler", "profile_record", "runs_of_apertures"]
+__all__ = ["WINDOWS", "Axes", "Integrator", "RangeDoppler"]
+_T = TypeVar("_T")
 
 
 class Integrator:
@@ -70,15 +72,20 @@ def runs_of_apertures(
     if not layout.pause and np.all(shares == 1):
         yield slice(None), layout.aperture(0, None, notch)
         return
-    complete = layout.complete(valid)
+    apertures = [
+        layout.aperture(slot, share, notch) if complete else None
+        for slot, share, complete in zip(slots, shares, layout.complete(valid), strict=True)
+    ]
+    yield from ((run, common) for run, common in equal_runs(apertures) if common)
 
-    def aperture(index: int) -> Aperture | None:
-        return layout.aperture(slots[index], shares[index], notch) if complete[index] else None
 
-    for common, members in itertools.groupby(range(len(slots)), aperture):
-        if common:
-            run = list(members)
-            yield slice(run[0], run[-1] + 1), common
+def equal_runs(values: Sequence[_T]) -> Iterator[tuple[slice, _T]]:
+    """Where each run of equal values lies, and its value."""
+    start = 0
+    for value, run in itertools.groupby(values):
+        end = start + len(list(run))
+        yield slice(start, end), value
+        start = end
 
 
 def profile_record(profiles: Array, first_slot: int) -> Record:

@@ -81,15 +81,19 @@ def target_and_interference(
     return passed.sum(axis=1) ** 2 / noise_gain, 1 + clutter / (noise_power * noise_gain)
 
 
+def overlap(power: Array, responses: Array, noise_power: float) -> Array:
+    """The share of an echo's energy, at each half-sample delay, that is taken for clutter."""
+    weighted = _whitened(power[None], responses[None], noise_power)[0] * power
+    shifts = dsp.delay_response(len(power), np.array([0, -0.5]))[:, None]
+    return dsp.power(dsp.delay_sums(weighted * shifts)).sum(axis=1).T.ravel() / power.sum()
+
+
 def coupling(power: Array, responses: Array, noise_power: float) -> Array:
     """How much of an echo at each half-sample delay is taken for clutter: √(lost/kept).
 
     An echo at delay a leaves a ghost at delay b, of at most coupling_a·coupling_b its amplitude.
     """
-    n = len(power)
-    weighted = _whitened(power[None], responses[None], noise_power)[0] * power
-    shifts = dsp.delay_response(n, np.array([0, -0.5]))[:, None]
-    lost = dsp.power(dsp.delay_sums(weighted * shifts)).sum(axis=1).T.ravel() / power.sum()
+    lost = overlap(power, responses, noise_power)
     return np.sqrt(lost / np.maximum(1 - lost, 0.1))
 
 

@@ -17,7 +17,7 @@ from .model import ClutterModel
 from .record import Record, Stage
 from .settings import ClutterSettings
 from .slot_filter import SlotFilter
-from .static.canceller import LEAST_ROWS, StaticCanceller
+from .static.canceller import LEAST_ROWS, MOST_ROWS, StaticCanceller
 from .static.presum import PreSummer
 
 _MAX_PATH_SAMPLES = 2**24
@@ -123,8 +123,11 @@ class StaticClutter(Clutter):
         return self._presummer.invalid_slots
 
     def stages(self, layout: MapLayout) -> list[Stage]:
-        if layout.rows < LEAST_ROWS:
-            raise InputError(f"clutter='static' needs maps of at least {LEAST_ROWS} slots")
+        if not LEAST_ROWS <= layout.rows <= MOST_ROWS:
+            raise InputError(
+                f"clutter='static' needs maps of {LEAST_ROWS} to {MOST_ROWS} slots, not "
+                f"{layout.rows}; with max_speed they can be longer"
+            )
         self._presummer = PreSummer(layout, self._derotate)
         return [self._presummer, StaticCanceller(layout, self._derotate), self._mark]
 

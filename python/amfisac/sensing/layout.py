@@ -200,11 +200,15 @@ class MapLayout:
         per_cycle = self.axes.doppler_axis()[1]
         speed = "m/s" if "velocity_mps" in known else "Hz" if rate else "cycles per slot"
         rows, delays = self.shape
-        return (
+        text = (
             f"{', '.join(parts)}: {delays} range cells up to {(delays - 1) * per_bin:.4g} {metres}"
             f", and {rows} Doppler cells of {per_cycle / self.slots:.3g} up to "
             f"±{-self.dopplers[0] * per_cycle:.3g} {speed}."
         )
+        if self.presum > 1:
+            alias = (1 / self.presum + self.dopplers[0]) * per_cycle
+            text += f" Movers beyond {alias:.3g} {speed} can alias, weakened."
+        return text
 
     def shortfalls(self) -> list[str]:
         """Where the gate that was asked for lies beyond what the slots can tell."""

@@ -25,6 +25,8 @@ class Record:
         spectrum: The measured power on each subcarrier, (n,) or (items, n), to any scale.
         spectrum_slots: How many slots that is a mean of, or None if it is exact for each item.
         coupling: How far an echo at each half-sample delay is taken for clutter; see `filters`.
+        mirroring: The same for each item, of the ghosts at the opposite Doppler that are left
+            where the clutter's phase was followed.
         noise_power: Per received sample.
         model_changed: The clutter model was replaced, so earlier items are no guide to these.
         layout: The shape, the gate and the axes of the maps.
@@ -41,6 +43,7 @@ class Record:
     spectrum: Array | None = None
     spectrum_slots: int | None = None
     coupling: Array | None = None
+    mirroring: Array | None = None
     noise_power: float | None = None
     model_changed: bool = False
     layout: MapLayout | None = None
@@ -50,7 +53,7 @@ class Record:
 
     def select(self, items: slice | Array) -> "Record":
         """The record of some of these maps."""
-        names = ["samples", "slots", "standing", "cleaned_above"]
+        names = ["samples", "slots", "mirroring", "standing", "cleaned_above"]
         if self.spectrum is not None and self.spectrum.shape[:-1] == self.slots.shape:
             names.append("spectrum")
         arrays = {name: getattr(self, name) for name in names}

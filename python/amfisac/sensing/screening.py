@@ -23,6 +23,8 @@ _SIDEBAND_MISMATCH, _SIDEBAND_NOISE = 0.25, 2.0
 _SPREAD_LEVEL, _SPREAD_ROWS = 2.5, 3
 # Peaks are separate points if they leave at most this share of their power, beside twice the noise.
 _POINT_MISFIT, _MISFIT_NOISE = 0.005, 2.0
+# More points than this in one unbroken spread would fit anything.
+_MOST_POINTS = 6
 
 
 def clear_of_sidelobes(peaks: Peaks, record: Record) -> Array:
@@ -61,11 +63,20 @@ def _leakage(strong: Peaks, source: Array, weak: Peaks, record: Record) -> Array
     if record.spectrum_slots:
         by_range += _SPECTRUM_ERROR / np.sqrt(n * record.spectrum_slots)
     if record.coupling is not None:
-        by_range += _ghosts(record.coupling, strong.fine_delay, n * rows)
+        by_range += _ghosts(record.coupling[None], strong.fine_delay, n * rows)
     if record.cleaned_above is not None:
         left = np.minimum(record.cleaned_above[strong.item] / strong.magnitude, 1)[:, None]
         by_range = left * by_range + (1 - left) * _range_sidelobes(clean_beam(spectrum), strong)
-    return by_doppler * by_range[source, weak.delay]
+    leakage = by_doppler * by_range[source, weak.delay]
+    if record.mirroring is not None:
+        opposite = echo.magnitude * aperture.envelope[(weak.row + echo.row - rows // 2 * 2) % rows]
+        leakage += (
+            opposite
+            * _ghosts(record.mirroring[strong.item], strong.fine_delay, n * rows)[
+                source, weak.delay
+            ]
+        )
+    return leakage
 
 
 def _range_sidelobes(spectrum: Array, echoes: Peaks) -> Array:
@@ -77,10 +88,10 @@ def _range_sidelobes(spectrum: Array, echoes: Peaks) -> Array:
 
 def _ghosts(coupling: Array, delays: Array, samples: int) -> Array:
     """(echoes, n): the part of an echo that the filter takes for clutter, where that lies."""
-    nearest = (np.floor(2 * delays).astype(int)[:, None] + np.arange(2)) % len(coupling)
+    nearest = (np.floor(2 * delays).astype(int)[:, None] + np.arange(2)) % coupling.shape[1]
+    taken = _GHOST_MARGIN * np.take_along_axis(coupling, nearest, axis=1).max(axis=1)
     # Random data couples an echo to the clutter too, by an amount that averages down.
-    taken = _GHOST_MARGIN * coupling[nearest].max(axis=1) + 1 / np.sqrt(samples)
-    return np.outer(taken, coupling[::2])
+    return (taken[:, None] + 1 / np.sqrt(samples)) * coupling[:, ::2]
 
 
 def is_sideband(peaks: Peaks, record: Record) -> Array:
@@ -96,6 +107,7 @@ def is_sideband(peaks: Peaks, record: Record) -> Array:
     mirror = np.abs(record.samples[peaks.item, opposite, peaks.delay])
     tolerance = _SIDEBAND_MISMATCH * peaks.height + _SIDEBAND_NOISE * np.sqrt(peaks.level)
     equal = (np.abs(peaks.height - mirror) < tolerance) & (opposite != peaks.row)
+    equal &= mirror > _SIDEBAND_NOISE * np.sqrt(peaks.level)
     return equal & (record.standing[peaks.item, peaks.delay] > peaks.height**2 / 2)
 
 
@@ -117,8 +129,7 @@ def merge_spread(peaks: Peaks, record: Record) -> Peaks:
             group = group[np.isin(peaks.row[group], spread % rows)]
             if len(group) > 1 and not _are_points(column, spread % rows, peaks[group], record):
                 kept[group[1:]] = False
-                centre = np.average(spread, weights=dsp.power(column[spread % rows]))
-                peaks.doppler[first] = centre - rows // 2
+                peaks.doppler[first] = _centre(dsp.power(column), spread) - rows // 2
     return peaks[kept]
 
 
@@ -131,9 +142,19 @@ def _spread(power: Array, row: int, level: float) -> Array:
     return row + np.arange(quiet[-1] + 1 - len(power), quiet[0])
 
 
+def _centre(power: Array, spread: Array) -> float:
+    """The mean of these rows by their power, less the clutter's skirt, which both sides have."""
+    rows = len(power)
+    own, mirror = power[spread % rows], power[(2 * (rows // 2) - spread) % rows]
+    excess = np.maximum(own - mirror, 0)
+    return float(np.average(spread, weights=excess if excess.any() else own))
+
+
 def _are_points(column: Array, rows: Array, peaks: Peaks, record: Record) -> bool:
     """Whether one steady echo for each peak explains these rows of the column."""
     assert record.aperture is not None
+    if len(peaks) > _MOST_POINTS:
+        return False
     shapes = record.aperture.transform(record.aperture.echo(peaks.doppler).T)[rows]
     misfit = column[rows] - shapes @ np.linalg.lstsq(shapes, column[rows], rcond=None)[0]
     allowed = _POINT_MISFIT * dsp.power(column[rows]).sum()

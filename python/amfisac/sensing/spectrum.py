@@ -9,7 +9,7 @@ from ..checks import Array
 _SEGMENT, _STRIDE = 64, 8
 _FIRST_REPORTS = (4, 8, 16, 32, _SEGMENT)
 # A steady spectrum is reported again after this many samples, but no sooner than four segments.
-_REPORT_SAMPLES = 2**19
+_REPORT_SAMPLES = 2**21
 # A segment shows a new spectrum where a subcarrier's power has risen or fallen by these factors,
 # or the total has changed by the last. Gaussian data does so on one subcarrier in 10⁵.
 _RISE, _FALL, _TOTAL_CHANGE = 3.8, 0.06, 2.0
@@ -108,6 +108,8 @@ def fill(spectrum: Array) -> Array:
 
 def tone_notch(spectrum: Array) -> Array:
     """The gains that bring a pilot's tones down to the level of the data: (items, n)."""
+    if spectrum.max() < _TONE * spectrum.min():
+        return np.ones(spectrum.shape)
     used = occupied(spectrum)
     middle = spectrum.shape[1] - (used.sum(axis=1, keepdims=True) + 1) // 2
     usual = np.take_along_axis(np.sort(spectrum, axis=1), middle, axis=1)

@@ -28,10 +28,12 @@ _EQUIVALENT_CELLS = 14
 _ROW_RISE = 2.5
 # A ridge is measured in this many maps, on up to this many rows each side of zero Doppler.
 _RIDGE_MAPS, _RIDGE_ROWS, _LEAST_RIDGE_ROWS = 4, 16, 4
-# Its level must be this many standard errors over the cell's own.
-_RIDGE_SIGMAS = 6.0
+# Its level must exceed the cell's by this over √cells: three standard errors, on both sides.
+_RIDGE_EXCESS = 6.0
 # A ridge has gone if the present map's is this far under the earlier maps'.
 _RIDGE_GONE = 4.0
+# A ridge up to this far over an echo's own Doppler sidelobes does not count in its SCNR.
+_OWN_RIDGE = 10.0
 # No level is taken to lie further under its cell: single precision ends there.
 _DYNAMIC_RANGE = 1e-12
 
@@ -79,7 +81,8 @@ class Thresholds:
         whole = self._layout.cells == power[0].size and self.clutter_map.is_enough(known)
         least = cfar.least_false_alarm(known if whole else _EQUIVALENT_CELLS, self.pfa) * floors
         tried = np.flatnonzero(power > least.astype(np.float32)[:, None, None])
-        neighbours = cfar.RangeNeighbours(record.samples, power, record.spectrum)
+        empty_row = power.shape[1] // 2 if record.aperture.notch else None
+        neighbours = cfar.RangeNeighbours(record.samples, power, record.spectrum, empty_row)
         found = []
         for batch in np.array_split(tried, len(tried) // _BATCH_CELLS + 1):
             item, row, delay = np.unravel_index(batch, power.shape)
@@ -110,7 +113,7 @@ class Thresholds:
         cells.threshold = np.maximum(cells.threshold, by_neighbours * factor * around)
         passed = own > cells.threshold
         cells, own = cells[passed], own[passed]
-        self._raise_to_ridges(cells, power)
+        self._raise_to_ridges(cells, power, record)
         cells.level = np.maximum(cells.level, _DYNAMIC_RANGE * own)
         return cells[own > cells.threshold]
 
@@ -137,32 +140,45 @@ class Thresholds:
             mapped[raised[echo]] = threshold[raised[echo]] = 0
         return mapped, np.where(history.raised & (mapped > 0), mapped, cells.level), threshold
 
-    def _raise_to_ridges(self, cells: Hits, power: Array) -> None:
-        """The lower of the two sides of zero Doppler counts, since a mover fills only one."""
-        rows = self._ridge_rows
-        if not rows.size or not len(cells):
+    def _raise_to_ridges(self, cells: Hits, power: Array, record: Record) -> None:
+        assert record.aperture is not None
+        if not self._ridge_rows.size or not len(cells):
             return
-        depths = np.minimum(
-            self.clutter_map.depths(cells.item, cells.row, cells.delay), _RIDGE_MAPS
-        )
+        depths = self.clutter_map.depths(cells.item, cells.row, cells.delay)
+        depths = np.minimum(depths, _RIDGE_MAPS)
         for maps in set(depths.tolist()):
-            alike = np.flatnonzero(depths == maps)
-            item, delay = cells.item[alike, None, None], cells.delay[alike, None, None]
-            ridge, count = _lower_side(power[item, rows, delay])
-            if maps:
-                # An echo of one map can be as wide as a ridge, but was not there before.
-                earlier = dsp.power(self.clutter_map.values(maps, item, rows, delay))
-                lasting, count = _lower_side(earlier.reshape(len(alike), 2, -1))
-                ridge = np.where(_RIDGE_GONE * ridge < lasting, ridge, lasting)
-            on_ridge = ridge > (1 + _RIDGE_SIGMAS * 1.5 / math.sqrt(count)) * cells.level[alike]
-            alike, ridge = alike[on_ridge], ridge[on_ridge]
+            alike, n = np.flatnonzero(depths == maps), power.shape[2]
+            columns, which = np.unique(
+                cells.item[alike] * n + cells.delay[alike], return_inverse=True
+            )
+            ridges, count = self._ridges(power, maps, *np.divmod(columns, n))
+            raised = ridges[which] > (1 + _RIDGE_EXCESS / math.sqrt(count)) * cells.level[alike]
+            alike, ridge = alike[raised], ridges[which[raised]]
+            if not len(alike):
+                continue
             # The lower side's level is low by choice, and the window makes its cells alike.
             factor = cfar.ordered_statistic_factor(count // 2, math.ceil(count / 4), self.pfa)
-            cells.level[alike] = ridge
             cells.threshold[alike] = np.maximum(cells.threshold[alike], factor * ridge)
+            own = power[cells.item[alike], cells.row[alike], cells.delay[alike]]
+            foreign = ridge > _OWN_RIDGE * own * np.median(record.aperture.envelope) ** 2
+            cells.level[alike[foreign]] = ridge[foreign]
+
+    def _ridges(self, power: Array, maps: int, item: Array, delay: Array) -> tuple[Array, int]:
+        """The level along Doppler in these columns, and how many cells it is taken from."""
+        item, rows, delay = item[:, None, None], self._ridge_rows, delay[:, None, None]
+        present, count = _lower_side(power[item, rows, delay])
+        if not maps:
+            return present, count
+        # An echo of one map can be as wide as a ridge, but was not there before.
+        earlier = dsp.power(self.clutter_map.values(maps, item, rows, delay))
+        lasting, count = _lower_side(earlier.reshape(len(item), 2, -1))
+        return np.where(_RIDGE_GONE * present < lasting, present, lasting), count
 
 
 def _lower_side(power: Array) -> tuple[Array, int]:
-    """The lower level of (cells, 2, count) reference cells, by their medians, and that count."""
+    """The level of (columns, 2, count) cells on the two sides of zero Doppler, and that count.
+
+    It is the lower of the sides' medians, since a mover fills only one.
+    """
     count = power.shape[2]
     return cfar.ordered_statistic(power, math.ceil(count / 2)).min(axis=1), count

@@ -1,12 +1,13 @@
 """Whether a learned model has taken a mover for clutter."""
 
 import numpy as np
-import scipy.fft
 
 from .. import dsp
 from ..checks import Array
 from .cfar import noise_floor
 from .layout import MapLayout
+from .static.common_phase import is_phase_reference, leads_by_moving
+from .static.rows import Rows
 
 _MOST_SLOTS, _LEAST_SLOTS = 256, 8
 # A cell this far over the floor of the training's map is an echo.
@@ -14,42 +15,42 @@ _ECHO = 40.0
 # A mover with this share of the clutter's power bends the leading response towards itself.
 _STRONG_SHARE = 0.05
 # The model has learned an echo if its responses hold this share of it.
-_LEARNED_SHARE = 0.5
-# Slots whose phases agree this well, after a common Doppler, belong to one steady echo.
-_COHERENT = 0.8
+_LEARNED_SHARE = 0.3
+_WARNING = (
+    "a strong echo moved during the training, so the learned model is unsound: targets may be "
+    "missed, or reported at the clutter's range. Retrain while nothing moves, or choose "
+    "clutter='static'"
+)
 
 
 def mover_in_training(correlation: Array, power: Array, responses: Array) -> str | None:
-    """A warning, if the training's X*·Y holds an echo that moves against the leading response.
+    """A warning, if a mover leads the model, has bent it, or is one of its further responses.
 
     Args:
-        power: |X|², like `correlation` (slots, n).
+        correlation, power: The training's X*·Y and |X|², (slots, n).
         responses: The model's, (r, n), strongest first.
     """
-    correlation, power = correlation[:_MOST_SLOTS], power[:_MOST_SLOTS]
-    (slots, n), spectrum, leading = power.shape, power.mean(axis=0), responses[0]
-    if slots < _LEAST_SLOTS or not leading.any():
+    scale, sent = np.abs(responses[0]).max(), power.mean()
+    if len(power) < _LEAST_SLOTS or not scale:
         return None
+    rows = Rows(correlation[:_MOST_SLOTS] / (scale * sent), power[:_MOST_SLOTS] / sent)
+    (slots, n), spectrum, leading = rows.power.shape, rows.power.mean(axis=0), responses[0] / scale
     aperture = MapLayout.plain(n, slots).aperture(0)
-    turn = np.exp(1j * np.angle(correlation @ leading.conj()))
-    steady = correlation * turn.conj()[:, None]
-    steady -= power * (aperture.taper @ steady / np.maximum(aperture.taper @ power, 1e-300))
-    cells = dsp.power(aperture.transform(dsp.delay_sums(steady)))
-    row, delay = divmod(int(np.argmax(cells)), n)
-    if cells[row, delay] < _ECHO * noise_floor(cells[None])[0]:
+    factors = rows.factors(leading, np.ones(n))
+    if not is_phase_reference(rows, leading, factors):
         return None
-    echo_power = cells[row, delay] / (aperture.window.sum() * spectrum.sum()) ** 2
-    share = echo_power * spectrum.sum() / (dsp.power(leading) @ spectrum)
-    # Does the echo stand still, so that it is the leading response which moves?
-    absolute = dsp.power(scipy.fft.fft(aperture.phasors(row - slots // 2) * turn * aperture.taper))
-    swapped = np.argmax(absolute) == 0 and absolute[0] > _COHERENT**2 and abs(row - slots // 2) > 1
-    basis = np.linalg.qr((responses * np.sqrt(spectrum)).T)[0][:, 1:]
-    echo = np.sqrt(spectrum / spectrum.sum()) * dsp.delay_response(n, delay)
-    learned = dsp.power(echo @ basis.conj()).sum() > _LEARNED_SHARE
-    if not (swapped or learned or share > _STRONG_SHARE):
+    if leads_by_moving(rows, leading, factors, aperture):
+        return _WARNING
+    steady = rows.turned_back(np.exp(1j * np.angle(factors)))
+    moving = steady.without(steady.standing(aperture.window)).correlation
+    cells = dsp.power(aperture.transform(dsp.delay_sums(moving)))
+    if cells.max() < _ECHO * noise_floor(cells[None])[0]:
         return None
-    return (
-        "a strong echo moved during the training, so the learned model is unsound: targets may "
-        "be missed, or reported at the clutter's range. Retrain while nothing moves, or choose "
-        "clutter='static'"
-    )
+    energy = cells.max() / aperture.window.sum() ** 2 / spectrum.sum()
+    strong = energy > _STRONG_SHARE * (dsp.power(leading) @ spectrum)
+    further = np.linalg.qr((responses * np.sqrt(spectrum)).T)[0][:, 1:]
+    echo = np.sqrt(spectrum / spectrum.sum()) * dsp.delay_response(n, np.argmax(cells) % n)
+    # Clutter that wobbles is rightly learned, and unlike a mover it fills every Doppler.
+    narrow = cells.max() > _ECHO * np.median(cells[:, np.argmax(cells) % n])
+    learned = narrow and dsp.power(echo @ further.conj()).sum() > _LEARNED_SHARE
+    return _WARNING if strong or learned else None

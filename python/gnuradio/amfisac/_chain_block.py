@@ -42,6 +42,7 @@ class _sensing_receiver(ClutterControls, DetectorControls, QueueingBlock):
         self._counter = _messages.SlotCounter(self)
         self._reported: tuple[bool, str | None] | None = None
         self._next_report = self._next_display = 0.0
+        self._next_slot = 0
         for port in (_STATUS, _MAPS):
             self.message_port_register_out(port)
         for shortfall in layout.shortfalls():
@@ -53,8 +54,11 @@ class _sensing_receiver(ClutterControls, DetectorControls, QueueingBlock):
             self._map_tags.repeat()
 
     def take(self, inputs: list[Array]) -> None:
-        count = self.paced(min(map(len, inputs)))
+        count, hop = self.paced(min(map(len, inputs))), self._chain.layout.hop_slots
+        if count > hop:
+            count -= (self._next_slot + count) % hop  # Whole maps need no copy.
         for rows, first_slot, tags in self._counter.runs(count):
+            self._next_slot = first_slot + rows.stop - rows.start
             if self._map_tags:
                 self._map_tags.carry(tags)
             for sensed in self._chain.process(inputs[0][rows], inputs[1][rows], first_slot):

@@ -9,34 +9,65 @@ from ... import dsp
 from ...checks import Array
 from ..aperture import Aperture
 from ..cfar import noise_floor
-from ..doppler import runs_of_apertures
+from ..doppler import equal_runs, runs_of_apertures
 from ..dwells import Dwells
+from ..filters import overlap
 from ..layout import MapLayout
 from ..record import Record
 from ..spectrum import clean_beam, occupied
-from .common_phase import PHASE_REFERENCE_CNR, common_phase, phase_wanders
+from .common_phase import common_phase, is_phase_reference, phase_wanders
 from .interference import interference_weights
 from .movers import Mover, holds_strong_mover, subtract_movers
 from .rows import Rows
 
-LEAST_ROWS = 4
+# The rows of a map: fewer leave nothing beside the notch, and more take too long to search.
+LEAST_ROWS, MOST_ROWS = 4, 2**16
 # Each round of weights takes a burst's leak into the clutter's estimate some 20 dB further down.
 _WEIGHT_ROUNDS = 3
 # Rounding to complex64 is noise too, however clean the input: this share of the clutter's peak.
 _ROUNDING_NOISE = 1e-13
 # Between cells an echo is up to this much higher than in them.
 _SCALLOPING = 2.0
+_TINY = np.finfo(np.float32).tiny
 
 
 @dataclass
 class _Maps:
-    """Maps to any scale, with the clutter's response and the weighted spectrum of each."""
+    """One map or several, to any scale. `Record` explains the fields.
+
+    Attributes:
+        standing: The clutter's frequency response.
+    """
 
     cells: Array
     standing: Array
     spectrum: Array
+    cleaned_above: Array
+    mirroring: Array
+
+    @classmethod
+    def of(cls, cells: Array, rows: Rows, standing: Array, aperture: Aperture) -> "_Maps":
+        *maps, n = standing.shape
+        spectrum = dsp.sum_rows(aperture.window, rows.power)
+        return cls(cells, standing, spectrum, np.full(maps, np.inf), np.zeros((*maps, 2 * n)))
+
+    def __getitem__(self, run: slice) -> "_Maps":
+        return _Maps(*(each[run] for each in vars(self).values()))
+
+    def __setitem__(self, index: int, one: "_Maps") -> None:
+        for name, values in vars(one).items():
+            getattr(self, name)[index] = values
+
+
+@dataclass
+class _Conditions:
+    """The weights of a disturbed map, its rows' phase factors, and the response they came from."""
+
+    by_row: Array
+    by_subcarrier: Array
     aperture: Aperture
-    cleaned_above: float = np.inf
+    turns: Array
+    followed: Array | None = None
 
 
 class StaticCanceller:
@@ -63,102 +94,123 @@ class StaticCanceller:
                 yield from self._cancel(Rows(correlation[run], power[run]), slots[run], aperture)
 
     def _cancel(self, rows: Rows, slots: Array, aperture: Aperture) -> Iterator[Record]:
-        sent, peak = rows.power.mean(axis=(1, 2)), np.abs(rows.correlation.real).max(axis=(1, 2))
-        peak = np.maximum(peak, np.finfo(np.float32).tiny)
-        rows = Rows(rows.correlation / peak[:, None, None], rows.power / sent[:, None, None])
-        units = peak.astype(float) ** 2 / sent
-        plain, troubled = self._plain(rows, aperture)
-        start = 0
-        for index in [*np.flatnonzero(troubled), len(slots)]:
-            if index > start:
-                run = slice(start, index)
-                maps = _Maps(plain.cells[run], plain.standing[run], plain.spectrum[run], aperture)
-                yield self._record(maps, slots[run], units[run])
-            if index < len(slots):
-                one = Rows(rows.correlation[index], rows.power[index])
-                maps = self._careful(one, slots[index], aperture)
-                yield self._record(maps, slots[index : index + 1], units[index : index + 1])
-            start = index + 1
+        # Brought to about 1, so that their squares stay within single precision.
+        sent = rows.power.mean(axis=(1, 2))
+        peak = np.maximum(np.abs(rows.correlation.view(np.float32)).max(axis=(1, 2)), _TINY)
+        scaled = (rows.correlation.view(np.float32) / peak[:, None, None]).view(np.complex64)
+        rows, units = Rows(scaled, rows.power / sent[:, None, None]), peak.astype(float) ** 2 / sent
+        maps, troubled = self._plain(rows, aperture)
+        apertures = [aperture] * len(slots)
+        for index in np.flatnonzero(troubled):
+            one = Rows(rows.correlation[index], rows.power[index])
+            maps[index], apertures[index] = self._careful(one, slots[index], aperture)
+        for run, common in equal_runs(apertures):
+            yield self._record(maps[run], common, slots[run], units[run])
 
     def _plain(self, rows: Rows, aperture: Aperture) -> tuple[_Maps, Array]:
         """The maps less their standing response, and which of them need more."""
-        spectrum = aperture.window.astype(np.float32) @ rows.power
         standing = rows.standing(aperture.window)
         residual = rows.without(standing)
         cells = aperture.transform(dsp.delay_sums(residual.correlation))
-        power, used = dsp.power(cells), occupied(spectrum)
-        valid = np.broadcast_to(aperture.share > 0, rows.power.shape[:2])
-        by_row, by_subcarrier = interference_weights(residual, valid, used)
+        power = dsp.power(cells)
         floor = noise_floor(power, aperture.live_rows)
-        troubled = (by_row != valid).any(axis=1) | (by_subcarrier != used).any(axis=1)
-        troubled |= holds_strong_mover(power, floor, self._layout.presum)
+        troubled = holds_strong_mover(power, floor, self._layout.presum)
+        troubled |= self._disturbed(rows, standing, residual, aperture)
+        return _Maps.of(cells, rows, standing, aperture), troubled
+
+    def _disturbed(self, rows: Rows, standing: Array, residual: Rows, aperture: Aperture) -> Array:
+        """Which maps show interference or a wandering phase."""
+        used = occupied(dsp.sum_rows(aperture.window, rows.power))
+        valid = np.broadcast_to(aperture.share > 0, rows.power.shape[:-1])
+        by_row, by_subcarrier = interference_weights(residual, valid, used)
+        disturbed = (by_row != valid).any(axis=-1) | (by_subcarrier != used).any(axis=-1)
         if self._derotate:
-            troubled |= phase_wanders(rows.factors(standing, used), aperture.share)
-        return _Maps(cells, standing, spectrum, aperture), troubled
+            disturbed |= phase_wanders(rows.factors(standing, used), aperture.share)
+        return disturbed
 
-    def _careful(self, rows: Rows, slot: int, aperture: Aperture) -> _Maps:
-        """One map. Strong movers disturb the weights and the phase, so those are done twice."""
-        movers: list[Mover] = []
-        turns = None
-        for _ in range(2):
-            still = rows
-            for mover in movers:
-                phasors = aperture.phasors(mover.doppler) * (1 if turns is None else turns)
-                response = mover.gain * dsp.delay_response(self._layout.n, mover.delay)
-                still = still.without(response, phasors)
-            by_row, by_subcarrier, leading, factors = _leading_echo(still, aperture)
-            weighted = self._layout.aperture(slot, aperture.share * by_row, notch=True)
-            turns = None
-            if self._derotate and _is_phase_reference(still, leading, factors):
-                still = still.weighted(by_row, by_subcarrier)
-                turns = common_phase(still, leading, factors, weighted)
-            steady = rows.weighted(by_row, by_subcarrier)
-            steady = steady if turns is None else steady.turned_back(turns)
-            standing = steady.standing(weighted.window)
-            movers, cells = subtract_movers(steady.without(standing), weighted, self._layout.presum)
-            if not movers:
-                break
-        spectrum = weighted.window @ steady.power
-        maps = _Maps(cells[None], standing[None], spectrum[None], weighted)
+    def _careful(self, rows: Rows, slot: int, aperture: Aperture) -> tuple[_Maps, Aperture]:
+        """One map. Strong movers blur the weights and the phase, so those are measured twice."""
+        conditions = self._conditions(rows, slot, aperture)
+        one, movers = self._without_movers(rows, conditions, aperture)
         if movers:
-            maps.cleaned_above = _SCALLOPING * float(np.abs(cells).max())
-            self._restore(maps, movers, occupied(rows.power.sum(axis=0)))
-        return maps
+            still, turns = rows, conditions.turns if conditions else 1
+            for mover in movers:
+                phasors = aperture.phasors(mover.doppler) * turns
+                still = still.without(mover.response(self._layout.n), phasors)
+            first, conditions = conditions, self._conditions(still, slot, aperture)
+            if first or conditions:
+                one, movers = self._without_movers(rows, conditions, aperture)
+        aperture = conditions.aperture if conditions else aperture
+        if movers:
+            _restore(one, movers, aperture, occupied(rows.power.sum(axis=0)))
+        return one, aperture
 
-    def _restore(self, maps: _Maps, movers: list[Mover], used: Array) -> None:
-        """Put the movers back without their sidelobes, for the detector to judge like any echo."""
-        aperture, n = maps.aperture, self._layout.n
-        beam = (
-            clean_beam(used.astype(float))
-            * maps.spectrum.sum()
-            / (aperture.window @ aperture.share)
-        )
-        for mover in movers:
-            response = mover.gain * dsp.delay_response(n, mover.delay)
-            by_doppler = aperture.transform(aperture.echo(mover.doppler)[:, None])
-            maps.cells += (by_doppler * dsp.delay_sums(beam * response)).astype(np.complex64)
-            # Its mean is no clutter.
-            maps.standing = maps.standing - response * (
-                aperture.phasors(mover.doppler) @ aperture.taper
-            )
+    def _conditions(self, rows: Rows, slot: int, aperture: Aperture) -> _Conditions | None:
+        standing = rows.standing(aperture.window)
+        if not self._disturbed(rows, standing, rows.without(standing), aperture):
+            return None
+        by_row, by_subcarrier, leading, factors = _leading_echo(rows, aperture)
+        aperture = self._layout.aperture(slot, aperture.share * by_row, notch=True)
+        found = _Conditions(by_row, by_subcarrier, aperture, np.ones(aperture.rows))
+        if self._derotate and is_phase_reference(rows, leading, factors):
+            turns = common_phase(rows.weighted(by_row, by_subcarrier), leading, factors, aperture)
+            if turns is not None:
+                found.turns, found.followed = turns, leading
+        return found
 
-    def _record(self, maps: _Maps, slots: Array, units: Array) -> Record:
-        aperture, gain = maps.aperture, maps.spectrum.sum(axis=1, dtype=float)
-        standing = dsp.delay_sums(maps.standing * clean_beam(maps.spectrum)) * gain[:, None]
-        standing = dsp.power(standing)
+    def _without_movers(
+        self, rows: Rows, conditions: _Conditions | None, aperture: Aperture
+    ) -> tuple[_Maps, list[Mover]]:
+        if conditions:
+            rows = rows.weighted(conditions.by_row, conditions.by_subcarrier)
+            rows, aperture = rows.turned_back(conditions.turns), conditions.aperture
+        standing = rows.standing(aperture.window)
+        movers, cells = subtract_movers(rows.without(standing), aperture, self._layout.presum)
+        one = _Maps.of(cells, rows, standing, aperture)
+        if conditions and conditions.followed is not None:
+            # Half of what an echo has in common with the clutter is phase, and that was followed.
+            response = conditions.followed[None].astype(complex)
+            one.mirroring = np.sqrt(overlap(one.spectrum.astype(float), response, 0) / 2)
+        return one, movers
+
+    def _record(self, maps: _Maps, aperture: Aperture, slots: Array, units: Array) -> Record:
+        gain = maps.spectrum.sum(axis=1, dtype=float)
+        standing = _by_delay(maps.standing, maps.spectrum) * gain[:, None] ** 2
         floor = noise_floor(dsp.power(maps.cells), aperture.live_rows)
-        floor = np.maximum(floor, _ROUNDING_NOISE * standing.max(axis=1) + 1e-30)
+        floor = np.maximum(floor, _ROUNDING_NOISE * standing.max(axis=1) + _TINY)
         noise_gain = gain[-1] / (aperture.window @ aperture.share)
         return Record(
             maps.cells * (1 / np.sqrt(floor)).astype(np.float32)[:, None, None],
             slots,
             spectrum=maps.spectrum,
+            mirroring=maps.mirroring if maps.mirroring.any() else None,
             noise_power=float(floor[-1] / noise_gain * units[-1]),
             layout=self._layout,
             aperture=aperture,
             standing=standing / floor[:, None],
             cleaned_above=maps.cleaned_above / np.sqrt(floor),
         )
+
+
+def _restore(one: _Maps, movers: list[Mover], aperture: Aperture, used: Array) -> None:
+    """Put the movers back without their sidelobes, for the detector to judge like any echo."""
+    one.cleaned_above = _SCALLOPING * np.sqrt(dsp.power(one.cells).max())
+    beam = clean_beam(used.astype(float)) * one.spectrum.sum() / (aperture.window @ aperture.share)
+    for mover in movers:
+        response = mover.response(len(used))
+        by_doppler = aperture.transform(aperture.echo(mover.doppler)[:, None]).astype(np.complex64)
+        one.cells += by_doppler * dsp.delay_sums(beam * response).astype(np.complex64)
+        # Its mean over the map is no clutter.
+        one.standing -= response * (aperture.phasors(mover.doppler) @ aperture.taper)
+
+
+def _by_delay(responses: Array, spectrum: Array) -> Array:
+    """The power of these responses at each delay, without the sidelobes of their strong paths."""
+    beam, used = clean_beam(spectrum), occupied(spectrum)
+    magnitude = np.abs(dsp.delay_sums(responses * (beam * used)))
+    # Unused subcarriers within the band lay a pedestal under every path.
+    pedestal = _SCALLOPING * magnitude.max(axis=1) * (beam * ~used).sum(axis=1)
+    return np.maximum(magnitude - pedestal[:, None], 0) ** 2
 
 
 def _leading_echo(rows: Rows, aperture: Aperture) -> tuple[Array, Array, Array, Array]:
@@ -180,9 +232,3 @@ def _leading_echo(rows: Rows, aperture: Aperture) -> tuple[Array, Array, Array, 
         if np.array_equal(weights[0], valid) and np.array_equal(weights[1], used):
             break
     return *weights, leading, factors
-
-
-def _is_phase_reference(rows: Rows, leading: Array, factors: Array) -> bool:
-    explained = np.median(dsp.power(factors) * (rows.power @ dsp.power(leading)))
-    noise = np.median(rows.without(leading, factors).received_power().mean(axis=1))
-    return bool(explained > PHASE_REFERENCE_CNR * noise)

@@ -3,11 +3,12 @@
 import numpy as np
 import scipy.fft
 import scipy.ndimage
+import scipy.special
 
 from ... import dsp
 from ...checks import Array
 from ..aperture import Aperture
-from .movers import fit_delay
+from .movers import climb
 from .rows import Rows
 
 # Weaker clutter than this, summed over a slot, makes too noisy a phase reference.
@@ -15,6 +16,8 @@ PHASE_REFERENCE_CNR = 30.0
 # A mover in the clutter's cell varies its phase and its amplitude alike. Oscillators vary the
 # phase alone, which counts from this ratio of variances.
 _PHASE_OVER_AMPLITUDE = 4.0
+# A short map needs a higher ratio, so that noise passes for wander only this seldom.
+_FALSE_WANDER = 1e-4
 # Under this RMS phase in radians, a mover is not made to stand still by following it.
 _SMALL_PHASE = 0.3
 # A slower turn, in cycles a map, would leave a mover in the notch anyway.
@@ -23,16 +26,28 @@ _SLOW_TURN = 0.75
 _STEADY_TURN = 4.0
 # A standing echo explains this share of what the leading echo leaves at its delay.
 _STANDING_SHARE = 0.7
-# An echo with this share of its energy at one delay is one reflector, and no room.
-_ONE_PATH = 0.99
+# A second path stands this far over the median of a response's profile, and has this share of
+# the first's power.
+_PATH, _PATH_SHARE = 30.0, 0.003
 # Phase and amplitude are compared over this many neighbouring cosine terms.
 _BAND_TERMS = 5
+# A band this far over the median of them holds a line.
+_LINE = 8.0
+
+
+def is_phase_reference(rows: Rows, leading: Array, factors: Array) -> bool:
+    """Whether the leading response is strong enough for its factors' phases to be of use."""
+    explained = np.median(dsp.power(factors) * dsp.dot_rows(rows.power, dsp.power(leading)))
+    noise = np.median(rows.without(leading, factors).received_power().mean(axis=1))
+    return bool(explained > PHASE_REFERENCE_CNR * noise)
 
 
 def phase_wanders(factors: Array, weights: Array) -> Array:
     """Whether the phase of these factors, (..., rows), varies far more than their amplitude."""
     phase, level = _polar(factors, weights)
-    return _variance(phase, weights) > _PHASE_OVER_AMPLITUDE * _variance(level, weights)
+    freedom = np.count_nonzero(weights) - 1
+    least = max(_PHASE_OVER_AMPLITUDE, scipy.special.fdtri(freedom, freedom, 1 - _FALSE_WANDER))
+    return _variance(phase, weights) > least * _variance(level, weights)
 
 
 def common_phase(rows: Rows, leading: Array, factors: Array, aperture: Aperture) -> Array | None:
@@ -45,23 +60,53 @@ def common_phase(rows: Rows, leading: Array, factors: Array, aperture: Aperture)
     if not phase_wanders(factors, aperture.share):
         return None
     valid = aperture.share > 0
+    if not leads_by_moving(rows, leading, factors, aperture):
+        return _turns(_without_movers(rows, leading, factors, aperture), valid)
+    if _something_stands(rows, leading, factors, aperture):
+        return None
+    # The mover keeps its Doppler, and may still show a wander that the clutter shares.
     weights, times = aperture.share[valid], aperture.times[valid]
     phase, level = _polar(factors[valid], weights)
-    if _variance(phase, weights) > _SMALL_PHASE**2:
-        if _something_stands(rows, leading, factors, aperture):
-            return None
-        slope = np.polyfit(times, phase, 1, w=np.sqrt(weights))[0]
-        steps = np.diff(phase)
-        steady = abs(steps.mean()) * np.sqrt(len(steps)) > _STEADY_TURN * steps.std()
-        fast = abs(slope) * aperture.rows > 2 * np.pi * _SLOW_TURN
-        if steady and fast and not _is_room(leading * rows.power.sum(axis=0), rows):
-            # The leading echo is a mover: it keeps its Doppler, and may still show the wander.
-            phase = phase - slope * times
-            if _variance(phase, weights) <= _PHASE_OVER_AMPLITUDE * _variance(level, weights):
-                return None
-    turns = np.ones(aperture.rows, dtype=complex)
-    turns[valid] = np.exp(1j * _without_movers(phase, level, weights))
+    phase -= _slope(times, phase, weights) * times
+    if _variance(phase, weights) <= _PHASE_OVER_AMPLITUDE * _variance(level, weights):
+        return None
+    return _held_still(rows, _turns(phase, valid), aperture)
+
+
+def leads_by_moving(rows: Rows, leading: Array, factors: Array, aperture: Aperture) -> bool:
+    """Whether the leading response is a mover's, and not the clutter under a common phase."""
+    valid = aperture.share > 0
+    weights, times = aperture.share[valid], aperture.times[valid]
+    phase = _polar(factors[valid], weights)[0]
+    if _variance(phase, weights) <= _SMALL_PHASE**2:
+        return False
+    if _something_stands(rows, leading, factors, aperture):
+        return True
+    steps = np.diff(phase)
+    steady = abs(steps.mean()) * np.sqrt(len(steps)) > _STEADY_TURN * steps.std()
+    fast = abs(_slope(times, phase, weights)) * aperture.rows > 2 * np.pi * _SLOW_TURN
+    return bool(steady and fast and not _is_room(rows, leading))
+
+
+def _slope(times: Array, phase: Array, weights: Array) -> float:
+    centred = times - weights @ times / weights.sum()
+    return float((weights * centred) @ phase / (weights @ centred**2))
+
+
+def _turns(phase: Array, valid: Array) -> Array:
+    turns = np.ones(len(valid), dtype=complex)
+    turns[valid] = np.exp(1j * phase)
     return turns
+
+
+def _held_still(rows: Rows, turns: Array, aperture: Aperture) -> Array:
+    """These turns with the slow trend that went out with a mover's Doppler, from the clutter."""
+
+    def standing_energy(dopplers: Array) -> Array:
+        match = aperture.window * (turns * aperture.phasors(dopplers)).conj()
+        return dsp.power(dsp.sum_rows(match, rows.correlation)).sum(axis=1)
+
+    return turns * aperture.phasors(climb(standing_energy, 0))
 
 
 def _polar(factors: Array, weights: Array) -> tuple[Array, Array]:
@@ -82,31 +127,48 @@ def _something_stands(rows: Rows, leading: Array, factors: Array, aperture: Aper
     # What the leading echo's fit leaves of a constant.
     constant = 1 - factors * (share @ factors.conj()) / (share @ dsp.power(factors))
     by_delay = dsp.delay_sums(rows.without(leading, factors).correlation)
-    explained = dsp.power(constant.conj() @ by_delay) / (share @ dsp.power(constant))
+    explained = dsp.power(dsp.sum_rows(constant.conj(), by_delay)) / (share @ dsp.power(constant))
     total = np.divide(1, share, out=np.zeros_like(share), where=share > 0) @ dsp.power(by_delay)
     return bool(np.any(explained > _STANDING_SHARE * total))
 
 
-def _is_room(correlation: Array, rows: Rows) -> bool:
+def _is_room(rows: Rows, leading: Array) -> bool:
     """Several paths that turn together, the strongest at delay 0, are a carrier offset's work."""
     spectrum = rows.power.sum(axis=0)
-    peak = int(np.argmax(np.abs(dsp.delay_sums(correlation))))
-    delay = fit_delay(correlation, peak)
-    at_peak = abs(correlation @ dsp.delay_response(len(spectrum), -delay)) ** 2 / spectrum.sum()
-    energy = np.sum(dsp.power(correlation) / np.maximum(spectrum, 1e-9))
-    return min(peak, len(spectrum) - peak) <= 1 and at_peak < _ONE_PATH * energy
+    peak, others = _other_paths(leading, spectrum)
+    by_delay = dsp.power(dsp.delay_sums(others * spectrum))
+    least = max(_PATH * np.median(by_delay), _PATH_SHARE * (np.abs(leading) @ spectrum) ** 2)
+    return min(peak, len(leading) - peak) <= 1 and by_delay.max() > least
 
 
-def _without_movers(phase: Array, level: Array, weights: Array) -> Array:
-    """The phase less those of its frequencies at which the amplitude varies as much.
+def _other_paths(response: Array, spectrum: Array) -> tuple[int, Array]:
+    """The range cell of the strongest path, and the response without what lies in that cell."""
+    n, root = len(response), np.sqrt(spectrum)
+    peak = int(np.argmax(np.abs(dsp.delay_sums(response * spectrum))))
+    cell = dsp.delay_response(n, peak + np.array([-0.5, 0, 0.5])).T
+    gains = np.linalg.lstsq(cell * root[:, None], response * root, rcond=None)[0]
+    return peak, response - cell @ gains
 
-    A mover in the clutter's cell is there, and following it would mirror its Doppler.
+
+def _without_movers(rows: Rows, leading: Array, factors: Array, aperture: Aperture) -> Array:
+    """The phase of the valid rows, without that of movers in the strongest path's cell.
+
+    Following theirs would mirror their Doppler. They show as lines in the amplitude's spectrum.
+    At those frequencies the phase comes from the other paths, or is left alone if there are none.
     """
+    valid = aperture.share > 0
+    weights = aperture.share[valid]
+    phase, level = _polar(factors[valid], weights)
     level = (level - weights @ level / weights.sum()) * np.sqrt(weights)
-    phase_terms, level_terms = scipy.fft.dct(np.stack([phase, level]), norm="ortho")
-    phase_terms[0] = 0
-    phase_power, level_power = scipy.ndimage.uniform_filter1d(
-        np.stack([phase_terms, level_terms]) ** 2, _BAND_TERMS
-    )
-    phase_terms[phase_power < _PHASE_OVER_AMPLITUDE * level_power] = 0
-    return scipy.fft.idct(phase_terms, norm="ortho")
+    terms = scipy.fft.dct(np.stack([phase, level]), norm="ortho")
+    terms[0, 0] = 0
+    phase_power, level_power = scipy.ndimage.uniform_filter1d(terms**2, _BAND_TERMS)
+    if (lines := level_power > _LINE * np.median(level_power)).any():
+        others = _other_paths(leading, rows.power.sum(axis=0))[1]
+        left = rows.without(leading, factors).factors(others, np.ones(len(others)))
+        error = scipy.fft.dct(np.angle(1 + left[valid] / factors[valid]), norm="ortho")
+        if np.median(error**2) < level_power[lines].mean():
+            terms[0, lines] += error[lines]
+        else:
+            terms[0, lines & (phase_power < _PHASE_OVER_AMPLITUDE * level_power)] = 0
+    return scipy.fft.idct(terms[0], norm="ortho")

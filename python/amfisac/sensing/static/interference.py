@@ -41,7 +41,7 @@ def interference_weights(
     power = residual.received_power()
     by_row, by_subcarrier = earlier or (valid, used)
     rows, subcarriers = (np.count_nonzero(each, axis=-1, keepdims=True) for each in (valid, used))
-    by_row = inverse_variance(_mean(power, by_subcarrier), valid, np.maximum(subcarriers, 1))
+    by_row = inverse_variance(dsp.dot_rows(power, by_subcarrier), valid, np.maximum(subcarriers, 1))
     if (raised := valid & (by_row < 1)).any():
         root = np.sqrt(residual.power[raised])
         whitened = np.divide(residual.correlation[raised], root, where=root > 0, out=root + 0j)
@@ -49,11 +49,5 @@ def interference_weights(
         by_delay = dsp.power(dsp.delay_sums(whitened * np.sqrt(band)))
         echo = np.median(by_delay, axis=1) / np.log(2) < _SPREAD_SHARE * by_delay.mean(axis=1)
         by_row[raised] = np.where(echo, 1, by_row[raised])
-    by_subcarrier = inverse_variance(
-        _mean(power.swapaxes(-1, -2), by_row), used, np.maximum(rows, 1)
-    )
+    by_subcarrier = inverse_variance(dsp.sum_rows(by_row, power), used, np.maximum(rows, 1))
     return by_row, by_subcarrier
-
-
-def _mean(power: Array, weights: Array) -> Array:
-    return (power @ weights.astype(np.float32)[..., None])[..., 0]

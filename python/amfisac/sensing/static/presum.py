@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ... import dsp
+from ... import dsp, fast
 from ...checks import Array
 from ..dwells import Dwells
 from ..layout import MapLayout
@@ -14,7 +14,7 @@ from .common_phase import PHASE_REFERENCE_CNR
 from .interference import inverse_variance
 
 # The clutter that a batch's slots are set against is the mean of the batch before.
-_LEAST_BATCH_SLOTS = 32
+_BATCH_SAMPLES, _LEAST_BATCH_SLOTS = 2**18, 32
 # The share of a slot's energy that single precision cannot resolve in a difference.
 _RESOLUTION = 1e-5
 
@@ -30,18 +30,23 @@ class PreSummer:
         self._presum, self._derotate = layout.presum, derotate
         # A batch must end where a map does, or that map would wait for slots beyond it.
         common = math.gcd(layout.rows, layout.hop)
-        wanted = max(dsp.PIECE_SAMPLES // layout.n, _LEAST_BATCH_SLOTS) // layout.presum
+        wanted = max(_BATCH_SAMPLES // layout.n, _LEAST_BATCH_SLOTS) // layout.presum
         rows = next(count for count in range(max(wanted, 1), 0, -1) if common % count == 0)
         self._batches = Dwells(rows * layout.presum, rows * layout.presum)
+        self._correlate = fast.correlator(layout.n) or correlate
         self._clutter: Array | None = None
         self.invalid_slots = 0
 
     def __call__(self, record: Record) -> Iterator[Record]:
         assert record.sent is not None
         y, x = record.samples, record.sent
-        for piece in dsp.pieces(len(y), y.shape[1]):
-            correlation, power, energy = _correlate(y[piece], x[piece])
-            self.invalid_slots += int(np.count_nonzero(energy == 0))
+        for piece in dsp.pieces(len(y), y.shape[1], _BATCH_SAMPLES):
+            with np.errstate(invalid="ignore", over="ignore"):
+                correlation, power, energy = self._correlate(y[piece], x[piece])
+                both = energy * np.einsum("mf->m", power)
+            if (invalid := ~((both > 0) & np.isfinite(both))).any():
+                correlation[invalid] = power[invalid] = energy[invalid] = 0
+                self.invalid_slots += int(np.count_nonzero(invalid))
             if self._presum == 1:
                 valid = (energy > 0).astype(float)
                 yield Record(
@@ -57,42 +62,33 @@ class PreSummer:
                     yield Record(sums, slots, valid=valid, weights=weights, spectrum=spectrum)
 
     def _sum(self, correlation: Array, power: Array, energy: Array) -> tuple[Array, Array, Array]:
-        valid = energy > 0
-        if self._clutter is None and valid.any():
+        """The rows of one batch, and the mean weight of the slots in each."""
+        shape, valid = (-1, self._presum), energy > 0
+        by_row = [each.reshape(*shape, power.shape[1]) for each in (correlation, power)]
+        if not valid.any():
+            return by_row[0][:, 0], by_row[1][:, 0], np.zeros(len(by_row[0]))
+        if self._clutter is None:
             first = np.argmax(valid)
             self._clutter = correlation[first] / (power[first] + 0.1 * power[first].mean())
             self._sum(correlation, power, energy)
-        shape = (-1, 1, self._presum)
-        weights, turns, row_turns = valid.astype(np.float32), np.ones(1), np.ones(1)
-        if self._clutter is not None and valid.any():
-            overlap = np.einsum("mf,f->m", correlation, self._clutter.conj()).astype(complex)
-            expected = np.einsum("mf,f->m", power, dsp.power(self._clutter))
-            explained = dsp.power(overlap) / np.maximum(expected, np.finfo(np.float32).tiny)
-            residual = np.maximum(energy - explained, _RESOLUTION * energy)
-            weights = inverse_variance(residual, valid, power.shape[1]).astype(np.float32)
-            noise = np.median(residual[valid]) / power.shape[1]
-            if self._derotate and np.median(explained[valid]) > PHASE_REFERENCE_CNR * noise:
-                row_turns = np.exp(1j * np.angle((weights * overlap).reshape(shape).sum(axis=2)))
-                turns = np.exp(-1j * np.angle(overlap)).reshape(shape) * row_turns[..., None]
-        factors = (weights.reshape(shape) * turns).astype(np.complex64)
-        sums = (factors @ correlation.reshape(len(factors), self._presum, -1))[:, 0]
-        spectrum = (weights.reshape(shape) @ power.reshape(len(factors), self._presum, -1))[:, 0]
-        if valid.any():
-            total = spectrum.sum(axis=0)
-            clutter = (sums * row_turns.conj()).sum(axis=0) / (total + 1e-6 * total.mean())
-            self._clutter = clutter.astype(np.complex64)
-        return sums, spectrum, weights.reshape(-1, self._presum).mean(axis=1, dtype=float)
+        overlap = dsp.dot_rows(correlation, self._clutter.conj()).astype(complex)
+        expected = dsp.dot_rows(power, dsp.power(self._clutter))
+        explained = dsp.power(overlap) / np.maximum(expected, np.finfo(np.float32).tiny)
+        residual = np.maximum(energy - explained, _RESOLUTION * energy)
+        weights = inverse_variance(residual, valid, power.shape[1]).reshape(shape)
+        factors, row_turns = weights, np.ones(len(weights))
+        clutter, noise = weights.ravel() @ explained, weights.ravel() @ residual / power.shape[1]
+        if self._derotate and clutter > PHASE_REFERENCE_CNR * noise:
+            overlap = overlap.reshape(shape)
+            row_turns = np.exp(1j * np.angle((weights * overlap).sum(axis=1)))
+            factors = weights * np.exp(-1j * np.angle(overlap)) * row_turns[:, None]
+        sums, spectrum = dsp.sum_rows(factors, by_row[0]), dsp.sum_rows(weights, by_row[1])
+        total = spectrum.sum(axis=0)
+        self._clutter = dsp.sum_rows(row_turns.conj(), sums) / (total + 1e-6 * total.mean())
+        return sums, spectrum, weights.mean(axis=1)
 
 
-def _correlate(y: Array, x: Array) -> tuple[Array, Array, Array]:
-    """X*·Y, |X|² and ‖y‖² of each slot, all zeros where it is invalid."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        X, correlation = dsp.fft(x), dsp.fft(y)
-        parts = correlation.view(np.float32)
-        energy = np.einsum("mf,mf->m", parts, parts).astype(float)
-        power = dsp.power(X)
-        correlation *= np.conjugate(X, out=X)
-        both = energy * np.einsum("mf->m", power)
-    if (invalid := ~((both > 0) & np.isfinite(both))).any():
-        correlation[invalid] = power[invalid] = energy[invalid] = 0
-    return correlation, power, energy
+def correlate(y: Array, x: Array) -> tuple[Array, Array, Array]:
+    """X*·Y, |X|² and ‖y‖² of each slot."""
+    X, Y = dsp.fft(x), dsp.fft(y)
+    return X.conj() * Y, dsp.power(X), dsp.power(Y).sum(axis=1, dtype=float)

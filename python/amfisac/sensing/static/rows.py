@@ -24,18 +24,23 @@ class Rows:
             left = right = weights
         else:
             left, right = weights * factors.conj(), weights * dsp.power(factors)
-        return _over_rows(left, self.correlation) / (_over_rows(right, self.power) + _TINY)
+        return dsp.sum_rows(left, self.correlation) / (dsp.sum_rows(right, self.power) + _TINY)
 
     def factors(self, response: Array, weights: Array) -> Array:
         """Each row's best factor on this response, under these subcarrier weights."""
-        overlap = _over_band(self.correlation, weights * response.conj())
-        return overlap / (_over_band(self.power, weights * dsp.power(response)) + _TINY**2)
+        overlap = dsp.dot_rows(self.correlation, weights * response.conj())
+        return overlap / (dsp.dot_rows(self.power, weights * dsp.power(response)) + _TINY**2)
 
-    def without(self, response: Array, factors: Array | None = None) -> "Rows":
-        """What is left once this response, times each row's factor, is taken out."""
+    def channel(self, response: Array, factors: Array | None = None) -> Array:
+        """What this response, times each row's factor, adds to `correlation`."""
         model = self.power * response[..., None, :].astype(np.complex64)
         if factors is not None:
             model *= factors[..., None].astype(np.complex64)
+        return model
+
+    def without(self, response: Array, factors: Array | None = None) -> "Rows":
+        """What is left once that is taken out."""
+        model = self.channel(response, factors)
         return Rows(np.subtract(self.correlation, model, out=model), self.power)
 
     def turned_back(self, turns: Array) -> "Rows":
@@ -50,11 +55,3 @@ class Rows:
     def received_power(self) -> Array:
         """|Y|² in each cell."""
         return dsp.power(self.correlation) / (self.power + _TINY)
-
-
-def _over_rows(weights: Array, values: Array) -> Array:
-    return (weights.astype(values.dtype)[..., None, :] @ values)[..., 0, :]
-
-
-def _over_band(values: Array, weights: Array) -> Array:
-    return (values @ weights.astype(values.dtype)[..., None])[..., 0]
