@@ -53,13 +53,13 @@ def loss_db(waveform, wobble=0.0, drift=0.0, training_slots=256, level=1.0, **re
     return float(db(bound * floor / target))
 
 
-def apartment(path, training_slots=128, pfa=1e-2):
+def apartment(path, training_slots=128, pfa=1e-2, seed=1):
     """Each measured snapshot as one slot's channel, with no noise added.
 
     Returns the AMF's floor under the matched filter's in dB, and false alarms over those asked.
     """
     responses = np.fft.fft(np.load(path).astype(complex))
-    x = transmitted(WAVEFORM, len(responses))
+    x = transmitted(WAVEFORM, len(responses), seed)
     y = dsp.ifft(dsp.fft(x) * responses)
     options = {"clutter": "learned", "training_slots": training_slots}
     mf, amf = (
@@ -135,12 +135,12 @@ def main():
     for label, options in cases.items():
         losses = [loss_db(Waveform(N, basis, "16qam"), **options) for basis in ("ofdm", "sc")]
         print(f"{label}: loss {losses[0]:.2f} dB (OFDM), {losses[1]:.2f} dB (SC)")
-    for path in sorted(arguments.data.glob("uwb_*.npy")) if arguments.data else []:
-        print(
-            "{}: floor {:.1f} dB, cells {:.2f}, detections {:.2f}".format(
-                path.name, *apartment(path)
-            )
-        )
+    for path in sorted(arguments.data.glob("uwb_apartment_*.npy")) if arguments.data else []:
+        runs = np.array([apartment(path, seed=seed) for seed in range(1, 9)])
+        spans = [
+            f"{low:.2f} to {high:.2f}" for low, high in zip(runs.min(0), runs.max(0), strict=True)
+        ]
+        print("{}, 8 payloads: floor {} dB, cells {}, detections {}".format(path.name, *spans))
     for slots, history, items in ((1, 32, 16_384), (1, 0, 16_384), (64, 32, 256)):
         for pfa in (1e-2, 1e-4):
             hits, found, cells = false_alarms(pfa, slots, history, items)

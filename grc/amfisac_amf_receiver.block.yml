@@ -132,8 +132,9 @@ documentation: |-
 
   Known uses every complex gain of the scene's clutter. Paths uses only its delays and powers.
   Learned needs no scene: it puts out nothing but zeros for Training Slots, then stays frozen,
-  or tracks if Memory is above 0. Any retrain message starts again. Above rank 1, train in a
-  scene without targets.
+  or tracks if Memory is above 0. Any retrain message starts again. Train while nothing
+  moves: the block warns if a mover has spoilt the model. Static clutter needs whole maps, and
+  is in the Sensing Receiver.
 
   The gain output estimates the echo's gain at every delay. The SCNR output is each slot's
   linear SCNR for the scene's first target. A slot of zeros or NaN gives zeros, tagged

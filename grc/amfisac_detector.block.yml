@@ -26,6 +26,11 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: max_detections
+  label: Max Detections per Map
+  dtype: raw
+  default: None
+  hide: part
 - id: sample_rate
   label: Sample Rate (Hz)
   dtype: raw
@@ -68,6 +73,7 @@ templates:
         min_doppler=${min_doppler},
         sample_rate=${sample_rate},
         geometry='${geometry}',
+        max_detections=${max_detections},
     )
   callbacks:
   - set_pfa(${pfa})
@@ -77,7 +83,10 @@ documentation: |-
   alarm rate for each cell.
 
   A cell is judged against its own History, or against its neighbours while that is short or
-  an echo stands in it. Each echo gives one message with slot, delay_bin, scnr_db and, where
+  holds a target. Each echo gives one message with slot, delay_bin, scnr_db and, where
   known, doppler_cycles, range_m, doppler_hz and velocity_mps. Maps bring their own axes.
+
+  A map reports only its strongest echoes: Max Detections, or by default one for every 64
+  cells, from 16 to 256.
 
 file_format: 1

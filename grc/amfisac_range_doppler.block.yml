@@ -29,6 +29,11 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: slot_rate
+  label: Slot Rate (Hz)
+  dtype: raw
+  default: None
+  hide: part
 - id: geometry
   label: Geometry
   dtype: enum
@@ -62,8 +67,9 @@ outputs:
 asserts:
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ slots >= 2 }
-- ${ frame is None or frame.slots % slots == 0 }
-- ${ carrier is None or sample_rate is not None }
+- ${ frame is None or frame.slots % slots == 0 or slots > frame.slots }
+- ${ carrier is None or sample_rate is not None or slot_rate is not None }
+- ${ frame is None or slot_rate is None }
 
 templates:
   imports: from gnuradio import amfisac
@@ -77,6 +83,7 @@ templates:
         geometry='${geometry}',
         frame=${frame},
         cp=${cp},
+        slot_rate=${slot_rate},
     )
 
 documentation: |-
@@ -85,6 +92,9 @@ documentation: |-
 
   With a sample rate and a carrier, results come in metres, Hz and m/s. Doppler is positive
   for a target that approaches. Monostatic gives the distance to the target; bistatic gives
-  the echo's extra path, which is twice that. Behind a Synchroniser, give the Frame.
+  the echo's extra path, which is twice that. Behind a Synchroniser, give the Frame. Give
+  Slot Rate where slots are not back to back.
+
+  For maps in metres and seconds, and for static clutter, use the Sensing Receiver.
 
 file_format: 1

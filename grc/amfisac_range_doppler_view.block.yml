@@ -8,10 +8,18 @@ parameters:
   label: Waveform
   dtype: raw
   default: amfisac.Waveform()
+- id: map_input
+  label: Map Input
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: [Stream, Messages]
+  hide: part
 - id: slots
   label: Slots per Map
   dtype: raw
   default: '64'
+  hide: ${ 'none' if map_input else 'all' }
 - id: max_db
   label: Colour Scale Top (dB)
   dtype: real
@@ -27,9 +35,13 @@ inputs:
   domain: stream
   dtype: complex
   vlen: ${ int(waveform.n * slots) }
+  hide: ${ not map_input }
 - domain: message
   id: detections
   optional: true
+- domain: message
+  id: maps
+  hide: ${ map_input }
 
 asserts:
 - ${ isinstance(waveform, amfisac.Waveform) }
@@ -39,10 +51,13 @@ asserts:
 templates:
   imports: from gnuradio import amfisac
   make: |-
-    amfisac.range_doppler_view(waveform=${waveform}, slots=${slots}, max_db=${max_db})
+    amfisac.range_doppler_view(waveform=${waveform}, slots=${slots}, max_db=${max_db}, map_input=${map_input})
     ${gui_hint() % ('self.%s.widget' % id)}
 
 documentation: |-
   Shows the latest range-Doppler map on labelled axes, rings its detections and lists them.
+
+  With Map Input set to Messages, connect the maps port of a Sensing Receiver: the view then
+  shows its gate, whatever the size. A stream carries whole maps of Slots per Map rows.
 
 file_format: 1

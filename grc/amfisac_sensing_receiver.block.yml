@@ -12,13 +12,13 @@ parameters:
   label: Clutter
   dtype: enum
   default: learned
-  options: [learned, known, paths]
-  option_labels: [Learned, Known, Paths]
+  options: [static, learned, known, paths]
+  option_labels: [Static, Learned, Known, Paths]
 - id: scene
   label: Scene
   dtype: raw
   default: amfisac.demo_scene()
-  hide: ${ 'none' if clutter != 'learned' else 'all' }
+  hide: ${ 'none' if clutter in ('known', 'paths') else 'all' }
 - id: rank
   label: Rank
   dtype: raw
@@ -49,10 +49,31 @@ parameters:
   dtype: bool
   default: 'True'
   hide: part
+- id: max_range
+  label: Max Range (m)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if max_range is None else 'none' }
+- id: max_speed
+  label: Max Speed (m/s)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if max_speed is None else 'none' }
+- id: speed_resolution
+  label: Speed Resolution (m/s)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if speed_resolution is None else 'none' }
 - id: slots
   label: Slots per Map
   dtype: raw
   default: '64'
+  hide: ${ 'none' if speed_resolution is None else 'all' }
+- id: overlap
+  label: Overlap
+  dtype: real
+  default: '0'
+  hide: part
 - id: window
   label: Window
   dtype: enum
@@ -74,6 +95,11 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: max_detections
+  label: Max Detections per Map
+  dtype: raw
+  default: None
+  hide: part
 - id: sample_rate
   label: Sample Rate (Hz)
   dtype: raw
@@ -81,6 +107,11 @@ parameters:
   hide: part
 - id: carrier
   label: Carrier (Hz)
+  dtype: raw
+  default: None
+  hide: part
+- id: slot_rate
+  label: Slot Rate (Hz)
   dtype: raw
   default: None
   hide: part
@@ -119,13 +150,13 @@ inputs:
 - domain: message
   id: retrain
   optional: true
-  hide: ${ clutter != 'learned' }
+  hide: ${ clutter in ('known', 'paths') }
 
 outputs:
 - label: map
   domain: stream
   dtype: complex
-  vlen: ${ int(waveform.n * slots) }
+  vlen: ${ amfisac.MapLayout.plan(waveform.n, amfisac.MapSettings(slots, max_range=max_range, max_speed=max_speed, speed_resolution=speed_resolution, sample_rate=sample_rate, carrier=carrier, slot_rate=slot_rate, geometry=str(geometry), frame=frame, cp=cp)).cells }
   hide: ${ not map_output }
 - domain: message
   id: detections
@@ -134,16 +165,26 @@ outputs:
   id: model
   optional: true
   hide: ${ clutter != 'learned' }
+- domain: message
+  id: maps
+  optional: true
+- domain: message
+  id: status
+  optional: true
 
 asserts:
 - ${ isinstance(waveform, amfisac.Waveform) }
-- ${ isinstance(scene, amfisac.Scene) or clutter == 'learned' }
+- ${ isinstance(scene, amfisac.Scene) or clutter in ('learned', 'static') }
 - ${ 1 <= rank <= 16 }
 - ${ training_slots >= max(4, 2 * rank) }
 - ${ memory == 0 or memory >= 8 * rank }
 - ${ slots >= 2 }
-- ${ frame is None or frame.slots % slots == 0 }
-- ${ carrier is None or sample_rate is not None }
+- ${ frame is None or speed_resolution is not None or frame.slots % slots == 0 or slots > frame.slots }
+- ${ carrier is None or sample_rate is not None or slot_rate is not None }
+- ${ max_range is None or sample_rate is not None }
+- ${ (max_speed is None and speed_resolution is None) or carrier is not None }
+- ${ frame is None or slot_rate is None }
+- ${ 0 <= overlap <= 0.9 }
 - ${ 0 < pfa < 1 }
 - ${ history == 0 or history >= 4 }
 - ${ 0 <= min_doppler <= 0.5 }
@@ -172,21 +213,39 @@ templates:
         frame=${frame},
         cp=${cp},
         map_output=${map_output},
+        max_range=${max_range},
+        max_speed=${max_speed},
+        speed_resolution=${speed_resolution},
+        slot_rate=${slot_rate},
+        overlap=${overlap},
+        max_detections=${max_detections},
     )
   callbacks:
   - set_scene(${scene})
   - set_pfa(${pfa})
 
 documentation: |-
-  AMF Receiver, Range-Doppler and CFAR Detector in one block: from the received slots y and
-  the transmitted slots x to detections.
+  From the received slots y and the transmitted slots x to detections: clutter filter,
+  range-Doppler maps and CFAR detector in one block.
 
-  Learned needs no scene: it puts out nothing but zeros for Training Slots, then stays frozen,
-  or tracks if Memory is above 0. Any retrain message starts again. Above rank 1, train in a
-  scene without targets.
+  Static removes whatever stands still during a map. It needs no scene and no training: choose
+  it for anything that moves. Learned removes what stood still during Training Slots, so it also
+  finds a target that has arrived and stands, but is blind at a dominant clutter path's range.
+  It stays frozen, or tracks if Memory is above 0; train it while nothing moves. Known and Paths
+  take the clutter from a Scene. Any retrain message starts afresh.
 
-  With a sample rate and a carrier, results come in metres, Hz and m/s. Doppler is positive
-  for a target that approaches. Monostatic gives the distance to the target; bistatic gives
-  the echo's extra path, which is twice that. Behind a Synchroniser, give the Frame.
+  With a Sample Rate and a Carrier, results come in metres, Hz and m/s. Then Speed Resolution
+  sets the length of a map, and Max Range and Max Speed gate what is reported and shown. The
+  block prints what it chose. Give Slot Rate where slots are not back to back, and behind a
+  Synchroniser give the Frame. Overlap is the share of a map's slots that the next has too.
+
+  Doppler is positive for a target that approaches. Monostatic gives the distance to the target;
+  bistatic gives the echo's extra path, which is twice that.
+
+  History is the maps that the detector's clutter map spans. A map reports only its strongest
+  echoes: Max Detections, or by default one for every 64 cells, from 16 to 256.
+
+  To see the maps, connect maps and detections to a QT GUI Range-Doppler whose Map Input is
+  Messages. status reports training, counts and warnings.
 
 file_format: 1

@@ -22,6 +22,8 @@ from .settings import MIN_HISTORY
 
 # Cells are tried in batches, since each brings its reference cells along.
 _BATCH_CELLS = 2**13
+# A flood in a very large map would take many seconds, so only its strongest cells are tried.
+_MOST_TRIED = 2**19
 # An ordered statistic is as sure as a mean of this many cells, allowing for the floor's error.
 _EQUIVALENT_CELLS = 14
 # Neighbours this far over both a cell's history and the floor show that its row has risen.
@@ -82,6 +84,8 @@ class Thresholds:
         least = cfar.least_false_alarm(known if whole else _EQUIVALENT_CELLS, self.pfa) * floors
         tried = np.flatnonzero(power > least.astype(np.float32)[:, None, None])
         empty_row = power.shape[1] // 2 if record.aperture.notch else None
+        if len(tried) > _MOST_TRIED:
+            tried = tried[np.argpartition(power.take(tried), -_MOST_TRIED)[-_MOST_TRIED:]]
         neighbours = cfar.RangeNeighbours(record.samples, power, record.spectrum, empty_row)
         found = []
         for batch in np.array_split(tried, len(tried) // _BATCH_CELLS + 1):

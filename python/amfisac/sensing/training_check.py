@@ -39,7 +39,7 @@ def mover_in_training(correlation: Array, power: Array, responses: Array) -> str
     factors = rows.factors(leading, np.ones(n))
     if not is_phase_reference(rows, leading, factors):
         return None
-    if leads_by_moving(rows, leading, factors, aperture):
+    if leads_by_moving(rows, leading, factors, aperture, direct_path=False):
         return _WARNING
     steady = rows.turned_back(np.exp(1j * np.angle(factors)))
     moving = steady.without(steady.standing(aperture.window)).correlation

@@ -73,8 +73,14 @@ def common_phase(rows: Rows, leading: Array, factors: Array, aperture: Aperture)
     return _held_still(rows, _turns(phase, valid), aperture)
 
 
-def leads_by_moving(rows: Rows, leading: Array, factors: Array, aperture: Aperture) -> bool:
-    """Whether the leading response is a mover's, and not the clutter under a common phase."""
+def leads_by_moving(
+    rows: Rows, leading: Array, factors: Array, aperture: Aperture, direct_path: bool = True
+) -> bool:
+    """Whether the leading response is a mover's, and not the clutter under a common phase.
+
+    Args:
+        direct_path: Whether a room's strongest path must lie at delay 0, unlike a convoy's.
+    """
     valid = aperture.share > 0
     weights, times = aperture.share[valid], aperture.times[valid]
     phase = _polar(factors[valid], weights)[0]
@@ -85,7 +91,7 @@ def leads_by_moving(rows: Rows, leading: Array, factors: Array, aperture: Apertu
     steps = np.diff(phase)
     steady = abs(steps.mean()) * np.sqrt(len(steps)) > _STEADY_TURN * steps.std()
     fast = abs(_slope(times, phase, weights)) * aperture.rows > 2 * np.pi * _SLOW_TURN
-    return bool(steady and fast and not _is_room(rows, leading))
+    return bool(steady and fast and not _is_room(rows, leading, direct_path))
 
 
 def _slope(times: Array, phase: Array, weights: Array) -> float:
@@ -132,13 +138,13 @@ def _something_stands(rows: Rows, leading: Array, factors: Array, aperture: Aper
     return bool(np.any(explained > _STANDING_SHARE * total))
 
 
-def _is_room(rows: Rows, leading: Array) -> bool:
-    """Several paths that turn together, the strongest at delay 0, are a carrier offset's work."""
+def _is_room(rows: Rows, leading: Array, direct_path: bool) -> bool:
+    """Several paths that turn together are a carrier offset's work."""
     spectrum = rows.power.sum(axis=0)
     peak, others = _other_paths(leading, spectrum)
     by_delay = dsp.power(dsp.delay_sums(others * spectrum))
     least = max(_PATH * np.median(by_delay), _PATH_SHARE * (np.abs(leading) @ spectrum) ** 2)
-    return min(peak, len(leading) - peak) <= 1 and by_delay.max() > least
+    return (min(peak, len(leading) - peak) <= 1 or not direct_path) and by_delay.max() > least
 
 
 def _other_paths(response: Array, spectrum: Array) -> tuple[int, Array]:

@@ -1,5 +1,6 @@
 """From slots to rows of X*·Y and |X|², summed over neighbouring slots."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -32,7 +33,10 @@ class PreSummer:
         common = math.gcd(layout.rows, layout.hop)
         wanted = max(_BATCH_SAMPLES // layout.n, _LEAST_BATCH_SLOTS) // layout.presum
         rows = next(count for count in range(max(wanted, 1), 0, -1) if common % count == 0)
-        self._batches = Dwells(rows * layout.presum, rows * layout.presum)
+        self._batch_slots = rows * layout.presum
+        if layout.presum == 1:
+            self._batch_slots = max(wanted // layout.rows, 1) * min(layout.rows, wanted)
+        self._batches = Dwells(self._batch_slots, self._batch_slots)
         self._correlate = fast.correlator(layout.n) or correlate
         self._clutter: Array | None = None
         self.invalid_slots = 0
@@ -40,7 +44,9 @@ class PreSummer:
     def __call__(self, record: Record) -> Iterator[Record]:
         assert record.sent is not None
         y, x = record.samples, record.sent
-        for piece in dsp.pieces(len(y), y.shape[1], _BATCH_SAMPLES):
+        # Cut where the batches are, so that whole ones need no copy.
+        cuts = range(-int(record.slots[0]) % self._batch_slots, len(y), self._batch_slots)
+        for piece in itertools.starmap(slice, itertools.pairwise(sorted({0, *cuts, len(y)}))):
             with np.errstate(invalid="ignore", over="ignore"):
                 correlation, power, energy = self._correlate(y[piece], x[piece])
                 both = energy * np.einsum("mf->m", power)
