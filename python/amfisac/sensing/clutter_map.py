@@ -27,8 +27,8 @@ _ONE_SIDED = 4.0
 _GONE = 16.0
 # Power that varies less than this, as variance over squared mean, is an echo. Noise has 1.
 _STEADY, _STEADY_MAPS = 0.15, 16
-# So is a cell whose value correlates this well with its last one.
-_COHERENT = 0.8
+# So is a cell whose steps in phase agree this well, as an echo's do from 10 dB on.
+_COHERENT = 0.9
 # A mean this far over the median's level comes from something that passed.
 _PASSING = 3.0
 
@@ -131,17 +131,19 @@ class ClutterMap:
         self, values: Array, item: Array, row: Array, delay: Array, notch: bool
     ) -> Array:
         """Whether these raised histories, (cells, maps), come from a target, not from clutter."""
-        power, middle = dsp.power(values).astype(float), self._layout.rows // 2
+        middle = self._layout.rows // 2
         mirror = self.values(values.shape[1], item, (2 * middle - row) % self._layout.rows, delay)
-        mean, mirror = power.mean(axis=1), dsp.power(mirror)
+        mean, mirror = dsp.power(values).mean(axis=1), dsp.power(mirror)
         one_sided = mean > _ONE_SIDED * mirror.mean(axis=1)
         gone = mean > _GONE * mirror[:, :MIN_HISTORY].mean(axis=1)
-        latest = power[:, :_STEADY_MAPS]
-        steady = latest.var(axis=1, ddof=1) < _STEADY * latest.mean(axis=1) ** 2
+        # An echo that stood earlier must not hide one that comes now, so each stretch is tried.
+        length = min(values.shape[1], _STEADY_MAPS)
+        stretches = values[:, : values.shape[1] // length * length].reshape(len(values), -1, length)
+        power = dsp.power(stretches).astype(float)
+        steady = (power.var(axis=2, ddof=1) < _STEADY * power.mean(axis=2) ** 2).any(axis=1)
         # At zero Doppler a cell is its own mirror, and only its phase can tell.
-        later, earlier = values[:, :-1].astype(complex), values[:, 1:].astype(complex)
-        energy = np.sqrt(power[:, :-1].sum(axis=1) * power[:, 1:].sum(axis=1))
-        coherent = np.abs(dsp.inner(earlier, later)) > _COHERENT * energy
+        steps = np.exp(1j * np.diff(np.angle(stretches)))
+        coherent = (np.abs(steps.mean(axis=2)) > _COHERENT).any(axis=1)
         return one_sided | gone | steady | (coherent & (np.abs(row - middle) <= 1) & (not notch))
 
 

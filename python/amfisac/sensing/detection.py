@@ -90,6 +90,7 @@ class Detector:
         if not len(hits := local_maxima(hits, power)):
             return []
         peaks = interpolate(hits[self._within(hits, _PEAKS_PER_DETECTION * self._most)], record)
+        peaks = peaks[~screening.is_rounding(peaks, record)]
         peaks = peaks[screening.clear_of_sidelobes(peaks, record)]
         peaks = screening.merge_spread(peaks[~screening.is_sideband(peaks, record)], record)
         dopplers = _cycles_per_slot(peaks, record.layout)

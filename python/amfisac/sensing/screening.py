@@ -17,6 +17,8 @@ _SPECTRUM_ERROR = 2.0
 _GHOST_MARGIN = 1.5
 # Only an echo this far over its level has sidelobes that can pass for another.
 _STRONG = 30.0
+# Errors lie this far under the strongest echo; and under the clutter, within so many rows of it.
+_ECHO_RANGE, _CLUTTER_RANGE, _NOTCH_ROWS = 1e-10, 1e-12, 3
 # Sidebands are equal if they differ by no more than this share, plus this many noise amplitudes.
 _SIDEBAND_MISMATCH, _SIDEBAND_NOISE = 0.25, 2.0
 # A target's Doppler spread goes on while its power, over three rows, stays this far over its level.
@@ -92,6 +94,18 @@ def _ghosts(coupling: Array, delays: Array, samples: int) -> Array:
     taken = _GHOST_MARGIN * np.take_along_axis(coupling, nearest, axis=1).max(axis=1)
     # Random data couples an echo to the clutter too, by an amount that averages down.
     return (taken[:, None] + 1 / np.sqrt(samples)) * coupling[:, ::2]
+
+
+def is_rounding(peaks: Peaks, record: Record) -> Array:
+    """Which peaks could be errors of single precision, which show where there is no noise."""
+    strongest = peaks.height[np.searchsorted(peaks.item, peaks.item)]
+    least = _ECHO_RANGE * strongest**2
+    if record.standing is not None:
+        at_notch = np.abs(peaks.doppler) < _NOTCH_ROWS
+        least = np.maximum(
+            least, at_notch * _CLUTTER_RANGE * record.standing.max(axis=1)[peaks.item]
+        )
+    return peaks.height**2 < least
 
 
 def is_sideband(peaks: Peaks, record: Record) -> Array:

@@ -34,8 +34,8 @@ _RIDGE_MAPS, _RIDGE_ROWS, _LEAST_RIDGE_ROWS = 4, 16, 4
 _RIDGE_EXCESS = 6.0
 # A ridge has gone if the present map's is this far under the earlier maps'.
 _RIDGE_GONE = 4.0
-# A ridge up to this far over an echo's own Doppler sidelobes does not count in its SCNR.
-_OWN_RIDGE = 10.0
+# An echo's sidelobes may lie this far over what its cell's power implies: it is between cells.
+_OWN_RIDGE = 4.0
 # No level is taken to lie further under its cell: single precision ends there.
 _DYNAMIC_RANGE = 1e-12
 
@@ -160,12 +160,17 @@ class Thresholds:
             alike, ridge = alike[raised], ridges[which[raised]]
             if not len(alike):
                 continue
+            # An echo's own Doppler sidelobes are a ridge too, but only to others.
+            apart = (self._ridge_rows - cells.row[alike, None, None]) % power.shape[1]
+            own = power[cells.item[alike], cells.row[alike], cells.delay[alike]]
+            foreign = (
+                ridge > _OWN_RIDGE * own * _lower_side(record.aperture.envelope[apart] ** 2)[0]
+            )
+            alike, ridge = alike[foreign], ridge[foreign]
             # The lower side's level is low by choice, and the window makes its cells alike.
             factor = cfar.ordered_statistic_factor(count // 2, math.ceil(count / 4), self.pfa)
             cells.threshold[alike] = np.maximum(cells.threshold[alike], factor * ridge)
-            own = power[cells.item[alike], cells.row[alike], cells.delay[alike]]
-            foreign = ridge > _OWN_RIDGE * own * np.median(record.aperture.envelope) ** 2
-            cells.level[alike[foreign]] = ridge[foreign]
+            cells.level[alike] = ridge
 
     def _ridges(self, power: Array, maps: int, item: Array, delay: Array) -> tuple[Array, int]:
         """The level along Doppler in these columns, and how many cells it is taken from."""

@@ -24,8 +24,6 @@ from .rows import Rows
 LEAST_ROWS, MOST_ROWS = 4, 2**16
 # Each round of weights takes a burst's leak into the clutter's estimate some 20 dB further down.
 _WEIGHT_ROUNDS = 3
-# Rounding to complex64 is noise too, however clean the input: this share of the clutter's peak.
-_ROUNDING_NOISE = 1e-13
 # Between cells an echo is up to this much higher than in them.
 _SCALLOPING = 2.0
 _TINY = np.finfo(np.float32).tiny
@@ -177,7 +175,7 @@ class StaticCanceller:
         gain = maps.spectrum.sum(axis=1, dtype=float)
         standing = _by_delay(maps.standing, maps.spectrum) * gain[:, None] ** 2
         floor = noise_floor(dsp.power(maps.cells), aperture.live_rows)
-        floor = np.maximum(floor, _ROUNDING_NOISE * standing.max(axis=1) + _TINY)
+        floor = np.maximum(floor, _TINY)
         noise_gain = gain[-1] / (aperture.window @ aperture.share)
         return Record(
             maps.cells * (1 / np.sqrt(floor)).astype(np.float32)[:, None, None],

@@ -62,8 +62,6 @@ def common_phase(rows: Rows, leading: Array, factors: Array, aperture: Aperture)
     valid = aperture.share > 0
     if not leads_by_moving(rows, leading, factors, aperture):
         return _turns(_without_movers(rows, leading, factors, aperture), valid)
-    if _something_stands(rows, leading, factors, aperture):
-        return None
     # The mover keeps its Doppler, and may still show a wander that the clutter shares.
     weights, times = aperture.share[valid], aperture.times[valid]
     phase, level = _polar(factors[valid], weights)
@@ -105,14 +103,19 @@ def _turns(phase: Array, valid: Array) -> Array:
     return turns
 
 
-def _held_still(rows: Rows, turns: Array, aperture: Aperture) -> Array:
-    """These turns with the slow trend that went out with a mover's Doppler, from the clutter."""
+def _held_still(rows: Rows, turns: Array, aperture: Aperture) -> Array | None:
+    """These turns with the slow trend that went out with a mover's Doppler, from the clutter.
 
-    def standing_energy(dopplers: Array) -> Array:
-        match = aperture.window * (turns * aperture.phasors(dopplers)).conj()
-        return dsp.power(dsp.sum_rows(match, rows.correlation)).sum(axis=1)
+    None if the clutter stands better without them: the wander was the mover's own.
+    """
 
-    return turns * aperture.phasors(climb(standing_energy, 0))
+    def standing_energy(factors: Array) -> Array:
+        match = aperture.window * factors.conj()
+        return dsp.power(dsp.sum_rows(match, rows.correlation)).sum(axis=-1)
+
+    trend = climb(lambda dopplers: standing_energy(turns * aperture.phasors(dopplers)), 0)
+    turns = turns * aperture.phasors(trend)
+    return turns if standing_energy(turns) > standing_energy(np.ones(aperture.rows)) else None
 
 
 def _polar(factors: Array, weights: Array) -> tuple[Array, Array]:
