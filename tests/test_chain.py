@@ -253,6 +253,7 @@ def test_a_mover_that_spoils_the_training_is_warned_of(paths, rank):
     [
         ([], 1, 0),
         ([*ROOM, WEAK, TRUCK], 1, 0),
+        ([*ROOM, Path(0.1, 20, 0.04)], 1, 0),
         (ROOM[1:], 1, 0.3),
         (
             [
@@ -263,11 +264,11 @@ def test_a_mover_that_spoils_the_training_is_warned_of(paths, rank):
             0,
         ),
     ],
-    ids=["noise", "weaker movers", "a carrier offset", "wobble"],
+    ids=["noise", "weaker movers", "one in the direct path's cell", "a carrier offset", "wobble"],
 )
 def test_a_sound_training_is_not(paths, rank, turn):
     chain = make_chain(clutter="learned", rank=rank)
-    chain.process(*observe(paths, 5, disturb=lambda y: y * wander(len(y), 0.05, turn)))
+    chain.process(*observe(paths, 5, disturb=lambda y: y * wander(len(y), turn / 6, turn)))
     assert not chain.status.training and chain.status.warning is None
 
 

@@ -75,6 +75,15 @@ def test_false_alarms_under_clutter_lie_in_their_binomial_interval(options, pfa)
     assert low * group <= chain.detector.hits <= high * group
 
 
+@pytest.mark.parametrize(
+    ("n", "options"), [(16, {"history": 0, "slots": 10}), (128, {"overlap": 0.9, "slots": 20})]
+)
+def test_so_they_do_with_few_reference_cells_and_with_maps_that_are_alike(n, options):
+    chain = make_chain(Waveform(n), pfa=1e-2, **options)
+    chain.process(*observe(ROOM[:1], 8192 // n, Waveform(n)))
+    assert chain.detector.hits / chain.detector.cells == pytest.approx(1e-2, rel=0.1)
+
+
 @pytest.mark.parametrize(("name", "most"), [("los", 1), ("nlos", 2.2)])
 @pytest.mark.parametrize("seed", range(1, 7))
 def test_false_alarms_in_a_measured_apartment_with_any_payload(measured, name, most, seed):
@@ -104,8 +113,14 @@ def test_sidelobes_follow_the_pilot_at_any_scale(clutter, pilot, power, scale):
     assert_only(find(y, scale * x, clutter=clutter, pfa=1e-8), [target], 16)
 
 
+def test_a_wide_target_has_the_pilots_sidelobes_in_all_of_its_rows():
+    target, pilot = Path(55, 10, 0.2, doppler_spread(64 * 20, 12)), design_dpi(WAVEFORM, SCENE, 0.3)
+    found = find(*observe([target], 20, pilot=pilot.pilot), **QUIET, pfa=1e-8)
+    assert_only(found, [target], 20, doppler_error=0.1)
+
+
 def test_a_new_pilot_is_measured_within_a_map():
-    target, pilot = Path(55, 5, 0.11), design_dpi(WAVEFORM, SCENE, 0.1).pilot
+    target, pilot = Path(55, 5, 0.11), design_dpi(WAVEFORM, SCENE, 0.5).pilot
     parts = [observe([target], 40, pilot=each) for each in ("zadoff-chu", pilot)]
     y, x = (np.concatenate(each) for each in zip(*parts, strict=True))
     assert_only(find(y, x, **QUIET, pfa=1e-8), [target], 80)
@@ -154,6 +169,15 @@ def test_an_invalid_slot_adds_no_detections_between_separate_blocks():
 def test_a_swerling_1_target_keeps_being_reported(clutter):
     target = Path(55, 0, 0.11, LATE * each_map(gaussian(MAPS, 3)))
     assert_only(find(*observe([*ROOM, target], MAPS), clutter=clutter), [target], 44)
+
+
+def test_a_weak_one_is_found_as_often_as_theory_says():
+    mean_db, maps = 10, 400
+    target = Path(55, mean_db - 37.8, 7 / 64, each_map(gaussian(maps, 3)))
+    own, _ = sort_out(find(*observe([target], maps), **QUIET), target, 1 / 64)
+    # Against the mean of 20 reference cells, which is as sure as the ordered statistic of 32.
+    expected = (1 + (1e-6 ** (-1 / 20) - 1) / (1 + 10 ** (mean_db / 10))) ** -20
+    assert len(own) > scipy.stats.binom.ppf(0.001, maps, expected)
 
 
 def test_two_fluctuating_targets_of_opposite_speeds_away_from_clutter_are_both_kept():
@@ -290,10 +314,12 @@ def test_movers_of_opposite_speeds_are_no_sidebands(delay, second_db):
 
 
 def test_a_barely_detectable_mover_at_a_wall_is_no_sideband():
-    at_wall, in_the_open = Path(3, -25, 10 / 64), Path(80, -25, 10 / 64)
-    found = find(*observe([*ROOM, at_wall, in_the_open], 200))
-    near, far = (len(sort_out(found, each, 1 / 64)[0]) for each in (at_wall, in_the_open))
-    assert 60 < far < 180 and near > far - 25
+    mover = Path(3, -27, 10 / 64)
+    at_wall, in_the_open = (
+        len(sort_out(find(*observe([*room, mover], 200), pfa=1e-4), mover, 1 / 64)[0])
+        for room in ([Path(3, 28)], [])
+    )
+    assert 100 < in_the_open < 180 and at_wall > 0.95 * in_the_open
 
 
 def test_min_doppler_hides_only_slower_echoes():

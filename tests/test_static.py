@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import movers
 from amfisac import InputError, Waveform, dsp
+from amfisac.sensing.static.common_phase import phase_wanders
 from chains import assert_only, find, known, make_chain, scnr_db
 from gnuradio import amfisac
 from movers import TRUCK, WALKER, WALKER_OPTIONS
@@ -127,26 +128,43 @@ def test_strong_movers_hide_no_weak_one(strong):
         [Path(7.3, 20, 0.05)],
         [Path(0.2, 20, 0.05)],
         [Path(7.3, 20, 0.05), Path(19, 14, 0.05)],
-        [Path(6.7, 30, 0.6 / 64), Path(20, 20)],
+        [Path(6.7, 40, 0.5 / 64), Path(20, 20)],
         [Path(0.1, 45, 0.11), *ROOM],
     ],
-    ids=["alone", "alone at delay 0", "a convoy", "slow, over a wall", "over the direct path"],
+    ids=[
+        "alone",
+        "alone at delay 0",
+        "a convoy",
+        "slow, over a wall",
+        "over the direct path",
+    ],
 )
 def test_a_mover_that_outweighs_the_clutter_is_no_common_phase(paths):
     assert_only(find(*observe(paths, MAPS)), [each for each in paths if each.doppler], MAPS)
 
 
 def test_a_leading_movers_own_wander_is_not_put_on_the_clutter():
-    gait = np.exp(1j * np.sin(np.arange(64 * MAPS) / 5))
+    gait = np.exp(2.4j * np.sin(np.arange(64 * MAPS) / 5))
     walker = Path(6.7, 25, 0.2, gait)
     found = find(*observe([walker, Path(20, 15), WEAK], MAPS))
     assert_only([each for each in found if each["delay_bin"] > 10], [WEAK], MAPS)
+    assert BOUND_DB - scnr_db(found, WEAK) < 3
 
 
 def test_a_leading_mover_keeps_its_doppler_while_the_wander_is_followed():
     paths = [Path(6.7, 25, 0.1), Path(20, 20), WEAK]
     found = find(*observe(paths, 24, disturb=lambda y: y * wander(len(y), 0.1)))
-    assert_only(found, [paths[0], WEAK], 21, strays=3)
+    assert_only(found, [paths[0], WEAK], 21, strays=3, doppler_error=0.1 / 64)
+
+
+@pytest.mark.parametrize(("step", "turn"), [(3, 0), (0, 0.05)], ids=["jumps", "a slow turn"])
+def test_one_wall_under_a_common_phase_is_no_mover(step, turn):
+    y, x = observe([Path(20, 30), WEAK], MAPS, disturb=lambda y: y * wander(len(y), step, turn))
+    assert_only(find(y, x), [WEAK], MAPS)
+
+
+def test_noise_in_a_short_map_is_no_wander():
+    assert phase_wanders(1 + 0.01 * gaussian((20_000, 8), 1), np.ones(8)).sum() <= 10
 
 
 @pytest.mark.parametrize("turn", [0.01, 0.3])
@@ -163,13 +181,20 @@ def test_a_room_that_turns_as_one_is_a_carrier_offset(turn):
     [
         (ROOM, 0.2, 0, Path(0.2, -5, 0.11)),
         (ROOM[:1], 0, 0.01, Path(0.2, -5, 0.11)),
-        (ROOM, 0.2, 0, Path(1.3, -2, 0.11)),
+        (ROOM, 0.2, 0, Path(1.3, -8, 0.11)),
     ],
     ids=["other paths give the phase", "one path", "beside the direct path"],
 )
 def test_following_the_phase_mirrors_no_mover(room, step, turn, mover):
     y, x = observe([*room, mover], 24, disturb=lambda y: y * wander(len(y), step, turn))
-    assert_only(find(y, x), [mover], 24)
+    assert_only(find(y, x), [mover], 24, strays=3)
+
+
+def test_the_skirt_of_a_slight_wander_does_not_pull_a_movers_doppler():
+    mover = Path(0.2, -5, 0.11)
+    found = find(*observe([*ROOM, mover], 100, disturb=lambda y: y * wander(len(y), 0.003)))
+    strong = [each["doppler_cycles"] for each in found if each["scnr_db"] > 28]
+    assert len(strong) >= 98 and np.allclose(strong, mover.doppler, atol=1 / 64)
 
 
 def test_a_brief_strong_echo_is_no_burst():

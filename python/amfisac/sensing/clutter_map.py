@@ -127,9 +127,7 @@ class ClutterMap:
         excess = scipy.special.gammainccinv(maps, _FALSE_RAISE) / maps
         return History(maps, values, mean, mean > excess * self._present_floors[item])
 
-    def holds_echo(
-        self, values: Array, item: Array, row: Array, delay: Array, notch: bool
-    ) -> Array:
+    def holds_echo(self, values: Array, item: Array, row: Array, delay: Array) -> Array:
         """Whether these raised histories, (cells, maps), come from a target, not from clutter."""
         middle = self._layout.rows // 2
         mirror = self.values(values.shape[1], item, (2 * middle - row) % self._layout.rows, delay)
@@ -144,7 +142,7 @@ class ClutterMap:
         # At zero Doppler a cell is its own mirror, and only its phase can tell.
         steps = np.exp(1j * np.diff(np.angle(stretches)))
         coherent = (np.abs(steps.mean(axis=2)) > _COHERENT).any(axis=1)
-        return one_sided | gone | steady | (coherent & (np.abs(row - middle) <= 1) & (not notch))
+        return one_sided | gone | steady | (coherent & (np.abs(row - middle) <= 1))
 
 
 def has_passed(mean: Array, median_level: Array) -> Array:

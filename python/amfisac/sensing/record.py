@@ -23,7 +23,6 @@ class Record:
         valid: The share of each item's slots that held a measurement. The others are zeros.
         weights: The mean weight of each item's slots, where interference made some count less.
         spectrum: The measured power on each subcarrier, (n,) or (items, n), to any scale.
-        spectrum_slots: How many slots that is a mean of, or None if it is exact for each item.
         coupling: How far an echo at each half-sample delay is taken for clutter; see `filters`.
         mirroring: The same for each item, of the ghosts at the opposite Doppler that are left
             where the clutter's phase was followed.
@@ -41,7 +40,6 @@ class Record:
     valid: Array | None = None
     weights: Array | None = None
     spectrum: Array | None = None
-    spectrum_slots: int | None = None
     coupling: Array | None = None
     mirroring: Array | None = None
     noise_power: float | None = None

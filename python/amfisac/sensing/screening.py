@@ -9,10 +9,9 @@ from .peaks import Peaks
 from .record import Record
 from .spectrum import clean_beam, range_response
 
-# The share of the sidelobes' envelope that is allowed for an echo that is not quite a point.
+# The share of the sidelobes' envelope that is allowed for an echo that is not quite a point, and
+# for the error of a measured spectrum.
 _SIDELOBE_MARGIN = 0.25
-# A measured spectrum misses an echo's sidelobes by up to this over √(n · its slots).
-_SPECTRUM_ERROR = 2.0
 # The ghosts' bound is for echoes on the half-sample grid, and this covers those between.
 _GHOST_MARGIN = 1.5
 # Only an echo this far over its level has sidelobes that can pass for another.
@@ -62,8 +61,6 @@ def _leakage(strong: Peaks, source: Array, weak: Peaks, record: Record) -> Array
     by_doppler = np.maximum(by_doppler, column * elsewhere)
 
     by_range = _range_sidelobes(spectrum, strong)
-    if record.spectrum_slots:
-        by_range += _SPECTRUM_ERROR / np.sqrt(n * record.spectrum_slots)
     if record.coupling is not None:
         by_range += _ghosts(record.coupling[None], strong.fine_delay, n * rows)
     if record.cleaned_above is not None:

@@ -28,7 +28,6 @@ class Notice:
     """What later stages need to know from one profile on. `Record` explains the fields."""
 
     spectrum: Array
-    spectrum_slots: int
     coupling: Array
     noise_power: float
     model_changed: bool = False
@@ -123,11 +122,11 @@ class SlotFilter(Clutter):
                 valid, out.training_rows = valid_slots(y[rows], x[rows]), rows.stop
             else:
                 if self._notice_due:
-                    self._announce(out, start, self._meter.spectrum, self._meter.slots)
+                    self._announce(out, start, self._meter.spectrum)
                 valid = self._filter_rows(y, x, rows, out)
-            for row, measured in self._meter.measure(x, start + np.flatnonzero(valid)).items():
+            for row, spectrum in self._meter.measure(x, start + np.flatnonzero(valid)).items():
                 if not self.training:
-                    self._announce(out, row, *measured)
+                    self._announce(out, row, spectrum)
             out.invalid_rows += (start + np.flatnonzero(~valid)).tolist()
             if wanted and valid.any():
                 self._learn(y[rows][valid], x[rows][valid])
@@ -166,11 +165,11 @@ class SlotFilter(Clutter):
         if self._kernel:
             self._kernel.set_clutter(responses[0], noise_power, self._floor)
 
-    def _announce(self, out: Profiles, row: int, spectrum: Array, slots: int) -> None:
+    def _announce(self, out: Profiles, row: int, spectrum: Array) -> None:
         responses = self._responses * (self._filter == "amf")
         coupling = filters.coupling(spectrum, responses, self._noise_power)
         changed = out.notices[row].model_changed if row in out.notices else self._model_changed
-        self.notice = Notice(spectrum, slots, coupling, self._noise_power, changed)
+        self.notice = Notice(spectrum, coupling, self._noise_power, changed)
         out.notices[row], out.couplings[row] = self.notice, coupling
         if self._just_trained:
             out.trained_row = row

@@ -23,22 +23,22 @@ class SpectrumMeter:
     """Follows the mean power on each subcarrier, and reports it seldom unless it changes.
 
     Attributes:
-        spectrum, slots: The last report, and how many slots it is a mean of.
+        spectrum: The last report.
     """
 
     def __init__(self, expected: Array) -> None:
-        self.spectrum, self.slots = expected.astype(float), 1
+        self.spectrum = expected.astype(float)
         self._period = _SEGMENT * max(_REPORT_SAMPLES // (_SEGMENT * len(expected)), 4)
         self._restart()
 
-    def measure(self, x: Array, rows: Array) -> dict[int, tuple[Array, int]]:
-        """Take these rows of sent slots. Return the `spectrum` and `slots` that hold from each."""
+    def measure(self, x: Array, rows: Array) -> dict[int, Array]:
+        """Take these rows of sent slots. Return the reports, by the row from which each holds."""
         reports = {}
         while len(rows):
             due = next((age for age in _FIRST_REPORTS if age > self._age), None)
             used, news = self._settle(x, rows, due) if due else self._watch(x, rows)
             if news:
-                reports[int(rows[used - 1])] = self.spectrum, self.slots
+                reports[int(rows[used - 1])] = self.spectrum
             rows = rows[used:]
         return reports
 
@@ -65,7 +65,7 @@ class SpectrumMeter:
         changed = np.flatnonzero(self._differs(segments))
         if len(changed):
             used = int(changed[0] + 1) * _SEGMENT - self._age % _SEGMENT
-            self.spectrum, self.slots = segments[changed[0]], probes
+            self.spectrum = segments[changed[0]]
             self._restart()
             return used, True
         self._add(power[:whole])
@@ -81,7 +81,7 @@ class SpectrumMeter:
         self._count += len(power)
 
     def _report(self) -> None:
-        self.spectrum, self.slots = self._sum / self._count, self._count
+        self.spectrum = self._sum / self._count
 
     def _differs(self, segments: Array) -> Array:
         least = _UNUSED * self.spectrum.mean()

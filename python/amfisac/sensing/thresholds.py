@@ -123,7 +123,6 @@ class Thresholds:
 
     def _by_history(self, cells: Hits, maps: int, record: Record) -> tuple[Array, Array, Array]:
         """The clutter map's estimate, or 0 where it has none; the level; and the threshold."""
-        assert record.aperture is not None
         history = self.clutter_map.history(maps, cells.item, cells.row, cells.delay)
         mapped = history.mean * (history.raised | self.clutter_map.is_enough(maps))
         threshold = cfar.cell_averaging_factor(maps, self.pfa) * mapped
@@ -135,9 +134,7 @@ class Thresholds:
             mapped[raised[passed]] = median[passed]
             factor = cfar.ordered_statistic_factor(maps, rank, self.pfa)
             threshold[raised[passed]] = factor * median[passed]
-            echo = self.clutter_map.holds_echo(
-                values, where.item, where.row, where.delay, record.aperture.notch
-            )
+            echo = self.clutter_map.holds_echo(values, where.item, where.row, where.delay)
             if record.standing is not None:
                 # Only clutter that is there can be restless.
                 echo |= record.standing[where.item, where.delay] < mapped[raised]

@@ -56,24 +56,15 @@ def floats_from_pmt(value: Any) -> Array:
 
 def notice_to_tags(notice: Notice) -> dict[Any, Any]:
     """What a receiver knows, as the tags of one profile."""
-    spectrum = pmt.dict_add(
-        to_dictionary({"slots": notice.spectrum_slots}),
-        _symbol("power"),
-        floats_to_pmt(notice.spectrum / notice.spectrum.mean()),
-    )
+    spectrum = floats_to_pmt(notice.spectrum / notice.spectrum.mean())
     tags = {SPECTRUM: spectrum, COUPLING: floats_to_pmt(notice.coupling)}
     return tags | ({MODEL: pmt.PMT_T} if notice.model_changed else {})
 
 
 def notice_from_tags(tags: Mapping[Any, Any]) -> dict[str, Any]:
     """The fields of a `Record` that these tags set until they come again."""
-    fields: dict[str, Any] = {}
-    if COUPLING in tags:
-        fields["coupling"] = floats_from_pmt(tags[COUPLING])
-    if SPECTRUM in tags:
-        fields["spectrum"] = floats_from_pmt(_entry(tags[SPECTRUM], "power"))
-        fields["spectrum_slots"] = pmt.to_long(_entry(tags[SPECTRUM], "slots"))
-    return fields
+    keys = {"spectrum": SPECTRUM, "coupling": COUPLING}
+    return {name: floats_from_pmt(tags[key]) for name, key in keys.items() if key in tags}
 
 
 def layout_to_pmt(layout: MapLayout) -> Any:

@@ -198,8 +198,6 @@ def _restore(one: _Maps, movers: list[Mover], aperture: Aperture, used: Array) -
         response = mover.response(len(used))
         by_doppler = aperture.transform(aperture.echo(mover.doppler)[:, None]).astype(np.complex64)
         one.cells += by_doppler * dsp.delay_sums(beam * response).astype(np.complex64)
-        # Its mean over the map is no clutter.
-        one.standing -= response * (aperture.phasors(mover.doppler) @ aperture.taper)
 
 
 def _by_delay(responses: Array, spectrum: Array) -> Array:
