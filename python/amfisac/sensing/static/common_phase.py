@@ -62,7 +62,8 @@ def common_phase(rows: Rows, leading: Array, factors: Array, aperture: Aperture)
     valid = aperture.share > 0
     if not leads_by_moving(rows, leading, factors, aperture):
         return _turns(_without_movers(rows, leading, factors, aperture), valid)
-    # The mover keeps its Doppler, and may still show a wander that the clutter shares.
+    # The mover keeps its Doppler, and may still show a wander that the clutter shares. If that
+    # is its own, the clutter will say so once the mover is subtracted.
     weights, times = aperture.share[valid], aperture.times[valid]
     phase, level = _polar(factors[valid], weights)
     phase -= _slope(times, phase, weights) * times
@@ -103,19 +104,14 @@ def _turns(phase: Array, valid: Array) -> Array:
     return turns
 
 
-def _held_still(rows: Rows, turns: Array, aperture: Aperture) -> Array | None:
-    """These turns with the slow trend that went out with a mover's Doppler, from the clutter.
+def _held_still(rows: Rows, turns: Array, aperture: Aperture) -> Array:
+    """These turns with the slow trend that went out with a mover's Doppler, from the clutter."""
 
-    None if the clutter stands better without them: the wander was the mover's own.
-    """
+    def standing_energy(dopplers: Array) -> Array:
+        match = aperture.window * (turns * aperture.phasors(dopplers)).conj()
+        return dsp.power(dsp.sum_rows(match, rows.correlation)).sum(axis=1)
 
-    def standing_energy(factors: Array) -> Array:
-        match = aperture.window * factors.conj()
-        return dsp.power(dsp.sum_rows(match, rows.correlation)).sum(axis=-1)
-
-    trend = climb(lambda dopplers: standing_energy(turns * aperture.phasors(dopplers)), 0)
-    turns = turns * aperture.phasors(trend)
-    return turns if standing_energy(turns) > standing_energy(np.ones(aperture.rows)) else None
+    return turns * aperture.phasors(climb(standing_energy, 0))
 
 
 def _polar(factors: Array, weights: Array) -> tuple[Array, Array]:
