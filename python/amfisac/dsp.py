@@ -33,8 +33,11 @@ def power(x: Array) -> Array:
     if x.dtype != np.complex64 or x.ndim == 0 or not x.flags.c_contiguous:
         return np.square(x.real) + np.square(x.imag)
     # Streams take this way: squaring contiguous floats vectorises.
-    squares = np.square(x.view(np.float32))
-    return squares[..., 0::2] + squares[..., 1::2]
+    result, values = np.empty(x.size, np.float32), x.reshape(-1)
+    for piece in pieces(x.size, 1):
+        squares = np.square(values[piece].view(np.float32))
+        np.add(squares[0::2], squares[1::2], out=result[piece])
+    return result.reshape(x.shape)
 
 
 def inner(a: Array, b: Array) -> Array:

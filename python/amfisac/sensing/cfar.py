@@ -8,7 +8,6 @@ from functools import lru_cache
 
 import numpy as np
 import scipy.fft
-import scipy.optimize
 import scipy.special
 
 from .. import dsp
@@ -56,12 +55,11 @@ def ordered_statistic_factor(cells: int, rank: int, pfa: float) -> float:
     """The threshold over `ordered_statistic` of so many reference cells."""
     # The rank-th smallest is exceeded α-fold with probability Π (K − i)/(K − i + α), i < rank.
     remaining = cells - np.arange(rank)
-
-    def surplus(log_factor: float) -> float:
-        return np.logaddexp(0, log_factor - np.log(remaining)).sum() + math.log(pfa)
-
-    log_factor = scipy.optimize.brentq(surplus, -50, 800)
-    return math.exp(min(log_factor, 300)) * float(np.sum(1 / remaining))
+    # Newton's method from α = 0 climbs the concave Σ ln(1 + α/(K − i)) without overshooting.
+    factor = 0.0
+    while (short := -math.log(pfa) - np.log1p(factor / remaining).sum()) > 1e-9 and factor < 1e150:
+        factor += short / np.sum(1 / (remaining + factor))
+    return factor * float(np.sum(1 / remaining))
 
 
 def ordered_statistic(references: Array, rank: int) -> Array:

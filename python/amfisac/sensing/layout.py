@@ -60,7 +60,7 @@ class MapLayout:
         if frame and settings.slot_rate:
             raise InputError("give frame or slot_rate, not both: a frame fixes its slots' times")
         axes = Axes(
-            n + (frame.prefix if frame else settings.cp),
+            n + settings.cp,
             settings.sample_rate,
             settings.carrier,
             settings.geometry,

@@ -77,6 +77,11 @@ class MapSettings(Settings):
     frame: Frame | None = setting(None, Limits(Frame), "The frame that the slots came in.")
     cp: int = setting(0, Limits(int), "Samples of cyclic prefix, where there is no frame.")
 
+    def __post_init__(self) -> None:
+        if isinstance(self.frame, Frame):
+            checks.store(self, cp=self.frame.prefix)
+        super().__post_init__()
+
 
 @dataclass(frozen=True)
 class DetectorSettings(Settings):

@@ -68,6 +68,8 @@ class SlotFilter(Clutter):
         self._meter = SpectrumMeter(waveform.used * waveform.data_power)
         self._model_changed = self._notice_due = self._just_trained = False
         self.notice: Notice | None = None
+        # Reused, since fresh memory costs about as much as a transform.
+        self._buffer = np.empty((0, self._n), np.complex64)
         self.slot = 0
         self.set_scene(scene)
 
@@ -94,7 +96,9 @@ class SlotFilter(Clutter):
     def __call__(self, record: Record) -> Iterator[Record]:
         assert record.sent is not None
         self.slot, notice = int(record.slots[0]), self.notice
-        out = self.process(record.samples, record.sent)
+        if len(self._buffer) < len(record.slots):
+            self._buffer = np.empty(record.samples.shape, np.complex64)
+        out = self.process(record.samples, record.sent, Profiles(self._buffer[: len(record.slots)]))
         valid = np.ones(len(record.slots), dtype=bool)
         valid[out.invalid_rows] = False
         edges = sorted({out.training_rows, *out.notices, len(valid)})

@@ -45,7 +45,7 @@ class SpectrumMeter:
     def _restart(self) -> None:
         self._age = self._count = 0
         self._sum = np.zeros(len(self.spectrum))
-        self._pending = np.zeros((0, len(self.spectrum)))
+        self._pending = np.zeros((0, len(self.spectrum)), np.float32)
 
     def _settle(self, x: Array, rows: Array, due: int) -> tuple[int, bool]:
         rows = rows[: due - self._age]
@@ -61,14 +61,14 @@ class SpectrumMeter:
             [self._pending, _power(x[rows[(-self._age - 1) % _STRIDE :: _STRIDE]])]
         )
         whole = len(power) // probes * probes
-        segments = power[:whole].reshape(-1, probes, power.shape[1]).mean(axis=1)
+        segments = power[:whole].reshape(-1, probes, power.shape[1]).sum(axis=1) / probes
         changed = np.flatnonzero(self._differs(segments))
         if len(changed):
             used = int(changed[0] + 1) * _SEGMENT - self._age % _SEGMENT
-            self.spectrum = segments[changed[0]]
+            self.spectrum = segments[changed[0]].astype(float)
             self._restart()
             return used, True
-        self._add(power[:whole])
+        self._add(segments, probes)
         self._pending = power[whole:]
         self._age += len(rows)
         if due := self._age % self._period == 0:
@@ -76,9 +76,9 @@ class SpectrumMeter:
             self._sum, self._count = np.zeros_like(self._sum), 0
         return len(rows), due
 
-    def _add(self, power: Array) -> None:
-        self._sum = self._sum + power.sum(axis=0)
-        self._count += len(power)
+    def _add(self, power: Array, slots_each: int = 1) -> None:
+        self._sum = self._sum + slots_each * power.sum(axis=0, dtype=float)
+        self._count += slots_each * len(power)
 
     def _report(self) -> None:
         self.spectrum = self._sum / self._count
@@ -91,7 +91,7 @@ class SpectrumMeter:
 
 
 def _power(x: Array) -> Array:
-    return dsp.power(dsp.fft(x, overwrite=True)).astype(float)
+    return dsp.power(dsp.fft(x, overwrite=True))
 
 
 def occupied(spectrum: Array) -> Array:

@@ -25,7 +25,7 @@ from ._running import report_failure
 # samples. A reader that asks for more still gets its large buffer.
 LARGE_BATCH, SMALL_BATCH = 524_288, 8192
 # A batch is cut down so that it takes about this long, whatever a slot costs: a flowgraph stops
-# and a setter acts only between batches. Batches start at one item, and grow by this factor.
+# and a setter acts only between batches. Batches start small, and grow by this factor.
 _BATCH_SECONDS, _BATCH_GROWTH = 0.1, 8
 _DONE = -1
 _running: "weakref.WeakValueDictionary[str, Block]" = weakref.WeakValueDictionary()
@@ -48,7 +48,6 @@ def between_batches(setter: _Method) -> _Method:
     @functools.wraps(setter)
     def locked(block: "Block", *args: Any, **options: Any) -> Any:
         with block.busy:
-            block._most_items = 1  # The new setting may cost far more.
             return setter(block, *args, **options)
 
     return cast(_Method, locked)
@@ -122,7 +121,9 @@ class Block(gr.basic_block):
         self._log = getattr(self, "logger", None) or logging.getLogger(name)
         self._batches = reads, writes
         self._has_run = False
-        self._most_items, self._taken = 1, 0
+        # A source's first batch sets the size of all of a Throttle's, so it is a whole one.
+        self._most_items = items(reads, LARGE_BATCH // SMALL_BATCH) if inputs else writes
+        self._taken = 0
         self.busy = threading.RLock()
         self.error: Exception | None = None
         self.rejected_messages = 0
