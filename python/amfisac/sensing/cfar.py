@@ -23,8 +23,6 @@ _REFERENCE_CELLS, _GUARD_CELLS = 16, 2
 _ROW_SPACING = 3
 # The ordered statistic's rank, as a share of the reference cells. Rohling recommends 3/4.
 _RANK = 0.75
-# Cells count as independent from this share of a resolution cell apart.
-_APART = 0.87
 
 
 def noise_floor(power: Array, live_rows: int | None = None) -> Array:
@@ -45,9 +43,9 @@ def noise_floor(power: Array, live_rows: int | None = None) -> Array:
     return guess / -np.log(np.clip(share, 0.05, 0.95))
 
 
-def cell_averaging_factor(cells: int, pfa: float) -> float:
+def cell_averaging_factor(cells: Array | int, pfa: float) -> Array:
     """The threshold over the mean of so many reference cells."""
-    return cells * math.expm1(-math.log(pfa) / cells)
+    return cells * np.expm1(-math.log(pfa) / cells)
 
 
 @lru_cache(maxsize=256)
@@ -79,8 +77,9 @@ def least_false_alarm(cells: float, pfa: float) -> float:
 class RangeNeighbours:
     """OS-CFAR along range: the level of a cell is an ordered statistic of its row's cells.
 
-    Reference cells are spaced by the measured bandwidth, so that they are independent. A pilot's
-    tones would lay a pedestal of the echo's own power under them, and are filtered out.
+    Reference cells lie about one resolution cell apart, by the measured bandwidth, and count for
+    less where they lie closer. A pilot's tones would lay a pedestal of the echo's own power under
+    them, and are filtered out.
 
     Args:
         cells: The complex maps, (maps, rows, n).
@@ -94,17 +93,17 @@ class RangeNeighbours:
         noise = spectrum * notch**2
         self._notch = notch * np.sqrt(spectrum.sum(axis=1) / noise.sum(axis=1))[:, None]
         self._tonal = (notch < 1).any(axis=1)
-        self._spacing = np.ceil(_APART / fill(noise)).astype(int)
+        self._spacing = np.round(1 / fill(noise)).astype(int)
+        self._independent_share = np.minimum(self._spacing * fill(noise), 1)
 
     def levels(self, item: Array, row: Array, delay: Array, pfa: float) -> tuple[Array, Array]:
         """The noise level around each of these cells, and the factor on it for this Pfa."""
         _, rows, n = self._power.shape
-        levels, factors = np.empty(len(item)), np.empty(len(item))
+        levels, counts = np.empty(len(item)), np.empty(len(item))
         which = item % len(self._spacing)
         for spacing in set(self._spacing[which].tolist()):
             down, right = _reference_window(rows, n, spacing)
             rank = math.ceil(_RANK * len(down) * len(right))
-            factor = ordered_statistic_factor(down.size * right.size, rank, pfa)
             for tonal in set(self._tonal[which].tolist()):
                 alike = (self._spacing[which] == spacing) & (self._tonal[which] == tonal)
                 lent = (row[alike, None] + down) % rows
@@ -115,8 +114,14 @@ class RangeNeighbours:
                     power, lines = self._without_tones(lines)
                 around = power[lines[:, :, None], ((delay[alike, None] + right) % n)[:, None]]
                 levels[alike] = ordered_statistic(around.reshape(-1, down.size * right.size), rank)
-                factors[alike] = factor
-        return levels, factors
+                counts[alike] = down.size * right.size
+        counts = np.round(counts * self._independent_share[which]).astype(int)
+        distinct, places = np.unique(counts, return_inverse=True)
+        factors = [
+            ordered_statistic_factor(count, round(_RANK * count), pfa)
+            for count in distinct.tolist()
+        ]
+        return levels, np.array(factors)[places]
 
     def _without_tones(self, lines: Array) -> tuple[Array, Array]:
         """The power of these rows of the maps, and where each of them is in it."""

@@ -8,6 +8,7 @@ import scipy.special
 
 from .. import dsp
 from ..checks import Array
+from .cfar import ordered_statistic
 from .layout import MapLayout
 from .settings import MIN_HISTORY
 
@@ -31,6 +32,8 @@ _STEADY, _STEADY_MAPS = 0.15, 16
 _COHERENT = 0.9
 # A mean this far over the median's level comes from something that passed.
 _PASSING = 3.0
+# The maps that are this far over that level are then its own. Noise seldom is.
+_CENSORED = 10.0
 
 
 @dataclass
@@ -145,6 +148,13 @@ class ClutterMap:
         return one_sided | gone | steady | (coherent & (np.abs(row - middle) <= 1))
 
 
-def has_passed(mean: Array, median_level: Array) -> Array:
-    """Whether a history's mean comes from a few strong maps, which are no guide to the next."""
-    return mean > _PASSING * median_level
+def censored_mean(power: Array) -> tuple[Array, Array]:
+    """The mean of each history, (cells, maps), and how many maps it is taken over.
+
+    Where it comes from a few strong maps, which are no guide to the next, those are left out.
+    """
+    median = ordered_statistic(power, math.ceil(power.shape[1] / 2))[:, None]
+    passed = power.mean(axis=1, keepdims=True) > _PASSING * median
+    kept = ~passed | (power <= _CENSORED * median)
+    count = kept.sum(axis=1)
+    return (power * kept).sum(axis=1) / count, count

@@ -15,7 +15,7 @@ import numpy as np
 from .. import dsp
 from ..checks import Array
 from . import cfar
-from .clutter_map import ClutterMap, has_passed
+from .clutter_map import ClutterMap, censored_mean
 from .layout import MapLayout
 from .record import Record
 from .settings import MIN_HISTORY
@@ -128,12 +128,8 @@ class Thresholds:
         threshold = cfar.cell_averaging_factor(maps, self.pfa) * mapped
         if len(raised := np.flatnonzero(history.raised)):
             values, where = history.values[raised], cells[raised]
-            rank = math.ceil(maps / 2)
-            median = cfar.ordered_statistic(dsp.power(values).astype(float), rank)
-            passed = has_passed(mapped[raised], median)
-            mapped[raised[passed]] = median[passed]
-            factor = cfar.ordered_statistic_factor(maps, rank, self.pfa)
-            threshold[raised[passed]] = factor * median[passed]
+            mapped[raised], count = censored_mean(dsp.power(values).astype(float))
+            threshold[raised] = cfar.cell_averaging_factor(count, self.pfa) * mapped[raised]
             echo = self.clutter_map.holds_echo(values, where.item, where.row, where.delay)
             if record.standing is not None:
                 # Only clutter that is there can be restless.
@@ -153,16 +149,19 @@ class Thresholds:
                 cells.item[alike] * n + cells.delay[alike], return_inverse=True
             )
             ridges, count = self._ridges(power, maps, *np.divmod(columns, n))
-            raised = ridges[which] > (1 + _RIDGE_EXCESS / math.sqrt(count)) * cells.level[alike]
+            excess = 1 + _RIDGE_EXCESS / math.sqrt(count)
+            raised = ridges[which] > excess * cells.level[alike]
             alike, ridge = alike[raised], ridges[which[raised]]
             if not len(alike):
                 continue
             # An echo's own Doppler sidelobes are a ridge too, but only to others.
             apart = (self._ridge_rows - cells.row[alike, None, None]) % power.shape[1]
             own = power[cells.item[alike], cells.row[alike], cells.delay[alike]]
-            foreign = (
-                ridge > _OWN_RIDGE * own * _lower_side(record.aperture.envelope[apart] ** 2)[0]
-            )
+            response = own[:, None, None] * record.aperture.envelope[apart] ** 2
+            foreign = ridge > _OWN_RIDGE * _lower_side(response)[0]
+            # Its main lobe lifts its side's median, by about this for the share that it covers.
+            covered = (response > ridge[:, None, None]).mean(axis=2).max(axis=1)
+            foreign &= ridge * (1 - covered) ** 2 > excess * cells.level[alike]
             alike, ridge = alike[foreign], ridge[foreign]
             # The lower side's level is low by choice, and the window makes its cells alike.
             factor = cfar.ordered_statistic_factor(count // 2, math.ceil(count / 4), self.pfa)
