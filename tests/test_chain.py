@@ -362,6 +362,7 @@ def test_process_takes_known_clutter_from_a_scene_file(tmp_path):
     ("flags", "words"),
     [
         ("--clutter static --rank 2", "--rank needs --clutter learned"),
+        ("--model m.json --train 50", "--train is for training"),
         ("--clutter paths", "--scene goes with"),
         ("--max-speed 3", "max_speed needs carrier"),
         ("--max-range 0", "--max-range must be above 0"),

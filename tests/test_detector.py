@@ -113,6 +113,16 @@ def test_sidelobes_follow_the_pilot_at_any_scale(clutter, pilot, power, scale):
     assert_only(find(y, scale * x, clutter=clutter, pfa=1e-8), [target], 16)
 
 
+def test_the_noise_on_a_pilots_tones_is_no_line_of_targets():
+    waveform, target = Waveform(96), Path(30.3, 28, 0.11, LATE)
+    pilot = design_dpi(waveform, SCENE, 1).pilot
+    y, x = observe([*ROOM, target], MAPS, waveform, pilot)
+    own, others = sort_out(find(y, x, waveform, clutter="learned"), target)
+    # So strong a mover has weak ghosts at its own delay and at the direct path's.
+    apart = [min(abs(each["delay_bin"]), abs(each["delay_bin"] - target.delay)) for each in others]
+    assert len(own) == 46 and sum(each > 1 for each in apart) <= 2
+
+
 def test_a_wide_target_has_the_pilots_sidelobes_in_all_of_its_rows():
     target, pilot = Path(55, 10, 0.2, doppler_spread(64 * 20, 12)), design_dpi(WAVEFORM, SCENE, 0.3)
     found = find(*observe([target], 20, pilot=pilot.pilot), **QUIET, pfa=1e-8)

@@ -110,10 +110,17 @@ def test_a_mover_at_the_edge_of_the_notch_gets_its_own_speed(rows):
     [
         [replace(TRUCK, level_db=50)],
         [replace(TRUCK, doppler=WEAK.doppler)],
+        [replace(TRUCK, delay=WEAK.delay - 10.4, doppler=WEAK.doppler)],
         [replace(TRUCK, delay=WEAK.delay)],
         [TRUCK, Path(50.4, 22, -0.31), Path(70.7, 15, 0.05)],
     ],
-    ids=["65 dB stronger", "at the same speed", "at the same range", "three"],
+    ids=[
+        "65 dB stronger",
+        "at the same speed",
+        "and among its neighbours",
+        "at the same range",
+        "three",
+    ],
 )
 def test_strong_movers_hide_no_weak_one(strong):
     found = find(*observe([*ROOM, *strong, WEAK], MAPS))
@@ -165,6 +172,21 @@ def test_one_wall_under_a_common_phase_is_no_mover(step, turn):
 
 def test_noise_in_a_short_map_is_no_wander():
     assert phase_wanders(1 + 0.01 * gaussian((20_000, 8), 1), np.ones(8)).sum() <= 10
+
+
+@pytest.mark.parametrize(
+    "room", [[Path(0, 30), Path(3.3, 36)], [Path(0, 45), Path(3.3, 12)]], ids=["wall", "faint wall"]
+)
+def test_two_paths_that_turn_as_one_are_a_room_whichever_is_stronger(room):
+    y, x = observe([*room, WEAK], MAPS, disturb=lambda y: y * wander(len(y), 0, 0.3))
+    assert_only(find(y, x), [WEAK], MAPS)
+
+
+def test_an_echo_that_leaves_at_any_of_64_times_is_no_phantom():
+    slot = np.arange(64 * 128)
+    thing = Path(20.2, 20, envelope=slot % 128 < 64 + slot // 128)
+    found = find(*observe([*ROOM, thing], 128), history=0)
+    assert_only([each for each in found if abs(each["delay_bin"] - thing.delay) < 1], [], 0)
 
 
 @pytest.mark.parametrize("turn", [0.01, 0.3])

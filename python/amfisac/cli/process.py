@@ -99,6 +99,9 @@ def _check_combination(given: dict[str, Any]) -> None:
     for name, flag in _ONLY_LEARNED.items():
         if name in given and clutter != "learned":
             raise InputError(f"{flag} needs --clutter learned, not {clutter}")
+    for name in ("training_slots", "rank"):
+        if name in given and "model" in given:
+            raise InputError(f"{_ONLY_LEARNED[name]} is for training, which --model replaces")
     if ("scene" in given) != (clutter in ("known", "paths")):
         raise InputError("--scene goes with --clutter known or paths, and they need it")
     if "slots" in given and "speed_resolution" in given:

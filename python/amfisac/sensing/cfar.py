@@ -23,6 +23,8 @@ _REFERENCE_CELLS, _GUARD_CELLS = 16, 2
 _ROW_SPACING = 3
 # The ordered statistic's rank, as a share of the reference cells. Rohling recommends 3/4.
 _RANK = 0.75
+# A pilot's tones fill a row if they raise its level this far.
+_TONES_FILL = 2.0
 
 
 def noise_floor(power: Array, live_rows: int | None = None) -> Array:
@@ -83,6 +85,7 @@ class RangeNeighbours:
 
     Args:
         cells: The complex maps, (maps, rows, n).
+        power: What reference cells hold: the power of these, or of what subtracted movers left.
         spectrum: (maps, n), or (1, n) for all.
         empty_row: The row that a clutter notch has emptied, which lends no reference cells.
     """
@@ -102,19 +105,18 @@ class RangeNeighbours:
         levels, counts = np.empty(len(item)), np.empty(len(item))
         which = item % len(self._spacing)
         for spacing in set(self._spacing[which].tolist()):
+            alike = np.flatnonzero(self._spacing[which] == spacing)
             down, right = _reference_window(rows, n, spacing)
-            rank = math.ceil(_RANK * len(down) * len(right))
-            for tonal in set(self._tonal[which].tolist()):
-                alike = (self._spacing[which] == spacing) & (self._tonal[which] == tonal)
-                lent = (row[alike, None] + down) % rows
-                lent = np.where(lent == self._empty_row, (lent + np.sign(down)) % rows, lent)
-                lines = rows * item[alike, None] + lent
-                power = self._power.reshape(-1, n)
-                if tonal:
-                    power, lines = self._without_tones(lines)
-                around = power[lines[:, :, None], ((delay[alike, None] + right) % n)[:, None]]
-                levels[alike] = ordered_statistic(around.reshape(-1, down.size * right.size), rank)
-                counts[alike] = down.size * right.size
+            lent = (row[alike, None] + down) % rows
+            lent = np.where(lent == self._empty_row, (lent + np.sign(down)) % rows, lent)
+            lines, columns = rows * item[alike, None] + lent, (delay[alike, None] + right) % n
+            levels[alike] = _level(self._power.reshape(-1, n), lines, columns)
+            counts[alike] = down.size * right.size
+            if (tonal := self._tonal[which[alike]]).any():
+                alike = alike[tonal]
+                levels[alike] = self._under_tones(
+                    levels[alike], lines[tonal], columns[tonal], delay[alike]
+                )
         counts = np.round(counts * self._independent_share[which]).astype(int)
         distinct, places = np.unique(counts, return_inverse=True)
         factors = [
@@ -123,13 +125,24 @@ class RangeNeighbours:
         ]
         return levels, np.array(factors)[places]
 
-    def _without_tones(self, lines: Array) -> tuple[Array, Array]:
-        """The power of these rows of the maps, and where each of them is in it."""
+    def _under_tones(self, levels: Array, lines: Array, columns: Array, delay: Array) -> Array:
+        """The levels where there are tones. `lines` are the rows of all maps in turn."""
         _, rows, n = self._power.shape
         needed, places = np.unique(lines, return_inverse=True)
-        spectra = scipy.fft.fft(self._cells.reshape(-1, n)[needed])
+        cells, places = self._cells.reshape(-1, n)[needed], places.reshape(lines.shape)
         notch = self._notch[needed // rows % len(self._notch)]
-        return dsp.power(scipy.fft.ifft(spectra * notch)), places.reshape(lines.shape)
+        power = dsp.power(scipy.fft.ifft(scipy.fft.fft(cells) * notch))
+        filtered = _level(power, places, columns)
+        # Where the tones fill a row, they can be noise too: the cell must stand out without them.
+        own = places[:, places.shape[1] // 2], delay
+        lifted = dsp.power(cells[own]) / np.maximum(power[own], np.finfo(np.float32).tiny)
+        return filtered * np.where(levels > _TONES_FILL * filtered, lifted, 1)
+
+
+def _level(power: Array, lines: Array, columns: Array) -> Array:
+    """The ordered statistic of each cell's reference cells: these columns of these lines."""
+    around = power[lines[:, :, None], columns[:, None]].reshape(len(lines), -1)
+    return ordered_statistic(around, math.ceil(_RANK * around.shape[1]))
 
 
 @lru_cache(maxsize=64)

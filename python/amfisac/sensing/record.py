@@ -32,6 +32,7 @@ class Record:
         aperture: The times and the weights of the maps' rows.
         standing: (items, n). The power of what stood still at each delay, had it been left in.
         cleaned_above: (items,). Echoes of a larger magnitude have the sidelobes of `clean_beam`.
+        background: The power of the maps' cells without those echoes, if there are any.
     """
 
     samples: Array
@@ -48,10 +49,11 @@ class Record:
     aperture: Aperture | None = None
     standing: Array | None = None
     cleaned_above: Array | None = None
+    background: Array | None = None
 
     def select(self, items: slice | Array) -> "Record":
         """The record of some of these maps."""
-        names = ["samples", "slots", "mirroring", "standing", "cleaned_above"]
+        names = ["samples", "slots", "mirroring", "standing", "cleaned_above", "background"]
         if self.spectrum is not None and self.spectrum.shape[:-1] == self.slots.shape:
             names.append("spectrum")
         arrays = {name: getattr(self, name) for name in names}

@@ -20,6 +20,9 @@ _STRONG = 30.0
 _ECHO_RANGE, _CLUTTER_RANGE, _NOTCH_ROWS = 1e-10, 1e-12, 3
 # Sidebands are equal if they differ by no more than this share, plus this many noise amplitudes.
 _SIDEBAND_MISMATCH, _SIDEBAND_NOISE = 0.25, 2.0
+# A sideband's power is at most this far over what stands, and the notch lifts the rows beside it.
+_OVER_STANDING, _BESIDE_NOTCH = 2.0, 10.0
+_MAIN_LOBE_ROWS = 2
 # A target's Doppler spread goes on while its power, over three rows, stays this far over its level.
 _SPREAD_LEVEL, _SPREAD_ROWS = 2.5, 3
 # Peaks are separate points if they leave at most this share of their power, beside twice the noise.
@@ -115,11 +118,14 @@ def is_sideband(peaks: Peaks, record: Record) -> Array:
         return np.zeros(len(peaks), dtype=bool)
     rows = record.samples.shape[1]
     opposite = (2 * (rows // 2) - peaks.row) % rows
+    # The fastest row is its own mirror. A change is as high beside it, and a mover is not.
+    opposite = np.where(opposite == peaks.row, (opposite + _MAIN_LOBE_ROWS) % rows, opposite)
     mirror = np.abs(record.samples[peaks.item, opposite, peaks.delay])
     tolerance = _SIDEBAND_MISMATCH * peaks.height + _SIDEBAND_NOISE * np.sqrt(peaks.level)
-    equal = (np.abs(peaks.height - mirror) < tolerance) & (opposite != peaks.row)
+    equal = np.abs(peaks.height - mirror) < tolerance
     equal &= mirror > _SIDEBAND_NOISE * np.sqrt(peaks.level)
-    return equal & (record.standing[peaks.item, peaks.delay] > peaks.height**2 / 2)
+    most = np.where(np.abs(peaks.row - rows // 2) <= 1, _BESIDE_NOTCH, _OVER_STANDING)
+    return equal & (peaks.height**2 < most * record.standing[peaks.item, peaks.delay])
 
 
 def merge_spread(peaks: Peaks, record: Record) -> Peaks:

@@ -86,7 +86,8 @@ class Thresholds:
         empty_row = power.shape[1] // 2 if record.aperture.notch else None
         if len(tried) > _MOST_TRIED:
             tried = tried[np.argpartition(power.take(tried), -_MOST_TRIED)[-_MOST_TRIED:]]
-        neighbours = cfar.RangeNeighbours(record.samples, power, record.spectrum, empty_row)
+        background = power if record.background is None else record.background
+        neighbours = cfar.RangeNeighbours(record.samples, background, record.spectrum, empty_row)
         found = []
         for batch in np.array_split(tried, len(tried) // _BATCH_CELLS + 1):
             item, row, delay = np.unravel_index(batch, power.shape)

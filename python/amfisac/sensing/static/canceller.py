@@ -15,7 +15,7 @@ from ..filters import overlap
 from ..layout import MapLayout
 from ..record import Record
 from ..spectrum import clean_beam, occupied
-from .common_phase import common_phase, is_phase_reference, phase_wanders
+from .common_phase import common_phase, is_phase_reference, is_steady, phase_wanders
 from .interference import interference_weights
 from .movers import Mover, holds_strong_mover, subtract_movers
 from .rows import Rows
@@ -42,12 +42,14 @@ class _Maps:
     spectrum: Array
     cleaned_above: Array
     mirroring: Array
+    background: Array
 
     @classmethod
     def of(cls, cells: Array, rows: Rows, standing: Array, aperture: Aperture) -> "_Maps":
         *maps, n = standing.shape
         spectrum = dsp.sum_rows(aperture.window, rows.power)
-        return cls(cells, standing, spectrum, np.full(maps, np.inf), np.zeros((*maps, 2 * n)))
+        cleaned_above, mirroring = np.full(maps, np.inf), np.zeros((*maps, 2 * n))
+        return cls(cells, standing, spectrum, cleaned_above, mirroring, dsp.power(cells))
 
     def __getitem__(self, run: slice) -> "_Maps":
         return _Maps(*(each[run] for each in vars(self).values()))
@@ -110,11 +112,11 @@ class StaticCanceller:
         standing = rows.standing(aperture.window)
         residual = rows.without(standing)
         cells = aperture.transform(dsp.delay_sums(residual.correlation))
-        power = dsp.power(cells)
-        floor = noise_floor(power, aperture.live_rows)
-        troubled = holds_strong_mover(power, floor, self._layout.presum)
+        maps = _Maps.of(cells, rows, standing, aperture)
+        floor = noise_floor(maps.background, aperture.live_rows)
+        troubled = holds_strong_mover(maps.background, floor, self._layout.presum)
         troubled |= self._disturbed(rows, standing, residual, aperture)
-        return _Maps.of(cells, rows, standing, aperture), troubled
+        return maps, troubled
 
     def _disturbed(self, rows: Rows, standing: Array, residual: Rows, aperture: Aperture) -> Array:
         """Which maps show interference or a wandering phase."""
@@ -145,7 +147,8 @@ class StaticCanceller:
 
     def _conditions(self, rows: Rows, slot: int, aperture: Aperture) -> _Conditions | None:
         standing = rows.standing(aperture.window)
-        if not self._disturbed(rows, standing, rows.without(standing), aperture):
+        steady = is_steady(rows.factors(standing, np.ones(len(standing))), aperture.share)
+        if steady and not self._disturbed(rows, standing, rows.without(standing), aperture):
             return None
         by_row, by_subcarrier, leading, factors = _leading_echo(rows, aperture)
         aperture = self._layout.aperture(slot, aperture.share * by_row, notch=True)
@@ -174,11 +177,11 @@ class StaticCanceller:
     def _record(self, maps: _Maps, aperture: Aperture, slots: Array, units: Array) -> Record:
         gain = maps.spectrum.sum(axis=1, dtype=float)
         standing = _by_delay(maps.standing, maps.spectrum) * gain[:, None] ** 2
-        floor = noise_floor(dsp.power(maps.cells), aperture.live_rows)
-        floor = np.maximum(floor, _TINY)
+        floor = np.maximum(noise_floor(maps.background, aperture.live_rows), _TINY)
+        scale = (1 / np.sqrt(floor)).astype(np.float32)[:, None, None]
         noise_gain = gain[-1] / (aperture.window @ aperture.share)
         return Record(
-            maps.cells * (1 / np.sqrt(floor)).astype(np.float32)[:, None, None],
+            maps.cells * scale,
             slots,
             spectrum=maps.spectrum,
             mirroring=maps.mirroring if maps.mirroring.any() else None,
@@ -187,12 +190,15 @@ class StaticCanceller:
             aperture=aperture,
             standing=standing / floor[:, None],
             cleaned_above=maps.cleaned_above / np.sqrt(floor),
+            background=maps.background * scale**2
+            if np.isfinite(maps.cleaned_above).any()
+            else None,
         )
 
 
 def _restore(one: _Maps, movers: list[Mover], aperture: Aperture, used: Array) -> None:
     """Put the movers back without their sidelobes, for the detector to judge like any echo."""
-    one.cleaned_above = _SCALLOPING * np.sqrt(dsp.power(one.cells).max())
+    one.cleaned_above = _SCALLOPING * np.sqrt(one.background.max())
     beam = clean_beam(used.astype(float)) * one.spectrum.sum() / (aperture.window @ aperture.share)
     for mover in movers:
         response = mover.response(len(used))

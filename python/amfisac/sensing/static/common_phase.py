@@ -8,6 +8,7 @@ import scipy.special
 from ... import dsp
 from ...checks import Array
 from ..aperture import Aperture
+from ..spectrum import clean_beam
 from .movers import climb
 from .rows import Rows
 
@@ -18,6 +19,8 @@ PHASE_REFERENCE_CNR = 30.0
 _PHASE_OVER_AMPLITUDE = 4.0
 # A short map needs a higher ratio, so that noise passes for wander only this seldom.
 _FALSE_WANDER = 1e-4
+# The logarithm of a steady magnitude varies less than this. That of noise has 0.41.
+_STEADY_LEVEL = 0.1
 # Under this RMS phase in radians, a mover is not made to stand still by following it.
 _SMALL_PHASE = 0.3
 # A slower turn, in cycles a map, would leave a mover in the notch anyway.
@@ -28,7 +31,9 @@ _STEADY_TURN = 4.0
 _STANDING_SHARE = 0.7
 # A second path stands this far over the median of a response's profile, and has this share of
 # the first's power.
-_PATH, _PATH_SHARE = 30.0, 0.003
+_PATH, _PATH_SHARE = 30.0, 1e-5
+# A direct path has at least this share of the strongest path's power.
+_DIRECT_SHARE = 0.01
 # Phase and amplitude are compared over this many neighbouring cosine terms.
 _BAND_TERMS = 5
 # A band this far over the median of them holds a line.
@@ -48,6 +53,11 @@ def phase_wanders(factors: Array, weights: Array) -> Array:
     freedom = np.count_nonzero(weights) - 1
     least = max(_PHASE_OVER_AMPLITUDE, scipy.special.fdtri(freedom, freedom, 1 - _FALSE_WANDER))
     return _variance(phase, weights) > least * _variance(level, weights)
+
+
+def is_steady(factors: Array, weights: Array) -> bool:
+    """Whether a response is there in every row. The mean of a room that turns is not."""
+    return bool(_variance(_polar(factors, weights)[1], weights) < _STEADY_LEVEL)
 
 
 def common_phase(rows: Rows, leading: Array, factors: Array, aperture: Aperture) -> Array | None:
@@ -78,7 +88,7 @@ def leads_by_moving(
     """Whether the leading response is a mover's, and not the clutter under a common phase.
 
     Args:
-        direct_path: Whether a room's strongest path must lie at delay 0, unlike a convoy's.
+        direct_path: Whether a room must have a path at delay 0, unlike a convoy.
     """
     valid = aperture.share > 0
     weights, times = aperture.share[valid], aperture.times[valid]
@@ -140,19 +150,24 @@ def _something_stands(rows: Rows, leading: Array, factors: Array, aperture: Aper
 def _is_room(rows: Rows, leading: Array, direct_path: bool) -> bool:
     """Several paths that turn together are a carrier offset's work."""
     spectrum = rows.power.sum(axis=0)
-    peak, others = _other_paths(leading, spectrum)
-    by_delay = dsp.power(dsp.delay_sums(others * spectrum))
+    by_delay = dsp.power(dsp.delay_sums(_other_paths(leading, spectrum) * spectrum))
     least = max(_PATH * np.median(by_delay), _PATH_SHARE * (np.abs(leading) @ spectrum) ** 2)
-    return (min(peak, len(leading) - peak) <= 1 or not direct_path) and by_delay.max() > least
+    profile = dsp.power(dsp.delay_sums(leading * clean_beam(spectrum)))
+    return (
+        profile[0] > _DIRECT_SHARE * profile.max() or not direct_path
+    ) and by_delay.max() > least
 
 
-def _other_paths(response: Array, spectrum: Array) -> tuple[int, Array]:
-    """The range cell of the strongest path, and the response without what lies in that cell."""
+def _other_paths(response: Array, spectrum: Array) -> Array:
+    """The response without what lies in the range cell of its strongest path."""
     n, root = len(response), np.sqrt(spectrum)
-    peak = int(np.argmax(np.abs(dsp.delay_sums(response * spectrum))))
+    nearest = int(np.argmax(np.abs(dsp.delay_sums(response * spectrum))))
+    peak = climb(
+        lambda delays: np.abs(dsp.delay_response(n, -delays) @ (response * spectrum)), nearest
+    )
     cell = dsp.delay_response(n, peak + np.array([-0.5, 0, 0.5])).T
     gains = np.linalg.lstsq(cell * root[:, None], response * root, rcond=None)[0]
-    return peak, response - cell @ gains
+    return response - cell @ gains
 
 
 def _without_movers(rows: Rows, leading: Array, factors: Array, aperture: Aperture) -> Array:
@@ -169,7 +184,7 @@ def _without_movers(rows: Rows, leading: Array, factors: Array, aperture: Apertu
     terms[0, 0] = 0
     phase_power, level_power = scipy.ndimage.uniform_filter1d(terms**2, _BAND_TERMS)
     if (lines := level_power > _LINE * np.median(level_power)).any():
-        others = _other_paths(leading, rows.power.sum(axis=0))[1]
+        others = _other_paths(leading, rows.power.sum(axis=0))
         left = rows.without(leading, factors).factors(others, np.ones(len(others)))
         error = scipy.fft.dct(np.angle(1 + left[valid] / factors[valid]), norm="ortho")
         if np.median(error**2) < level_power[lines].mean():
