@@ -14,6 +14,8 @@ from .files.model_file import load_model, save_model
 from .files.pilot_file import load_pilot, save_pilot
 from .files.scene_file import load_scene
 from .radio.frame import Frame
+from .radio.leakage.canceller import Canceller
+from .radio.leakage.settings import CancellerSettings
 from .runtime import examples_folder
 from .sensing.axes import Axes
 from .sensing.chain import SensingChain
@@ -31,6 +33,8 @@ from .theory.slot import dpd_bound, scnr
 __version__ = "0.1.0"
 __all__ = [
     "Axes",
+    "Canceller",
+    "CancellerSettings",
     "Channel",
     "ClutterModel",
     "ClutterSettings",

@@ -85,6 +85,13 @@ def delay_response(n: int, delay: ArrayLike) -> Array:
     return np.exp(-2j * np.pi * np.multiply.outer(delay, frequencies(n)))
 
 
+def phasors(angle: Array) -> Array:
+    """exp(j·angle) in single precision, several times faster than the complex exponential."""
+    angle, result = angle.astype(np.float32, copy=False), np.empty(angle.shape, np.complex64)
+    result.real, result.imag = np.cos(angle), np.sin(angle)
+    return result
+
+
 def pieces(slots: int, n: int, samples: int = PIECE_SAMPLES) -> Iterator[slice]:
     """Cut `slots` rows of `n` into runs of about `samples` samples."""
     step = max(1, samples // n)

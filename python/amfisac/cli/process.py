@@ -33,6 +33,17 @@ _ONLY_LEARNED = {
 @click.option("--cp", type=WHOLE, help="Samples in the cyclic prefix, likewise.")
 @click.option("--rate", type=float, help="Sample rate in Hz, where a file does not give it.")
 @settings_options([ClutterSettings, MapSettings, DetectorSettings], FLAGS)
+@click.option(
+    "--cancel/--no-cancel",
+    default=None,
+    help="Take out what the radio did to its leakage.  [default: with static clutter]",
+)
+@click.option(
+    "--shared-clock/--no-shared-clock",
+    default=None,
+    help="Hold timing and phase still, in place of following two clocks.  [default: with static "
+    "clutter, if the recording shows one clock]",
+)
 @click.option("--model", type=PATH, help="A saved clutter model, in place of training.")
 @click.option("--save-model", "save_path", type=PATH, help="Where to save the learned model.")
 @click.option("--scene", type=PATH, help="The scene file for known clutter or paths.")
@@ -75,8 +86,8 @@ def process(
     title = f"Range-Doppler map, peak of {status.maps}: {rx.name}"
     figure = figures.map_figure(title, job.peak_map, layout, list(marked.values()))
     figures.save(figure, out / "range_doppler.png")
-    if job.warning:
-        warn(job.warning)
+    for warning in job.warnings:
+        warn(warning)
     if status.dropped_detections:
         warn(
             f"{status.dropped_detections} further peaks were dropped from crowded maps: lower "
@@ -86,11 +97,18 @@ def process(
     click.echo(
         f"Paired {job.paired_slots} slots at a lag of {link.delay:.1f} samples and a carrier "
         f"offset of {link.carrier_offset:.3f} subcarriers; lost lock {link.lock_losses} times.\n"
-        f"{layout}\n"
+        f"{_radio(job.pairs.clock is not None, link.cancellation_db)}{layout}\n"
         f"Clutter: {job.chain.clutter.name}{trained}. Maps: {status.maps}. "
         f"Detections: {status.detections}.\n"
         f"Wrote detections.csv, profile.png and range_doppler.png in {out}"
     )
+
+
+def _radio(shared_clock: bool, cancellation_db: float | None) -> str:
+    if cancellation_db is None:
+        return "Held still for one clock.\n" * shared_clock
+    clocks = "Held still for one clock" if shared_clock else "Followed two clocks"
+    return f"{clocks}; the leakage was cancelled by {cancellation_db:.1f} dB.\n"
 
 
 def _check_combination(given: dict[str, Any]) -> None:

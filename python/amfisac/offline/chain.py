@@ -26,10 +26,19 @@ Pairs = ForeignPairs | FramedPairs | AlignedPairs
 _LEAST_MAP_SLOTS = 16
 # The matched filter is only for the picture, so it gets just the first slots of each batch.
 _BASELINE_SLOTS = 16
+# So many samples are read to tell one clock from two.
+_CLOCK_SAMPLES = 2**21
 
 
-def pair_slots(tx: Recording, rx: Recording, n: int | None, cp: int | None) -> Pairs:
-    """Choose how to pair two recordings."""
+def pair_slots(
+    tx: Recording,
+    rx: Recording,
+    n: int | None,
+    cp: int | None,
+    shared_clock: bool = False,
+    cancel: bool = False,
+) -> Pairs:
+    """Choose how to pair two recordings. `Synchroniser` explains the options."""
     if tx.sample_rate != rx.sample_rate:
         raise InputError(
             f"the sample rates differ: {tx.sample_rate:g} in {tx.path}, {rx.sample_rate:g} "
@@ -40,14 +49,26 @@ def pair_slots(tx: Recording, rx: Recording, n: int | None, cp: int | None) -> P
     if tx.waveform is None:
         if n is None or cp is None:
             raise InputError(f"{tx.path} does not describe its waveform: give --n and --cp")
-        return ForeignPairs(tx, rx, n, cp)
+        return ForeignPairs(tx, rx, n, cp, shared_clock, cancel)
     for flag, given, stored in (
         ("--n", n, tx.waveform.n),
         ("--cp", cp, tx.frame.cp if tx.frame else 0),
     ):
         if given not in (None, stored):
             raise InputError(f"{flag} is {given}, but {tx.path} was recorded with {stored}")
-    return FramedPairs(tx, rx, tx.frame) if tx.frame else AlignedPairs(tx, rx, tx.waveform)
+    if tx.frame:
+        return FramedPairs(tx, rx, tx.frame, shared_clock, cancel)
+    return AlignedPairs(tx, rx, tx.waveform)
+
+
+def share_a_clock(pairs: Pairs) -> bool:
+    """Whether the start of these pairs, which were told so, bears that out."""
+    samples = 0
+    for paired in pairs if pairs.clock else ():
+        samples += paired.y.size
+        if samples > _CLOCK_SAMPLES or (pairs.clock and pairs.clock.warning):
+            break
+    return bool(pairs.clock and not pairs.clock.warning)
 
 
 class RecordingRun:
@@ -58,7 +79,8 @@ class RecordingRun:
 
     Args:
         options: Fields of the chain's settings. Training and maps that are not given are fitted
-            to the recording's length, and the axes come from the recording.
+            to the recording's length, and the axes come from the recording. With static clutter,
+            "cancel" is on by default, and "shared_clock" is what the recording shows.
 
     Attributes:
         profiles: After a run, the mean power by delay of the "mf" and the "amf", in the gate.
@@ -75,7 +97,11 @@ class RecordingRun:
         scene: Scene | None = None,
         model: ClutterModel | None = None,
     ) -> None:
-        self._open = lambda: pair_slots(tx, rx, n, cp)
+        static = options.get("clutter") == "static"
+        shared_clock, cancel = options.get("shared_clock"), options.get("cancel", static)
+        if shared_clock is None:
+            shared_clock = static and share_a_clock(pair_slots(tx, rx, n, cp, shared_clock=True))
+        self._open = lambda: pair_slots(tx, rx, n, cp, shared_clock, cancel)
         self.pairs = pairs = self._open()
         self._paths, self._foreign = f"{tx.path} and {rx.path}", tx.waveform is None
         options = {
@@ -104,7 +130,7 @@ class RecordingRun:
         self.profiles = {name: np.zeros(layout.shape[1]) for name in ("mf", "amf")}
         self.peak_map = np.zeros(layout.shape)
         self.paired_slots = 0
-        self.warning: str | None = None
+        self.warnings: list[str] = []
 
     def run(self, progress: Callable[[int], object] = lambda slots: None) -> Iterator[Detection]:
         """Yield the detections in order."""
@@ -125,6 +151,7 @@ class RecordingRun:
                 *(each[:_BASELINE_SLOTS] for each in (paired.y, paired.x))
             )
             self.paired_slots += len(paired.y)
+            self._note(self.pairs.status.warning)
             progress(len(paired.y))
         status = self.chain.status
         if not self.paired_slots:
@@ -134,16 +161,20 @@ class RecordingRun:
                 f"{self._paths} gave {self.paired_slots} paired slots and no whole map: "
                 + ("lower --train or --slots" if self.train else "ask for shorter maps")
             )
-        self.warning = self.warning or status.warning
+        self._note(status.warning)
         self.profiles["amf"] /= status.maps
         self.profiles["mf"] *= status.maps / noise_power / max(baseline_slots, 1)
+
+    def _note(self, warning: str | None) -> None:
+        if warning and warning not in self.warnings:
+            self.warnings.append(warning)
 
     def _learn_first(self) -> None:
         for paired in self.pairs:
             self.chain.process(paired.y, paired.x)
             if not self.chain.clutter.training:
                 break
-        self.warning = self.chain.status.warning
+        self._note(self.chain.status.warning)
         self.pairs, self.chain = self._open(), self._make_chain(self.chain.clutter.model)
 
     def _add_baseline(self, y: Array, x: Array) -> int:

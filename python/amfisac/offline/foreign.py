@@ -1,16 +1,20 @@
 """Pairing the slots of two recordings of any cyclic-prefix waveform, with no preamble."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from .. import checks, dsp
 from ..checks import Array, InputError
 from ..files.recording import Recording
-from ..radio.polishing import slots_before
+from ..radio import resampling
+from ..radio.clipping import ClippingMeter
+from ..radio.clocks import SharedClock
+from ..radio.leakage.slots import SlotCanceller
 from ..radio.synchronisation import Paired, Status
-from ..radio.timing import SlotCutter, Template, direct_path
+from ..radio.timing import SlotCutter, Timing
 from ..signal.waveform import MAX_N, MIN_N
+from .following import SlotFollower, SlotRun
 from .lag import active_span, locate
 
 _BATCH_SLOTS = 64
@@ -22,12 +26,16 @@ _REACH = 2**20
 class ForeignPairs:
     """Finds the slot grid from the prefixes and the lag by correlation, then tracks both.
 
+    `Synchroniser` explains the options.
+
     Attributes:
         slots: About how many slots the recordings share.
     """
 
-    def __init__(self, tx: Recording, rx: Recording, n: int, cp: int) -> None:
-        self._tx, self._rx = tx, rx
+    def __init__(
+        self, tx: Recording, rx: Recording, n: int, cp: int, shared_clock: bool, cancel: bool
+    ) -> None:
+        self._tx, self._rx, self._cancel = tx, rx, cancel
         self.n = n = checks.integer("--n", n, MIN_N, MAX_N)
         self._cp = cp = checks.integer("--cp", cp, 0, n)
         self.slot_samples = period = n + cp
@@ -47,17 +55,20 @@ class ForeignPairs:
             min(self._end, (rx.length + cp // 8 - lag - self._origin) // period) - self._begin
         )
         self.status = Status(locked=True, delay=float(lag))
-        self._template: Template | None = None
-        self._offset = self._drift = self._usual_match = 0.0
+        self.clock = SharedClock(n) if shared_clock else None
+        self._batch_slots = max(8, min(_BATCH_SLOTS, 2**20 // n))
+        self._follower, self._clipping = SlotFollower(), ClippingMeter()
+        self._canceller = SlotCanceller(
+            n, cp, min(self._batch_slots, max(self.slots, 1)), shared_clock
+        )
 
     def __iter__(self) -> Iterator[Paired]:
         slot, expected, fresh = self._begin, self._begin, True
-        batch = max(8, min(_BATCH_SLOTS, 2**20 // self.n))
         while True:
             last = (
                 self._rx.length + self._cp // 8 - round(self.status.delay) - self._origin
             ) // self.slot_samples
-            count = min(batch, self._end - slot, last - slot)
+            count = min(self._batch_slots, self._end - slot, last - slot)
             if count <= 0:
                 return
             y, x = self._batch(slot, count, fresh)
@@ -131,53 +142,32 @@ class ForeignPairs:
 
     def _batch(self, slot: int, count: int, fresh: bool) -> tuple[Array, Array]:
         """The slots from this one on, for as long as they match the channel."""
-        period, index = self.slot_samples, np.arange(count)
+        period, margin = self.slot_samples, self._canceller.margin
         start = self._origin + slot * period
-        x = self._tx.read(start, count * period).reshape(count, period)[:, self._cp :]
-        X = dsp.fft(x)
-        corner = start + int(self.status.delay) - period
-        stream = self._rx.read(corner, (count + 2) * period)
-
-        def cut() -> tuple[Array, Array]:
-            starts = start + self._cp + self.status.delay - corner + index * (period + self._drift)
-            offsets = np.full(count, self._offset)
-            Y = self._cutter.spectra(stream, starts, offsets * (corner + starts), offsets)
-            return Y, X.conj() * Y
-
-        if fresh:
-            self._acquire(X, cut)
-        assert self._template is not None
-        Y, correlation = cut()
-        delays, match = self._template.fit(correlation, np.zeros(count), steps=3)
-        share = dsp.power(match) / (dsp.power(Y).sum(axis=1) * dsp.power(X).sum(axis=1) + 1e-200)
-        self._usual_match = self._usual_match or float(np.median(share[: max(count // 4, 4)]))
-        silent = ~x.any(axis=1)
-        good = slots_before(~silent & ((share < 0.3 * self._usual_match) | (np.abs(delays) > 0.6)))
-        Y, index, weights = Y[:good], index[:good], np.abs(match[:good])
-        late = slope = 0.0
-        if np.count_nonzero(weights) >= 4:
-            slope, late = np.polyfit(index, delays[:good], 1, w=weights)
-            self._cutter.advance(Y, late + slope * index)
-            self._offset += float(np.angle(np.vdot(match[: good - 1], match[1:good]))) / period / 4
-        self.status.delay += late + (self._drift + slope) * count
-        self._drift += slope / 2
-        self.status.carrier_offset = self._offset * self.n / (2 * np.pi)
-        self.status.clock_offset_ppm = 1e6 * self._drift / period
+        sent = self._tx.read(start - margin, count * period + 2 * margin)
+        x = sent[margin:-margin].reshape(count, period)[:, self._cp :]
+        room = period + margin + resampling.MARGIN
+        corner = start + int(self.status.delay) - room
+        stream = self._rx.read(corner, count * period + 2 * room)
+        slots = SlotRun(self._cutter, stream, dsp.fft(x), self._cp)
+        timing = self._follower.follow(slots, start + self.status.delay - corner, fresh)
+        good = len(slots.X)
+        self.status.delay = timing.start + corner - start + (timing.step - 1) * period * count
+        self.status.carrier_offset = timing.offset * self.n / (2 * np.pi)
+        self.status.clock_offset_ppm = 1e6 * (timing.step - 1)
+        if not good:
+            return x[:0], x[:0]
+        self._clipping.measure(stream[room:-room])
+        if self.clock:
+            if fresh:
+                self.clock.interrupt()
+            delay = timing.start + corner - start
+            held = self.clock.hold(delay, timing.offset, good * period)
+            timing = Timing(timing.start + held - delay)
+        self.status.clipped_samples = self._clipping.clipped
+        self.status.warning = self._clipping.warning or (self.clock.warning if self.clock else None)
+        if not self._cancel:
+            return dsp.ifft(slots.spectra(timing, self._follower.dc)), x[:good]
+        Y = self._canceller.spectra(stream, timing, sent, slots.X, final=good < self._batch_slots)
+        self.status.cancellation_db = self._canceller.depth_db
         return dsp.ifft(Y), x[:good]
-
-    def _acquire(self, X: Array, cut: Callable[[], tuple[Array, Array]]) -> None:
-        """Settle the carrier offset and the template, with the direct path at delay 0."""
-        if self._template is not None:
-            self.status.delay += self._template.nearest_delay(cut()[1][:4].sum(axis=0))
-            return
-        correlation = cut()[1]
-        turn = float(np.angle(np.vdot(correlation[:-1], correlation[1:])))
-        # The turn from slot to slot gives the offset only up to whole cycles: try the nearest.
-        strength = {}
-        for cycles in (-1, 0, 1):
-            self._offset = (turn + 2 * np.pi * cycles) / self.slot_samples
-            strength[self._offset] = dsp.power(cut()[1][:16].sum(axis=0)).sum()
-        self._offset = max(strength, key=strength.__getitem__)
-        self.status.delay += direct_path(cut()[1][:16].sum(axis=0), self._cp)
-        power = dsp.power(X[:16]).astype(float).mean(axis=0)
-        self._template = Template(cut()[1][:16].mean(axis=0) / (power + 1e-3 * power.mean()), power)

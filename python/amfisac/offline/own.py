@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .. import dsp
 from ..checks import Array, InputError
@@ -15,41 +16,51 @@ _CHUNK = 2**17
 
 
 class FramedPairs:
-    """The live synchroniser, fed from the two files."""
+    """The live synchroniser, fed from the two files. `Synchroniser` explains the options."""
 
-    def __init__(self, tx: Recording, rx: Recording, frame: Frame) -> None:
-        self._tx, self._rx, self._frame = tx, rx, frame
-        self._synchroniser = Synchroniser(frame, "stored")
-        self.status = self._synchroniser.status
+    def __init__(
+        self, tx: Recording, rx: Recording, frame: Frame, shared_clock: bool, cancel: bool
+    ) -> None:
+        self._rx, recorded = rx, _RecordedSlots(tx, frame)
+        self._synchroniser = Synchroniser(
+            frame, "stored", shared_clock=shared_clock, cancel=cancel, recorded=recorded
+        )
+        self.status, self.clock = self._synchroniser.status, self._synchroniser.clock
         self.n, self.slot_samples = frame.waveform.n, frame.slot_samples
         self.slots = min(tx.length, rx.length) * frame.slots // frame.length
 
     def __iter__(self) -> Iterator[Paired]:
-        core, position, number = self._synchroniser, 0, 0
-        sent = self._sent_slots(number)
-        while position < self._rx.length or core.waits_for_reference:
+        core, position = self._synchroniser, 0
+        while position < self._rx.length:
             position += core.feed(self._rx.read(position, min(_CHUNK, self._rx.length - position)))
-            while len(sent) and (taken := core.feed_reference(sent)):
-                if not len(sent := sent[taken:]):
-                    number += 1
-                    sent = self._sent_slots(number)
             while paired := core.pull():
                 yield paired
-            if core.waits_for_reference and not len(sent):
-                break
         if paired := core.flush():
             yield paired
 
-    def _sent_slots(self, number: int) -> Array:
+
+class _RecordedSlots:
+    """The slots in a recording of the framer's samples."""
+
+    start = 0
+
+    def __init__(self, tx: Recording, frame: Frame) -> None:
+        self._tx, self._frame = tx, frame
+        frames, rest = divmod(tx.length, frame.length)
+        self.end = frames * frame.slots + max(rest - frame.preamble.length, 0) // frame.slot_samples
+
+    def slots(self, first: int, count: int) -> Array:
         frame = self._frame
-        start = number * frame.length + frame.preamble.length
-        count = int(np.clip((self._tx.length - start) // frame.slot_samples, 0, frame.slots))
-        slots = self._tx.read(start, count * frame.slot_samples).reshape(count, frame.slot_samples)
-        return slots[:, frame.prefix :]
+        number, row = np.divmod(first + np.arange(count), frame.slots)
+        starts = number * frame.length + frame.preamble.length + row * frame.slot_samples
+        samples = self._tx.read(int(starts[0]), int(starts[-1] - starts[0]) + frame.slot_samples)
+        return sliding_window_view(samples, frame.waveform.n)[starts - starts[0] + frame.prefix]
 
 
 class AlignedPairs:
     """Recordings of slots, which are paired already."""
+
+    clock = None
 
     def __init__(self, tx: Recording, rx: Recording, waveform: Waveform) -> None:
         self._recordings = rx, tx

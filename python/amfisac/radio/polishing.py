@@ -6,6 +6,10 @@ from .. import dsp, fast
 from ..checks import Array
 from .timing import Template, correlate
 
+# A frame that fits the template less well than this, against the first, holds a strong mover.
+# That would pull the timing, so the preambles' stands.
+_SAME_CHANNEL = 0.95
+
 
 class Polisher:
     """Times spectra Y against their references X, by the channel that it saw first.
@@ -15,7 +19,8 @@ class Polisher:
 
     def __init__(self) -> None:
         self._template: Template | None = None
-        self._usual_match = 0.0
+        self._usual_match = self._usual_share = 0.0
+        self._inverse_power = np.zeros(0)
         self._correlate = kernels.correlate if (kernels := fast.timing_kernels()) else correlate
 
     def delays(self, Y: Array, X: Array, frames: int) -> Array:
@@ -32,12 +37,16 @@ class Polisher:
             if not halves[:, 0].any(axis=1).all():
                 return np.zeros(len(Y))
             power = dsp.power(X[:slots]).astype(float).mean(axis=0)
-            self._template = Template(
-                halves[:, 0].sum(axis=0) / (power + 1e-6 * power.mean()), power
-            )
+            self._inverse_power = 1 / (power + 1e-6 * power.mean())
+            self._template = Template(halves[:, 0].sum(axis=0) * self._inverse_power, power)
             self._usual_match = float(np.median(self._matches(Y[:slots], X[:slots])))
-        delays, _ = self._template.fit(halves.reshape(-1, n), np.zeros(2 * frames))
-        early, late = delays.reshape(2, frames, 1)
+        halves = halves.reshape(-1, n).astype(complex)
+        delays, match = self._template.fit(halves, np.zeros(2 * frames))
+        energy = dsp.dot_rows(dsp.power(halves), self._inverse_power) + 1e-200
+        share = (dsp.power(match) / energy).reshape(2, frames).min(axis=0)
+        self._usual_share = self._usual_share or float(share[0])
+        same_channel = share > _SAME_CHANNEL * self._usual_share
+        early, late = (delays.reshape(2, frames) * same_channel)[..., None]
         along = (np.arange(slots) - (half - 1) / 2) / (slots / 2)
         return (early + (late - early) * along).ravel()
 

@@ -1,19 +1,23 @@
 """Finding and measuring preambles in a received stream."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
 
 from .. import dsp
 from ..checks import Array
+from .dc_offset import measure_dc
 from .frame import Frame
-from .timing import Template, direct_path
+from .paths import Rivals, direct_path, path_before_mover
+from .timing import Template
 
 MAX_OFFSET_SUBCARRIERS = 8
 _CANDIDATES = 3
 # Of a perfect match: less is another frame's number, noise, or a changed channel.
 _NUMBER_MATCH, _CHANNEL_MATCH = 0.6, 0.5
+# Newton's steps that bring a delay home from a sample away.
+FAR_STEPS = 5
 
 
 @dataclass(frozen=True)
@@ -22,45 +26,72 @@ class Mark:
 
     Attributes:
         position: Where its direct path starts, in samples of the stream.
-        phase: The carrier's phase there, against the channel template.
+        phase: The carrier's phase in its middle, against the channel template.
         offset: The carrier offset in radians per sample.
+        dc, dc_variance: The receiver's DC offset by this preamble alone.
+        match: The share of its power, without the rivals', that the template explains.
     """
 
     number: int
     position: float
     phase: float
     offset: float
+    dc: complex
+    dc_variance: float
+    match: float
+
+
+@dataclass(frozen=True)
+class Channel:
+    """The response at the first lock, with its direct path at delay 0, and that without rivals."""
+
+    whole: Template
+    direct: Array
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What preambles are measured with. `Mark` explains the offsets."""
+
+    offset: float
+    dc: complex
+    rivals: Rivals
+    template: Template
 
 
 class PreambleFinder:
-    """Every position is relative to the array that it is given."""
+    """Every position is relative to the array that it is given.
+
+    Attributes:
+        channel: What preambles are timed against. A new lock replaces it unless it still fits.
+        middle: From a preamble's start to where its phase is given.
+    """
 
     def __init__(self, frame: Frame) -> None:
         self._preamble = preamble = frame.preamble
         size = preamble.size
         self._reach = frame.prefix
-        self._lead = preamble.prefix // 4
-        self._windows = preamble.starts[:, None] + np.arange(size) - self._lead
-        self._times = 1j * self._windows
+        lead = preamble.prefix // 4
+        self._windows = preamble.starts[:, None] + np.arange(size) - lead
         self._sweep = dsp.ifft(preamble.sweep)
         self._weights = dsp.power(preamble.sweep)
-        # Undoes the sweep and the early window in one go.
-        self._reference = preamble.sweep.conj() * dsp.delay_response(size, -self._lead)
+        # The sweep as the early window sees it.
+        self._reference = preamble.sweep * dsp.delay_response(size, lead)
         bins = MAX_OFFSET_SUBCARRIERS * size // frame.waveform.n
         self._bin_offsets = np.arange(-min(bins, size // 8), min(bins, size // 8) + 1)
-        self._template: Template | None = None
-        self.fresh_templates = 0
+        self.channel: Channel | None = None
+        self.middle = float(self._windows.mean())
         self.search_step = min(frame.length, max(16_384, 4 * size))
         # Samples needed before and after the stretch that is searched.
         self.margin = preamble.length + 2 * size
         self.needed = preamble.length - preamble.suffix
 
     def search(self, stream: Array, start: int) -> Mark | None:
-        """The best preamble whose sweep starts within `search_step` samples from `start`."""
+        """The first clear preamble whose sweep starts within `search_step` samples from `start`."""
         size, step = self._preamble.size, self.search_step
         stretch = stream[start : start + step + 2 * size].astype(complex)
         stretch[~np.isfinite(stretch)] = 0
-        stretch -= stretch.mean()
+        stretch -= (mean := stretch.mean())
         length = scipy.fft.next_fast_len(len(stretch))
         product = scipy.fft.fft(stretch, length) * scipy.fft.fft(self._sweep, length).conj()
         matches = scipy.fft.ifft(product)[: step + size]
@@ -68,77 +99,151 @@ class PreambleFinder:
         energy = (running[size:] - running[:-size])[: step + size] + 1e-9 * running[-1] + 1e-200
         share = dsp.power(matches) / (size * energy)
         score = np.minimum(share[:step], share[size:])
-        for _ in range(_CANDIDATES):
-            peak = int(np.argmax(score))
-            if not score[peak] > 5 / len(self._preamble.bins):
-                return None
+        peaks: list[int] = []
+        while len(peaks) < _CANDIDATES and score.max() > 5 / len(self._preamble.bins):
+            peaks.append(peak := int(np.argmax(score)))
+            score[max(peak - 3 * size // 2, 0) : peak + 3 * size // 2] = 0
+        # In order of time, so that a stronger transmitter does not hide ours at every search.
+        for peak in sorted(peaks):
             fraction = np.angle(matches[peak + size] * matches[peak].conj()) / size
-            if mark := self._identify(stream, start + peak - self._preamble.prefix, fraction):
-                return mark
-            score[max(peak - size // 2, 0) : peak + size // 2] = 0
+            # The mean is the DC offset, unless the slots have one of their own.
+            for dc in (mean, 0j):
+                where = start + peak - self._preamble.prefix
+                if read := self._read(stream, where, fraction, dc):
+                    if mark := self._time(stream, *read, dc):
+                        return mark
+                    break
         return None
 
+    def tune(
+        self, stream: Array, number: int, position: float, offset: float, dc: complex
+    ) -> Tuning:
+        """For the preambles from this one on, which shows the rivals."""
+        assert self.channel is not None
+        symbols = self._symbols(stream, number, position, offset, dc)
+        rivals = Rivals(symbols[0] + symbols[1], self._weights)
+        template = Template(rivals.remove(self.channel.direct), self._weights)
+        return Tuning(offset, dc, rivals, template)
+
     def measure(
-        self, stream: Array, number: int, positions: Array, offset: float, steps: int = 2
+        self, stream: Array, number: int, positions: Array, tuning: Tuning, steps: int
     ) -> list[Mark]:
         """The preambles from this number on, near these positions, up to one that is not there."""
-        assert self._template is not None
-        starts = np.rint(positions).astype(int)
-        spectra = self._spectra(stream, starts, offset)
-        correlation, present = self._correlation(spectra, number)
-        delays, match = self._template.fit(correlation, positions - starts, steps)
+        starts, offset = np.rint(positions).astype(int), tuning.offset
+        spectra, sent = self._spectra(stream, starts, offset, tuning.dc), self._sent(number, starts)
+        dc, dc_variance = measure_dc(spectra, sent, self._constant(offset))
+        ramps = dsp.delay_response(self._preamble.size, starts - positions)
+        symbols = tuning.rivals.remove(spectra * (sent.conj() * ramps[:, None]))
+        correlation = symbols.sum(axis=1)
+        delays, match = tuning.template.fit(correlation, np.zeros(len(starts)), steps)
         energy = dsp.power(correlation).sum(axis=1) / self._weights.max()
-        present &= dsp.power(match) > _CHANNEL_MATCH * energy
-        residual = np.angle(dsp.inner(spectra[:, 0], spectra[:, 1])) / self._preamble.size
-        figures = np.column_stack(
-            [starts + delays, np.angle(match) + offset * delays, offset + residual]
+        share = dsp.power(match) / (energy + 1e-200)
+        present = _carry_their_number(symbols) & (share > _CHANNEL_MATCH)
+        positions = positions + delays
+        phases = np.angle(match) + offset * (positions - starts + self.middle)
+        figures = (
+            positions,
+            phases,
+            offset + self._turn(symbols),
+            tuning.dc + dc,
+            dc_variance,
+            share,
         )
         count = len(present) if present.all() else int(np.argmin(present))
-        return [Mark(number + index, *row) for index, row in enumerate(figures[:count].tolist())]
+        rows = zip(*(each[:count].tolist() for each in figures), strict=True)
+        return [Mark(number + index, *row) for index, row in enumerate(rows)]
 
-    def _spectra(self, stream: Array, starts: Array | int, offset: float) -> Array:
-        windows = stream.take(np.reshape(starts, (-1, 1, 1)) + self._windows, mode="clip")
+    def _spectra(self, stream: Array, starts: Array | int, offset: float, dc: complex) -> Array:
+        windows = stream.take(np.reshape(starts, (-1, 1, 1)) + self._windows, mode="clip") - dc
         windows[~np.isfinite(windows)] = 0
-        return dsp.fft(windows * np.exp(-offset * self._times))
+        return dsp.fft(windows * np.exp(-1j * offset * self._windows))
 
-    def _correlation(self, spectra: Array, number: int) -> tuple[Array, Array]:
-        """X*·Y over each preamble's three symbols, and whether it carries the number due."""
-        bins = self._preamble.bins
-        sweeps = spectra[:, 0, bins] + spectra[:, 1, bins]
-        numbered = spectra[:, 2, bins] * self._preamble.signs(range(number, number + len(spectra)))
-        agreement = (sweeps.conj() * numbered).real
-        correlation = np.zeros_like(spectra[:, 0])
-        correlation[:, bins] = sweeps + numbered
-        present = agreement.sum(axis=1) > _NUMBER_MATCH * np.abs(agreement).sum(axis=1)
-        return correlation * self._reference, present
+    def _constant(self, offset: float) -> Array:
+        return dsp.fft(np.exp(-1j * offset * self._windows))
 
-    def _identify(self, stream: Array, start: int, fraction: float) -> Mark | None:
-        """Try each whole-bin carrier offset: it moves the sweep's peak, so the two go together."""
+    def _sent(self, number: int, starts: Array) -> Array:
+        """The spectra of the three symbols, for each of these preambles."""
+        sent = np.tile(self._reference, (len(starts), 3, 1))
+        sent[:, 2, self._preamble.bins] *= self._preamble.signs(range(number, number + len(starts)))
+        return sent
+
+    def _symbols(
+        self, stream: Array, number: int, position: float, offset: float, dc: complex
+    ) -> Array:
+        """X*·Y of one preamble's three symbols, with this position at delay 0."""
+        start = np.array([round(position)])
+        spectra = self._spectra(stream, start, offset, dc) * self._sent(number, start).conj()
+        return spectra[0] * dsp.delay_response(self._preamble.size, start[0] - position)
+
+    def _turn(self, symbols: Array) -> Array:
+        """The carrier offset that is left, by the two sweeps."""
+        return np.angle(dsp.inner(symbols[..., 0, :], symbols[..., 1, :])) / self._preamble.size
+
+    def _read(
+        self, stream: Array, start: int, fraction: float, dc: complex
+    ) -> tuple[int, int, float] | None:
+        """The number, the start and the offset of a preamble about here.
+
+        Each whole-bin carrier offset is tried: it moves the sweep's peak, so the two go together.
+        """
         preamble, bins = self._preamble, self._preamble.bins
         best = (0.0, 0, 0, 0.0)
         for whole in self._bin_offsets:
             offset = fraction + 2 * np.pi * whole / preamble.size
             shifted = start + round(whole * preamble.size / len(bins))
-            (spectra,) = self._spectra(stream, shifted, offset)
+            (spectra,) = self._spectra(stream, shifted, offset, dc)
             soft = (spectra[2] * (spectra[0] + spectra[1]).conj())[bins].real
             if (number := preamble.read_number(soft)) is not None:
-                best = max(
-                    best, (float(soft @ preamble.signs([number])[0]), number, shifted, offset)
-                )
-        strength, number, start, offset = best
-        (correlation,), (present,) = self._correlation(self._spectra(stream, start, offset), number)
-        if not strength or not present:
-            return None
-        # The template of an earlier lock keeps the same path at delay 0, if it still fits.
-        if self._template is not None:
-            position = np.array([start + self._template.nearest_delay(correlation)], dtype=float)
-            if marks := self.measure(stream, number, position, offset, steps=5):
-                return marks[0]
-        delay = direct_path(correlation, self._reach)
-        start, delay = start + round(delay), delay - round(delay)
-        (correlation,), _ = self._correlation(self._spectra(stream, start, offset), number)
-        self._template = Template(
-            correlation * dsp.delay_response(preamble.size, -delay), self._weights
-        )
-        self.fresh_templates += 1
-        return next(iter(self.measure(stream, number, np.array([start + delay]), offset)), None)
+                strength = float(soft @ preamble.signs([number])[0])
+                best = max(best, (strength, number, shifted, offset))
+        return best[1:] if best[0] else None
+
+    def _time(
+        self, stream: Array, number: int, start: int, offset: float, dc: complex
+    ) -> Mark | None:
+        """Find the direct path of a preamble that has been read."""
+        symbols = self._symbols(stream, number, start, offset, dc)
+        if direct := path_before_mover(symbols, self._weights > 0, self._reach):
+            position, offset = self._without_rivals(stream, number, start + direct[0], offset, dc)
+            known = position
+        else:
+            whole = symbols.sum(axis=0)
+            position = start + direct_path(whole, self._reach)
+            known = start + self.channel.whole.nearest_delay(whole) if self.channel else 0
+        # The channel of an earlier lock keeps the same path at delay 0, if it still fits.
+        if self.channel and (mark := self._measure_one(stream, number, known, offset, dc)):
+            return mark
+        whole = self._symbols(stream, number, position, offset, dc).sum(axis=0)
+        earlier, alone = self.channel, Rivals(whole, self._weights).remove(whole)
+        self.channel = Channel(Template(whole, self._weights), alone)
+        if not (mark := self._measure_one(stream, number, position, offset, dc)):
+            self.channel = earlier
+        return mark
+
+    def _without_rivals(
+        self, stream: Array, number: int, position: float, offset: float, dc: complex
+    ) -> tuple[float, float]:
+        """The position and the offset of the path about here, where the search had a mover's."""
+        single_path = Template(np.ones(len(self._weights)), self._weights)
+        for _ in range(2):
+            symbols = self._symbols(stream, number, position, offset, dc)
+            symbols = Rivals(symbols[0] + symbols[1], self._weights).remove(symbols)
+            (delay,), _ = single_path.fit(symbols[:2].sum(axis=0)[None], np.zeros(1), 2)
+            position, offset = position + delay, offset + float(self._turn(symbols))
+        return position, offset
+
+    def _measure_one(
+        self, stream: Array, number: int, position: float, offset: float, dc: complex
+    ) -> Mark | None:
+        tuning, positions = self.tune(stream, number, position, offset, dc), np.array([position])
+        for mark in self.measure(stream, number, positions, tuning, FAR_STEPS):
+            # Again, for the offsets that it has only now shown.
+            tuning = replace(tuning, offset=mark.offset, dc=mark.dc)
+            return next(iter(self.measure(stream, number, positions, tuning, FAR_STEPS)), None)
+        return None
+
+
+def _carry_their_number(symbols: Array) -> Array:
+    """Whether the number symbol, without the signs that were due, shows the sweeps' channel."""
+    agreement = ((symbols[:, 0] + symbols[:, 1]).conj() * symbols[:, 2]).real
+    return agreement.sum(axis=1) > _NUMBER_MATCH * np.abs(agreement).sum(axis=1)

@@ -1,27 +1,31 @@
 """From a received sample stream back to slots, each paired with the slot that was sent."""
 
-import math
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import checks, dsp
-from ..checks import Array
-from .buffers import StreamWindow
+from ..checks import Array, InputError
+from .clipping import ClippingMeter
+from .clocks import SharedClock
+from .cutting import FrameCutter
 from .frame import Frame
 from .polishing import Polisher
-from .preambles import Mark, PreambleFinder
-from .timing import SlotCutter
+from .reference import Reference, ReferenceWindow, is_echo_of
+from .tracking import FrameTracker, Lock, Span
+from .troubles import Trouble
 
 REFERENCES = ("live", "stored", "none")
 DEFAULT_MAX_DELAY = 1_000_000
-MAX_CLOCK_OFFSET = 100e-6
-# A preamble this many samples from where it is due means that samples were lost or added.
-_TIMING_TOLERANCE = 0.4
 # Buffers between the framer and the synchroniser add to how far the reference runs ahead.
 _BUFFERED_SAMPLES = 2**22
-_BATCH_SAMPLES = 2**19
-_SMOOTHING = 0.2
+# A stored reference cannot be had back. So it is skipped beyond what can be held only for a
+# transmitter that has been heard for this share of the skip.
+_HEARD_SHARE = 1 / 64
+# The frames of a lock are checked against the reference at first, and then one in so many.
+_CHECK_EVERY = 32
+_LEVEL_SAMPLES = 4096
 
 
 @dataclass
@@ -34,7 +38,12 @@ class Status:
         clock_offset_ppm: Positive where the receiver takes more samples than were sent.
         lost_samples: Samples missing from the stream over all losses, less any that were added.
         lost_slots: Slots that were not put out, after the first that was.
-        unpaired_slots: Slots that arrived after their reference had been given up.
+        unpaired_slots: Slots that arrived, but whose reference did not, or was already given up.
+        foreign_frames: Frames that were heard, but were not the reference's.
+        level_db: The power of the latest samples, against a full scale of 1.
+        clipped_samples: Real and imaginary parts of paired frames that lay at the converter's rail.
+        cancellation_db: The received power over what the canceller leaves in the band.
+        warning: What is wrong now, and what to do.
     """
 
     locked: bool = False
@@ -45,6 +54,11 @@ class Status:
     lost_samples: int = 0
     lost_slots: int = 0
     unpaired_slots: int = 0
+    foreign_frames: int = 0
+    level_db: float | None = None
+    clipped_samples: int = 0
+    cancellation_db: float | None = None
+    warning: str | None = None
 
 
 @dataclass
@@ -68,192 +82,256 @@ class Synchroniser:
             unlocked, the oldest are dropped. "stored" slots come from a file or a seed, and
             wait. With "none", slots are cut by the preambles alone.
         max_delay: The longest delay of the received stream behind the reference, in samples.
+        shared_clock: Hold timing and phase still once locked, in place of following them.
+        cancel: Take out what the radio did to its leakage.
+        recorded: All of the reference, in place of `feed_reference`.
+
+    Attributes:
+        waits_for_reference: Whether the last `pull` ended for want of it.
+        trouble: Why nothing comes out, as far as that is known.
+        clock: With `shared_clock`, what holds the delay.
     """
 
     def __init__(
-        self, frame: Frame, reference: str = "live", max_delay: int = DEFAULT_MAX_DELAY
+        self,
+        frame: Frame,
+        reference: str = "live",
+        max_delay: int = DEFAULT_MAX_DELAY,
+        *,
+        shared_clock: bool = False,
+        cancel: bool = False,
+        recorded: Reference | None = None,
     ) -> None:
         self.frame = checks.instance("frame", frame, Frame)
         self.reference = checks.choice("reference", reference, REFERENCES)
-        max_delay = checks.integer("max_delay", max_delay, 0, 2**27)
-        n = frame.waveform.n
-        self._finder = PreambleFinder(frame)
-        self._cutter = SlotCutter(n, frame.prefix)
-        self._received = StreamWindow(2 * frame.length + 4 * self._finder.margin + _BATCH_SAMPLES)
-        # A stored reference can wait, so it needs room only for the frames in hand.
-        ahead = max_delay + _BUFFERED_SAMPLES if self.reference == "live" else _BATCH_SAMPLES
-        self._sent = StreamWindow(ahead // n + 4 * frame.slots, (n,))
-        self._slot_offsets = (
-            frame.preamble.length + frame.prefix + frame.slot_samples * np.arange(frame.slots)
-        )
-        self._mark: Mark | None = None
-        self._frames_followed = self._searched = self._templates_seen = 0
-        self._length, self._rough_offset = float(frame.length), 0.0
-        self._polisher = Polisher()
+        max_delay, n = checks.integer("max_delay", max_delay, 0, 2**27), frame.waveform.n
+        if cancel and self.reference == "none":
+            raise InputError("cancel needs the sent slots: choose the reference 'live' or 'stored'")
+        self._tracker, self._cancel = FrameTracker(frame), bool(cancel)
+        self._cutter = FrameCutter(frame, bool(shared_clock))
+        self.clock = SharedClock(n) if shared_clock else None
+        self._reach = (max_delay + _BUFFERED_SAMPLES) // n + 4 * frame.slots
+        self._window = ReferenceWindow(0 if recorded or reference == "none" else self._reach, n)
+        self._sent: Reference = recorded or self._window
+        self._polisher, self._clipping = Polisher(), ClippingMeter()
+        self._trusted: Lock | None = None
         self._next_slot: int | None = None
-        self.status = Status()
-        self.waits_for_reference = False
+        self._flushed_rows = self._needed_slot = 0
+        self._impatient = self._paused = self.waits_for_reference = False
+        self.status, self.trouble = Status(), Trouble.NO_PREAMBLE
 
     def feed(self, samples: Array) -> int:
         """Take received samples, and return how many."""
-        return self._received.append(samples)
+        self._tracker.forget_used()
+        if count := self._tracker.received.append(samples):
+            latest = np.asarray(samples[max(count - _LEVEL_SAMPLES, 0) : count], complex)
+            self.status.level_db = float(dsp.db(np.nansum(dsp.power(latest)) / len(latest)))
+            self._paused = False
+        return count
 
-    def feed_reference(self, slots: Array) -> int:
-        """Take transmitted slots, which count from the framer's first, and return how many."""
-        if self._mark is not None:
-            self._sent.drop_before(self._mark.number * self.frame.slots)
+    def feed_reference(self, slots: Array, first_slot: int | None = None) -> int:
+        """Take transmitted slots, and return how many.
+
+        They count from the framer's first, unless `first_slot` gives their number.
+        """
+        window = self._window
+        if first_slot is not None:
+            window.renumber(checks.integer("first_slot", first_slot))
+            self._needed_slot = min(self._needed_slot, first_slot)
+        in_the_way = window.start + len(slots) - window.room
+        if self.status.locked and not self._impatient:
+            window.drop_before(self._needed_slot)
         elif self.reference == "live":
-            self._sent.drop_before(self._sent.start + len(slots) - self._sent.room)
-        return self._sent.append(slots)
+            window.drop_before(in_the_way)
+        else:
+            window.drop_before(min(in_the_way, max(self._needed_slot, self._long_overdue_slot())))
+        return window.append(slots)
 
     @property
     def holds_slots(self) -> bool:
-        """Whether `flush` has something to give."""
-        return self._mark is not None and len(self._held_rows(self._mark)) > 0
+        """Whether `flush` may have something to give, or lets `pull` go on."""
+        if not self._tracker.locks:
+            return False
+        lock = self._tracker.locks[0]
+        if lock.spans:
+            return self.reference == "stored" and not (self.waits_for_reference or self._paused)
+        whole = self._cutter.whole_rows(lock.next_span, self._tracker.received)
+        return not self._paused and whole > self._flushed_rows
 
     def pull(self) -> Paired | None:
         """The slots of the next confirmed frames, or None if more input is needed first."""
-        self.waits_for_reference = False
-        finder, received, slots = self._finder, self._received, self.frame.slots
-        while self._mark or self._acquire():
-            mark = self._mark
-            assert mark is not None
-            frames = int((received.end - finder.needed - mark.position) / self._length)
-            if frames < 1:
+        self.waits_for_reference, tracker = False, self._tracker
+        while True:
+            lock = tracker.locks[0] if tracker.locks else None
+            if lock and lock.ended and not lock.spans:
+                self._lose(tracker.locks.popleft())
+            elif lock and self._is_foreign(lock):
+                self._reject(lock, Trouble.AHEAD_OF_REFERENCE)
+            elif lock and lock.spans and self._has_reference(lock.spans[0]):
+                if paired := self._take(lock):
+                    return paired
+            elif not tracker.step() and not (lock and lock.spans and self._make_way(lock)):
                 return None
-            if self.reference != "none":
-                frames = min(frames, self._sent.end // slots - mark.number)
-                self.waits_for_reference = frames < 1
-                if self.waits_for_reference:
-                    return None
-            first_row = self._first_row(mark)
-            # Frames go in batches once the drift is known, unless this one needs special care.
-            if (
-                self._frames_followed < 4
-                or first_row
-                or self._reference_is_gone(mark.number * slots)
-            ):
-                frames = 1
-            marks = self._confirm(mark, min(frames, max(_BATCH_SAMPLES // self.frame.length, 1)))
-            if len(marks) == 1:
-                self._mark, self._searched = None, round(mark.position) + self.frame.preamble.length
-                self.status.locked = False
-                self.status.lock_losses += 1
-                continue
-            paired = self._pair(marks, np.arange(first_row, slots), confirmed=True)
-            self._mark = marks[-1]
-            received.drop_before(int(self._mark.position) - finder.margin)
-            if paired is not None:
-                return paired
-        return None
 
     def flush(self) -> Paired | None:
         """At the end of a stream: the slots after the last preamble, timed by extrapolation."""
-        mark = self._mark
-        if mark is None:
+        self._paused = True
+        if not self._tracker.locks or (lock := self._tracker.locks[0]).spans:
             return None
-        rows = self._held_rows(mark)
+        span, slots = lock.next_span, self.frame.slots
+        end = self._cutter.whole_rows(span, self._tracker.received)
         if self.reference != "none":
-            rows = rows[mark.number * self.frame.slots + rows < self._sent.end]
-        following = replace(mark, position=mark.position + self._length)
-        return self._pair([mark, following], rows, confirmed=False)
+            end = min(end, self._sent.end - span.number * slots) * self._is_held(span)
+        if end <= self._flushed_rows:
+            return None
+        paired = self._pair(lock, [span], slice(self._flushed_rows, end), confirmed=False)
+        self._flushed_rows += len(paired.y) if paired else 0
+        return paired
 
-    def _acquire(self) -> bool:
-        finder, received = self._finder, self._received
-        while received.end >= self._searched + finder.search_step + finder.margin:
-            found = finder.search(received.items, self._searched - received.start)
-            self._searched += finder.search_step
-            if found is not None:
-                self._mark = replace(found, position=found.position + received.start)
-                delay = self._mark.position - found.number * self.frame.length
-                if self.status.lock_losses:
-                    self.status.lost_samples += round(self.status.delay - delay)
-                self.status.locked, self.status.delay = True, delay
-                self._frames_followed, self._rough_offset = 0, found.offset
-                self._report(self._mark)
-                return True
-            received.drop_before(self._searched - finder.margin)
+    def give_up(self) -> None:
+        """With a live reference, let neither input wait for the other until slots come out."""
+        self._impatient = self.reference == "live"
+
+    def _has_reference(self, span: Span) -> bool:
+        return self.reference == "none" or self._sent.end >= (span.number + 1) * self.frame.slots
+
+    def _is_held(self, span: Span) -> bool:
+        return self.reference == "none" or self._sent.start <= span.number * self.frame.slots
+
+    def _is_foreign(self, lock: Lock) -> bool:
+        """Whether the reference will not reach this lock's frames."""
+        span = lock.next_span
+        if self._has_reference(span):
+            return False
+        ahead = span.number * self.frame.slots - self._sent.end
+        if self._sent is not self._window:
+            return ahead >= 0 or bool(lock.spans)
+        later = itertools.islice(self._tracker.locks, 1, None)
+        steps_back = any(each.next_span.number <= span.number for each in later)
+        return steps_back or (self.reference == "live" and ahead > self._reach)
+
+    def _make_way(self, lock: Lock) -> bool:
+        """Its frames lack their reference. Give some up if need be, and return whether."""
+        self._tracker.forget_used()
+        full, slot = not self._tracker.received.room, lock.spans[0].number * self.frame.slots
+        self.trouble = Trouble.NO_REFERENCE
+        if full and self._impatient:
+            self._reject(lock, Trouble.NO_REFERENCE)
+            return True
+        skip = slot + self.frame.slots - self._sent.start
+        if self.reference == "stored" and skip > self._reach and slot > self._needed_slot:
+            self.trouble = Trouble.SKIPPING
+            heard = lock.frames * self.frame.slots >= _HEARD_SHARE * skip
+            if not ((full and heard) or (self._paused and not lock.ended)):
+                if full:
+                    lock.spans.popleft()
+                    self.status.unpaired_slots += self.frame.slots
+                return full
+            self._needed_slot = slot
+        self.waits_for_reference = True
         return False
 
-    def _confirm(self, mark: Mark, frames: int) -> list[Mark]:
-        """This preamble and the next that are on time, each with the offset of the frame before."""
-        start, first = self._received.start, self._frames_followed == 0
-        due = mark.position - start + self._length * np.arange(1, frames + 1)
-        tolerance = _TIMING_TOLERANCE + first * MAX_CLOCK_OFFSET * self.frame.length
-        marks = [mark]
-        for found in self._finder.measure(
-            self._received.items, mark.number + 1, due, mark.offset, 5 if first else 1
-        ):
-            last = marks[-1]
-            length = found.position + start - last.position
-            if abs(length - self._length) > tolerance:
+    def _long_overdue_slot(self) -> int:
+        """A transmitter goes on through a fade, so a stored reference must not wait for good."""
+        if self._next_slot is None:
+            return 0
+        frames = (self._tracker.received.end - self.status.delay) / self.frame.length
+        return int(frames * self.frame.slots) - self._reach // 2
+
+    def _lose(self, lock: Lock) -> None:
+        if lock is self._trusted and self.status.locked:
+            self.status.locked, self.trouble = False, Trouble.NO_PREAMBLE
+            self.status.lock_losses += 1
+        self._flushed_rows = 0
+
+    def _reject(self, lock: Lock, trouble: Trouble) -> None:
+        self._tracker.release()
+        self._lose(lock)
+        if trouble in (Trouble.BEHIND_REFERENCE, Trouble.NO_REFERENCE):
+            self.status.unpaired_slots += self.frame.slots
+        else:
+            self.status.foreign_frames += 1
+        self.trouble = trouble
+
+    def _take(self, lock: Lock) -> Paired | None:
+        """The next frames of this lock, of which the first has its reference or has lost it."""
+        first, spans = self._flushed_rows, [lock.spans[0]]
+        if not self._is_held(spans[0]):
+            self._reject(lock, Trouble.BEHIND_REFERENCE)
+            return None
+        for span in itertools.islice(lock.spans, 1, 0 if first else None):
+            if not self._has_reference(span) or span.number % _CHECK_EVERY == 0:
                 break
-            self._frames_followed += 1
-            weight = max(1 / self._frames_followed, _SMOOTHING)
-            self._length += weight * (length - self._length)
-            offset = self._carrier_offset(last, found, length)
-            marks.append(Mark(found.number, found.position + start, found.phase, offset))
-        self._report(marks[-1])
-        return marks
+            spans.append(span)
+        paired = None
+        if first < self.frame.slots:
+            paired = self._pair(lock, spans, slice(first, self.frame.slots), confirmed=True)
+            if paired is None:
+                self._reject(lock, Trouble.OTHER_DATA)
+                return None
+        for _ in spans:
+            lock.spans.popleft()
+        self._flushed_rows, self._needed_slot = 0, lock.next_span.number * self.frame.slots
+        return paired
 
-    def _carrier_offset(self, last: Mark, found: Mark, length: float) -> float:
-        """Phases give the offset finely but only up to whole turns. The sweeps settle those."""
-        weight = max(1 / (self._frames_followed + 1), _SMOOTHING / 4)
-        self._rough_offset += weight * (found.offset - self._rough_offset)
-        turn = math.remainder(found.phase - last.phase - self._rough_offset * length, 2 * math.pi)
-        offset = self._rough_offset + turn / length
-        if self._frames_followed > 1:
-            # So that the slow mean keeps up with an oscillator that drifts.
-            self._rough_offset += math.remainder(offset - last.offset, 2 * math.pi / length)
-        return offset
-
-    def _report(self, mark: Mark) -> None:
-        self.status.delay = float(mark.position - mark.number * self.frame.length)
-        self.status.carrier_offset = float(mark.offset * self.frame.waveform.n / (2 * np.pi))
-        self.status.clock_offset_ppm = float(1e6 * (self._length / self.frame.length - 1))
-
-    def _reference_is_gone(self, slot: int) -> bool:
-        return self.reference != "none" and slot < self._sent.start
-
-    def _first_row(self, mark: Mark) -> int:
-        """After a flush, a frame's first slots are already out."""
-        done = (self._next_slot or 0) - mark.number * self.frame.slots
-        return done if 0 <= done <= self.frame.slots else 0
-
-    def _held_rows(self, mark: Mark) -> Array:
-        ends = mark.position + self._slot_offsets + self.frame.waveform.n - self.frame.prefix // 8
-        return np.arange(self._first_row(mark), np.searchsorted(ends, self._received.end + 0.5))
-
-    def _pair(self, marks: list[Mark], rows: Array, confirmed: bool) -> Paired | None:
-        """These rows of the frames between the marks."""
-        if not len(rows):
-            return None
-        frames, first_slot = len(marks) - 1, marks[0].number * self.frame.slots + int(rows[0])
-        if self._reference_is_gone(first_slot):
-            self.status.unpaired_slots += len(rows)
-            return None
-        position, phase, offset = np.array([(m.position, m.phase, m.offset) for m in marks]).T[
-            ..., None
-        ]
-        since = self._slot_offsets[rows] * (np.diff(position, axis=0) / self.frame.length)
-        starts, phases = (
-            position[:-1] - self._received.start + since,
-            phase[:-1] + offset[1:] * since,
-        )
-        offsets = np.repeat(offset[1:], len(rows))
-        Y = self._cutter.spectra(self._received.items, starts.ravel(), phases.ravel(), offsets)
-        x = Y[:0]
-        if self.reference != "none":
-            x = self._sent.items[first_slot - self._sent.start :][: len(Y)]
-            X = dsp.fft(x)
+    def _pair(self, lock: Lock, spans: list[Span], rows: slice, confirmed: bool) -> Paired | None:
+        """These rows of these frames, or None if they are not the reference's."""
+        received, count = self._tracker.received, len(spans) * (rows.stop - rows.start)
+        first_slot = spans[0].number * self.frame.slots + rows.start
+        if self.reference == "none":
+            Y = self._cutter.plain(received, self._accept(lock, spans, confirmed), rows)
+            return self._put_out(first_slot, Y, Y[:0])
+        x = self._sent.slots(first_slot, count)
+        X = dsp.fft(x)
+        if lock is not self._trusted or not confirmed or spans[0].number % _CHECK_EVERY == 0:
+            Y = self._cutter.plain(received, spans[:1], rows)
             if not confirmed:
                 count = self._polisher.intact_slots(Y, X)
-                if not count:
-                    return None
-                Y, X, x = Y[:count], X[:count], x[:count]
-            if self._templates_seen != self._finder.fresh_templates:
-                self._templates_seen, self._polisher = self._finder.fresh_templates, Polisher()
-            self._cutter.advance(Y, self._polisher.delays(Y, X, frames))
+                x, X, rows = x[:count], X[:count], slice(rows.start, rows.start + count)
+            if not count or not is_echo_of(Y[:count], X[: len(Y)]):
+                return None
+        spans = self._accept(lock, spans, confirmed)
+        if self._cancel:
+            Y = self._cutter.cancelled(received, spans, rows, x, X)
+            self.status.cancellation_db = self._cutter.depth_db
+        else:
+            Y = self._cutter.plain(received, spans, rows)
+        delays = self._polisher.delays(Y, X, len(spans))
+        if not self.clock:
+            self._cutter.advance(Y, delays)
+        return self._put_out(first_slot, Y, x)
+
+    def _accept(self, lock: Lock, spans: list[Span], confirmed: bool) -> list[Span]:
+        """Report these frames, and return them as they are to be cut."""
+        status, frame, received = self.status, self.frame, self._tracker.received
+        delays = [each.position - each.number * frame.length for each in spans]
+        if lock is not self._trusted:
+            if self._next_slot is not None and spans[0].number * frame.slots >= self._next_slot:
+                status.lost_samples += round(status.delay - delays[0])
+            if self._trusted is None or self._trusted.channel is not lock.channel:
+                self._polisher = Polisher()
+            if self.clock:
+                self.clock.interrupt()
+            self._trusted, status.locked = lock, True
+        last, self._impatient = spans[-1], False
+        status.delay = delays[-1] + (last.length - frame.length) * confirmed
+        status.carrier_offset = last.offset * frame.waveform.n / (2 * np.pi)
+        status.clock_offset_ppm = 1e6 * (lock.length / frame.length - 1)
+        for span in spans:
+            start = max(round(span.position) - received.start, 0)
+            self._clipping.measure(received.items[start : start + frame.length])
+        status.clipped_samples, status.warning = self._clipping.clipped, self._clipping.warning
+        if not self.clock:
+            return spans
+        held = []
+        for span, delay in zip(spans, delays, strict=True):
+            shift = self.clock.hold(delay, span.offset, span.length) - delay
+            position, length = span.position + shift, frame.length
+            held.append(replace(span, position=position, length=length, phase=0, offset=0))
+        status.warning = status.warning or self.clock.warning
+        return held
+
+    def _put_out(self, first_slot: int, Y: Array, x: Array) -> Paired:
         gap = 0 if self._next_slot is None else max(first_slot - self._next_slot, 0)
         self.status.lost_slots += gap
         self._next_slot = first_slot + len(Y)

@@ -1,44 +1,25 @@
 """Delays to a fraction of a sample, and slots cut from a stream at such delays."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .. import dsp, fast
 from ..checks import Array
 
-# The direct path is the first whose power is at least this share of the strongest.
-_DIRECT_SHARE = 0.125
-_OVERSAMPLING = 8
-
 
 def rotate(rows: Array, start: Array, slope: Array, axis: Array) -> None:
     """Multiply row m by exp(j·(start_m + slope_m·axis)), in place."""
     angle = slope.astype(np.float32)[:, None] * axis
     angle += (start % (2 * np.pi)).astype(np.float32)[:, None]
-    phasors = np.empty(rows.shape, np.complex64)
-    phasors.real, phasors.imag = np.cos(angle), np.sin(angle)
-    rows *= phasors
+    rows *= dsp.phasors(angle)
 
 
 def correlate(X: Array, Y: Array, frames: int, first: int, end: int) -> Array:
     """The sum of X*·Y over the rows from `first` to `end` of each frame: (frames, n)."""
     X, Y = (each.reshape(frames, -1, each.shape[1])[:, first:end] for each in (X, Y))
     return (X.conj() * Y).sum(axis=1)
-
-
-def direct_path(response: Array, reach: int) -> float:
-    """The delay of the first strong path, at most `reach` samples before the strongest."""
-    n = len(response)
-    padded = np.zeros(_OVERSAMPLING * n, dtype=complex)
-    padded[np.rint(dsp.frequencies(n) * n).astype(int)] = response
-    profile = dsp.power(dsp.ifft(padded))
-    earlier = np.argmax(profile) + np.arange(-_OVERSAMPLING * reach, 1)
-    before, own, after = (profile.take(earlier + step, mode="wrap") for step in (-1, 0, 1))
-    floor = min(max(_DIRECT_SHARE * own[-1], 15 * np.median(profile)), own[-1])
-    first = np.argmax((own >= floor) & (own >= before) & (own >= after))
-    bend = before[first] - 2 * own[first] + after[first]
-    position = earlier[first] + (0.5 * (before[first] - after[first]) / bend if bend else 0)
-    return float((position / _OVERSAMPLING + n / 2) % n - n / 2)
 
 
 class Template:
@@ -74,27 +55,48 @@ class Template:
         return delay, match
 
 
+@dataclass(frozen=True)
+class Timing:
+    """Where a run of slots lies in a received stream.
+
+    Attributes:
+        start: The position of its first prefix.
+        step: Received samples for each that was sent.
+        phase, offset: The carrier's phase at `start`, and its offset in radians per sample.
+    """
+
+    start: float
+    step: float = 1.0
+    phase: float = 0.0
+    offset: float = 0.0
+
+
 class SlotCutter:
     """Cuts slots out of a stream, with the carrier offset removed and the direct path at 0."""
 
     def __init__(self, n: int, cp: int) -> None:
         self._n = n
         # The window opens early, so that the leading skirt of the direct path stays in the prefix.
-        self._lead = cp // 8
+        self.lead = cp // 8
         self._time = np.arange(n, dtype=np.float32)
         self._omega = (2 * np.pi * dsp.frequencies(n)).astype(np.float32)
         self._rotate = kernels.rotate if (kernels := fast.timing_kernels()) else rotate
 
-    def spectra(self, stream: Array, starts: Array, phases: Array, offsets: Array) -> Array:
+    def spectra(
+        self, stream: Array, starts: Array, phases: Array, offsets: Array, dc: Array | None = None
+    ) -> Array:
         """The spectra of the slots that start at these fractional positions.
 
         Args:
             phases: The carrier's phase at each start.
             offsets: The carrier offset at each, in radians per sample.
+            dc: The receiver's DC offset at each. It must go first, or it would turn.
         """
-        first = np.rint(starts).astype(int) - self._lead
+        first = np.rint(starts).astype(int) - self.lead
         first = np.minimum(np.maximum(first, 0), len(stream) - self._n)
         slots = sliding_window_view(stream, self._n)[first]
+        if dc is not None and dc.any():
+            slots -= dc.astype(np.complex64)[:, None]
         early = starts - first
         self._rotate(slots, offsets * early - phases, -offsets, self._time)
         spectra = dsp.fft(slots, overwrite=True)

@@ -9,6 +9,7 @@ from amfisac import *
 
 from ._running import raise_failures, run
 from .amf_receiver import amf_receiver
+from .canceller import canceller
 from .clutter_channel import clutter_channel
 from .demodulator import demodulator
 from .detection_sink import detection_sink
@@ -19,6 +20,7 @@ from .framer import framer
 from .mapper import mapper
 from .modulator import modulator
 from .profile_power import profile_power
+from .radar_receiver import radar_receiver
 from .range_doppler import range_doppler
 from .range_doppler_view import range_doppler_view
 from .recorder import recorder
@@ -29,6 +31,7 @@ from .synchroniser import synchroniser
 __version__ = _core.__version__
 __all__ = [
     "amf_receiver",
+    "canceller",
     "clutter_channel",
     "demodulator",
     "detection_sink",
@@ -39,6 +42,7 @@ __all__ = [
     "mapper",
     "modulator",
     "profile_power",
+    "radar_receiver",
     "raise_failures",
     "range_doppler",
     "range_doppler_view",

@@ -27,6 +27,8 @@ LARGE_BATCH, SMALL_BATCH = 524_288, 8192
 # A batch is cut down so that it takes about this long, whatever a slot costs: a flowgraph stops
 # and a setter acts only between batches. Batches start small, and grow by this factor.
 _BATCH_SECONDS, _BATCH_GROWTH = 0.1, 8
+# A Python block is not told that its input has ended, so a pause this long stands for that.
+END_PAUSE_SECONDS, POLL_SECONDS = 0.5, 0.001
 _DONE = -1
 _running: "weakref.WeakValueDictionary[str, Block]" = weakref.WeakValueDictionary()
 _Method = TypeVar("_Method", bound=Callable[..., Any])

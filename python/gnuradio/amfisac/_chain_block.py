@@ -11,11 +11,11 @@ from amfisac.files.access import PathLike
 
 from . import _messages
 from ._block import LARGE_BATCH, QueueingBlock, items
+from ._status import StatusPort
 from .clutter_controls import ClutterControls
 from .detector_controls import DetectorControls
 
-_STATUS, _MAPS = pmt.intern("status"), pmt.intern("maps")
-_REPORT_SECONDS = 1.0
+_MAPS = pmt.intern("maps")
 # A display gets no more maps than it can draw, and they take at most a tenth of the time.
 _DISPLAY_SECONDS, _DISPLAY_SHARE = 0.06, 0.1
 
@@ -40,16 +40,13 @@ class _sensing_receiver(ClutterControls, DetectorControls, QueueingBlock):
         self.delay_axis, self.doppler_axis = layout.delay_axis, layout.doppler_axis
         self._map_tags = _messages.MapTags(layout) if map_output else None
         self._counter = _messages.SlotCounter(self)
-        self._reported: tuple[bool, str | None] | None = None
-        self._next_report = self._next_display = 0.0
-        self._next_slot = 0
-        for port in (_STATUS, _MAPS):
-            self.message_port_register_out(port)
+        self._next_display, self._next_slot, self._port = 0.0, 0, StatusPort(self)
+        self.message_port_register_out(_MAPS)
         for shortfall in layout.shortfalls():
             self.log_warning(shortfall)
 
     def opening(self) -> None:
-        self._reported = None
+        self._port.is_due(None)  # So that the first state is news.
         if self._map_tags:
             self._map_tags.repeat()
 
@@ -79,8 +76,6 @@ class _sensing_receiver(ClutterControls, DetectorControls, QueueingBlock):
             self._next_display = start + pause
 
     def _report(self) -> None:
-        clutter, now = self._chain.clutter, time.monotonic()
-        if (clutter.training, clutter.warning) != self._reported or now >= self._next_report:
-            self._reported = clutter.training, clutter.warning
-            self._next_report = now + _REPORT_SECONDS
-            self.message_port_pub(_STATUS, _messages.to_dictionary(vars(self._chain.status)))
+        clutter = self._chain.clutter
+        if self._port.is_due((clutter.training, clutter.warning)):
+            self._port.publish(vars(self._chain.status))

@@ -14,6 +14,7 @@ from amfisac.sensing.slot_filter import Notice
 
 SLOT = pmt.intern("amfisac_slot")
 GAP = pmt.intern("amfisac_gap")
+REFERENCE = pmt.intern("amfisac_reference")
 PILOT = pmt.intern("amfisac_pilot")
 TRAINED = pmt.intern("amfisac_trained")
 INVALID = pmt.intern("amfisac_invalid")

@@ -5,6 +5,7 @@ from amfisac import Frame
 from amfisac.checks import Array
 from amfisac.radio.framing import Framer
 
+from . import _messages
 from ._block import SMALL_BATCH, QueueingBlock, between_batches, items, slot_port
 
 _PORT = pmt.intern("clipping")
@@ -15,12 +16,23 @@ class framer(QueueingBlock):
 
     The mean power of data and a pilot of `pilot_power` comes out `backoff_db` under full scale.
     Whenever samples lie beyond ±1, their total so far is published on "clipping".
+
+    Args:
+        reference_output: Add an output with the slots again, each frame's first tagged with its
+            number. A synchroniser on another host then finds its place after a loss or a restart.
     """
 
-    def __init__(self, frame: Frame, backoff_db: float = 15.0, pilot_power: float = 0.1) -> None:
+    def __init__(
+        self,
+        frame: Frame,
+        backoff_db: float = 15.0,
+        pilot_power: float = 0.1,
+        reference_output: bool = False,
+    ) -> None:
         self._framer = Framer(frame, backoff_db, pilot_power)
         reads = items(4 * SMALL_BATCH, frame.waveform.n)
-        super().__init__([slot_port(frame.waveform)], [np.complex64], reads, 2 * SMALL_BATCH)
+        slots, self._numbers = [slot_port(frame.waveform)], bool(reference_output)
+        super().__init__(slots, [np.complex64, *slots * self._numbers], reads, 2 * SMALL_BATCH)
         self.message_port_register_out(_PORT)
 
     @property
@@ -39,9 +51,19 @@ class framer(QueueingBlock):
 
     def take(self, inputs: list[Array]) -> None:
         before = self.clipped
+        if self._numbers:
+            self._emit_numbered(inputs[0].copy())
         self.emit(0, self._framer(inputs[0]))
         self.consume_each(len(inputs[0]))
         if self.clipped > before:
             if not before:
                 self.log_warning("samples exceed full scale and would clip: raise backoff_db")
             self.message_port_pub(_PORT, pmt.from_uint64(self.clipped))
+
+    def _emit_numbered(self, x: Array) -> None:
+        slot, frame_slots = self._framer.slot, self._framer.frame.slots
+        for part in np.split(x, range(-slot % frame_slots, len(x), frame_slots)):
+            self.emit(
+                1, part, {} if slot % frame_slots else {_messages.REFERENCE: pmt.from_uint64(slot)}
+            )
+            slot += len(part)

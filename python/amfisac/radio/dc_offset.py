@@ -1,0 +1,53 @@
+"""The receiver's DC offset, told from the signal by what was sent."""
+
+import numpy as np
+
+from .. import dsp
+from ..checks import Array
+
+# The estimate keeps this share of its weight at each new one.
+_KEPT = 0.98
+# It counts from this many standard errors on, and starts afresh at a jump of this many.
+_SURE, _JUMP = 3.0, 5.0
+
+
+def measure_dc(Y: Array, X: Array, constant: Array) -> tuple[Array, Array]:
+    """Least squares of Y = H·X + dc·constant, with any H. Return dc and its variance.
+
+    A plain mean would not do: the signal has one too, and a carrier offset moves subcarriers there.
+
+    Args:
+        Y, X: Received and sent spectra, (..., rows, n).
+        constant: The spectra that a stream of ones would have given in place of Y.
+    """
+    rows, n = Y.shape[-2:]
+    inverse = 1 / (dsp.power(X).sum(axis=-2, keepdims=True, dtype=float) + 1e-200)
+    Y, constant = (
+        each - X * (inverse * (X.conj() * each).sum(axis=-2, keepdims=True))
+        for each in (Y, constant)
+    )
+    weight = dsp.power(constant).sum(axis=(-2, -1)) + 1e-6 * rows * n
+    dc = (constant.conj() * Y).sum(axis=(-2, -1)) / weight
+    left = dsp.power(Y).sum(axis=(-2, -1)) - dsp.power(dc) * weight
+    noise = np.maximum(left, 1e-9 * dsp.power(dc) * weight) / (max(rows - 1, 1) * n)
+    return dc, noise / weight + 1e-200
+
+
+class DcOffset:
+    """The running mean of such measurements."""
+
+    def __init__(self) -> None:
+        self._mean, self._weight = 0j, 0.0
+
+    @property
+    def value(self) -> complex:
+        """What to subtract: 0 while it could be noise, which would only add a tone."""
+        return self._mean if abs(self._mean) ** 2 * self._weight > _SURE**2 else 0j
+
+    def add(self, dc: complex, variance: float) -> bool:
+        """Take a measurement, and return whether the offset has jumped."""
+        spread = variance + 1 / self._weight if self._weight else 0
+        jumped = abs(dc - self._mean) ** 2 > _JUMP**2 * spread
+        self._weight = (not jumped) * _KEPT * self._weight + 1 / variance
+        self._mean += (dc - self._mean) / (variance * self._weight)
+        return jumped

@@ -1,0 +1,1 @@
+"""Cancelling what a radio does to its own leakage."""

@@ -1,0 +1,195 @@
+"""Recursive least squares on delayed copies of the transmitter's terms, a stretch at a time."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+import scipy.linalg
+import scipy.ndimage
+
+from ... import dsp
+from ...checks import Array
+from .phase_noise import phase_noise
+from .settings import CancellerSettings
+from .terms import Terms
+
+# The sent signal fades out over this many samples beyond the taps' reach, since a cut would ring.
+_FADE = 64
+# Diagonal loading. The normal matrix comes from transforms in single precision.
+_LOADING = 1e-6
+# No residual is taken to lie further under the received power: single precision ends there.
+_DEEPEST = 1e-12
+
+
+def margin(settings: CancellerSettings) -> int:
+    """The sent samples that a stretch needs on each side."""
+    return settings.taps + _FADE
+
+
+@dataclass
+class Stretch:
+    """Received samples, and the sent ones with a `margin` on each side. Both are finite.
+
+    Attributes:
+        valid: Which received samples count, or None if all do. The others are zeros.
+        derotation: The factors that took the carrier offset out of `received`, if any did.
+    """
+
+    received: Array
+    sent: Array
+    valid: Array | None = None
+    derotation: Array | None = None
+
+    @classmethod
+    def of(
+        cls,
+        received: Array,
+        sent: Array,
+        settings: CancellerSettings,
+        derotation: Array | None = None,
+    ) -> "Stretch":
+        """Of any samples. Those that are not finite, and those that they reach, do not count."""
+        if np.isfinite(received).all() and np.isfinite(sent).all():
+            return cls(received, sent, None, derotation)
+        reached = scipy.ndimage.maximum_filter1d(~np.isfinite(sent), 2 * settings.taps + 1)
+        valid = np.isfinite(received) & ~reached[margin(settings) : -margin(settings)]
+        finite = np.where(valid, received, 0), np.where(np.isfinite(sent), sent, 0)
+        return cls(*finite, valid, derotation)
+
+    @cached_property
+    def power(self) -> float:
+        """Of the received samples."""
+        return float(dsp.power(self.received).mean(dtype=float))
+
+
+@dataclass
+class Trial:
+    """A fit's weights on one stretch.
+
+    Attributes:
+        leakage: The transmitter's part of the model.
+        flaws: The columns of the receiver's part.
+        turns: The phase noise as factors on the leakage, or None.
+        left: What remains, and `power` its mean power.
+    """
+
+    leakage: Array
+    flaws: Array
+    turns: Array | None
+    left: Array
+    power: float
+
+    def turned_back(self, values: Array) -> Array:
+        """These values without the phase noise."""
+        return values if self.turns is None else values * self.turns.conj()
+
+
+class Fit:
+    """The weights of every term at every delay, and of the receiver's DC offset and image.
+
+    Attributes:
+        taps: (terms, taps), from delay −lead on, for the sent signal times `terms.scale`.
+    """
+
+    def __init__(self, settings: CancellerSettings, first: Stretch) -> None:
+        self._settings, self._margin = settings, margin(settings)
+        self.terms = Terms(settings.order, first.sent)
+        self._delays = np.arange(settings.taps) - settings.lead
+        self.taps = np.zeros((settings.terms, settings.taps), complex)
+        self._flaws = np.zeros(1 if first.derotation is None else 3, complex)
+        self._normal = np.zeros((self.taps.size + len(self._flaws),) * 2, complex)
+        self._responses: Array | None = None
+        self._fade = (np.sin(np.pi / 2 * (np.arange(_FADE) + 0.5) / _FADE) ** 2).astype(np.float32)
+
+    def spectra(self, stretch: Stretch) -> Array:
+        """The spectra of this stretch's terms, which the other methods take."""
+        sent = stretch.sent.copy()
+        sent[:_FADE] *= self._fade
+        sent[-_FADE:] *= self._fade[::-1]
+        return self.terms.spectra(sent, scipy.fft.next_fast_len(len(sent), real=True))
+
+    def multiply(self, gain: complex) -> None:
+        """Change the gain of the transmitter's part."""
+        self.taps, self._responses = self.taps * gain, None
+
+    def trial(self, stretch: Stretch, spectra: Array, drift: Array | None = None) -> Trial:
+        """What the present weights leave. `drift` is a further factor on each sample's leakage."""
+        count = len(stretch.received)
+        if self._responses is None or self._responses.shape != spectra.shape:
+            padded = np.zeros(spectra.shape, np.complex64)
+            padded[:, self._delays] = self.taps
+            self._responses = scipy.fft.fft(padded, overwrite_x=True)
+        total = (spectra * self._responses).sum(axis=0)
+        leakage = scipy.fft.ifft(total, overwrite_x=True)[self._margin :][:count]
+        if drift is not None:
+            leakage *= drift
+        flaws = _flaws(leakage, stretch)
+        received = stretch.received - dsp.sum_rows(self._flaws, flaws)
+        if stretch.valid is not None:
+            received, leakage = received * stretch.valid, leakage * stretch.valid
+        phase = phase_noise(received, leakage, self._settings.max_doppler)
+        turns = None if phase is None else dsp.phasors(phase)
+        left = received - (leakage if turns is None else leakage * turns)
+        power = max(float(dsp.power(left).mean(dtype=float)), _DEEPEST * stretch.power)
+        return Trial(leakage, flaws, turns, left, power)
+
+    def linear_share(self, trial: Trial, spectra: Array) -> float:
+        """The share of what is left that the best single delay of the sent signal explains."""
+        best = dsp.power(self._correlate(trial.left[None], spectra[:1])).max()
+        return float(best / (trial.power * len(trial.left) * dsp.power(spectra[0]).mean()))
+
+    def update(self, trial: Trial, spectra: Array, kept: float) -> None:
+        """Take a stretch in, and keep the share `kept` of the earlier ones.
+
+        A disturbed stretch counts less, by the inverse of what it leaves. The normal matrix is
+        Toeplitz, since it counts the margins too. That only shortens the step a little: the error
+        comes from the samples, so the weights end where it is least.
+        """
+        columns = trial.turned_back(np.concatenate([trial.flaws, trial.left[None]]))
+        with_terms = self._correlate(columns, spectra).reshape(len(columns), -1).T
+        with_flaws = dsp.inner(columns[:-1, None].astype(complex), columns[None])
+        products = np.concatenate([with_terms, with_flaws]) / trial.power
+        size, normal = self.taps.size, kept * self._normal
+        normal[:size, :size] += self._toeplitz(spectra) / trial.power
+        normal[:, size:] += products[:, :-1]
+        step = scipy.linalg.cho_solve(_cholesky(normal, size), products[:, -1], check_finite=False)
+        self.taps = self.taps + step[:size].reshape(self.taps.shape)
+        self._flaws, self._normal, self._responses = self._flaws + step[size:], normal, None
+
+    def _correlate(self, columns: Array, spectra: Array) -> Array:
+        """(columns, terms, taps): the inner product of each delayed term with each column."""
+        padded = np.zeros((len(columns), spectra.shape[1]), np.complex64)
+        padded[:, self._margin :][:, : columns.shape[1]] = columns
+        products = scipy.fft.fft(padded, overwrite_x=True)[:, None] * spectra.conj()
+        return scipy.fft.ifft(products, overwrite_x=True)[..., self._delays].astype(complex)
+
+    def _toeplitz(self, spectra: Array) -> Array:
+        """The blocks of the terms' normal matrix on and over its diagonal."""
+        terms, taps = self.taps.shape
+        first, second = np.triu_indices(terms)
+        lags = scipy.fft.ifft(spectra[first].conj() * spectra[second], overwrite_x=True)
+        blocks = np.zeros((terms, taps, terms, taps), complex)
+        blocks[first, :, second] = lags[:, np.subtract.outer(np.arange(taps), np.arange(taps))]
+        return blocks.reshape(terms * taps, -1)
+
+
+def _flaws(leakage: Array, stretch: Stretch) -> Array:
+    """A constant; and under a carrier offset the receiver's DC and image, which then turn."""
+    columns: list[Array] = [np.ones(len(leakage), np.complex64)]
+    if (derotation := stretch.derotation) is not None:
+        columns += [derotation, derotation**2 * leakage.conj()]
+    return np.array(columns) if stretch.valid is None else np.array(columns) * stretch.valid
+
+
+def _cholesky(upper: Array, taps: int) -> tuple[Array, bool]:
+    """Of a normal matrix, of which only the upper triangle counts. Its first rows are `taps`."""
+    diagonal = upper.diagonal().real.copy()
+    # A term may be all but zero, as the image of a real signal is once s has had its share.
+    diagonal[:taps] = np.maximum(diagonal[:taps], diagonal[0])
+    loading = _LOADING * diagonal + np.finfo(float).tiny
+    while True:
+        try:
+            return scipy.linalg.cho_factor(upper + np.diag(loading), overwrite_a=True)
+        except np.linalg.LinAlgError:  # Rounding has outweighed the loading, as it can for a tone.
+            loading *= 10

@@ -1,0 +1,149 @@
+"""The leakage's model through time: when it learns, drifts along, and starts afresh."""
+
+import copy
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ... import dsp
+from ...checks import Array
+from .fit import Fit, Stretch, Trial
+from .settings import CancellerSettings
+
+# A fit from nothing takes this many steps, between which the phase noise is measured again.
+_FIRST_STEPS = 4
+# The leakage has changed if a fit from nothing leaves under this share of what the old one does.
+_BETTER = 0.5
+# That is tried when the residual jumps this far, once a slow target has had so many stretches to
+# grow out of the first fit.
+_JUMP, _YOUNG = 3.0, 4
+# It is also tried when this share of the received power is left, and this share of that is linear.
+_MOSTLY_LEFT, _LINEAR_SHARE = 0.1, 0.1
+# The usual residual moves this much a stretch at most: a burst then hides no jump, and a slow
+# target's swings make none.
+_USUAL_FALL, _USUAL_RISE = 0.9, 2.0
+# The share of a power that single precision cannot resolve in a difference.
+_RESOLUTION = 1e-5
+# The powers of a signal this much louder than the first would swamp the others.
+_LOUDER = 100.0
+
+
+@dataclass(frozen=True)
+class Cancelled:
+    """One stretch without its leakage.
+
+    Attributes:
+        turns: The phase noise that was followed, as factors, or None.
+        response: The linear taps that were taken out, from delay −lead on.
+    """
+
+    left: Array
+    turns: Array | None
+    response: Array
+
+
+class LeakageModel:
+    """Cancels one stretch after another.
+
+    Args:
+        stride: Once its memory is full, it learns from only one stretch in so many.
+        drifts: Whether to follow a steady change of gain and phase without lag.
+
+    Attributes:
+        depth_db: The last stretch's received power over what was left, or None.
+        restarts: How often the leakage changed so much that the model started afresh.
+    """
+
+    def __init__(self, settings: CancellerSettings, stride: int = 1, drifts: bool = True) -> None:
+        self._settings, self._stride, self._drifts = settings, stride, drifts
+        self._fit: Fit | None = None
+        self._age, self._usual, self._rate = 0, 0.0, 0j
+        self.depth_db: float | None = None
+        self.restarts = 0
+
+    def copy(self) -> "LeakageModel":
+        """One that can go on without changing this."""
+        twin = copy.copy(self)
+        twin._fit = copy.copy(self._fit)
+        return twin
+
+    def cancel(self, stretch: Stretch) -> Cancelled:
+        """Learn from the next stretch, and take the leakage out of it."""
+        sent_power = float(dsp.power(stretch.sent).mean(dtype=float))
+        if not stretch.power or not (sent_power or self._fit):
+            return Cancelled(stretch.received, None, np.zeros(self._settings.taps, complex))
+        if self._fit is None or sent_power * self._fit.terms.scale**2 > _LOUDER:
+            trial = self._adopt(*self._fit_afresh(stretch))
+        else:
+            trial = self._go_on(self._fit, stretch, learns=sent_power > 0)
+        assert self._fit is not None
+        self.depth_db = float(dsp.db(stretch.power / trial.power))
+        return Cancelled(trial.left, trial.turns, self._fit.taps[0] * self._fit.terms.scale)
+
+    def _go_on(self, fit: Fit, stretch: Stretch, learns: bool) -> Trial:
+        count, drift = len(stretch.received), None
+        if self._rate:
+            fit.multiply(np.exp(self._rate))
+            along = np.linspace(-0.5, 0.5, count, dtype=np.float32)
+            drift = np.exp(self._rate.real * along) * dsp.phasors(self._rate.imag * along)
+        spectra = fit.spectra(stretch)
+        trial = fit.trial(stretch, spectra, drift)
+        if not learns:
+            return trial
+        if to_beat := self._to_beat(fit, trial, stretch, spectra):
+            fresh, outcome = self._fit_afresh(stretch)
+            if _unbiased(outcome, fresh) < _BETTER * to_beat:
+                return self._adopt(fresh, outcome)
+        self._age += 1
+        swing = np.clip(trial.power / self._usual, _USUAL_FALL, _USUAL_RISE)
+        self._usual = trial.power if self._age <= _YOUNG else self._usual * float(swing)
+        share = min(count / self._settings.memory, 1)
+        settled = self._age * share > 1
+        if settled and self._age % self._stride:
+            return trial
+        shape = self._follow_drift(fit, trial, share) if self._drifts else trial
+        fit.update(shape, spectra, 1 - share)
+        return trial if settled else fit.trial(stretch, spectra, drift)
+
+    def _to_beat(self, fit: Fit, trial: Trial, stretch: Stretch, spectra: Array) -> float | None:
+        """What a fit from nothing must improve on, or None if none is worth trying."""
+        if self._age >= _YOUNG and trial.power > _JUMP * self._usual:
+            return trial.power
+        mostly_left = trial.power > _MOSTLY_LEFT * stretch.power
+        if mostly_left and fit.linear_share(trial, spectra) > _LINEAR_SHARE:
+            return trial.power
+        # The change may have come within the stretch that the last fit was made on.
+        return min(trial.power, self._usual) if self._age == 1 else None
+
+    def _follow_drift(self, fit: Fit, trial: Trial, share: float) -> Trial:
+        """An alpha-beta filter on the common gain. Return the trial without that gain's error."""
+        leakage = trial.leakage if trial.turns is None else trial.leakage * trial.turns
+        leakage_power = float(dsp.power(leakage).mean(dtype=float))
+        if leakage_power < trial.power:
+            return trial
+        error = complex(dsp.inner(leakage, trial.left)) / (leakage_power * len(leakage))
+        # While it is young, these gains make it the least-squares line through all so far.
+        age = self._age
+        fit.multiply(1 + max(2 * (2 * age - 1) / (age * (age + 1)), share) * error)
+        self._rate += max(6 / (age * (age + 1)), share**2 / 2) * error
+        power = max(trial.power - abs(error) ** 2 * leakage_power, _RESOLUTION * trial.power)
+        return replace(trial, left=trial.left - np.complex64(error) * leakage, power=power)
+
+    def _fit_afresh(self, stretch: Stretch) -> tuple[Fit, Trial]:
+        fit = Fit(self._settings, stretch)
+        spectra = fit.spectra(stretch)
+        trial = fit.trial(stretch, spectra)
+        for _ in range(_FIRST_STEPS):
+            fit.update(trial, spectra, 0)
+            trial = fit.trial(stretch, spectra)
+        return fit, trial
+
+    def _adopt(self, fit: Fit, trial: Trial) -> Trial:
+        self.restarts += self._fit is not None
+        self._fit, self._age, self._usual, self._rate = fit, 1, _unbiased(trial, fit), 0j
+        return trial
+
+
+def _unbiased(trial: Trial, fit: Fit) -> float:
+    """The residual of a fit on its own stretch, with the noise that it took for leakage."""
+    return trial.power / max(1 - fit.taps.size / len(trial.left), 1e-3)

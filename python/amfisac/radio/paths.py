@@ -1,0 +1,111 @@
+"""The direct path of a channel, and the strong echoes that could pass for it."""
+
+import numpy as np
+import scipy.fft
+
+from .. import dsp
+from ..checks import Array
+
+# The direct path is the first whose power is at least this share of the strongest.
+_DIRECT_SHARE = 0.125
+# Before a mover it may be this weak: a Hann window's sidelobes lie just under that.
+_DIRECT_SHARE_OF_MOVER = 0.003
+# A path stands this far over the median of a profile.
+_OVER_NOISE = 15
+_OVERSAMPLING = 8
+# Two paths turn differently from this many standard errors on, and two steps of this grid.
+_TURN_SIGMAS, _TURN_STEPS = 4.0, 2048
+# A rival has this share of the direct path's power, and lies this many range cells behind it.
+_RIVAL_SHARE, _RIVAL_CELLS, _MOST_RIVALS = 0.03, 1.25, 4
+# Its null spans these offsets in range cells, so that it holds while the timing slides.
+_NULL = np.array([-0.4, 0, 0.4])
+
+
+def direct_path(response: Array, reach: int) -> float:
+    """The delay of the first strong path, at most `reach` samples before the strongest."""
+    profile = dsp.power(_by_delay(response))
+    return _first_peak(profile, reach, _DIRECT_SHARE, _OVER_NOISE * float(np.median(profile)))
+
+
+def path_before_mover(rows: Array, used: Array, reach: int) -> tuple[float, float] | None:
+    """The direct path, if the strongest path turns against it and so is a mover.
+
+    Args:
+        rows: X*·Y at even steps in time.
+        used: Which subcarriers hold anything.
+
+    Returns:
+        Its delay, and its turn from row to row in radians.
+    """
+    frequencies, n = dsp.frequencies(len(used)), len(used)
+    rows = rows * np.cos(np.pi / 2 * frequencies / (np.abs(frequencies[used]).max() + 1 / n)) ** 2
+    power = dsp.power(scipy.fft.fft(_by_delay(rows, 2), 2 * len(rows), axis=0))
+    profile, noise = power.max(axis=0), float(np.median(power))
+    delay = _first_peak(profile, reach, _DIRECT_SHARE_OF_MOVER, 2 * _OVER_NOISE * noise, 2)
+    series = dsp.dot_rows(rows, dsp.delay_response(n, -np.array([delay, profile.argmax() / 2])))
+    spectra = dsp.power(scipy.fft.fft(series, _TURN_STEPS))
+    own, strongest = 2 * np.pi * dsp.frequencies(_TURN_STEPS)[spectra.argmax(axis=1)]
+    error = np.sqrt(6 * noise / profile[round(2 * delay)] / max(len(rows) ** 2 - 1, 1))
+    apart = abs(np.angle(np.exp(1j * (own - strongest))))
+    return (delay, own) if apart > max(_TURN_SIGMAS * error, 4 * np.pi / _TURN_STEPS) else None
+
+
+def _by_delay(response: Array, oversampling: int = _OVERSAMPLING) -> Array:
+    n = response.shape[-1]
+    padded = np.zeros((*response.shape[:-1], oversampling * n), dtype=complex)
+    padded[..., np.rint(dsp.frequencies(n) * n).astype(int)] = response
+    return dsp.ifft(padded)
+
+
+def _first_peak(
+    profile: Array, reach: int, share: float, least: float, oversampling: int = _OVERSAMPLING
+) -> float:
+    earlier = np.argmax(profile) + np.arange(-oversampling * reach, 1)
+    before, own, after = (profile.take(earlier + step, mode="wrap") for step in (-1, 0, 1))
+    floor = min(max(share * own[-1], least), own[-1])
+    first = np.argmax((own >= floor) & (own >= before) & (own >= after))
+    bend = before[first] - 2 * own[first] + after[first]
+    position = earlier[first] + (0.5 * (before[first] - after[first]) / bend if bend else 0)
+    n = len(profile) // oversampling
+    return float((position / oversampling + n / 2) % n - n / 2)
+
+
+class Rivals:
+    """The strong echoes behind a direct path at delay 0, and the projection that removes them.
+
+    Any of them may move, and would then pull the timing and the phase along.
+
+    Args:
+        correlation: X*·Y.
+        weights: The signal's power on each subcarrier.
+    """
+
+    def __init__(self, correlation: Array, weights: Array) -> None:
+        n, self._root = len(weights), np.sqrt(weights)
+        self._inverse = np.divide(1, self._root, out=np.zeros(n), where=weights > 0)
+        cell = n / np.count_nonzero(weights > 0.01 * np.median(weights[weights > 0]))
+        whitened, delays = correlation * self._inverse, np.zeros(1)
+        first, end = int(np.ceil(2 * _RIVAL_CELLS * cell)), n
+        while len(delays) <= _MOST_RIVALS and first < end:
+            shapes = self._shapes(delays[:, None] + cell * _NULL)
+            gains = np.linalg.lstsq(shapes.T, whitened, rcond=None)[0]
+            direct = dsp.power(self._root @ (gains[: len(_NULL)] @ shapes[: len(_NULL)])) / (2 * n)
+            profile = dsp.power(_by_delay((whitened - gains @ shapes) * self._root, 2))
+            peak = first + int(np.argmax(profile[first:end]))
+            if profile[peak] <= max(_RIVAL_SHARE * direct, _OVER_NOISE * np.median(profile)):
+                break
+            around = np.sqrt(profile[peak - 1 : peak + 2])[None]
+            delays = np.append(delays, dsp.parabolic_peak((peak + np.arange(-1, 2)) / 2, around)[0])
+        self.delays = delays[1:]
+        if len(self.delays):
+            self._basis = np.linalg.qr(self._shapes(self.delays[:, None] + cell * _NULL).T)[0].T
+
+    def remove(self, correlation: Array) -> Array:
+        """These X*·Y, (..., n), without anything at the rivals' delays."""
+        if not len(self.delays):
+            return correlation
+        amounts = np.einsum("...f,kf->...k", correlation, self._basis.conj() * self._inverse)
+        return correlation - np.einsum("...k,kf->...f", amounts, self._basis * self._root)
+
+    def _shapes(self, delays: Array) -> Array:
+        return dsp.delay_response(len(self._root), delays.ravel()) * self._root

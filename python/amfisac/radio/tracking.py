@@ -1,0 +1,200 @@
+"""Following a transmitter's frames through a received stream, by their preambles alone."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..checks import Array
+from .buffers import StreamWindow
+from .dc_offset import DcOffset
+from .frame import Frame
+from .preambles import FAR_STEPS, Mark, PreambleFinder, Tuning
+
+MAX_CLOCK_OFFSET = 100e-6
+# The stream that is held beyond two frames, and so the most that is handled at once.
+BATCH_SAMPLES = 2**19
+# A preamble this many samples from where it is due means that samples were lost or added.
+_TIMING_TOLERANCE = 0.4
+_SMOOTHING = 0.2
+# An epoch ends once a preamble is this far from its forecast: in samples, and in radians a frame.
+_EPOCH_SAMPLES, _EPOCH_RADIANS = 0.05, 0.1
+# A preamble that matches this much less than the last may hold a new rival.
+_SUSPECT_MATCH = 0.8
+
+
+@dataclass(frozen=True)
+class Span:
+    """One frame as it was received.
+
+    Attributes:
+        position: Where its preamble's direct path starts, in samples of the stream.
+        length: From there to the next.
+        phase: The carrier's, at `position`.
+        offset: The carrier offset in radians per sample.
+        dc: The receiver's DC offset.
+    """
+
+    number: int
+    position: float
+    length: float
+    phase: float
+    offset: float
+    dc: complex
+
+
+@dataclass(frozen=True)
+class _Epoch:
+    """Some frames that are measured with one forecast and one tuning.
+
+    They can then be measured together, and the results do not depend on how many come at once.
+    """
+
+    anchor: Mark
+    length: float
+    frames: int
+    tuning: Tuning
+
+
+class Lock:
+    """An unbroken run of frames of one transmitter.
+
+    Attributes:
+        spans: The frames that the next preamble has confirmed, and that nobody has taken yet.
+        mark: The last preamble.
+        frames: How many have been confirmed in all.
+        length: Their smoothed length.
+        channel: What the preambles are timed against.
+    """
+
+    def __init__(self, frame: Frame, finder: PreambleFinder, mark: Mark) -> None:
+        self._frame, self._finder, self.channel = frame, finder, finder.channel
+        self.spans: deque[Span] = deque()
+        self.mark, self.frames, self.length, self.ended = mark, 0, float(frame.length), False
+        self._rough_offset, self._dc = mark.offset, DcOffset()
+        self._dc.add(mark.dc, mark.dc_variance)
+        self._epoch: _Epoch | None = None
+        self._epoch_frames = 1
+
+    @property
+    def next_span(self) -> Span:
+        """The first frame that nobody has taken. If it is unconfirmed, its length is a forecast."""
+        return self.spans[0] if self.spans else self._span(self.length, self.mark.offset)
+
+    def follow(self, received: StreamWindow) -> bool:
+        """Confirm further frames, or end. Return False if that needs more samples."""
+        epoch = self._epoch or self._new_epoch(received, self.mark.position, self.mark.number)
+        ahead = np.arange(self.mark.number - epoch.anchor.number, epoch.frames) + 1
+        due = epoch.anchor.position + epoch.length * ahead
+        if not len(due := due[due + self._finder.needed <= received.end]):
+            return False
+        if not self._confirm(received, epoch, due, _SUSPECT_MATCH * self.mark.match):
+            epoch = self._new_epoch(received, due[0], self.mark.number + 1)
+            self.ended = not self._confirm(received, epoch, due[:1], 0)
+            self._epoch = None
+        return True
+
+    def _new_epoch(self, received: StreamWindow, position: float, number: int) -> _Epoch:
+        """From the last preamble on, with the rivals that the one at this position shows."""
+        tuning = self._finder.tune(
+            received.items, number, position - received.start, self.mark.offset, self._dc.value
+        )
+        self._epoch = _Epoch(self.mark, self.length, self._epoch_frames, tuning)
+        return self._epoch
+
+    def _confirm(
+        self, received: StreamWindow, epoch: _Epoch, due: Array, least_match: float
+    ) -> bool:
+        """Take the preambles that are on time. Return whether the first was."""
+        first, before = self.frames == 0, self.frames
+        tolerance = _TIMING_TOLERANCE + first * MAX_CLOCK_OFFSET * self._frame.length
+        marks = self._finder.measure(
+            received.items,
+            self.mark.number + 1,
+            due - received.start,
+            epoch.tuning,
+            FAR_STEPS if first else 1,
+        )
+        for found, forecast in zip(marks, due, strict=False):
+            mark = replace(found, position=found.position + received.start)
+            if abs(mark.position - self.mark.position - self.length) > tolerance:
+                break
+            if mark.match < least_match:
+                break
+            least_match, jumped = _SUSPECT_MATCH * mark.match, self._take(mark)
+            strayed = jumped or abs(mark.position - forecast) > _EPOCH_SAMPLES
+            strayed |= abs(self.mark.offset - epoch.tuning.offset) * self.length > _EPOCH_RADIANS
+            done = mark.number - epoch.anchor.number
+            if strayed or done == epoch.frames:
+                most = max(BATCH_SAMPLES // self._frame.length, 1)
+                self._epoch, self._epoch_frames = None, min(done if strayed else 2 * done, most)
+                break
+        return self.frames > before
+
+    def _take(self, mark: Mark) -> bool:
+        """Confirm the frame before this preamble. Return whether the DC offset has jumped."""
+        length = mark.position - self.mark.position
+        self.frames += 1
+        self.length += max(1 / self.frames, _SMOOTHING) * (length - self.length)
+        offset, jumped = self._carrier_offset(mark, length), self._dc.add(mark.dc, mark.dc_variance)
+        self.spans.append(self._span(length, offset))
+        self.mark = replace(mark, offset=offset)
+        return jumped
+
+    def _carrier_offset(self, found: Mark, length: float) -> float:
+        """Phases give the offset finely but only up to whole turns. The sweeps settle those."""
+        last, weight = self.mark, max(1 / (self.frames + 1), _SMOOTHING / 4)
+        self._rough_offset += weight * (found.offset - self._rough_offset)
+        turn = math.remainder(found.phase - last.phase - self._rough_offset * length, 2 * math.pi)
+        offset = self._rough_offset + turn / length
+        if self.frames > 1:
+            # So that the slow mean keeps up with an oscillator that drifts.
+            self._rough_offset += math.remainder(offset - last.offset, 2 * math.pi / length)
+        return offset
+
+    def _span(self, length: float, offset: float) -> Span:
+        mark = self.mark
+        phase = mark.phase - offset * self._finder.middle
+        return Span(mark.number, mark.position, length, phase, offset, self._dc.value)
+
+
+class FrameTracker:
+    """Searches a stream for preambles, and follows them.
+
+    Attributes:
+        locks: In order of time. All but the last have ended.
+    """
+
+    def __init__(self, frame: Frame) -> None:
+        self._frame, self._finder = frame, PreambleFinder(frame)
+        self.received = StreamWindow(2 * frame.length + 4 * self._finder.margin + BATCH_SAMPLES)
+        self.locks: deque[Lock] = deque()
+        self._searched = 0
+
+    def step(self) -> bool:
+        """Go on through the stream. Return False if that needs more samples."""
+        finder, received = self._finder, self.received
+        if self.locks and not (lock := self.locks[-1]).ended:
+            progress = lock.follow(received)
+            self._searched = round(lock.mark.position) + self._frame.preamble.length
+            return progress
+        if received.end < self._searched + finder.search_step + finder.margin:
+            return False
+        found = finder.search(received.items, self._searched - received.start)
+        self._searched += finder.search_step
+        if found:
+            mark = replace(found, position=found.position + received.start)
+            self.locks.append(Lock(self._frame, finder, mark))
+        return True
+
+    def release(self) -> None:
+        """Give up the first lock. If it is the only one, search on behind its next preamble."""
+        position = self.locks.popleft().next_span.position
+        if not self.locks:
+            self._searched = round(position) + self._frame.preamble.length
+
+    def forget_used(self) -> None:
+        """Make room for more samples."""
+        needed = self.locks[0].next_span.position if self.locks else self._searched
+        self.received.drop_before(int(needed) - self._finder.margin)

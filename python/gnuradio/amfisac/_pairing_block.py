@@ -1,0 +1,147 @@
+"""The block that runs the core's synchroniser."""
+
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pmt
+
+from amfisac.checks import Array
+from amfisac.radio.synchronisation import Paired, Status, Synchroniser
+from amfisac.radio.troubles import Trouble
+from gnuradio import blocks
+
+from . import _messages
+from ._block import END_PAUSE_SECONDS, LARGE_BATCH, POLL_SECONDS, QueueingBlock, items, slot_port
+from ._status import StatusPort
+
+# With nothing to put out for so long, a live reference holds nothing up; and then the user is told.
+_PATIENCE_SECONDS, _SILENCE_SECONDS = 1.0, 2.0
+_MOST_LOGGED_LOSSES = 10
+
+
+def sample_buffer() -> Any:
+    """A block asks for one number of items on all of its inputs, and samples need far more than
+    slots. This copy in front gives them a buffer of their own."""
+    copy = blocks.copy(8)
+    copy.set_min_output_buffer(0, 2 * LARGE_BATCH)
+    return copy
+
+
+class _synchroniser(QueueingBlock):
+    """
+    Args:
+        make: Gives a new synchroniser for each run.
+        further_status: Gives more entries for the status messages.
+    """
+
+    def __init__(
+        self,
+        make: Callable[[], Synchroniser],
+        further_status: Callable[[], Mapping[str, Any]] = dict,
+    ) -> None:
+        self._make, self.core, self._further_status = make, make(), further_status
+        waveform = self.core.frame.waveform
+        self.ports = 1 if self.core.reference == "none" else 2
+        slots, batch = [slot_port(waveform)] * self.ports, items(LARGE_BATCH, waveform.n)
+        super().__init__([np.complex64, *slots[1:]], slots, batch, batch)
+        self._port = StatusPort(self)
+        self._idle, self._logged_losses = False, 0
+        self._last_input = self._last_output = self._last_call = 0.0
+        self._trouble: Trouble | None = None
+        self._next_slot: int | None = None
+
+    @property
+    def status(self) -> Status:
+        """The core's, and why nothing comes out if that has lasted."""
+        status = Status(**vars(self.core.status))
+        if self._trouble:
+            status.warning = f"no lock. {self._trouble.explain(status.level_db)}"
+            status.locked = False
+        return status
+
+    def opening(self) -> None:
+        self._last_input = self._last_output = time.monotonic()
+        self._trouble = None
+
+    def restarting(self) -> None:
+        super().restarting()
+        self.core, self._next_slot, self._logged_losses = self._make(), None, 0
+
+    def wanted(self, noutput_items: int, ninputs: int) -> list[int]:
+        # A forecast cannot ask for one input or the other. So an idle block names the input that
+        # it cannot go on without, and once the scheduler has given up on that and is about to
+        # sleep, lets whatever wakes it through. It also wakes by itself four times a second.
+        if not self._idle:
+            return [0] * ninputs
+        self._idle = noutput_items > 1
+        return [0, 1] if self.core.waits_for_reference else [1, 0][:ninputs]
+
+    def take(self, inputs: list[Array]) -> None:
+        core, now = self.core, time.monotonic()
+        samples = inputs[0][: self.paced(len(inputs[0]))]
+        used = [core.feed(samples), *map(self._feed_reference, inputs[1:])]
+        for port, count in enumerate(used):
+            self.consume(port, count)
+        progress = any(used)
+        while paired := core.pull():
+            self._put(paired)
+            progress = True
+        if len(samples):
+            self._last_input = now
+        self._idle = not progress
+        if self._idle and core.holds_slots:
+            self._idle = False
+            if now - self._last_input < END_PAUSE_SECONDS and not len(samples):
+                time.sleep(POLL_SECONDS)
+            elif paired := core.flush():
+                self._put(paired)
+        elif self._idle and len(inputs[int(core.waits_for_reference)]):
+            time.sleep(POLL_SECONDS)  # The scheduler will not sleep while that input is there.
+        self._watch(now)
+
+    def _feed_reference(self, slots: Array) -> int:
+        start, used = self.nitems_read(1), 0
+        tags = self.get_tags_in_window(1, 0, len(slots), _messages.REFERENCE)
+        numbers = {tag.offset - start: pmt.to_python(tag.value) for tag in tags}
+        edges = sorted({0, *numbers})
+        for first, end in zip(edges, [*edges[1:], len(slots)], strict=True):
+            used += self.core.feed_reference(slots[first:end], numbers.get(first))
+            if used < end:
+                break
+        return used
+
+    def _put(self, paired: Paired) -> None:
+        tags = {}
+        if paired.first_slot != self._next_slot:
+            tags[_messages.SLOT] = pmt.from_uint64(paired.first_slot)
+        if paired.gap:
+            tags[_messages.GAP] = pmt.from_uint64(paired.gap)
+        self._next_slot, self._last_output = paired.first_slot + len(paired.y), time.monotonic()
+        self.emit(0, paired.y, tags)
+        if self.ports == 2:
+            self.emit(1, paired.x, tags)
+
+    def _watch(self, now: float) -> None:
+        core, silent, before = self.core, now - self._last_output, self._trouble
+        if silent > _PATIENCE_SECONDS:
+            core.give_up()
+        self._trouble = None
+        if now - self._last_input > _SILENCE_SECONDS:
+            self._trouble = Trouble.NO_SAMPLES
+        elif silent > _SILENCE_SECONDS and (core.waits_for_reference or not core.status.locked):
+            self._trouble = core.trouble
+        status = self.status
+        if self._logged_losses < min(status.lock_losses, _MOST_LOGGED_LOSSES):
+            self._logged_losses = status.lock_losses
+            self.log_warning(f"lost lock ({status.lock_losses} so far)")
+        if before and not self._trouble:
+            self.log_info("locked" if status.locked else "samples arrive again")
+        state = status.locked, status.lock_losses, self._trouble or status.warning
+        if self._port.is_due(state):
+            further = dict(self._further_status())
+            warnings = filter(None, [status.warning, further.pop("warning", None)])
+            values = vars(status) | further | {"warning": "; ".join(warnings) or None}
+            self._port.publish(values)
+            self._port.warn(self._trouble or status.warning, status.warning)
