@@ -102,10 +102,15 @@ class Rivals:
 
     def remove(self, correlation: Array) -> Array:
         """These X*·Y, (..., n), without anything at the rivals' delays."""
-        if not len(self.delays):
-            return correlation
-        amounts = np.einsum("...f,kf->...k", correlation, self._basis.conj() * self._inverse)
-        return correlation - np.einsum("...k,kf->...f", amounts, self._basis * self._root)
+        return correlation - self._part(correlation, self._basis) if len(self.delays) else correlation
+
+    def first(self, correlation: Array) -> Array:
+        """The part of these X*·Y that lies at the strongest rival's delay."""
+        return self._part(correlation, self._basis[: len(_NULL)])
+
+    def _part(self, correlation: Array, basis: Array) -> Array:
+        amounts = np.einsum("...f,kf->...k", correlation, basis.conj() * self._inverse)
+        return np.einsum("...k,kf->...f", amounts, basis * self._root)
 
     def _shapes(self, delays: Array) -> Array:
         return dsp.delay_response(len(self._root), delays.ravel()) * self._root

@@ -16,6 +16,8 @@ MAX_OFFSET_SUBCARRIERS = 8
 _CANDIDATES = 3
 # Of a perfect match: less is another frame's number, noise, or a changed channel.
 _NUMBER_MATCH, _CHANNEL_MATCH = 0.6, 0.5
+# An echo that turns this many radians in a symbol spreads 35 dB under itself.
+_FAST_TURN = 0.06
 # Newton's steps that bring a delay home from a sample away.
 FAR_STEPS = 5
 
@@ -51,12 +53,18 @@ class Channel:
 
 @dataclass(frozen=True)
 class Tuning:
-    """What preambles are measured with. `Mark` explains the offsets."""
+    """What preambles are measured with. `Mark` explains the offsets.
+
+    Attributes:
+        rivals: The echoes to take out, if any.
+        mover: The strongest of them as it shows at its own carrier offset, and that offset, if it
+            is so fast that it spreads over the subcarriers.
+    """
 
     offset: float
     dc: complex
-    rivals: Rivals
-    template: Template
+    rivals: Rivals | None = None
+    mover: tuple[Rivals, float] | None = None
 
 
 class PreambleFinder:
@@ -119,61 +127,68 @@ class PreambleFinder:
         self, stream: Array, number: int, position: float, offset: float, dc: complex
     ) -> Tuning:
         """For the preambles from this one on, which shows the rivals."""
-        assert self.channel is not None
-        symbols = self._symbols(stream, number, position, offset, dc)
+        symbols = self._symbols(stream, number, position, Tuning(offset, dc))
         rivals = Rivals(symbols[0] + symbols[1], self._weights)
-        template = Template(rivals.remove(self.channel.direct), self._weights)
-        return Tuning(offset, dc, rivals, template)
+        if not len(rivals.delays):
+            return Tuning(offset, dc)
+        doppler = float(self._turn(rivals.first(symbols)))
+        if abs(doppler) * self._preamble.size > _FAST_TURN:
+            symbols = self._symbols(stream, number, position, Tuning(offset + doppler, dc))
+            own = Rivals(symbols[0] + symbols[1], self._weights)
+            if len(own.delays):
+                return Tuning(offset, dc, rivals, (own, offset + doppler))
+        return Tuning(offset, dc, rivals)
 
     def measure(
         self, stream: Array, number: int, positions: Array, tuning: Tuning, steps: int
     ) -> list[Mark]:
         """The preambles from this number on, near these positions, up to one that is not there."""
-        starts, offset = np.rint(positions).astype(int), tuning.offset
-        spectra, sent = self._spectra(stream, starts, offset, tuning.dc), self._sent(number, starts)
-        dc, dc_variance = measure_dc(spectra, sent, self._constant(offset))
-        ramps = dsp.delay_response(self._preamble.size, starts - positions)
-        symbols = tuning.rivals.remove(spectra * (sent.conj() * ramps[:, None]))
+        assert self.channel is not None
+        starts, offset, direct = np.rint(positions), tuning.offset, self.channel.direct
+        template = Template(tuning.rivals.remove(direct) if tuning.rivals else direct, self._weights)
+        spectra, sent = self._spectra(stream, number, positions, tuning)
+        dc, dc_variance = measure_dc(spectra, sent, dsp.fft(self._derotation(offset)))
+        symbols = _without_rivals(spectra * sent.conj(), tuning)
         correlation = symbols.sum(axis=1)
-        delays, match = tuning.template.fit(correlation, np.zeros(len(starts)), steps)
+        delays, match = template.fit(correlation, np.zeros(len(starts)), steps)
         energy = dsp.power(correlation).sum(axis=1) / self._weights.max()
         share = dsp.power(match) / (energy + 1e-200)
         present = _carry_their_number(symbols) & (share > _CHANNEL_MATCH)
         positions = positions + delays
         phases = np.angle(match) + offset * (positions - starts + self.middle)
-        figures = (
-            positions,
-            phases,
-            offset + self._turn(symbols),
-            tuning.dc + dc,
-            dc_variance,
-            share,
-        )
+        offsets = offset + self._turn(symbols)
+        figures = positions, phases, offsets, tuning.dc + dc, dc_variance, share
         count = len(present) if present.all() else int(np.argmin(present))
         rows = zip(*(each[:count].tolist() for each in figures), strict=True)
         return [Mark(number + index, *row) for index, row in enumerate(rows)]
 
-    def _spectra(self, stream: Array, starts: Array | int, offset: float, dc: complex) -> Array:
+    def _samples(self, stream: Array, starts: Array | int, dc: complex) -> Array:
         windows = stream.take(np.reshape(starts, (-1, 1, 1)) + self._windows, mode="clip") - dc
         windows[~np.isfinite(windows)] = 0
-        return dsp.fft(windows * np.exp(-1j * offset * self._windows))
+        return windows
 
-    def _constant(self, offset: float) -> Array:
-        return dsp.fft(np.exp(-1j * offset * self._windows))
+    def _derotation(self, offset: float) -> Array:
+        return np.exp(-1j * offset * self._windows)
 
-    def _sent(self, number: int, starts: Array) -> Array:
-        """The spectra of the three symbols, for each of these preambles."""
-        sent = np.tile(self._reference, (len(starts), 3, 1))
-        sent[:, 2, self._preamble.bins] *= self._preamble.signs(range(number, number + len(starts)))
-        return sent
+    def _spectra(
+        self, stream: Array, number: int, positions: Array, tuning: Tuning
+    ) -> tuple[Array, Array]:
+        """Each preamble's three symbols as received, and as a path at its position would give."""
+        starts, bins = np.rint(positions).astype(int), self._preamble.bins
+        delayed = self._reference * dsp.delay_response(self._preamble.size, positions - starts)
+        sent = np.repeat(delayed[:, None], 3, axis=1)
+        sent[:, 2, bins] *= self._preamble.signs(range(number, number + len(starts)))
+        samples = self._samples(stream, starts, tuning.dc)
+        if tuning.mover:
+            rivals, derotation = tuning.mover[0], self._derotation(tuning.mover[1])
+            echo = rivals.first(dsp.fft(samples * derotation) * sent.conj())
+            samples = samples - dsp.ifft(echo * sent / self._weights.max()) * derotation.conj()
+        return dsp.fft(samples * self._derotation(tuning.offset)), sent
 
-    def _symbols(
-        self, stream: Array, number: int, position: float, offset: float, dc: complex
-    ) -> Array:
+    def _symbols(self, stream: Array, number: int, position: float, tuning: Tuning) -> Array:
         """X*·Y of one preamble's three symbols, with this position at delay 0."""
-        start = np.array([round(position)])
-        spectra = self._spectra(stream, start, offset, dc) * self._sent(number, start).conj()
-        return spectra[0] * dsp.delay_response(self._preamble.size, start[0] - position)
+        spectra, sent = self._spectra(stream, number, np.array([position]), tuning)
+        return _without_rivals(spectra[0] * sent[0].conj(), tuning)
 
     def _turn(self, symbols: Array) -> Array:
         """The carrier offset that is left, by the two sweeps."""
@@ -191,20 +206,30 @@ class PreambleFinder:
         for whole in self._bin_offsets:
             offset = fraction + 2 * np.pi * whole / preamble.size
             shifted = start + round(whole * preamble.size / len(bins))
-            (spectra,) = self._spectra(stream, shifted, offset, dc)
-            soft = (spectra[2] * (spectra[0] + spectra[1]).conj())[bins].real
-            if (number := preamble.read_number(soft)) is not None:
-                strength = float(soft @ preamble.signs([number])[0])
-                best = max(best, (strength, number, shifted, offset))
+            spectra = dsp.fft(self._samples(stream, shifted, dc)[0] * self._derotation(offset))
+            for channel in (spectra[0] + spectra[1], self._forecast(spectra)):
+                soft = (spectra[2] * channel.conj())[bins].real
+                if (number := preamble.read_number(soft)) is not None:
+                    strength = float(soft @ preamble.signs([number])[0])
+                    best = max(best, (strength, number, shifted, offset))
+                    break
         return best[1:] if best[0] else None
+
+    def _forecast(self, spectra: Array) -> Array:
+        """The sweep at the number symbol's time, with each path turning on as it did before."""
+        first, second = dsp.ifft(spectra[:2] * self._reference.conj())
+        steps = np.diff(self._preamble.starts)
+        turn = np.exp(1j * np.angle(second * first.conj()) * steps[1] / steps[0])
+        return 2 * dsp.fft(second * turn) * self._reference / self._weights.max()
 
     def _time(
         self, stream: Array, number: int, start: int, offset: float, dc: complex
     ) -> Mark | None:
         """Find the direct path of a preamble that has been read."""
-        symbols = self._symbols(stream, number, start, offset, dc)
+        symbols = self._symbols(stream, number, start, Tuning(offset, dc))
         if direct := path_before_mover(symbols, self._weights > 0, self._reach):
-            position, offset = self._without_rivals(stream, number, start + direct[0], offset, dc)
+            offset += direct[1] / float(np.diff(self._preamble.starts).mean())
+            position, offset = self._refine(stream, number, start + direct[0], offset, dc)
             known = position
         else:
             whole = symbols.sum(axis=0)
@@ -213,21 +238,21 @@ class PreambleFinder:
         # The channel of an earlier lock keeps the same path at delay 0, if it still fits.
         if self.channel and (mark := self._measure_one(stream, number, known, offset, dc)):
             return mark
-        whole = self._symbols(stream, number, position, offset, dc).sum(axis=0)
-        earlier, alone = self.channel, Rivals(whole, self._weights).remove(whole)
-        self.channel = Channel(Template(whole, self._weights), alone)
+        tunings = Tuning(offset, dc), self.tune(stream, number, position, offset, dc)
+        whole, alone = (self._symbols(stream, number, position, each).sum(0) for each in tunings)
+        earlier, self.channel = self.channel, Channel(Template(whole, self._weights), alone)
         if not (mark := self._measure_one(stream, number, position, offset, dc)):
             self.channel = earlier
         return mark
 
-    def _without_rivals(
+    def _refine(
         self, stream: Array, number: int, position: float, offset: float, dc: complex
     ) -> tuple[float, float]:
-        """The position and the offset of the path about here, where the search had a mover's."""
+        """The position and the offset of the path about here, without the mover behind it."""
         single_path = Template(np.ones(len(self._weights)), self._weights)
         for _ in range(2):
-            symbols = self._symbols(stream, number, position, offset, dc)
-            symbols = Rivals(symbols[0] + symbols[1], self._weights).remove(symbols)
+            tuning = self.tune(stream, number, position, offset, dc)
+            symbols = self._symbols(stream, number, position, tuning)
             (delay,), _ = single_path.fit(symbols[:2].sum(axis=0)[None], np.zeros(1), 2)
             position, offset = position + delay, offset + float(self._turn(symbols))
         return position, offset
@@ -241,6 +266,10 @@ class PreambleFinder:
             tuning = replace(tuning, offset=mark.offset, dc=mark.dc)
             return next(iter(self.measure(stream, number, positions, tuning, FAR_STEPS)), None)
         return None
+
+
+def _without_rivals(symbols: Array, tuning: Tuning) -> Array:
+    return tuning.rivals.remove(symbols) if tuning.rivals else symbols
 
 
 def _carry_their_number(symbols: Array) -> Array:

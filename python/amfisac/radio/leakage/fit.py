@@ -100,13 +100,11 @@ class Fit:
         self._flaws = np.zeros(1 if first.derotation is None else 3, complex)
         self._normal = np.zeros((self.taps.size + len(self._flaws),) * 2, complex)
         self._responses: Array | None = None
-        self._fade = (np.sin(np.pi / 2 * (np.arange(_FADE) + 0.5) / _FADE) ** 2).astype(np.float32)
 
     def spectra(self, stretch: Stretch) -> Array:
         """The spectra of this stretch's terms, which the other methods take."""
         sent = stretch.sent.copy()
-        sent[:_FADE] *= self._fade
-        sent[-_FADE:] *= self._fade[::-1]
+        dsp.fade_ends(sent, _FADE)
         return self.terms.spectra(sent, scipy.fft.next_fast_len(len(sent), real=True))
 
     def multiply(self, gain: complex) -> None:

@@ -43,7 +43,7 @@ def phase_noise(received: Array, model: Array, max_doppler: float) -> Array | No
     level = np.log(np.abs(products) / energy + 1e-9)
     if level.std() > _UNSTEADY:
         return None
-    series = np.stack([np.unwrap(np.angle(products)), level])
+    series = np.stack([np.unwrap(np.angle(products)), level - level.mean()])
     series = _without_trend(series, max_doppler * len(model))
     phase, level = scipy.fft.dct(series, norm="ortho")
     if not (gain := _wiener_gain(phase**2, level**2)).any():

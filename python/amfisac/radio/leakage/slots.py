@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import scipy.fft
+import scipy.ndimage
 
 from ... import dsp
 from ...checks import Array
@@ -19,7 +20,9 @@ _MOST_SAMPLES = 2**14
 _SAMPLES_PER_WEIGHT = 8
 _MOST_TAPS = 128
 # What it learns hardly changes, and learning takes most of the time.
-_STRIDE = 4
+_STRIDE = 6
+# A subcarrier under this share of the mean power is a guard. A roll-off this wide is short enough.
+_UNUSED, _WIDEST_ROLL_OFF = 1e-3, 0.125
 
 
 class SlotCanceller:
@@ -46,6 +49,7 @@ class SlotCanceller:
         self._settings = CancellerSettings(taps, min(usual.lead, taps // 4), max_doppler=0)
         self._model = LeakageModel(self._settings, _STRIDE, drifts=False)
         self.margin = margin(self._settings)
+        self._band_edge = 0.0
         self.depth_db: float | None = None
 
     def spectra(
@@ -59,7 +63,9 @@ class SlotCanceller:
             final: Learn nothing from it: it is the loose end of a stream.
         """
         model, period = self._model.copy() if final else self._model, self._n + self._cp
-        Y = np.empty_like(X)
+        Y, spectrum = np.empty_like(X), np.nansum(dsp.power(X), axis=0, dtype=float)
+        if not self._band_edge:
+            self._band_edge = _band_edge(spectrum)
         for rows in np.array_split(np.arange(len(X)), math.ceil(len(X) / self._slots)):
             # From the first slot's window to the last one's end.
             first = rows[0] * period + self._cp - self._cutter.lead
@@ -75,17 +81,22 @@ class SlotCanceller:
         since = first * timing.step
         corner = round(timing.start + since)
         late = timing.start + since - corner
-        if self._shared_clock:
-            return _excerpt(stream, corner, count), None, late
         extra = resampling.MARGIN + math.ceil(abs(timing.step - 1) * count)
         samples = _excerpt(stream, corner - extra, count + 2 * extra)
-        damaged = ~np.isfinite(samples)
+        damaged, derotation = ~np.isfinite(samples), None
         samples[damaged] = 0
-        phase = timing.phase + timing.offset * since
-        samples *= _ramp(phase - timing.offset * (extra + late), timing.offset, len(samples))
-        aligned = resampling.resample(samples, extra + late, timing.step, count)
-        aligned[damaged[extra:-extra]] = np.nan
-        return aligned, _ramp(phase, timing.offset * timing.step, count), 0.0
+        if self._shared_clock:
+            # Whole samples keep the response short even where the signal fills the band.
+            aligned = resampling.resample(samples, extra, 1, count, self._band_edge)
+        else:
+            phase = timing.phase + timing.offset * since
+            samples *= _ramp(phase - timing.offset * (extra + late), timing.offset, len(samples))
+            aligned = resampling.resample(samples, extra + late, timing.step, count, self._band_edge)
+            derotation, late = _ramp(phase, timing.offset * timing.step, count), 0.0
+        if damaged.any():
+            reached = scipy.ndimage.maximum_filter1d(damaged, 2 * self._settings.lead + 1)
+            aligned[reached[extra:-extra]] = np.nan
+        return aligned, derotation, late
 
     def _cancel(
         self,
@@ -119,6 +130,19 @@ class SlotCanceller:
         if received_power and spectrum.any():
             in_band = np.average(dsp.power(left).mean(axis=0, dtype=float), weights=spectrum)
             self.depth_db = float(dsp.db(received_power) - dsp.db(in_band))
+
+
+def _band_edge(spectrum: Array) -> float:
+    """From where to roll the received signal off, or 0 if nothing was sent.
+
+    The steps between slots reach to half the sample rate. A delay between samples has a jump
+    there, and so tails that no taps could span.
+    """
+    used = spectrum > _UNUSED * spectrum.mean()
+    if not used.any():
+        return 0.0
+    edge = np.abs(dsp.frequencies(len(used))[used]).max() + 0.5 / len(used)
+    return float(np.clip(edge, 0.5 - _WIDEST_ROLL_OFF, 0.5))
 
 
 def _excerpt(stream: Array, start: int, count: int) -> Array:

@@ -1,10 +1,15 @@
 """What a transmitter makes of its signal s: s itself, the image s*, s·|s|², s·|s|⁴ and so on."""
 
+from functools import lru_cache
+
 import numpy as np
 import scipy.fft
 
 from ... import dsp
 from ...checks import Array
+
+# By order. Even where the signal fills the band, under 2% of the highest power then aliases.
+_OVERSAMPLING = {3: 2, 5: 2, 7: 3}
 
 
 class Terms:
@@ -29,16 +34,19 @@ class Terms:
         spectra[0] = linear = scipy.fft.fft(sent * np.float32(self.scale), length)
         spectra[1] = np.roll(linear[::-1], 1).conj()
         if self._order > 1:
-            # At this rate the highest order does not alias into the band.
-            factor, half = (self._order + 1) // 2, length // 2
-            wide = np.zeros(factor * length, np.complex64)
-            wide[: length - half], wide[-half:] = linear[: length - half], linear[-half:]
-            term = scipy.fft.ifft(wide, overwrite_x=True) * np.float32(factor)
-            power = dsp.power(term)
-            for spectrum in spectra[2:]:
-                term *= power
-                wide = scipy.fft.fft(term)
-                spectrum[: length - half], spectrum[-half:] = wide[: length - half], wide[-half:]
-            spectra[2:] *= np.float32(1 / factor)
+            # Powers alias unless they are formed between the samples too: each row is one phase.
+            shifts = _shifts(length, _OVERSAMPLING[self._order])
+            phases = scipy.fft.ifft(linear * shifts, overwrite_x=True)
+            power, terms = dsp.power(phases), [phases]
+            for _ in spectra[2:]:
+                terms.append(terms[-1] * power)
+            folded = scipy.fft.fft(np.array(terms[1:]), overwrite_x=True)
+            folded *= shifts.conj() / len(shifts)
+            folded.sum(axis=1, out=spectra[2:])
         spectra[1:] -= self._linear_parts * linear
         return spectra
+
+
+@lru_cache(maxsize=8)
+def _shifts(length: int, phases: int) -> Array:
+    return dsp.delay_response(length, -np.arange(phases) / phases).astype(np.complex64)
