@@ -1,7 +1,9 @@
-"""What each flaw of a radio costs a weak mover under the leakage, with and without the canceller."""
+"""What each flaw of a radio costs a weak mover, with and without the canceller."""
 
+import argparse
 import functools
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -73,7 +75,19 @@ def mover_db(radio, leakage_db, frames=40, **options):
     return float(dsp.db(max(power[32 - 11] / noise - 1, 0.1)))
 
 
+def amplifier_depth_db(folder, order):
+    """How far the `canceller` block takes a measured amplifier's output down, once settled."""
+    sent, received = np.load(folder / "amplifier_in_out.npy")
+    left = through(amfisac.canceller(order=order), received, sent)
+    return float(dsp.db(dsp.power(received[10_000:]).mean() / dsp.power(left[10_000:]).mean()))
+
+
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, help="The folder with amplifier_in_out.npy.")
+    if folder := parser.parse_args().data:
+        for order in (1, 3, 5, 7):
+            print(f"Amplifier, order {order}: {amplifier_depth_db(folder, order):.1f} dB")
     best = mover_db(PERFECT, 30)
     print(f"The mover reads {best:.1f} dB with a perfect radio and 30 dB of leakage. Losses:")
 
@@ -91,7 +105,9 @@ def main():
     row("One radio", TYPICAL, levels)
     row("One radio with 16 bits", replace(TYPICAL, bits=16), levels)
     for ppm in (1, 20):
-        row(f"Two radios, {ppm} ppm apart", replace(TWO_RADIOS, ppm=ppm), levels, shared_clock=False)
+        row(
+            f"Two radios, {ppm} ppm apart", replace(TWO_RADIOS, ppm=ppm), levels, shared_clock=False
+        )
 
 
 if __name__ == "__main__":

@@ -17,6 +17,11 @@ parameters:
   dtype: real
   default: '0.1'
   hide: part
+- id: reference_output
+  label: Numbered Reference
+  dtype: bool
+  default: 'False'
+  hide: part
 
 inputs:
 - label: x
@@ -28,6 +33,11 @@ outputs:
 - label: samples
   domain: stream
   dtype: complex
+- label: x
+  domain: stream
+  dtype: complex
+  vlen: ${ frame.waveform.n }
+  hide: ${ not reference_output }
 - domain: message
   id: clipping
   optional: true
@@ -44,6 +54,7 @@ templates:
         frame=${frame},
         backoff_db=${backoff_db},
         pilot_power=${pilot_power},
+        reference_output=${reference_output},
     )
   callbacks:
   - set_backoff_db(${backoff_db})
@@ -53,5 +64,8 @@ documentation: |-
 
   The mean power of the data and a pilot of Pilot Power comes out Back-Off under full scale.
   Samples beyond full scale are counted on the clipping port, and not altered.
+
+  Numbered Reference adds an output for a receiver on another host: the slots again, with each
+  frame's number as a tag. Send it with Pass Tags on, and either host may then restart.
 
 file_format: 1

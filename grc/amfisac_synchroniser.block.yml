@@ -19,6 +19,16 @@ parameters:
   dtype: raw
   default: '1000000'
   hide: part
+- id: shared_clock
+  label: Shared Clock
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if shared_clock else 'part' }
+- id: cancel
+  label: Cancel Radio's Flaws
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if cancel else 'part' }
 
 inputs:
 - label: samples
@@ -47,6 +57,7 @@ outputs:
 asserts:
 - ${ isinstance(frame, amfisac.Frame) }
 - ${ max_delay >= 0 }
+- ${ not cancel or reference != 'none' }
 
 templates:
   imports: from gnuradio import amfisac
@@ -55,6 +66,8 @@ templates:
         frame=${frame},
         reference='${reference}',
         max_delay=${max_delay},
+        shared_clock=${shared_clock},
+        cancel=${cancel},
     )
 
 documentation: |-
@@ -63,7 +76,9 @@ documentation: |-
   path at bin 0.
 
   A frame that lost samples is left out, and the next slot is tagged amfisac_gap. The status
-  message reports lock, offsets and losses.
+  message reports lock, offsets and losses, and after two seconds without lock what to check.
+
+  Shared Clock and Cancel Radio's Flaws are as in the Radar Receiver, which has this block inside.
 
   A live reference never waits while there is no lock. One from a file or a seed waits for the
   received stream.

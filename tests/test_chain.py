@@ -146,6 +146,17 @@ def test_blocks_and_their_definitions_hold_to_the_settings(name):
         assert offered == set(FIELDS[key].metadata["limits"].options)
 
 
+@pytest.mark.parametrize("name", ["radar_receiver", "canceller", "synchroniser", "framer"])
+def test_the_radio_blocks_and_their_definitions_agree(name):
+    arguments = dict(inspect.signature(getattr(amfisac, name).__init__).parameters)
+    definition = yaml.safe_load((blocks_folder() / f"amfisac_{name}.block.yml").read_text())
+    assert {"self", *(each["id"] for each in definition["parameters"])} == set(arguments)
+    for each in definition["parameters"]:
+        default, typed = arguments[each["id"]].default, each["default"]
+        assert default in (inspect.Parameter.empty, typed) or eval(str(typed)) == default
+        assert f"{each['id']}=" in definition["templates"]["make"]
+
+
 def test_every_kind_of_clutter_makes_a_chain():
     for name in CLUTTER_KINDS:
         assert make_chain(clutter=name.upper(), scene=Scene()).clutter.name == name

@@ -16,8 +16,9 @@ from ..radio.timing import SlotCutter, Template, Timing
 _LEAST_MATCH, _MOST_DELAY = 0.3, 0.6
 # Both are medians of so many slots, since a strong mover's sidelobes upset single ones.
 _MEDIAN_SLOTS = 5
-# A first offset may be off by a fraction of a turn a slot, so only so many slots are summed.
-_COHERENT_SLOTS = 16
+# Under this share of the usual match, the channel is no longer the first one.
+_SAME_CHANNEL = 0.7
+_TURN_STEPS = 4096
 
 
 @dataclass
@@ -55,7 +56,8 @@ class SlotFollower:
     """Times one run of slots after another against the channel that it saw first."""
 
     def __init__(self) -> None:
-        self._template: Template | None = None
+        # The whole channel while it stands, and then the direct path alone.
+        self._templates: list[Template] = []
         self._next, self._dc = Timing(0), DcOffset()
         self._usual: Array | None = None
 
@@ -73,10 +75,15 @@ class SlotFollower:
         timing, count = replace(self._next, start=start), len(run.X)
         if fresh:
             timing = self._acquire(run, timing)
-        assert self._template is not None
         Y = run.spectra(timing, self.dc)
-        delays, match = self._template.fit(run.X.conj() * Y, np.zeros(count), steps=3)
-        good = self._matching_slots(run.X, Y, delays, match)
+        delays, match, fits = self._fit(run.X, Y)
+        if len(self._templates) > 1 and np.any(fits[1] < _SAME_CHANNEL):
+            # An echo has moved, so from now on only the direct path counts.
+            self._templates, self._usual = self._templates[1:], None
+            delays, match, fits = self._fit(run.X, Y)
+        # A new mover lowers the match's share, and a lower gain its power. Lost samples do both.
+        wrong = (fits < _LEAST_MATCH).all(axis=0) | (np.abs(_smooth(delays)) > _MOST_DELAY)
+        good = slots_before(wrong & run.X.any(axis=1))
         run.X, weights, slope, offset = run.X[:good], np.abs(match[:good]), 0.0, timing.offset
         measured = timing
         if np.count_nonzero(weights) >= 4:
@@ -88,17 +95,16 @@ class SlotFollower:
         self._next = Timing(0, timing.step + slope / 2, phase, offset)
         return measured
 
-    def _matching_slots(self, X: Array, Y: Array, delays: Array, match: Array) -> int:
-        """A new mover lowers the match's share of the power, and a lower gain its power. Lost
-        samples lower both."""
-        sent = dsp.power(X).sum(axis=1, dtype=float)
-        power = dsp.power(match) / (sent**2 + 1e-200)
-        matches = np.stack([power, power * sent / (dsp.power(Y).sum(axis=1, dtype=float) + 1e-200)])
+    def _fit(self, X: Array, Y: Array) -> tuple[Array, Array, Array]:
+        """Each slot's delay and match; and the match's power and share of all, over the usual."""
+        if len(self._templates) == 1:
+            Y = Rivals(X[0].conj() * Y[0], dsp.power(X[0]).astype(float)).subtract(Y, X)
+        delays, match = self._templates[0].fit(X.conj() * Y, np.zeros(len(X)), steps=3)
+        sent, received = (dsp.power(each).sum(axis=1, dtype=float) + 1e-100 for each in (X, Y))
+        fits = dsp.power(match) / np.stack([sent**2, sent * received])
         if self._usual is None or not self._usual.all():
-            self._usual = np.median(matches[:, : max(len(X) // 4, 4)], axis=1, keepdims=True)
-        wrong = (matches < _LEAST_MATCH * self._usual).all(axis=0) | (np.abs(delays) > _MOST_DELAY)
-        wrong = (wrong & (sent > 0)).astype(np.uint8)
-        return slots_before(scipy.ndimage.median_filter(wrong, _MEDIAN_SLOTS, mode="nearest") > 0)
+            self._usual = np.median(fits[:, : max(len(X) // 4, 4)], axis=1, keepdims=True)
+        return delays, match, _smooth(np.where(X.any(axis=1), fits / (self._usual + 1e-300), 1))
 
     def _measure_dc(self, run: SlotRun, timing: Timing, Y: Array) -> None:
         constant = run.spectra(timing, 0, np.ones_like(run.stream))
@@ -106,45 +112,58 @@ class SlotFollower:
         self._dc.add(self.dc + complex(dc), float(variance))
 
     def _acquire(self, run: SlotRun, timing: Timing) -> Timing:
-        """Settle the carrier offset and the template, with the direct path at delay 0."""
-        correlation, first = run.correlation(timing, self.dc), self._template is None
+        """Find the direct path, and at first also the carrier offset and the templates."""
         power = dsp.power(run.X).mean(axis=0, dtype=float)
-        used = power > 0.01 * power.mean()
+        used, first = power > 0.01 * power.mean(), not self._templates
         if first:
-            timing = self._turning_by(run, timing, np.vdot(correlation[:-1], correlation[1:]))
+            strongest = run.correlation(timing, self.dc).sum(axis=1)
+            timing = self._turning_by(run, timing, np.vdot(strongest[:-1], strongest[1:]))
             self._measure_dc(run, timing, run.spectra(timing, self.dc))
-            correlation = run.correlation(timing, self.dc)
+        correlation = run.correlation(timing, self.dc)
         if direct := path_before_mover(correlation, used, run.cp):
             timing = replace(timing, start=timing.start + direct[0])
-            if first:
-                turn = np.exp(1j * (direct[1] + timing.offset * run.period))
-                timing = self._turning_by(run, timing, turn, at_delay_0=True)
-        elif self._template is not None:
-            delay = float(self._template.nearest_delay(correlation[:4].sum(axis=0)))
-            timing = replace(timing, start=timing.start + delay)
+            if not first:
+                return timing
+            turn = np.exp(1j * (direct[1] + timing.offset * run.period))
+            timing = self._turning_by(run, timing, turn)
+            mean, power = self._standing(run, timing)
+            alone = Rivals(mean, power * used).remove(mean)
+            (delay,), _ = Template(np.ones(len(used)), power).fit(alone[None], np.zeros(1), 3)
+        elif first:
+            delay = direct_path(self._standing(run, timing)[0], run.cp)
         else:
-            delay = direct_path(correlation[:_COHERENT_SLOTS].sum(axis=0), run.cp)
-            timing = replace(timing, start=timing.start + delay)
+            delay = self._templates[0].nearest_delay(correlation[:4].sum(axis=0))
+        timing = replace(timing, start=timing.start + delay)
         if first:
-            # What turns, as a mover does, drops out under the window.
-            slots = len(run.X) if direct else min(len(run.X), _COHERENT_SLOTS)
-            window = np.hanning(slots + 2)[1:-1]
-            mean, power = (
-                dsp.sum_rows(window, each[:slots])
-                for each in (run.correlation(timing, self.dc), dsp.power(run.X))
-            )
-            mean = Rivals(mean, power * used).remove(mean) if direct else mean
-            self._template = Template(mean / (power + 1e-3 * power.mean()), power)
+            mean, power = self._standing(run, timing)
+            responses = [mean, Rivals(mean, power * used).remove(mean)][bool(direct) :]
+            self._templates = [
+                Template(each / (power + 1e-3 * power.mean()), power) for each in responses
+            ]
         return timing
 
-    def _turning_by(
-        self, run: SlotRun, timing: Timing, turn: complex, at_delay_0: bool = False
-    ) -> Timing:
-        """The turn from slot to slot gives the offset only up to whole cycles: try the nearest."""
+    def _standing(self, run: SlotRun, timing: Timing) -> tuple[Array, Array]:
+        """The means of X*·Y and |X|² under a window, in which a fast mover drops out."""
+        window = np.hanning(len(run.X) + 2)[1:-1] / (len(run.X) + 1) * 2
+        correlation = run.correlation(timing, self.dc)
+        return dsp.sum_rows(window, correlation), dsp.sum_rows(window, dsp.power(run.X))
 
-        def strength(trial: Timing) -> float:
-            total = run.correlation(trial, self.dc)[:_COHERENT_SLOTS].sum(axis=0)
-            return float(dsp.power(total.sum() if at_delay_0 else total).sum())
+    def _turning_by(self, run: SlotRun, timing: Timing, turn: complex) -> Timing:
+        """With the offset of the path at delay 0, from its turn between slots.
 
+        That gives it only up to whole cycles, so the nearest are tried.
+        """
         offsets = (np.angle(turn) + 2 * np.pi * np.arange(-1, 2)) / run.period
-        return max((replace(timing, offset=each) for each in offsets.tolist()), key=strength)
+        trials = [replace(timing, offset=each) for each in offsets.tolist()]
+        best = max(
+            trials, key=lambda each: np.abs(run.correlation(each, self.dc).sum(axis=1)).sum()
+        )
+        # Other paths have pulled that turn a little, and a transform is deaf to them.
+        spectrum = np.abs(np.fft.fft(run.correlation(best, self.dc).sum(axis=1), _TURN_STEPS))
+        rest = 2 * np.pi * float(dsp.frequencies(_TURN_STEPS)[np.argmax(spectrum)])
+        return replace(best, offset=best.offset + rest / run.period)
+
+
+def _smooth(values: Array) -> Array:
+    size = (*[1] * (values.ndim - 1), _MEDIAN_SLOTS)
+    return scipy.ndimage.median_filter(values, size, mode="nearest")

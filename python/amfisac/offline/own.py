@@ -31,7 +31,7 @@ class FramedPairs:
 
     def __iter__(self) -> Iterator[Paired]:
         core, position = self._synchroniser, 0
-        while position < self._rx.length:
+        while position < self._rx.length and not core.waits_for_reference:
             position += core.feed(self._rx.read(position, min(_CHUNK, self._rx.length - position)))
             while paired := core.pull():
                 yield paired

@@ -26,7 +26,8 @@ def measure_dc(Y: Array, X: Array, constant: Array) -> tuple[Array, Array]:
         each - X * (inverse * (X.conj() * each).sum(axis=-2, keepdims=True))
         for each in (Y, constant)
     )
-    weight = dsp.power(constant).sum(axis=(-2, -1)) + 1e-6 * rows * n
+    # It is all but 0 where DC falls on a subcarrier that has the same symbol in every row.
+    weight = dsp.power(constant).sum(axis=(-2, -1)) + 1e-12
     dc = (constant.conj() * Y).sum(axis=(-2, -1)) / weight
     left = dsp.power(Y).sum(axis=(-2, -1)) - dsp.power(dc) * weight
     noise = np.maximum(left, 1e-9 * dsp.power(dc) * weight) / (max(rows - 1, 1) * n)

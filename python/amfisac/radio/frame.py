@@ -59,6 +59,10 @@ class Frame:
         """The preamble's symbols and layout."""
         return Preamble(self.waveform, self.prefix)
 
+    def map_slots(self, wanted: int) -> int:
+        """A map's length: the one wanted, or the frame's where that would not divide it."""
+        return self.slots if wanted < self.slots and self.slots % wanted else wanted
+
     def check_map(self, slots: int) -> None:
         """A preamble would be a large hole in a Doppler map that is shorter than a frame."""
         if slots < self.slots and self.slots % slots:

@@ -83,7 +83,9 @@ class Rivals:
     def __init__(self, correlation: Array, weights: Array) -> None:
         n, self._root = len(weights), np.sqrt(weights)
         self._inverse = np.divide(1, self._root, out=np.zeros(n), where=weights > 0)
-        cell = n / np.count_nonzero(weights > 0.01 * np.median(weights[weights > 0]))
+        cell = n / max(
+            np.count_nonzero(weights > 0.01 * np.minimum(weights, weights.mean()).mean()), 1
+        )
         whitened, delays = correlation * self._inverse, np.zeros(1)
         first, end = int(np.ceil(2 * _RIVAL_CELLS * cell)), n
         while len(delays) <= _MOST_RIVALS and first < end:
@@ -102,7 +104,19 @@ class Rivals:
 
     def remove(self, correlation: Array) -> Array:
         """These X*·Y, (..., n), without anything at the rivals' delays."""
-        return correlation - self._part(correlation, self._basis) if len(self.delays) else correlation
+        return (
+            correlation - self._part(correlation, self._basis) if len(self.delays) else correlation
+        )
+
+    def subtract(self, Y: Array, X: Array) -> Array:
+        """These spectra without the rivals, fitted slot by slot: so their sidelobes go too."""
+        if not len(self.delays):
+            return Y
+        echoes = X[:, None] * (self._basis * self._inverse)
+        normal = np.einsum("mif,mjf->mij", echoes.conj(), echoes)
+        normal += 1e-9 * np.abs(normal).max() * np.eye(len(self._basis))
+        gains = np.linalg.solve(normal, dsp.inner(echoes, Y[:, None])[..., None])
+        return Y - (gains * echoes).sum(axis=1)
 
     def first(self, correlation: Array) -> Array:
         """The part of these X*·Y that lies at the strongest rival's delay."""

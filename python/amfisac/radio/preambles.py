@@ -114,13 +114,12 @@ class PreambleFinder:
         # In order of time, so that a stronger transmitter does not hide ours at every search.
         for peak in sorted(peaks):
             fraction = np.angle(matches[peak + size] * matches[peak].conj()) / size
-            # The mean is the DC offset, unless the slots have one of their own.
-            for dc in (mean, 0j):
-                where = start + peak - self._preamble.prefix
-                if read := self._read(stream, where, fraction, dc):
-                    if mark := self._time(stream, *read, dc):
-                        return mark
-                    break
+            where = start + peak - self._preamble.prefix
+            # The mean is the DC offset if the preamble has it too. The slots may have their own.
+            dc = mean * (abs(self._samples(stream, where, mean).mean()) < abs(mean) / 2)
+            read = self._read(stream, where, fraction, dc)
+            if read and (mark := self._time(stream, *read, dc)):
+                return mark
         return None
 
     def tune(
@@ -145,7 +144,9 @@ class PreambleFinder:
         """The preambles from this number on, near these positions, up to one that is not there."""
         assert self.channel is not None
         starts, offset, direct = np.rint(positions), tuning.offset, self.channel.direct
-        template = Template(tuning.rivals.remove(direct) if tuning.rivals else direct, self._weights)
+        template = Template(
+            tuning.rivals.remove(direct) if tuning.rivals else direct, self._weights
+        )
         spectra, sent = self._spectra(stream, number, positions, tuning)
         dc, dc_variance = measure_dc(spectra, sent, dsp.fft(self._derotation(offset)))
         symbols = _without_rivals(spectra * sent.conj(), tuning)
@@ -261,11 +262,16 @@ class PreambleFinder:
         self, stream: Array, number: int, position: float, offset: float, dc: complex
     ) -> Mark | None:
         tuning, positions = self.tune(stream, number, position, offset, dc), np.array([position])
-        for mark in self.measure(stream, number, positions, tuning, FAR_STEPS):
-            # Again, for the offsets that it has only now shown.
-            tuning = replace(tuning, offset=mark.offset, dc=mark.dc)
-            return next(iter(self.measure(stream, number, positions, tuning, FAR_STEPS)), None)
-        return None
+        if not (marks := self.measure(stream, number, positions, tuning, FAR_STEPS)):
+            return None
+        # A mean is off by about what the signal has on one subcarrier.
+        samples = self._samples(stream, round(position), dc)
+        by_mean = float(dsp.power(samples).mean()) / self._preamble.size, dc
+        variance, dc = min(by_mean, (marks[0].dc_variance, marks[0].dc), key=lambda each: each[0])
+        # Again, for the offsets that it has only now shown.
+        tuning = replace(tuning, offset=marks[0].offset, dc=dc)
+        marks = self.measure(stream, number, positions, tuning, FAR_STEPS)
+        return replace(marks[0], dc=dc, dc_variance=variance) if marks else None
 
 
 def _without_rivals(symbols: Array, tuning: Tuning) -> Array:

@@ -17,7 +17,9 @@ _FADE = 64
 _TOLERANCE = 1e-4
 
 
-def resample(samples: Array, first: float, step: float, count: int, band_edge: float = 0.5) -> Array:
+def resample(
+    samples: Array, first: float, step: float, count: int, band_edge: float = 0.5
+) -> Array:
     """The band-limited signal at first + step·i, by a Taylor series about the middle's fraction.
 
     The time that it takes grows with |step − 1|·count, which should stay under 2 or so.

@@ -176,8 +176,9 @@ class Synchroniser:
     def flush(self) -> Paired | None:
         """At the end of a stream: the slots after the last preamble, timed by extrapolation."""
         self._paused = True
-        if not self._tracker.locks or (lock := self._tracker.locks[0]).spans:
+        if not self._tracker.locks:
             return None
+        lock = self._tracker.locks[0]
         span, slots = lock.next_span, self.frame.slots
         end = self._cutter.whole_rows(span, self._tracker.received)
         if self.reference != "none":
@@ -205,7 +206,7 @@ class Synchroniser:
             return False
         ahead = span.number * self.frame.slots - self._sent.end
         if self._sent is not self._window:
-            return ahead >= 0 or bool(lock.spans)
+            return lock is not self._trusted and ahead >= 0
         later = itertools.islice(self._tracker.locks, 1, None)
         steps_back = any(each.next_span.number <= span.number for each in later)
         return steps_back or (self.reference == "live" and ahead > self._reach)
@@ -219,7 +220,12 @@ class Synchroniser:
             self._reject(lock, Trouble.NO_REFERENCE)
             return True
         skip = slot + self.frame.slots - self._sent.start
-        if self.reference == "stored" and skip > self._reach and slot > self._needed_slot:
+        if (
+            self._sent is self._window
+            and self.reference == "stored"
+            and skip > self._reach
+            and slot > self._needed_slot
+        ):
             self.trouble = Trouble.SKIPPING
             heard = lock.frames * self.frame.slots >= _HEARD_SHARE * skip
             if not ((full and heard) or (self._paused and not lock.ended)):

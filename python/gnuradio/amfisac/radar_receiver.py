@@ -62,8 +62,7 @@ class radar_receiver(Hierarchy):
         checks.positive("sample_rate", sample_rate)
         checks.positive("carrier", carrier)
         if slots is None:
-            usual = MapSettings.slots
-            slots = frame.slots if frame.slots > usual and frame.slots % usual else usual
+            slots = frame.map_slots(MapSettings.slots)
         arguments = locals() | {"clutter": "static"}
         self._chain = chain = SensingChain(
             frame.waveform,

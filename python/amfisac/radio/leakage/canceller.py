@@ -88,7 +88,9 @@ class Canceller:
 
     def _cancel(self, model: LeakageModel, held: Array, start: int, end: int) -> Array:
         received, sent = held[0, start:end], held[1, start - self._margin : end + self._margin]
-        left = model.cancel(Stretch.of(received, sent, self._settings)).left[self._given - start :]
+        later_by = ((start + end) / 2 - self._next) / self._length + 0.5
+        stretch = Stretch.of(received, sent, self._settings)
+        left = model.cancel(stretch, later_by).left[self._given - start :]
         self._clipping.measure(received[self._given - start :])
         self._given, self._depth_db = max(end, self._given), model.depth_db
         return left

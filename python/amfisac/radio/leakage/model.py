@@ -67,8 +67,10 @@ class LeakageModel:
         twin._fit = copy.copy(self._fit)
         return twin
 
-    def cancel(self, stretch: Stretch) -> Cancelled:
-        """Learn from the next stretch, and take the leakage out of it."""
+    def cancel(self, stretch: Stretch, later_by: float = 1) -> Cancelled:
+        """Learn from a stretch, so many stretches after the last, and take its leakage out."""
+        if self._fit and self._rate:
+            self._fit.multiply(np.exp(self._rate * later_by))
         sent_power = float(dsp.power(stretch.sent).mean(dtype=float))
         if not stretch.power or not (sent_power or self._fit):
             return Cancelled(stretch.received, None, np.zeros(self._settings.taps, complex))
@@ -83,7 +85,6 @@ class LeakageModel:
     def _go_on(self, fit: Fit, stretch: Stretch, learns: bool) -> Trial:
         count, drift = len(stretch.received), None
         if self._rate:
-            fit.multiply(np.exp(self._rate))
             along = np.linspace(-0.5, 0.5, count, dtype=np.float32)
             drift = np.exp(self._rate.real * along) * dsp.phasors(self._rate.imag * along)
         spectra = fit.spectra(stretch)

@@ -91,7 +91,9 @@ class SlotCanceller:
         else:
             phase = timing.phase + timing.offset * since
             samples *= _ramp(phase - timing.offset * (extra + late), timing.offset, len(samples))
-            aligned = resampling.resample(samples, extra + late, timing.step, count, self._band_edge)
+            aligned = resampling.resample(
+                samples, extra + late, timing.step, count, self._band_edge
+            )
             derotation, late = _ramp(phase, timing.offset * timing.step, count), 0.0
         if damaged.any():
             reached = scipy.ndimage.maximum_filter1d(damaged, 2 * self._settings.lead + 1)

@@ -1,0 +1,88 @@
+"""A stand-in for a radio: it runs by the wall clock, and waits for nobody."""
+
+import threading
+import time
+
+import numpy as np
+
+from flaws import amplitude
+from gnuradio import gr
+
+_NOISE = 3e-4
+_POLL_SECONDS = 0.002
+
+
+class Air:
+    """What lies between a radio's two FIFOs: leakage 45 dB over the noise, and a mover.
+
+    An empty transmit FIFO sends zeros, and a full receive FIFO loses its oldest samples.
+
+    Attributes:
+        gain: On all paths. Set it to 0 for a fade.
+        underflows, overflows: In samples.
+    """
+
+    def __init__(self, rate, delay, doppler, fifo=100_000):
+        self._rate, self._delay, self._doppler, self._fifo = rate, delay, doppler, fifo
+        self._lock, self._rng = threading.Lock(), np.random.default_rng(0)
+        self._to_send = self._to_receive = np.zeros(0, np.complex64)
+        self._past = np.zeros(delay, np.complex64)
+        self._start, self._done = None, 0
+        self.gain, self.underflows, self.overflows = 1.0, 0, 0
+
+    def send(self, samples):
+        """Queue as many samples as fit, and return how many."""
+        with self._lock:
+            self._catch_up()
+            samples = samples[: self._fifo - len(self._to_send)]
+            self._to_send = np.concatenate([self._to_send, samples])
+            return len(samples)
+
+    def receive(self, most):
+        with self._lock:
+            self._catch_up()
+            samples, self._to_receive = self._to_receive[:most], self._to_receive[most:]
+            return samples
+
+    def _catch_up(self):
+        self._start = self._start or time.monotonic()
+        count = int((time.monotonic() - self._start) * self._rate) - self._done
+        sent, self._to_send = self._to_send[:count], self._to_send[count:]
+        self.underflows += count - len(sent)
+        sent = np.concatenate([self._past, sent, np.zeros(count - len(sent), np.complex64)])
+        turns = np.exp(2j * np.pi * self._doppler * (self._done + np.arange(count)))
+        air = 0.3 * self.gain * (sent[self._delay :] + amplitude(-55) * turns * sent[:count])
+        air += _NOISE * self._rng.normal(0, 0.5**0.5, 2 * count).view(complex)
+        waiting = np.concatenate([self._to_receive, air.astype(np.complex64)])
+        self.overflows += max(len(waiting) - self._fifo, 0)
+        self._to_receive, self._past = waiting[-self._fifo :], sent[count:]
+        self._done += count
+
+
+class Sink(gr.sync_block):
+    """Attributes: stalled: Take nothing, as while the host is busy."""
+
+    def __init__(self, air):
+        super().__init__("stand_in_sink", [np.complex64], [])
+        self._air, self.stalled = air, False
+
+    def work(self, inputs, outputs):
+        count = 0 if self.stalled else self._air.send(inputs[0])
+        if count < len(inputs[0]):
+            time.sleep(_POLL_SECONDS)
+        return count
+
+
+class Source(gr.sync_block):
+    """Attributes: stalled: Give nothing, as while the host is busy."""
+
+    def __init__(self, air):
+        super().__init__("stand_in_source", [], [np.complex64])
+        self._air, self.stalled = air, False
+
+    def work(self, inputs, outputs):
+        samples = np.zeros(0) if self.stalled else self._air.receive(len(outputs[0]))
+        outputs[0][: len(samples)] = samples
+        if len(samples) < len(outputs[0]):
+            time.sleep(_POLL_SECONDS)
+        return len(samples)

@@ -1,0 +1,192 @@
+id: amfisac_radar_receiver
+label: Radar Receiver
+category: '[AMF ISAC]/Receiver'
+flags: [python]
+
+parameters:
+- id: frame
+  label: Frame
+  dtype: raw
+  default: amfisac.Frame(amfisac.Waveform())
+- id: sample_rate
+  label: Sample Rate (Hz)
+  dtype: real
+  default: samp_rate
+- id: carrier
+  label: Carrier (Hz)
+  dtype: real
+  default: 2.45e9
+- id: reference
+  label: Reference
+  dtype: enum
+  default: live
+  options: [live, stored]
+  option_labels: [Live Transmitter, File or Seed]
+- id: shared_clock
+  label: Shared Clock
+  dtype: bool
+  default: 'True'
+- id: cancel
+  label: Cancel Radio's Flaws
+  dtype: bool
+  default: 'True'
+- id: max_range
+  label: Max Range (m)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if max_range is None else 'none' }
+- id: max_speed
+  label: Max Speed (m/s)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if max_speed is None else 'none' }
+- id: speed_resolution
+  label: Speed Resolution (m/s)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if speed_resolution is None else 'none' }
+- id: slots
+  label: Slots per Map
+  dtype: raw
+  default: None
+  hide: ${ 'all' if speed_resolution else 'part' if slots is None else 'none' }
+- id: overlap
+  label: Overlap
+  dtype: real
+  default: '0'
+  hide: part
+- id: window
+  label: Window
+  dtype: enum
+  default: hann
+  options: [hann, hamming, blackman-harris, rectangular]
+  option_labels: [Hann, Hamming, Blackman-Harris, Rectangular]
+  hide: part
+- id: geometry
+  label: Geometry
+  dtype: enum
+  default: monostatic
+  options: [monostatic, bistatic]
+  option_labels: [Monostatic, Bistatic]
+  hide: part
+- id: derotate
+  label: Remove Clutter Phase
+  dtype: bool
+  default: 'True'
+  hide: part
+- id: pfa
+  label: False-Alarm Rate
+  dtype: real
+  default: 1e-6
+- id: history
+  label: History
+  dtype: raw
+  default: '32'
+  hide: part
+- id: min_doppler
+  label: Least Doppler (Cycles/Slot)
+  dtype: real
+  default: '0'
+  hide: part
+- id: max_detections
+  label: Max Detections per Map
+  dtype: raw
+  default: None
+  hide: part
+- id: max_delay
+  label: Longest Delay (Samples)
+  dtype: raw
+  default: '1000000'
+  hide: part
+- id: map_output
+  label: Map Output
+  dtype: bool
+  default: 'False'
+  hide: part
+
+inputs:
+- label: samples
+  domain: stream
+  dtype: complex
+- label: x
+  domain: stream
+  dtype: complex
+  vlen: ${ frame.waveform.n }
+- domain: message
+  id: retrain
+  optional: true
+
+outputs:
+- label: map
+  domain: stream
+  dtype: complex
+  vlen: ${ amfisac.MapLayout.plan(frame.waveform.n, amfisac.MapSettings(slots or frame.map_slots(64), max_range=max_range, max_speed=max_speed, speed_resolution=speed_resolution, sample_rate=sample_rate, carrier=carrier, geometry=str(geometry), frame=frame)).cells }
+  hide: ${ not map_output }
+- domain: message
+  id: detections
+  optional: true
+- domain: message
+  id: maps
+  optional: true
+- domain: message
+  id: status
+  optional: true
+
+asserts:
+- ${ isinstance(frame, amfisac.Frame) }
+- ${ sample_rate > 0 }
+- ${ carrier > 0 }
+- ${ slots is None or slots >= 4 }
+- ${ slots is None or speed_resolution is not None or frame.slots % slots == 0 or slots > frame.slots }
+- ${ 0 <= overlap <= 0.9 }
+- ${ 0 < pfa < 1 }
+- ${ history == 0 or history >= 4 }
+- ${ 0 <= min_doppler <= 0.5 }
+- ${ max_delay >= 0 }
+
+templates:
+  imports: from gnuradio import amfisac
+  make: |-
+    amfisac.radar_receiver(
+        frame=${frame},
+        sample_rate=${sample_rate},
+        carrier=${carrier},
+        reference='${reference}',
+        shared_clock=${shared_clock},
+        cancel=${cancel},
+        max_range=${max_range},
+        max_speed=${max_speed},
+        speed_resolution=${speed_resolution},
+        slots=${slots},
+        overlap=${overlap},
+        window='${window}',
+        geometry='${geometry}',
+        derotate=${derotate},
+        pfa=${pfa},
+        history=${history},
+        min_doppler=${min_doppler},
+        max_detections=${max_detections},
+        max_delay=${max_delay},
+        map_output=${map_output},
+    )
+  callbacks:
+  - set_pfa(${pfa})
+
+documentation: |-
+  From a radio's samples and the sent slots x to detections: the Synchroniser, the canceller and
+  a Sensing Receiver with static clutter, in one block. Give it the Framer's Frame.
+
+  Shared Clock is for a transmitter and a receiver on one oscillator, as in one SDR. Timing and
+  phase are then held still, which keeps slow targets. Turn it off for two radios.
+
+  Cancel Radio's Flaws takes out what the amplifier, IQ imbalance, DC offset, phase noise and
+  filters make of the leakage. It matters from about 30 dB of leakage over the noise, and takes
+  most of the block's time.
+
+  Speed Resolution sets the length of a map, which is otherwise 64 slots. Max Range and Max Speed
+  gate what is reported and shown. Doppler is positive for a target that approaches.
+
+  To see the maps, connect maps and detections to a QT GUI Range-Doppler whose Map Input is
+  Messages. status reports lock, the depth of cancellation, clipping, and what to check.
+
+file_format: 1
