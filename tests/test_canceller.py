@@ -105,7 +105,7 @@ def test_phase_noise_is_followed_down_to_max_doppler():
 
 
 @pytest.mark.parametrize("gain_db", [-30, -1, 0.3, 40])
-@pytest.mark.parametrize("at", [100_000, 106_400])
+@pytest.mark.parametrize("at", [100_000, 102_400, 106_400])
 def test_a_step_of_the_gain_is_followed_within_10_000_samples(clean, gain_db, at):
     noise = gaussian(len(SENT), 5)[:140_000]
     y = np.where(at <= TIME, amplitude(gain_db), 1)[:140_000] * clean[:140_000] + noise
@@ -131,7 +131,7 @@ def test_a_steady_drift_is_followed_without_lag(clean, drift):
     assert level_db(left[50_000:-200]) < 0.6 and not status.restarts
 
 
-@pytest.mark.parametrize("doppler", [1.5e-5, -4e-5, 1e-3])
+@pytest.mark.parametrize("doppler", [1e-5, -4e-5, 1e-3])
 @pytest.mark.parametrize(("delay", "strength_db"), [(0.45, 10), (0.45, 30), (20, -5)])
 def test_a_slow_target_stays_with_the_sign_of_its_doppler(delay, strength_db, doppler):
     ray = Ray(delay, strength_db, doppler)
@@ -141,15 +141,16 @@ def test_a_slow_target_stays_with_the_sign_of_its_doppler(delay, strength_db, do
 
 
 def test_a_weak_slow_target_is_not_mirrored_by_following_strong_phase_noise():
-    ray = Ray(0.45, 0, 3e-5)
-    y = received(Radio(phase_noise=-44), ray) - received(Radio(phase_noise=-44))
-    both = received(Radio(phase_noise=-44))
-    assert echo_db(cancel(both + y)[0] - cancel(both)[0], ray, -ray.doppler) < -15
+    ray, y = Ray(0, -10, 3e-5), received(Radio(phase_noise=-40))
+    target = amplitude(ray.level_db) * SENT * np.exp(2j * np.pi * ray.doppler * TIME)
+    assert echo_db(cancel(y + target)[0] - cancel(y)[0], ray, -ray.doppler) < -20
 
 
-def test_without_phase_noise_a_strong_mover_passes_unharmed(clean):
-    mover = 30 * np.roll(SENT, 100) * np.exp(0.01j * TIME)
-    assert level_db((cancel(clean + mover)[0] - mover)[150_000:-200]) < 7
+@pytest.mark.parametrize("gain", [0.1, 0.5, 1, 2, 500])
+def test_without_phase_noise_nothing_is_followed(gain):
+    rest = gaussian(len(SENT), 5) + gain / 20 * np.roll(SENT, 100) * np.exp(0.01j * TIME)
+    left, _ = cancel(gain * SENT + rest, taps=4, lead=0, order=1)
+    assert level_db((left - rest)[50_000:]) < level_db(rest) - 33
 
 
 def test_a_burst_does_not_spoil_the_model(clean):
@@ -164,15 +165,17 @@ def test_a_burst_does_not_spoil_the_model(clean):
         np.exp(0.3j * TIME),
         np.exp(1j * np.cumsum(0.2 * band_limited(len(TIME), 2, 0.05).real)),
         np.sign(SENT.real),
+        *(np.exp(0.6j * np.pi * (TIME % sweep - sweep / 2) ** 2 / sweep) for sweep in (1e3, 1e5)),
+        np.exp(1j * np.cumsum(np.random.default_rng(1).uniform(-2, 2, 30).repeat(10_000))),
         SENT * (TIME % 30_000 < 9000),
     ],
-    ids=["a tone", "FM", "real BPSK", "packets"],
+    ids=["a tone", "FM", "real BPSK", "fast sweeps", "slow sweeps", "hops", "packets"],
 )
 def test_any_waveform(sent):
     sent = sent[:90_000]
     leakage = scipy.signal.lfilter([300, 90j, 0, -20], 1, sent)
-    left, _ = cancel(leakage + 40 + gaussian(len(sent), 5), sent)
-    assert abs(level_db(left[:-200])) < 0.5
+    left, status = cancel(leakage + 40 + gaussian(len(sent), 5), sent)
+    assert abs(level_db(left[:-200])) < 0.5 and not status.restarts
 
 
 def test_a_measured_amplifier(measured):
@@ -234,8 +237,9 @@ def test_the_block_is_one_for_one_keeps_tags_and_reports_depth_and_clipping(capf
         (np.rint(SENT.view("f4") * 2), False),
         (np.sign(SENT.view("f4")), False),
         (np.tile(SENT[:100].view("f4"), 100), False),
+        (np.exp(0.6j * np.pi * (TIME % 1000) ** 2 / 1000).astype("c8").view("f4") / 10, False),
     ],
-    ids=["at any scale", "a few at full scale", "a coarse converter", "QPSK", "a loop"],
+    ids=["at any scale", "a few at full scale", "a coarse converter", "QPSK", "a loop", "sweeps"],
 )
 def test_clipping_is_told_from_signals_that_only_look_like_it(samples, clips):
     meter = ClippingMeter()

@@ -91,13 +91,14 @@ def test_it_recovers_from_an_overflow_and_an_underflow(air, shared_clock):
 def test_a_fade_is_told_with_its_level_and_ends(air, capfd):
     with running(one_host(air)) as graph:
         wait_for_the_mover(graph)
-        air.gain = 0
-        wait_for_warning(graph.radar, "level is -70 dBFS. No preamble is heard. Check")
-        air.gain = 0.5
-        wait_for_the_mover(graph)
-        assert graph.radar.status.warning is None
+        for gain in (0.5, 1):
+            air.gain = 0
+            wait_for_warning(graph.radar, "level is -70 dBFS. No preamble is heard. Check")
+            air.gain = gain
+            wait_for_the_mover(graph)
+            assert graph.radar.status.warning is None
     assert_only_the_mover(graph)
-    assert "no lock" in "".join(capfd.readouterr())
+    assert "".join(capfd.readouterr()).count("no lock") == 2
     told = graph.told.values
     assert any("no lock" in each.get("warning", "") and not each["locked"] for each in told)
     assert told[-1]["locked"] and told[-1]["maps"] and told[-1]["cancellation_db"] > 37

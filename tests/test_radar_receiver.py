@@ -9,6 +9,7 @@ from amfisac import Frame, InputError, Waveform, dsp
 from flaws import PERFECT, TWO_RADIOS, TYPICAL, Radio, Ray, leaky_room
 from gnuradio import amfisac
 from leakage import CARRIER, FRAME, MOVER, RATE, sense, sort_out, transmission
+from rooms import gaussian
 from streams import detections, feed
 from test_recordings import process
 
@@ -69,7 +70,7 @@ def test_other_sizes(n, cp, slots, frames):
 
 def test_a_walker_in_the_leakages_cell_keeps_its_strength_and_has_no_mirror():
     y, x = observe(TYPICAL, [*leaky_room(45), WALKER], 72)
-    options = {"max_speed": 10, "speed_resolution": 0.25, "reference": "stored"}
+    options = {"max_speed": 10, "speed_resolution": 0.25, "reference": "stored", "history": 0}
     block = amfisac.radar_receiver(FRAME, RATE, CARRIER, **options)
     found = detections(block, y, x)
     assert [round(each["velocity_mps"], 1) for each in found] == [1.4] * 3
@@ -148,7 +149,8 @@ def test_process_with_learned_clutter_has_no_dc_fault(processed, offset):
 
 
 @pytest.mark.parametrize(
-    ("excess_db", "delay", "doppler"), [(0, 12.4, 0.02), (4, 4.4, -0.25), (14, 12.4, 0.15)]
+    ("excess_db", "delay", "doppler"),
+    [(0, 12.4, 0.18), (-0.5, 12.4, 0.013), (4, 4.4, -0.25), (16, 12.4, 0.15)],
 )
 @pytest.mark.parametrize("offset", [0, 0.2])
 def test_a_mover_stronger_than_the_direct_path_breaks_no_lock(
@@ -171,3 +173,24 @@ def test_nor_does_one_that_comes_later(processed, capsys):
 
     own, _ = sort_out(processed(radio, [*room, mover], "--clutter", "static"), mover)
     assert len(own) >= FRAMES // 2 - 1 and "lost lock 0 times" in capsys.readouterr().out
+
+
+def test_nor_does_a_gain_that_falls(processed, capsys):
+    def radio(sent, rays):
+        return PERFECT(sent, rays) * np.where(np.arange(len(sent) + 4000) < 85_000, 1, 0.2).astype(
+            "f4"
+        )
+
+    processed(radio, leaky_room(30), "--clutter", "static", "--no-cancel")
+    assert "lost lock 0 times" in capsys.readouterr().out
+
+
+def test_nor_does_a_burst(processed, capsys):
+    def radio(sent, rays):
+        received = PERFECT(sent, rays)
+        received[50_000:50_200] += 10 * gaussian(200, 1)
+        return received
+
+    found = processed(radio, [*leaky_room(30), MOVER], "--clutter", "static")
+    assert len(sort_out(found, MOVER)[0]) == FRAMES
+    assert "lost lock 0 times" in capsys.readouterr().out

@@ -182,11 +182,12 @@ def test_two_paths_that_turn_as_one_are_a_room_whichever_is_stronger(room):
     assert_only(find(y, x), [WEAK], MAPS)
 
 
-def test_an_echo_that_leaves_at_any_of_64_times_is_no_phantom():
-    slot = np.arange(64 * 128)
-    thing = Path(20.2, 20, envelope=slot % 128 < 64 + slot // 128)
-    found = find(*observe([*ROOM, thing], 128), history=0)
-    assert_only([each for each in found if abs(each["delay_bin"] - thing.delay) < 1], [], 0)
+def test_an_echo_that_leaves_at_any_time_is_no_phantom():
+    found = []
+    for leaves in range(1, 64):
+        thing = Path(20.2, 20, envelope=np.arange(64 * 9) < 64 * 8 + leaves)
+        found += find(*observe([*ROOM, thing], 9, Waveform(), "none", seed=leaves), Waveform())
+    assert_only([each for each in found if abs(each["delay_bin"] - 20.2) < 1], [], 0)
 
 
 @pytest.mark.parametrize("turn", [0.01, 0.3])

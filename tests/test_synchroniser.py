@@ -8,6 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from amfisac import Frame, InputError, Waveform, db, dsp
+from amfisac.radio.clocks import SharedClock
+from amfisac.radio.dc_offset import DcOffset
 from amfisac.radio.framing import Framer
 from amfisac.radio.synchronisation import Synchroniser
 from amfisac.radio.troubles import Trouble
@@ -116,9 +118,60 @@ def test_a_numbered_reference_may_start_late_lose_slots_and_start_again(referenc
                 core.feed_reference(np.delete(slots, 5, 0) if lossy else slots, 64 * number)
             core.feed(framer(slots))
             out += drain(core)
-    valid = [each for each in out if np.isfinite(each.x).all()]
+    valid = [
+        replace(each, y=each.y[kept], x=each.x[kept])
+        for each in out
+        if (kept := np.isfinite(each.x[:, 0])).any()
+    ]
     assert left_db(valid) < -60 and len(numbers(valid)) >= 2 * len(X) - 64 * 7
     assert numbers(out)[-len(X) + 64 :] == list(range(64, len(X)))
+
+
+def test_a_restarted_reference_is_kept_while_the_old_runs_last_samples_come():
+    core = Synchroniser(FRAME)
+    pair(core, SENT)
+    for number, slots in enumerate(np.split(X, FRAMES)):
+        core.feed_reference(slots, 64 * number)
+    assert numbers(pair(core, SENT, X[:0]))[-len(X) :] == list(range(len(X)))
+
+
+def test_a_short_stream_far_into_a_stored_reference_is_paired_after_a_pause():
+    framer, x, core = Framer(FRAME), np.tile(X, (30, 1)), Synchroniser(FRAME, "stored", 0)
+    framer.slot = 64 * 600
+    core.feed(framer(x[framer.slot :][: 64 * 14]))
+    x = x[core.feed_reference(x) :]
+    assert not drain(core) and core.holds_slots and not core.flush() and not drain(core)
+    assert numbers(pair(core, SENT[:0], x)) == list(range(64 * 601, 64 * 614))
+
+
+def test_a_pause_after_a_few_far_frames_skips_nothing():
+    core, x = Synchroniser(FRAME, "stored", 0), np.tile(X, (30, 1))
+    core.feed(frames_from(60_000, 3))
+    x = x[core.feed_reference(x) :]
+    assert not drain(core) and not core.flush() and not drain(core)
+    assert not core.feed_reference(x) and not core.waits_for_reference
+
+
+def test_frames_that_were_not_ours_stop_being_the_trouble():
+    core = Synchroniser(FRAME)
+    pair(core, frames_from(60_000, 4))
+    assert core.trouble is Trouble.AHEAD_OF_REFERENCE
+    pair(core, np.zeros(20 * FRAME.length), X[:0])
+    assert core.trouble is Trouble.NO_PREAMBLE
+
+
+def test_a_reference_that_ends_within_a_frame_gives_all_of_its_slots():
+    graph = feed(block := amfisac.synchroniser(FRAME, "stored"), SENT, X[:667])
+    _, x = Sink(graph, block), Sink(graph, block, 1)
+    amfisac.run(graph)
+    assert np.array_equal(x.data, X[:667])
+
+
+def test_slots_without_data_cannot_be_checked_and_pass():
+    x = np.tile(X[:1], (64 * 4, 1)) + 1e-3 * gaussian((64 * 4, 128), 1)
+    assert (
+        len(numbers(pair(Synchroniser(FRAME), PERFECT(Framer(FRAME)(x), [Ray(0, 20)]), x))) == 256
+    )
 
 
 def test_a_reference_that_slips_without_numbers_is_noticed():
@@ -164,6 +217,32 @@ def test_a_dc_offset_as_strong_as_the_signal_is_removed(waveform, offset):
     assert core.status.carrier_offset == pytest.approx(offset, abs=1e-3)
 
 
+def test_a_carrier_that_starts_to_drift_after_a_long_calm_is_followed():
+    _, sent = transmission(64)
+    late = np.maximum(np.arange(len(sent)) / FRAME.length - 33, 0)
+    core, delays = Synchroniser(FRAME, "none"), []
+    for part in np.array_split(sent * np.exp(2j * np.pi * 0.2 * late**2), 64):
+        core.feed(part)
+        delays += [core.status.delay] * len(drain(core))
+    assert len(delays) > 60 and np.abs(delays).max() < 0.03 and not core.status.lock_losses
+
+
+def test_whole_turns_a_frame_are_no_proof_of_two_clocks():
+    clock = SharedClock(128)
+    clock.hold(0, 2 * np.pi * 3 / FRAME.length, FRAME.length)
+    assert not clock.warning
+    clock.hold(0, 2 * np.pi * 30 / FRAME.length, FRAME.length)
+    assert clock.warning
+
+
+def test_the_dc_offset_is_zero_while_it_could_be_noise_and_follows_a_jump():
+    offset, values = DcOffset(), []
+    for measured in gaussian(200, 1) + 20 * (np.arange(200) >= 100):
+        offset.add(measured, 1)
+        values.append(offset.value)
+    assert not any(values[:100]) and np.allclose(values[100:], 20, atol=3)
+
+
 def test_a_pilot_with_a_mean_is_no_dc_offset():
     frame = Frame(Waveform(), 32)
     x = transmitted(frame.waveform, 64 * 8, pilot=np.ones(128))
@@ -201,6 +280,33 @@ def test_a_mover_beside_the_direct_path_does_not_pull_the_timing():
     ]
     early, late = np.array(gains).reshape(FRAMES, 64, 4).mean(axis=1).T[:2]
     assert np.std((0.2 * (late - early) / (late + early)).real) < 0.005
+
+
+def slot_gains(paired):
+    """The direct path's gain in each slot, by least squares beside a path at delay 12."""
+    Y, sent = (dsp.fft(np.concatenate([getattr(each, name) for each in paired])) for name in "yx")
+    shapes = dsp.delay_response(128, [0, 12])
+    fits = (np.linalg.lstsq((x * shapes).T, y, rcond=None) for y, x in zip(Y, sent, strict=True))
+    return np.array([fit[0][0] for fit in fits])
+
+
+def test_a_mover_that_comes_within_an_epoch_does_not_pull_the_phase():
+    time = np.arange(len(SENT))
+    mover = (
+        0.8 * np.roll(SENT, 12) * np.exp(2j * np.pi * 1e-5 * time) * (time > 16.5 * FRAME.length)
+    )
+    gains = slot_gains(pair(Synchroniser(FRAME), SENT + mover))
+    assert len(gains) == len(X) and np.ptp(np.angle(gains / gains[0])) < 0.005
+
+
+def test_the_canceller_gives_each_slot_its_phase_back():
+    wander = 0.1 * np.sin(np.arange(len(SENT)) / 500)
+    received = SENT * np.exp(1j * wander) + 1e-4 * gaussian(len(SENT), 1)
+    plain, cancelled = (
+        slot_gains(pair(Synchroniser(FRAME, shared_clock=True, cancel=cancel), received))
+        for cancel in (False, True)
+    )
+    assert np.std(np.angle(cancelled / plain)) < 0.002
 
 
 def test_the_canceller_needs_a_reference():

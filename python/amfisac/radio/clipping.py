@@ -9,6 +9,8 @@ _ADVICE = "the receiver clips, which no filter undoes: lower the receive or the 
 _AT_RAIL, _OVER_NEXT_LEVEL = 8, 2
 # At a converter's full scale, as drivers give it, fewer are proof enough.
 _FULL_SCALE, _AT_FULL_SCALE = (0.98, 1.0), 2
+# A tone piles up at its peak too, but as much just under it.
+_NEAR = 0.999
 _CLEAN_STRETCHES = 64
 
 
@@ -44,6 +46,7 @@ def _at_rails(received: Array) -> int:
             others = np.sign(rail) * parts[parts != rail]
             beside = others[others > abs(rail) / 2]
             # A signal of a few levels has none near its peak, or as many on the next.
-            if len(beside) and count >= _OVER_NEXT_LEVEL * np.count_nonzero(beside == beside.max()):
-                clipped += count
+            if len(beside):
+                next_level = np.count_nonzero(beside >= min(beside.max(), _NEAR * abs(rail)))
+                clipped += count * (count >= _OVER_NEXT_LEVEL * next_level)
     return clipped

@@ -10,6 +10,8 @@ _ADVICE = (
 _MEMORY = 2**22
 # Two clocks show in this much drift in samples, or in this many turns of the carrier.
 _DRIFT, _TURNS = 0.15, 1.0
+# Single delays are too noisy under a weak direct path.
+_SMOOTHING = 0.3
 # A smaller offset, in subcarriers, may be wrong by whole turns a frame.
 _SURE_OFFSET = 0.05
 # After a gap, a delay this near to the old one but for whole samples is taken to be the same.
@@ -42,10 +44,11 @@ class SharedClock:
             turns = math.remainder(turns, 1)
         self._turns = kept * self._turns + turns
         if self._last is not None:
-            self._drift = kept * self._drift + delay - self._last
+            step = _SMOOTHING * (delay - self._last)
+            self._drift, self._last = kept * self._drift + step, self._last + step
         if self._held is None or self._last is None or abs(delay - self._held) > _MOST_ERROR:
             # The same fraction lets a map span the gap.
             moved = math.remainder(delay - self._held, 1) if self._held is not None else 0
             self._held = delay - moved * (abs(moved) < _SAME_FRACTION)
-        self._last = delay
+        self._last = delay if self._last is None else self._last
         return self._held

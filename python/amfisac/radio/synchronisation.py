@@ -25,6 +25,8 @@ _BUFFERED_SAMPLES = 2**22
 _HEARD_SHARE = 1 / 64
 # The frames of a lock are checked against the reference at first, and then one in so many.
 _CHECK_EVERY = 32
+# Frames that were not ours are no longer the trouble once so many have passed without one.
+_QUIET_FRAMES = 8
 _LEVEL_SAMPLES = 4096
 
 
@@ -116,7 +118,7 @@ class Synchroniser:
         self._polisher, self._clipping = Polisher(), ClippingMeter()
         self._trusted: Lock | None = None
         self._next_slot: int | None = None
-        self._flushed_rows = self._needed_slot = 0
+        self._flushed_rows = self._needed_slot = self._rejected_at = 0
         self._impatient = self._paused = self.waits_for_reference = False
         self.status, self.trouble = Status(), Trouble.NO_PREAMBLE
 
@@ -145,7 +147,9 @@ class Synchroniser:
             window.drop_before(in_the_way)
         else:
             window.drop_before(min(in_the_way, max(self._needed_slot, self._long_overdue_slot())))
-        return window.append(slots)
+        count = window.append(slots)
+        self._paused &= not count or self.trouble is Trouble.SKIPPING
+        return count
 
     @property
     def holds_slots(self) -> bool:
@@ -153,10 +157,8 @@ class Synchroniser:
         if not self._tracker.locks:
             return False
         lock = self._tracker.locks[0]
-        if lock.spans:
-            return self.reference == "stored" and not (self.waits_for_reference or self._paused)
-        whole = self._cutter.whole_rows(lock.next_span, self._tracker.received)
-        return not self._paused and whole > self._flushed_rows
+        may_skip = bool(lock.spans) and not self.waits_for_reference
+        return not self._paused and (may_skip or self._whole_rows(lock) > self._flushed_rows)
 
     def pull(self) -> Paired | None:
         """The slots of the next confirmed frames, or None if more input is needed first."""
@@ -171,6 +173,9 @@ class Synchroniser:
                 if paired := self._take(lock):
                     return paired
             elif not tracker.step() and not (lock and lock.spans and self._make_way(lock)):
+                quiet = tracker.received.end - self._rejected_at > _QUIET_FRAMES * self.frame.length
+                if not lock and quiet:
+                    self.trouble = Trouble.NO_PREAMBLE
                 return None
 
     def flush(self) -> Paired | None:
@@ -179,19 +184,23 @@ class Synchroniser:
         if not self._tracker.locks:
             return None
         lock = self._tracker.locks[0]
-        span, slots = lock.next_span, self.frame.slots
-        end = self._cutter.whole_rows(span, self._tracker.received)
-        if self.reference != "none":
-            end = min(end, self._sent.end - span.number * slots) * self._is_held(span)
-        if end <= self._flushed_rows:
+        if (end := self._whole_rows(lock)) <= self._flushed_rows:
             return None
-        paired = self._pair(lock, [span], slice(self._flushed_rows, end), confirmed=False)
+        paired = self._pair(lock, [lock.next_span], slice(self._flushed_rows, end), confirmed=False)
         self._flushed_rows += len(paired.y) if paired else 0
         return paired
 
     def give_up(self) -> None:
         """With a live reference, let neither input wait for the other until slots come out."""
         self._impatient = self.reference == "live"
+
+    def _whole_rows(self, lock: Lock) -> int:
+        """How many slots of this lock's next frame are there, on both sides."""
+        span = lock.next_span
+        rows = self._cutter.whole_rows(span, self._tracker.received)
+        if self.reference == "none":
+            return rows
+        return min(rows, self._sent.end - span.number * self.frame.slots) * self._is_held(span)
 
     def _has_reference(self, span: Span) -> bool:
         return self.reference == "none" or self._sent.end >= (span.number + 1) * self.frame.slots
@@ -228,7 +237,7 @@ class Synchroniser:
         ):
             self.trouble = Trouble.SKIPPING
             heard = lock.frames * self.frame.slots >= _HEARD_SHARE * skip
-            if not ((full and heard) or (self._paused and not lock.ended)):
+            if not (heard and (full or self._paused)):
                 if full:
                     lock.spans.popleft()
                     self.status.unpaired_slots += self.frame.slots
@@ -252,6 +261,7 @@ class Synchroniser:
 
     def _reject(self, lock: Lock, trouble: Trouble) -> None:
         self._tracker.release()
+        self._rejected_at = round(lock.next_span.position)
         self._lose(lock)
         if trouble in (Trouble.BEHIND_REFERENCE, Trouble.NO_REFERENCE):
             self.status.unpaired_slots += self.frame.slots

@@ -30,7 +30,8 @@ def sample_buffer() -> Any:
 
 
 class _synchroniser(QueueingBlock):
-    """
+    """Pairs, tags, and tells the user when nothing comes out.
+
     Args:
         make: Gives a new synchroniser for each run.
         further_status: Gives more entries for the status messages.
@@ -48,7 +49,7 @@ class _synchroniser(QueueingBlock):
         super().__init__([np.complex64, *slots[1:]], slots, batch, batch)
         self._port = StatusPort(self)
         self._idle, self._logged_losses = False, 0
-        self._last_input = self._last_output = self._last_call = 0.0
+        self._last_input = self._last_output = self._last_progress = 0.0
         self._trouble: Trouble | None = None
         self._next_slot: int | None = None
 
@@ -89,11 +90,15 @@ class _synchroniser(QueueingBlock):
             self._put(paired)
             progress = True
         if len(samples):
+            if self._trouble is Trouble.NO_SAMPLES:
+                self._last_output = now
             self._last_input = now
+        if progress:
+            self._last_progress = now
         self._idle = not progress
         if self._idle and core.holds_slots:
             self._idle = False
-            if now - self._last_input < END_PAUSE_SECONDS and not len(samples):
+            if now - self._last_progress < END_PAUSE_SECONDS:
                 time.sleep(POLL_SECONDS)
             elif paired := core.flush():
                 self._put(paired)
@@ -137,7 +142,8 @@ class _synchroniser(QueueingBlock):
             self._logged_losses = status.lock_losses
             self.log_warning(f"lost lock ({status.lock_losses} so far)")
         if before and not self._trouble:
-            self.log_info("locked" if status.locked else "samples arrive again")
+            self.log_info("locked" if status.locked else "samples arrive")
+            self._port.forget_warnings()
         state = status.locked, status.lock_losses, self._trouble or status.warning
         if self._port.is_due(state):
             further = dict(self._further_status())

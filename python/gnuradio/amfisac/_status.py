@@ -38,3 +38,7 @@ class StatusPort:
         if text and now >= self._warned.get(cause, now):
             self._warned[cause] = now + _REPEAT_SECONDS
             self._block.log_warning(text)
+
+    def forget_warnings(self) -> None:
+        """All is well again, so the next warning is news."""
+        self._warned.clear()

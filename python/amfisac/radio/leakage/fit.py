@@ -1,6 +1,6 @@
 """Recursive least squares on delayed copies of the transmitter's terms, a stretch at a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -72,6 +72,7 @@ class Trial:
         flaws: The columns of the receiver's part.
         turns: The phase noise as factors on the leakage, or None.
         left: What remains, and `power` its mean power.
+        response: The linear taps on the sent signal, from delay −lead on.
     """
 
     leakage: Array
@@ -79,6 +80,18 @@ class Trial:
     turns: Array | None
     left: Array
     power: float
+    response: Array
+
+    @property
+    def turned_leakage(self) -> Array:
+        """The transmitter's part with the phase noise."""
+        return self.leakage if self.turns is None else self.leakage * self.turns
+
+    def under(self, turns: Array | None, power: float) -> "Trial":
+        """The same weights under phase noise and a residual power that a better fit has shown."""
+        other = replace(self, turns=turns, power=power)
+        other.left = self.left + self.turned_leakage - other.turned_leakage
+        return other
 
     def turned_back(self, values: Array) -> Array:
         """These values without the phase noise."""
@@ -130,7 +143,7 @@ class Fit:
         turns = None if phase is None else dsp.phasors(phase)
         left = received - (leakage if turns is None else leakage * turns)
         power = max(float(dsp.power(left).mean(dtype=float)), _DEEPEST * stretch.power)
-        return Trial(leakage, flaws, turns, left, power)
+        return Trial(leakage, flaws, turns, left, power, self.taps[0] * self.terms.scale)
 
     def linear_share(self, trial: Trial, spectra: Array) -> float:
         """The share of what is left that the best single delay of the sent signal explains."""
@@ -140,16 +153,14 @@ class Fit:
     def update(self, trial: Trial, spectra: Array, kept: float) -> None:
         """Take a stretch in, and keep the share `kept` of the earlier ones.
 
-        A disturbed stretch counts less, by the inverse of what it leaves. The normal matrix is
-        Toeplitz, since it counts the margins too. That only shortens the step a little: the error
-        comes from the samples, so the weights end where it is least.
+        It counts by the inverse of `trial.power`, and so less where it is disturbed.
         """
         columns = trial.turned_back(np.concatenate([trial.flaws, trial.left[None]]))
         with_terms = self._correlate(columns, spectra).reshape(len(columns), -1).T
         with_flaws = dsp.inner(columns[:-1, None].astype(complex), columns[None])
         products = np.concatenate([with_terms, with_flaws]) / trial.power
         size, normal = self.taps.size, kept * self._normal
-        normal[:size, :size] += self._toeplitz(spectra) / trial.power
+        normal[:size, :size] += self._covariance(spectra, len(trial.left)) / trial.power
         normal[:, size:] += products[:, :-1]
         step = scipy.linalg.cho_solve(_cholesky(normal, size), products[:, -1], check_finite=False)
         self.taps = self.taps + step[:size].reshape(self.taps.shape)
@@ -162,14 +173,22 @@ class Fit:
         products = scipy.fft.fft(padded, overwrite_x=True)[:, None] * spectra.conj()
         return scipy.fft.ifft(products, overwrite_x=True)[..., self._delays].astype(complex)
 
-    def _toeplitz(self, spectra: Array) -> Array:
-        """The blocks of the terms' normal matrix on and over its diagonal."""
+    def _covariance(self, spectra: Array, count: int) -> Array:
+        """The normal matrix of the delayed terms over a stretch of so many samples.
+
+        One more sample of delay on both sides adds a sample at the start and drops one at the end.
+        So all of it follows from its first row.
+        """
         terms, taps = self.taps.shape
-        first, second = np.triu_indices(terms)
-        lags = scipy.fft.ifft(spectra[first].conj() * spectra[second], overwrite_x=True)
-        blocks = np.zeros((terms, taps, terms, taps), complex)
-        blocks[first, :, second] = lags[:, np.subtract.outer(np.arange(taps), np.arange(taps))]
-        return blocks.reshape(terms * taps, -1)
+        samples, start = scipy.fft.ifft(spectra), self._margin - self._delays[0]
+        first = self._correlate(samples[:, start : start + count], spectra)
+        normal = np.empty((taps, taps, terms, terms), complex)
+        normal[:, 0], normal[0] = first.transpose(2, 1, 0), first.transpose(2, 0, 1).conj()
+        ends = samples[:, start - np.arange(1, taps) + np.array([[0], [count]])].astype(complex)
+        changes = np.einsum("aei,bej->ijab", ends.conj() * [[1], [-1]], ends)
+        for delay in range(1, taps):
+            normal[delay, 1:] = normal[delay - 1, :-1] + changes[delay - 1]
+        return normal.transpose(2, 0, 3, 1).reshape(terms * taps, -1)
 
 
 def _flaws(leakage: Array, stretch: Stretch) -> Array:

@@ -1,7 +1,7 @@
 """The leakage's model through time: when it learns, drifts along, and starts afresh."""
 
 import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from .fit import Fit, Stretch, Trial
 from .settings import CancellerSettings
 
 # A fit from nothing takes this many steps, between which the phase noise is measured again.
-_FIRST_STEPS = 4
+_FIRST_STEPS = 3
 # The leakage has changed if a fit from nothing leaves under this share of what the old one does.
-_BETTER = 0.5
+# It has not if the old one, once it has learned the stretch, leaves at most this factor more.
+_BETTER, _AS_GOOD = 0.5, 1.2
 # That is tried when the residual jumps this far, once a slow target has had so many stretches to
 # grow out of the first fit.
 _JUMP, _YOUNG = 3.0, 4
@@ -26,20 +27,6 @@ _USUAL_FALL, _USUAL_RISE = 0.9, 2.0
 _RESOLUTION = 1e-5
 # The powers of a signal this much louder than the first would swamp the others.
 _LOUDER = 100.0
-
-
-@dataclass(frozen=True)
-class Cancelled:
-    """One stretch without its leakage.
-
-    Attributes:
-        turns: The phase noise that was followed, as factors, or None.
-        response: The linear taps that were taken out, from delay −lead on.
-    """
-
-    left: Array
-    turns: Array | None
-    response: Array
 
 
 class LeakageModel:
@@ -67,20 +54,20 @@ class LeakageModel:
         twin._fit = copy.copy(self._fit)
         return twin
 
-    def cancel(self, stretch: Stretch, later_by: float = 1) -> Cancelled:
+    def cancel(self, stretch: Stretch, later_by: float = 1) -> Trial:
         """Learn from a stretch, so many stretches after the last, and take its leakage out."""
         if self._fit and self._rate:
             self._fit.multiply(np.exp(self._rate * later_by))
         sent_power = float(dsp.power(stretch.sent).mean(dtype=float))
         if not stretch.power or not (sent_power or self._fit):
-            return Cancelled(stretch.received, None, np.zeros(self._settings.taps, complex))
+            nothing, taps = np.zeros_like(stretch.received), np.zeros(self._settings.taps)
+            return Trial(nothing, nothing[None], None, stretch.received, stretch.power, taps)
         if self._fit is None or sent_power * self._fit.terms.scale**2 > _LOUDER:
             trial = self._adopt(*self._fit_afresh(stretch))
         else:
             trial = self._go_on(self._fit, stretch, learns=sent_power > 0)
-        assert self._fit is not None
         self.depth_db = float(dsp.db(stretch.power / trial.power))
-        return Cancelled(trial.left, trial.turns, self._fit.taps[0] * self._fit.terms.scale)
+        return trial
 
     def _go_on(self, fit: Fit, stretch: Stretch, learns: bool) -> Trial:
         count, drift = len(stretch.received), None
@@ -91,9 +78,18 @@ class LeakageModel:
         trial = fit.trial(stretch, spectra, drift)
         if not learns:
             return trial
-        if to_beat := self._to_beat(fit, trial, stretch, spectra):
+        restarts_under = self._to_beat(fit, trial, stretch, spectra)
+        if restarts_under or trial.power > _JUMP * self._usual:
             fresh, outcome = self._fit_afresh(stretch)
-            if _unbiased(outcome, fresh) < _BETTER * to_beat:
+            noise = _unbiased(outcome, fresh)
+            if noise < _BETTER * trial.power:
+                # A sweep or a hop brings frequencies that are news, and yet changes nothing.
+                wider = copy.copy(fit)
+                wider.update(trial.under(outcome.turns, noise), spectra, 1)
+                if (merged := wider.trial(stretch, spectra, drift)).power < _AS_GOOD * noise:
+                    self._fit, self._usual = wider, noise
+                    return merged
+            if noise < _BETTER * restarts_under:
                 return self._adopt(fresh, outcome)
         self._age += 1
         swing = np.clip(trial.power / self._usual, _USUAL_FALL, _USUAL_RISE)
@@ -106,21 +102,22 @@ class LeakageModel:
         fit.update(shape, spectra, 1 - share)
         return trial if settled else fit.trial(stretch, spectra, drift)
 
-    def _to_beat(self, fit: Fit, trial: Trial, stretch: Stretch, spectra: Array) -> float | None:
-        """What a fit from nothing must improve on, or None if none is worth trying."""
+    def _to_beat(self, fit: Fit, trial: Trial, stretch: Stretch, spectra: Array) -> float:
+        """What a fit from nothing must improve on to replace this one, or 0 if it may not."""
         if self._age >= _YOUNG and trial.power > _JUMP * self._usual:
             return trial.power
         mostly_left = trial.power > _MOSTLY_LEFT * stretch.power
         if mostly_left and fit.linear_share(trial, spectra) > _LINEAR_SHARE:
             return trial.power
         # The change may have come within the stretch that the last fit was made on.
-        return min(trial.power, self._usual) if self._age == 1 else None
+        return min(trial.power, self._usual) if self._age == 1 else 0
 
     def _follow_drift(self, fit: Fit, trial: Trial, share: float) -> Trial:
         """An alpha-beta filter on the common gain. Return the trial without that gain's error."""
-        leakage = trial.leakage if trial.turns is None else trial.leakage * trial.turns
+        leakage = trial.turned_leakage
         leakage_power = float(dsp.power(leakage).mean(dtype=float))
         if leakage_power < trial.power:
+            self._rate = 0
             return trial
         error = complex(dsp.inner(leakage, trial.left)) / (leakage_power * len(leakage))
         # While it is young, these gains make it the least-squares line through all so far.

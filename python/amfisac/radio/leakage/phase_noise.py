@@ -9,7 +9,7 @@ from ...checks import Array
 
 # The phase is measured over groups of this many samples.
 _GROUP = 8
-# A group of weak samples takes this share of its neighbourhood, so that its phase cannot slip.
+# A group of weak samples takes this share of its neighbourhood, so that it has a phase.
 _NEIGHBOUR_SHARE, _NEIGHBOURS = 0.02, 15
 # Leakage whose level varies more than this, in nepers, is too near the noise to give a phase.
 _UNSTEADY = 0.3
@@ -36,14 +36,20 @@ def phase_noise(received: Array, model: Array, max_doppler: float) -> Array | No
     energy = _group_sums(dsp.power(model), groups)
     if not (usual := energy.mean()) > 0:
         return None
-    products, energy = (
-        each + _NEIGHBOUR_SHARE * (scipy.ndimage.uniform_filter1d(each, _NEIGHBOURS) + usual / 100)
+    around, energy_around = (
+        scipy.ndimage.uniform_filter1d(each, _NEIGHBOURS) + usual / 100
         for each in (products, energy)
+    )
+    products, energy = (
+        products + _NEIGHBOUR_SHARE * around,
+        energy + _NEIGHBOUR_SHARE * energy_around,
     )
     level = np.log(np.abs(products) / energy + 1e-9)
     if level.std() > _UNSTEADY:
         return None
-    series = np.stack([np.unwrap(np.angle(products)), level - level.mean()])
+    # Single groups are too noisy to unwrap.
+    phase = np.unwrap(np.angle(around)) + np.angle(products * around.conj())
+    series = np.stack([phase, level - level.mean()])
     series = _without_trend(series, max_doppler * len(model))
     phase, level = scipy.fft.dct(series, norm="ortho")
     if not (gain := _wiener_gain(phase**2, level**2)).any():
