@@ -180,8 +180,8 @@ documentation: |-
   phase are then held still, which keeps slow targets. Turn it off for two radios.
 
   Cancel Radio's Flaws takes out what the amplifier, IQ imbalance, DC offset, phase noise and
-  filters make of the leakage. It matters from about 30 dB of leakage over the noise, and takes
-  most of the block's time.
+  filters make of the leakage. It matters from about 30 dB of leakage over the noise, and limits
+  the block to about 1 MS/s.
 
   Speed Resolution sets the length of a map, which is otherwise 64 slots. Max Range and Max Speed
   gate what is reported and shown. Doppler is positive for a target that approaches.

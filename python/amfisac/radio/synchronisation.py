@@ -13,7 +13,7 @@ from .cutting import FrameCutter
 from .frame import Frame
 from .polishing import Polisher
 from .reference import Reference, ReferenceWindow, is_echo_of
-from .tracking import FrameTracker, Lock, Span
+from .tracking import BATCH_SAMPLES, FrameTracker, Lock, Span
 from .troubles import Trouble
 
 REFERENCES = ("live", "stored", "none")
@@ -143,6 +143,10 @@ class Synchroniser:
         in_the_way = window.start + len(slots) - window.room
         if self.status.locked and not self._impatient:
             window.drop_before(self._needed_slot)
+            if self.reference == "stored":
+                # It can wait, and a short window stays in the cache.
+                wanted = BATCH_SAMPLES // self.frame.waveform.n + 4 * self.frame.slots
+                slots = slots[: max(window.start + wanted - window.end, 0)]
         elif self.reference == "live":
             window.drop_before(in_the_way)
         else:

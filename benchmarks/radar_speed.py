@@ -1,0 +1,55 @@
+"""The rates of the canceller and of the radar receiver, from files of a radio with flaws."""
+
+import statistics
+import tempfile
+import time
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from flaws import LATENCY, TWO_RADIOS, TYPICAL, leaky_room
+from gnuradio import amfisac, blocks, gr
+from leakage import CARRIER, FRAME, MOVER, RATE, transmission
+
+FRAMES, RUNS = 600, 3
+
+
+def rate(make, received, second, folder):
+    """The median MS/s of received samples, from the start of a flowgraph to its end."""
+    rates = []
+    for port, values in enumerate((received, second)):
+        values.tofile(folder / str(port))
+    for _ in range(RUNS):
+        graph, block = gr.top_block(), make()
+        for port, values in enumerate((received, second)):
+            graph.connect(
+                blocks.file_source(values[0].nbytes, str(folder / str(port))), (block, port)
+            )
+        if block.output_signature().min_streams():
+            graph.connect(block, blocks.null_sink(8))
+        start = time.perf_counter()
+        amfisac.run(graph)
+        rates.append(len(received) / (time.perf_counter() - start) / 1e6)
+    return statistics.median(rates)
+
+
+def main():
+    (x, sent), rays = transmission(FRAMES), [*leaky_room(45), MOVER]
+    one, two = TYPICAL(sent, rays), replace(TWO_RADIOS, ppm=20)(sent, rays)
+    with tempfile.TemporaryDirectory() as name:
+        aligned = one[LATENCY:][: len(sent)]
+        for taps in (64, 24):
+            make = partial(amfisac.canceller, taps, taps // 4)
+            print(f"canceller, {taps} taps: {rate(make, aligned, sent, Path(name)):.1f} MS/s")
+        for received, shared_clock, cancel in (
+            (one, True, True),
+            (two, False, True),
+            (one, True, False),
+        ):
+            options = {"reference": "stored", "shared_clock": shared_clock, "cancel": cancel}
+            make = partial(amfisac.radar_receiver, FRAME, RATE, CARRIER, **options)
+            print(f"radar_receiver {options}: {rate(make, received, x, Path(name)):.1f} MS/s")
+
+
+if __name__ == "__main__":
+    main()
