@@ -227,6 +227,13 @@ def test_a_carrier_that_starts_to_drift_after_a_long_calm_is_followed():
     assert len(delays) > 60 and np.abs(delays).max() < 0.03 and not core.status.lock_losses
 
 
+def test_one_noisy_delay_is_no_proof_of_two_clocks():
+    clock = SharedClock(128)
+    for delay in (0, 0, 0.25):
+        assert clock.hold(delay, 0, FRAME.length) == 0
+    assert not clock.warning
+
+
 def test_whole_turns_a_frame_are_no_proof_of_two_clocks():
     clock = SharedClock(128)
     clock.hold(0, 2 * np.pi * 3 / FRAME.length, FRAME.length)
