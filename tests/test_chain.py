@@ -50,7 +50,7 @@ from rooms import (
     sense,
     wander,
 )
-from streams import Messages, Sink, feed, source, transmitted
+from streams import Messages, Sink, detections, feed, source, transmitted
 from test_blocks import wait_for
 from test_recordings import foreign, process, write
 
@@ -330,15 +330,8 @@ def test_process_gives_the_live_detections_with_static_clutter_over_many_frames(
     ]
     offline = process(tmp_path, "--clutter", "static", *flags)
     assert "Maps of 245 slots" in capsys.readouterr().out
-    graph = feed(synchroniser := amfisac.synchroniser(frame), received, x)
-    receiver = amfisac.sensing_receiver(
-        radio.BAND, clutter="static", frame=frame, sample_rate=1e6, carrier=2.4e9, **options
-    )
-    for port in (0, 1):
-        graph.connect((synchroniser, port), (receiver, port))
-    live = Messages(graph, receiver, "detections")
-    amfisac.run(graph)
-    assert offline == [pytest.approx(each, rel=2e-3) for each in live.values]
+    radar = amfisac.radar_receiver(frame, 1e6, 2.4e9, shared_clock=False, **options)
+    assert offline == [pytest.approx(each, rel=2e-3) for each in detections(radar, received, x)]
     mover = Path(radio.TARGET_DELAY, 0, radio.TARGET_DOPPLER)
     assert_only(offline, [mover], 6, strays=0, doppler_error=1e-4)
 

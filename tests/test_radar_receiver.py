@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import rooms
 from amfisac import Frame, InputError, Waveform, dsp
 from flaws import PERFECT, TWO_RADIOS, TYPICAL, Radio, Ray, leaky_room
 from gnuradio import amfisac
@@ -194,3 +195,16 @@ def test_nor_does_a_burst(processed, capsys):
     found = processed(radio, [*leaky_room(30), MOVER], "--clutter", "static")
     assert len(sort_out(found, MOVER)[0]) == FRAMES
     assert "lost lock 0 times" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("cp", [0, 32])
+def test_the_canceller_does_no_harm_to_a_recording_of_a_circular_channel(tmp_path, cp):
+    y, x = rooms.observe([*rooms.ROOM, rooms.Path(0.4, 35), rooms.WEAK], 8)
+    for name, slots in (("tx", x), ("rx", y)):
+        np.concatenate([slots[:, 128 - cp :], slots], axis=1).astype("c8").tofile(tmp_path / name)
+    flags = "--n", 128, "--cp", cp, "--rate", RATE, "--clutter", "static"
+    plain, cancelled = (
+        [each["scnr_db"] for each in process(tmp_path, *flags, flag, tx="tx", rx="rx")]
+        for flag in ("--no-cancel", "--cancel")
+    )
+    assert len(plain) >= 7 and cancelled == pytest.approx(plain, abs=0.2)

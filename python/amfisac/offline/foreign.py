@@ -1,6 +1,7 @@
 """Pairing the slots of two recordings of any cyclic-prefix waveform, with no preamble."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -166,8 +167,9 @@ class ForeignPairs:
             timing = Timing(timing.start + held - delay)
         self.status.clipped_samples = self._clipping.clipped
         self.status.warning = self._clipping.warning or (self.clock.warning if self.clock else None)
+        plain = partial(slots.spectra, timing, self._follower.dc)
         if not self._cancel:
-            return dsp.ifft(slots.spectra(timing, self._follower.dc)), x[:good]
-        Y = self._canceller.spectra(stream, timing, sent, slots.X, final=good < self._batch_slots)
+            return dsp.ifft(plain()), x[:good]
+        Y = self._canceller.spectra(stream, timing, sent, slots.X, plain, good < self._batch_slots)
         self.status.cancellation_db = self._canceller.depth_db
         return dsp.ifft(Y), x[:good]

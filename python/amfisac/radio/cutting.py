@@ -1,5 +1,7 @@
 """From frames in a received stream to the spectra of their slots."""
 
+from functools import lru_cache, partial
+
 import numpy as np
 
 from .. import dsp
@@ -19,6 +21,8 @@ class FrameCutter:
         self._cutter = SlotCutter(n, frame.prefix)
         self._canceller = SlotCanceller(n, frame.prefix, frame.slots, shared_clock)
         self._prefixes = frame.preamble.length + frame.slot_samples * np.arange(frame.slots)
+        # Each is needed twice: after one frame, and before the next.
+        self._preamble = lru_cache(maxsize=1)(frame.preamble.samples)
         self.advance = self._cutter.advance
 
     @property
@@ -57,7 +61,10 @@ class FrameCutter:
             start, phase = span.position - received.start + since, span.phase + span.offset * since
             timing, sent = Timing(start, step, phase, span.offset), self._sent(span, slots, rows)
             final = len(slots) < frame.slots
-            parts.append(self._canceller.spectra(received.items, timing, sent, spectra, final))
+            plain = partial(self.plain, received, [span], rows)
+            parts.append(
+                self._canceller.spectra(received.items, timing, sent, spectra, plain, final)
+            )
         return np.concatenate(parts)
 
     def _sent(self, span: Span, slots: Array, rows: slice) -> Array:
@@ -66,6 +73,6 @@ class FrameCutter:
         body = np.concatenate([slots[:, -frame.prefix :], slots], axis=1).ravel()
         power = dsp.power(slots).mean(axis=1, dtype=float)
         level = np.sqrt(power[np.isfinite(power)].sum() / max(np.isfinite(power).sum(), 1))
-        before = frame.preamble.samples(span.number)[-margin:] * (rows.start == 0)
-        after = frame.preamble.samples(span.number + 1)[:margin] * (rows.stop == frame.slots)
+        before = self._preamble(span.number)[-margin:] * (rows.start == 0)
+        after = self._preamble(span.number + 1)[:margin] * (rows.stop == frame.slots)
         return np.concatenate([level * before, body, level * after], dtype=np.complex64)

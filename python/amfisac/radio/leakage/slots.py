@@ -1,6 +1,7 @@
 """The canceller between a synchroniser and the sensing chain."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import scipy.fft
@@ -21,6 +22,10 @@ _SAMPLES_PER_WEIGHT = 8
 _MOST_TAPS = 128
 # What it learns hardly changes, and learning takes most of the time.
 _STRIDE = 6
+# Less than this is no chance, so that the choice between two equals does not flip.
+_CLEARLY_LESS = 0.97
+# While cancelling does no harm, that is checked on one run in so many.
+_COMPARE_EVERY = 16
 # A subcarrier under this share of the mean power is a guard. A roll-off this wide is short enough.
 _UNUSED, _WIDEST_ROLL_OFF = 1e-3, 0.125
 
@@ -49,19 +54,38 @@ class SlotCanceller:
         self._settings = CancellerSettings(taps, min(usual.lead, taps // 4), max_doppler=0)
         self._model = LeakageModel(self._settings, _STRIDE, drifts=False)
         self.margin = margin(self._settings)
-        self._band_edge = 0.0
+        self._band_edge, self._runs, self._harms = 0.0, 0, False
         self.depth_db: float | None = None
 
     def spectra(
-        self, stream: Array, timing: Timing, sent: Array, X: Array, final: bool = False
+        self,
+        stream: Array,
+        timing: Timing,
+        sent: Array,
+        X: Array,
+        plain: Callable[[], Array],
+        final: bool = False,
     ) -> Array:
         """The spectra of a run of slots, with the direct path at delay 0.
 
         Args:
             sent: The run as it was sent, with prefixes, and with a `margin` on each side.
             X: Its slots' spectra.
+            plain: Gives the spectra without cancelling. They are taken where they are cleaner, as
+                they are in a stream that was simulated slot by slot.
             final: Learn nothing from it: it is the loose end of a stream.
         """
+        Y = self._cancelled(stream, timing, sent, X, final)
+        if self._harms or self._runs % _COMPARE_EVERY == 0:
+            as_cut = plain()
+            self._harms = _is_cleaner(as_cut, Y, X)
+            Y = as_cut if self._harms else Y
+        self._runs += not final
+        return Y
+
+    def _cancelled(
+        self, stream: Array, timing: Timing, sent: Array, X: Array, final: bool
+    ) -> Array:
         model, period = self._model.copy() if final else self._model, self._n + self._cp
         Y, spectrum = np.empty_like(X), np.nansum(dsp.power(X), axis=0, dtype=float)
         if not self._band_edge:
@@ -132,6 +156,19 @@ class SlotCanceller:
         if received_power and spectrum.any():
             in_band = np.average(dsp.power(left).mean(axis=0, dtype=float), weights=spectrum)
             self.depth_db = float(dsp.db(received_power) - dsp.db(in_band))
+
+
+def _is_cleaner(plain: Array, cancelled: Array, X: Array) -> bool:
+    """Whether a standing channel clearly explains the plain spectra better."""
+    valid = np.isfinite(cancelled.sum(axis=1) + plain.sum(axis=1))
+    sent = X[valid]
+    spectrum = dsp.power(sent).sum(axis=0, dtype=float)
+
+    def left(Y: Array) -> float:
+        channel = (sent.conj() * Y).sum(axis=0, dtype=complex) / (spectrum + 1e-200)
+        return float(dsp.power(Y - sent * channel.astype(np.complex64)).sum(axis=0) @ spectrum)
+
+    return left(plain[valid]) < _CLEARLY_LESS * left(cancelled[valid])
 
 
 def _band_edge(spectrum: Array) -> float:

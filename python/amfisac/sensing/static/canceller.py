@@ -99,24 +99,25 @@ class StaticCanceller:
         peak = np.maximum(np.abs(rows.correlation.view(np.float32)).max(axis=(1, 2)), _TINY)
         scaled = (rows.correlation.view(np.float32) / peak[:, None, None]).view(np.complex64)
         rows, units = Rows(scaled, rows.power / sent[:, None, None]), peak.astype(float) ** 2 / sent
-        maps, troubled = self._plain(rows, aperture)
+        maps, disturbed, with_mover = self._plain(rows, aperture)
         apertures = [aperture] * len(slots)
-        for index in np.flatnonzero(troubled):
+        for index in np.flatnonzero(disturbed | with_mover):
             one = Rows(rows.correlation[index], rows.power[index])
-            maps[index], apertures[index] = self._careful(one, slots[index], aperture)
+            maps[index], apertures[index] = self._careful(
+                one, slots[index], aperture, disturbed[index]
+            )
         for run, common in equal_runs(apertures):
             yield self._record(maps[run], common, slots[run], units[run])
 
-    def _plain(self, rows: Rows, aperture: Aperture) -> tuple[_Maps, Array]:
-        """The maps less their standing response, and which of them need more."""
+    def _plain(self, rows: Rows, aperture: Aperture) -> tuple[_Maps, Array, Array]:
+        """The maps less their standing response; which are disturbed; which have a strong mover."""
         standing = rows.standing(aperture.window)
         residual = rows.without(standing)
         cells = aperture.transform(dsp.delay_sums(residual.correlation))
         maps = _Maps.of(cells, rows, standing, aperture)
         floor = noise_floor(maps.background, aperture.live_rows)
-        troubled = holds_strong_mover(maps.background, floor, self._layout.presum)
-        troubled |= self._disturbed(rows, standing, residual, aperture)
-        return maps, troubled
+        with_mover = holds_strong_mover(maps.background, floor, self._layout.presum)
+        return maps, self._disturbed(rows, standing, residual, aperture), with_mover
 
     def _disturbed(self, rows: Rows, standing: Array, residual: Rows, aperture: Aperture) -> Array:
         """Which maps show interference or a wandering phase."""
@@ -128,9 +129,11 @@ class StaticCanceller:
             disturbed |= phase_wanders(rows.factors(standing, used), aperture.share)
         return disturbed
 
-    def _careful(self, rows: Rows, slot: int, aperture: Aperture) -> tuple[_Maps, Aperture]:
+    def _careful(
+        self, rows: Rows, slot: int, aperture: Aperture, disturbed: bool
+    ) -> tuple[_Maps, Aperture]:
         """One map. Strong movers blur the weights and the phase, so those are measured twice."""
-        conditions = self._conditions(rows, slot, aperture)
+        conditions = self._conditions(rows, slot, aperture, disturbed)
         one, movers = self._without_movers(rows, conditions, aperture)
         if movers:
             still, turns = rows, conditions.turns if conditions else 1
@@ -145,11 +148,15 @@ class StaticCanceller:
             _restore(one, movers, aperture, occupied(rows.power.sum(axis=0)))
         return one, aperture
 
-    def _conditions(self, rows: Rows, slot: int, aperture: Aperture) -> _Conditions | None:
-        standing = rows.standing(aperture.window)
-        steady = is_steady(rows.factors(standing, np.ones(len(standing))), aperture.share)
-        if steady and not self._disturbed(rows, standing, rows.without(standing), aperture):
-            return None
+    def _conditions(
+        self, rows: Rows, slot: int, aperture: Aperture, disturbed: bool = False
+    ) -> _Conditions | None:
+        """None if the map needs none. `disturbed` saves looking again."""
+        if not disturbed:
+            standing = rows.standing(aperture.window)
+            steady = is_steady(rows.factors(standing, np.ones(len(standing))), aperture.share)
+            if steady and not self._disturbed(rows, standing, rows.without(standing), aperture):
+                return None
         by_row, by_subcarrier, leading, factors = _leading_echo(rows, aperture)
         aperture = self._layout.aperture(slot, aperture.share * by_row, notch=True)
         found = _Conditions(by_row, by_subcarrier, aperture, np.ones(aperture.rows))
