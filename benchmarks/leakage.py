@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+import rooms
 from amfisac import Frame, Waveform, dsp
 from flaws import PERFECT, TWO_RADIOS, TYPICAL, Radio, Ray, leaky_room
 from gnuradio import amfisac
@@ -38,12 +39,8 @@ def transmission(frames, frame=FRAME):
 
 def sort_out(found, ray, frame=FRAME):
     """The detections of this ray behind leakage at delay 0.41, and the others."""
-    own, others = [], []
-    for each in found:
-        near = abs(each["delay_bin"] + 0.41 - ray.delay) < 0.7
-        near &= abs(each["doppler_cycles"] - ray.doppler * frame.slot_samples) < 0.01
-        (own if near else others).append(each)
-    return own, others
+    path = rooms.Path(ray.delay - 0.41, ray.level_db, ray.doppler * frame.slot_samples)
+    return rooms.sort_out(found, path, doppler_error=0.01, delay_error=0.7)
 
 
 @dataclass
@@ -60,7 +57,7 @@ def sense(received, x, mover=MOVER, frame=FRAME, **options):
     block = amfisac.radar_receiver(frame, RATE, CARRIER, reference="stored", **options)
     own, others = sort_out(detections(block, received, x), mover, frame)
     scnr_db = np.median([each["scnr_db"] for each in own] or [np.nan])
-    return Outcome(len({each["slot"] for each in own}), len(others), scnr_db, block.status)
+    return Outcome(rooms.maps_with(own), len(others), scnr_db, block.status)
 
 
 def mover_db(radio, leakage_db, frames=40, **options):

@@ -21,7 +21,7 @@ def air():
 
 
 def add_transmitter(graph, air, seed=1):
-    """Return the modulator, the framer and the radio's sink."""
+    """Return the modulator and the framer."""
     chain = amfisac.modulator(WAVEFORM), amfisac.framer(FRAME, reference_output=True)
     graph.sink = stand_in.Sink(air)
     graph.connect(amfisac.symbol_source(WAVEFORM, seed=seed), *chain, graph.sink)
@@ -115,10 +115,7 @@ def test_a_source_that_stops_is_told_and_does_not_stall_the_transmitter():
 
 @pytest.mark.parametrize("reference", ["live", "stored"])
 def test_stale_samples_after_a_restart_do_not_silence_it(air, reference):
-    graph = gr.top_block()
-    modulator, framer = add_transmitter(graph, air)
-    graph.connect((framer, 1), blocks.null_sink(8 * WAVEFORM.n))
-    with running(add_receiver(graph, air, modulator, reference=reference)):
+    with running(one_host(air, reference=reference)) as graph:
         wait_for_the_mover(graph)
         wait_for_the_mover(graph)
         graph.lock()

@@ -15,7 +15,7 @@ from streams import detections, feed
 from test_recordings import process
 
 FRAMES = 16
-# The mover's level, a frame's energy under a Hann window, and the share of the band in use.
+# The mover's level, and a frame's energy under a Hann window.
 BOUND_DB = float(MOVER.level_db + dsp.db(128 * 64 / 1.5))
 WALKER = Ray(0.45, 10, 2 * 1.4 * CARRIER / 3e8 / RATE)
 
@@ -69,7 +69,7 @@ def test_other_sizes(n, cp, slots, frames):
     assert_loses_under(2, sense(y, x, mover, frame), frames * slots // 64)
 
 
-def test_a_walker_in_the_leakages_cell_keeps_its_strength_and_has_no_mirror():
+def test_a_walker_in_the_leakages_cell_is_found_alone_with_no_mirror():
     y, x = observe(TYPICAL, [*leaky_room(45), WALKER], 72)
     options = {"max_speed": 10, "speed_resolution": 0.25, "reference": "stored", "history": 0}
     block = amfisac.radar_receiver(FRAME, RATE, CARRIER, **options)

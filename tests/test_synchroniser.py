@@ -54,9 +54,14 @@ def frames_from(number, frames, seed=7):
     return framer(transmitted(FRAME.waveform, 64 * frames + 1, seed))
 
 
+def spectra(paired):
+    """Of all received slots, and of all sent ones."""
+    return (dsp.fft(np.concatenate([getattr(each, name) for each in paired])) for name in "yx")
+
+
 def left_db(paired):
     """What one standing channel leaves of the slots, over what it explains."""
-    Y, sent = (dsp.fft(np.concatenate([getattr(each, name) for each in paired])) for name in "yx")
+    Y, sent = spectra(paired)
     model = sent * (sent.conj() * Y).sum(axis=0) / (dsp.power(sent).sum(axis=0) + 1e-3)
     return float(db(dsp.power(Y - model).mean() / dsp.power(model).mean()))
 
@@ -280,7 +285,7 @@ def test_a_mover_beside_the_direct_path_does_not_pull_the_timing():
     mover = Ray(5.4, 40, 0.004 / FRAME.slot_samples)
     received = Radio(offset=0.2 / 128)(SENT, [Ray(0.41, 40), mover])
     paired = pair(Synchroniser(FRAME), received)
-    Y, sent = (dsp.fft(np.concatenate([getattr(each, name) for each in paired])) for name in "yx")
+    Y, sent = spectra(paired)
     shapes = dsp.delay_response(128, [-0.2, 0.2, 4.8, 5.2])
     gains = [
         np.linalg.lstsq((x * shapes).T, y, rcond=None)[0] for y, x in zip(Y, sent, strict=True)
@@ -291,7 +296,7 @@ def test_a_mover_beside_the_direct_path_does_not_pull_the_timing():
 
 def slot_gains(paired):
     """The direct path's gain in each slot, by least squares beside a path at delay 12."""
-    Y, sent = (dsp.fft(np.concatenate([getattr(each, name) for each in paired])) for name in "yx")
+    Y, sent = spectra(paired)
     shapes = dsp.delay_response(128, [0, 12])
     fits = (np.linalg.lstsq((x * shapes).T, y, rcond=None) for y, x in zip(Y, sent, strict=True))
     return np.array([fit[0][0] for fit in fits])

@@ -45,6 +45,12 @@ def inner(a: Array, b: Array) -> Array:
     return np.einsum("...f,...f->...", a.conj(), b)
 
 
+def without_channel(Y: Array, X: Array) -> Array:
+    """What the best standing channel leaves of Y = H·X, for spectra (..., rows, n)."""
+    inverse = 1 / (power(X).sum(axis=-2, keepdims=True, dtype=float) + 1e-200)
+    return Y - X * (inverse * (X.conj() * Y).sum(axis=-2, keepdims=True))
+
+
 def sum_rows(weights: Array, values: Array) -> Array:
     """Σ_r weights[..., r]·values[..., r, :] in the values' precision, without BLAS threads."""
     parts = values.view(values.real.dtype)

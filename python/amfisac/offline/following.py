@@ -104,9 +104,8 @@ class SlotFollower:
         fits = dsp.power(match) / np.stack([sent**2, sent * received])
         if self._usual is None or not self._usual.all():
             self._usual = np.median(fits[:, : max(len(X) // 4, 4)], axis=1, keepdims=True)
-        match = fits[1] * np.exp(
-            1j * np.angle(match)
-        )  # So that a slot under a burst counts little.
+        # Sized by its share, so that a slot under a burst counts little.
+        match = fits[1] * np.exp(1j * np.angle(match))
         return delays, match, _smooth(np.where(X.any(axis=1), fits / (self._usual + 1e-300), 1))
 
     def _measure_dc(self, run: SlotRun, timing: Timing, Y: Array) -> None:

@@ -51,8 +51,7 @@ class _RecordedSlots:
 
     def slots(self, first: int, count: int) -> Array:
         frame = self._frame
-        number, row = np.divmod(first + np.arange(count), frame.slots)
-        starts = number * frame.length + frame.preamble.length + row * frame.slot_samples
+        starts = frame.prefix_starts(first + np.arange(count))
         samples = self._tx.read(int(starts[0]), int(starts[-1] - starts[0]) + frame.slot_samples)
         return sliding_window_view(samples, frame.waveform.n)[starts - starts[0] + frame.prefix]
 

@@ -20,7 +20,7 @@ class FrameCutter:
         self._frame, n = frame, frame.waveform.n
         self._cutter = SlotCutter(n, frame.prefix)
         self._canceller = SlotCanceller(n, frame.prefix, frame.slots, shared_clock)
-        self._prefixes = frame.preamble.length + frame.slot_samples * np.arange(frame.slots)
+        self._prefixes = frame.prefix_starts(np.arange(frame.slots))
         # Each is needed twice: after one frame, and before the next.
         self._preamble = lru_cache(maxsize=1)(frame.preamble.samples)
         self.advance = self._cutter.advance
@@ -70,7 +70,7 @@ class FrameCutter:
     def _sent(self, span: Span, slots: Array, rows: slice) -> Array:
         """What the framer made of these slots, with the ends of the preambles around them."""
         frame, margin = self._frame, self._canceller.margin
-        body = np.concatenate([slots[:, -frame.prefix :], slots], axis=1).ravel()
+        body = frame.with_prefixes(slots).ravel()
         power = dsp.power(slots).mean(axis=1, dtype=float)
         level = np.sqrt(power[np.isfinite(power)].sum() / max(np.isfinite(power).sum(), 1))
         before = self._preamble(span.number)[-margin:] * (rows.start == 0)

@@ -21,11 +21,7 @@ def measure_dc(Y: Array, X: Array, constant: Array) -> tuple[Array, Array]:
         constant: The spectra that a stream of ones would have given in place of Y.
     """
     rows, n = Y.shape[-2:]
-    inverse = 1 / (dsp.power(X).sum(axis=-2, keepdims=True, dtype=float) + 1e-200)
-    Y, constant = (
-        each - X * (inverse * (X.conj() * each).sum(axis=-2, keepdims=True))
-        for each in (Y, constant)
-    )
+    Y, constant = dsp.without_channel(Y, X), dsp.without_channel(constant, X)
     # It is all but 0 where DC falls on a subcarrier that has the same symbol in every row.
     weight = dsp.power(constant).sum(axis=(-2, -1)) + 1e-12
     dc = (constant.conj() * Y).sum(axis=(-2, -1)) / weight

@@ -59,13 +59,22 @@ class Frame:
         """The preamble's symbols and layout."""
         return Preamble(self.waveform, self.prefix)
 
+    def prefix_starts(self, slots: Array) -> Array:
+        """Where the prefixes of the slots with these numbers start in the framer's stream."""
+        number, row = np.divmod(slots, self.slots)
+        return number * self.length + self.preamble.length + row * self.slot_samples
+
+    def with_prefixes(self, x: Array) -> Array:
+        """These slots, each behind its cyclic prefix."""
+        return np.concatenate([x[:, -self.prefix :], x], axis=1, dtype=np.complex64)
+
     def map_slots(self, wanted: int) -> int:
         """A map's length: the one wanted, or the frame's where that would not divide it."""
         return self.slots if wanted < self.slots and self.slots % wanted else wanted
 
     def check_map(self, slots: int) -> None:
         """A preamble would be a large hole in a Doppler map that is shorter than a frame."""
-        if slots < self.slots and self.slots % slots:
+        if self.map_slots(slots) != slots:
             raise InputError(
                 f"slots = {slots} must divide the {self.slots} slots of a frame, or exceed them"
             )

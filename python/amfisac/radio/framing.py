@@ -39,8 +39,8 @@ class Framer:
 
     def __call__(self, x: Array) -> Array:
         """The samples for the next slots. A frame's last slot brings the next preamble along."""
-        frame, cp = self.frame, self.frame.prefix
-        slots = np.concatenate([x[:, -cp:], x], axis=1, dtype=np.complex64)
+        frame = self.frame
+        slots = frame.with_prefixes(x)
         slots *= np.float32(self._level / np.sqrt(self._slot_power))
         # A slot with NaN must not reach a converter.
         slots[~np.isfinite(slots.sum(axis=1))] = 0

@@ -23,24 +23,24 @@ class Polisher:
         self._inverse_power = np.zeros(0)
         self._correlate = kernels.correlate if (kernels := fast.timing_kernels()) else correlate
 
+    def learn(self, Y: Array, X: Array) -> None:
+        """Take the channel from the slots of one frame, unless it has one."""
+        if self._template is not None or len(Y) < 2:
+            return
+        halves = self._halves(Y, X, 1)[:, 0]
+        if halves.any(axis=1).all():
+            power = dsp.power(X).astype(float).mean(axis=0)
+            self._inverse_power = 1 / (power + 1e-6 * power.mean())
+            self._template = Template(halves.sum(axis=0) * self._inverse_power, power)
+            self._usual_match = float(np.median(self._matches(Y, X)))
+
     def delays(self, Y: Array, X: Array, frames: int) -> Array:
         """The delay left in each slot: a line through the two halves of each frame."""
         slots, n = len(Y) // frames, Y.shape[1]
         half = slots // 2
-        if not half:
+        if self._template is None or not half:
             return np.zeros(len(Y))
-        halves = np.stack(
-            [self._correlate(X, Y, frames, *rows) for rows in ((0, half), (half, slots))]
-        )
-        halves[~np.isfinite(halves)] = 0
-        if self._template is None:
-            if not halves[:, 0].any(axis=1).all():
-                return np.zeros(len(Y))
-            power = dsp.power(X[:slots]).astype(float).mean(axis=0)
-            self._inverse_power = 1 / (power + 1e-6 * power.mean())
-            self._template = Template(halves[:, 0].sum(axis=0) * self._inverse_power, power)
-            self._usual_match = float(np.median(self._matches(Y[:slots], X[:slots])))
-        halves = halves.reshape(-1, n).astype(complex)
+        halves = self._halves(Y, X, frames).reshape(-1, n).astype(complex)
         delays, match = self._template.fit(halves, np.zeros(2 * frames))
         energy = dsp.dot_rows(dsp.power(halves), self._inverse_power) + 1e-200
         share = (dsp.power(match) / energy).reshape(2, frames).min(axis=0)
@@ -55,6 +55,14 @@ class Polisher:
         if self._template is None:
             return len(Y)
         return slots_before(~(self._matches(Y, X) > 0.3 * self._usual_match))
+
+    def _halves(self, Y: Array, X: Array, frames: int) -> Array:
+        """(2, frames, n): the sum of X*·Y over each half of each frame, or 0 if not finite."""
+        slots = len(Y) // frames
+        rows = (0, slots // 2), (slots // 2, slots)
+        halves = np.stack([self._correlate(X, Y, frames, *each) for each in rows])
+        halves[~np.isfinite(halves)] = 0
+        return halves
 
     def _matches(self, Y: Array, X: Array) -> Array:
         assert self._template is not None

@@ -316,9 +316,10 @@ class Synchroniser:
             self.status.cancellation_db = self._cutter.depth_db
         else:
             Y = self._cutter.plain(received, spans, rows)
-        delays = self._polisher.delays(Y, X, len(spans))
+        first_frame = slice(rows.stop - rows.start)
+        self._polisher.learn(Y[first_frame], X[first_frame])
         if not self.clock:
-            self._cutter.advance(Y, delays)
+            self._cutter.advance(Y, self._polisher.delays(Y, X, len(spans)))
         return self._put_out(first_slot, Y, x)
 
     def _accept(self, lock: Lock, spans: list[Span], confirmed: bool) -> list[Span]:

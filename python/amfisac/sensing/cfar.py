@@ -96,8 +96,9 @@ class RangeNeighbours:
         noise = spectrum * notch**2
         self._notch = notch * np.sqrt(spectrum.sum(axis=1) / noise.sum(axis=1))[:, None]
         self._tonal = (notch < 1).any(axis=1)
-        self._spacing = np.round(1 / fill(noise)).astype(int)
-        self._independent_share = np.minimum(self._spacing * fill(noise), 1)
+        filled = fill(noise)
+        self._spacing = np.round(1 / filled).astype(int)
+        self._independent_share = np.minimum(self._spacing * filled, 1)
 
     def levels(self, item: Array, row: Array, delay: Array, pfa: float) -> tuple[Array, Array]:
         """The noise level around each of these cells, and the factor on it for this Pfa."""

@@ -98,6 +98,12 @@ class Hierarchy(gr.hier_block2):
         )
         super().__init__(name, *signatures)
 
+    def pass_messages_out(self, block: Any, *ports: str) -> None:
+        """Give these message outputs of an inner block as its own."""
+        for port in ports:
+            self.message_port_register_hier_out(port)
+            self.msg_connect(block, port, self, port)
+
     def to_basic_block(self) -> Any:
         keep_alive(self)
         return self._impl.to_basic_block()

@@ -46,7 +46,7 @@ class _sensing_receiver(ClutterControls, DetectorControls, QueueingBlock):
             self.log_warning(shortfall)
 
     def opening(self) -> None:
-        self._port.is_due(None)  # So that the first state is news.
+        self._port.forget_state()
         if self._map_tags:
             self._map_tags.repeat()
 

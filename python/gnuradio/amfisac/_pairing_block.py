@@ -1,5 +1,6 @@
 """The block that runs the core's synchroniser."""
 
+import dataclasses
 import time
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -56,7 +57,7 @@ class _synchroniser(QueueingBlock):
     @property
     def status(self) -> Status:
         """The core's, and why nothing comes out if that has lasted."""
-        status = Status(**vars(self.core.status))
+        status = dataclasses.replace(self.core.status)
         if self._trouble:
             status.warning = f"no lock. {self._trouble.explain(status.level_db)}"
             status.locked = False

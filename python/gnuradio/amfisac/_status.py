@@ -28,6 +28,10 @@ class StatusPort:
         self._state = state
         return due
 
+    def forget_state(self) -> None:
+        """Make the next state news, whatever it is."""
+        self._state = None
+
     def publish(self, values: Mapping[str, Any]) -> None:
         self._next_report = time.monotonic() + _REPORT_SECONDS
         self._block.message_port_pub(_PORT, _messages.to_dictionary(values))

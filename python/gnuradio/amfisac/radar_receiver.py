@@ -2,7 +2,6 @@ from amfisac import (
     ClutterSettings,
     DetectorSettings,
     Frame,
-    MapLayout,
     MapSettings,
     SensingChain,
     checks,
@@ -10,12 +9,11 @@ from amfisac import (
 from amfisac.radio.synchronisation import DEFAULT_MAX_DELAY, Status, Synchroniser
 from amfisac.sensing.chain import SensingStatus
 
-from ._block import Hierarchy
-from ._chain_block import _sensing_receiver
 from ._pairing_block import _synchroniser, sample_buffer
+from .chain_hierarchy import ChainHierarchy
 
 
-class radar_receiver(Hierarchy):
+class radar_receiver(ChainHierarchy):
     """From a radio's samples and the sent slots x to detections.
 
     It is the synchroniser, the canceller, and the sensing chain with static clutter. `MapSettings`
@@ -64,37 +62,24 @@ class radar_receiver(Hierarchy):
         if slots is None:
             slots = frame.map_slots(MapSettings.slots)
         arguments = locals() | {"clutter": "static"}
-        self._chain = chain = SensingChain(
+        chain = SensingChain(
             frame.waveform,
             ClutterSettings.pick(arguments),
             MapSettings.pick(arguments),
             DetectorSettings.pick(arguments),
         )
-        self._sensing = sensing = _sensing_receiver(chain, None, None, bool(map_output))
-        self._pairing = pairing = _synchroniser(
+        pairing = _synchroniser(
             lambda: Synchroniser(
                 frame, reference, max_delay, shared_clock=shared_clock, cancel=cancel
             ),
             lambda: vars(chain.status),
         )
-        sensing.log_info(str(chain.layout))
-        outputs = [chain.layout.cells] if map_output else []
-        super().__init__("radar_receiver", [1, frame.waveform.n], outputs)
-        self._samples = sample_buffer()
-        self.connect(self, self._samples, pairing, sensing)
-        self.connect((self, 1), (pairing, 1), (sensing, 1))
-        if map_output:
-            self.connect(sensing, self)
-        self.message_port_register_hier_in("retrain")
-        self.msg_connect(self, "retrain", sensing, "retrain")
-        for block, name in ((sensing, "detections"), (sensing, "maps"), (pairing, "status")):
-            self.message_port_register_hier_out(name)
-            self.msg_connect(block, name, self, name)
-
-    @property
-    def layout(self) -> MapLayout:
-        """The length, the pre-summing and the gate that were chosen. Print it to read them."""
-        return self._chain.layout
+        super().__init__("radar_receiver", [1, frame.waveform.n], chain, map_output)
+        self._sensing.log_info(str(chain.layout))
+        self._samples, self._pairing = sample_buffer(), pairing
+        self.connect(self, self._samples, pairing, self._sensing)
+        self.connect((self, 1), (pairing, 1), (self._sensing, 1))
+        self.pass_messages_out(pairing, "status")
 
     @property
     def status(self) -> Status:
@@ -105,11 +90,3 @@ class radar_receiver(Hierarchy):
     def sensing_status(self) -> SensingStatus:
         """The counts of maps and detections. A "status" message has these entries too."""
         return self._chain.status
-
-    def set_pfa(self, pfa: float) -> None:
-        """Ask for another false-alarm probability."""
-        self._sensing.set_pfa(pfa)
-
-    def retrain(self) -> None:
-        """Make the detector forget its clutter map. Nothing else needs it."""
-        self._sensing.retrain()

@@ -3,7 +3,6 @@ from amfisac import (
     ClutterSettings,
     DetectorSettings,
     Frame,
-    MapLayout,
     MapSettings,
     Scene,
     SensingChain,
@@ -12,11 +11,10 @@ from amfisac import (
 from amfisac.files.access import PathLike
 from amfisac.sensing.chain import SensingStatus
 
-from ._block import Hierarchy
-from ._chain_block import _sensing_receiver
+from .chain_hierarchy import ChainHierarchy
 
 
-class sensing_receiver(Hierarchy):
+class sensing_receiver(ChainHierarchy):
     """From y and x to detections: the clutter filter, range-Doppler maps and the CFAR detector.
 
     `ClutterSettings`, `MapSettings` and `DetectorSettings` describe the arguments of their names.
@@ -65,33 +63,20 @@ class sensing_receiver(Hierarchy):
         max_detections: int | None = None,
     ) -> None:
         arguments = locals() | ({"slots": MapSettings.slots} if slots is None else {})
-        self._chain = chain = SensingChain(
+        chain = SensingChain(
             waveform,
             ClutterSettings.pick(arguments),
             MapSettings.pick(arguments),
             DetectorSettings.pick(arguments),
             scene=scene,
         )
-        block = _sensing_receiver(chain, model, save_path, bool(map_output))
+        super().__init__("sensing_receiver", [waveform.n] * 2, chain, map_output, model, save_path)
+        self.receiver = self.integrator = self.detector = block = self._sensing
         if max_range or max_speed or speed_resolution:
             block.log_info(str(chain.layout))
-        outputs = [chain.layout.cells] if map_output else []
-        super().__init__("sensing_receiver", [waveform.n] * 2, outputs)
-        self.receiver = self.integrator = self.detector = block
         for port in (0, 1):
             self.connect((self, port), (block, port))
-        if map_output:
-            self.connect(block, self)
-        self.message_port_register_hier_in("retrain")
-        self.msg_connect(self, "retrain", block, "retrain")
-        for name in ("detections", "model", "status", "maps"):
-            self.message_port_register_hier_out(name)
-            self.msg_connect(block, name, self, name)
-
-    @property
-    def layout(self) -> MapLayout:
-        """The length, the pre-summing and the gate that were chosen. Print it to read them."""
-        return self._chain.layout
+        self.pass_messages_out(block, "model", "status")
 
     @property
     def status(self) -> SensingStatus:
@@ -101,11 +86,3 @@ class sensing_receiver(Hierarchy):
     def set_scene(self, scene: Scene | None) -> None:
         """Use another scene from the next slot on."""
         self.receiver.set_scene(scene)
-
-    def set_pfa(self, pfa: float) -> None:
-        """Ask for another false-alarm probability."""
-        self.detector.set_pfa(pfa)
-
-    def retrain(self) -> None:
-        """Forget the learned model and the clutter map, and start again from the next slots."""
-        self.receiver.retrain()

@@ -40,8 +40,7 @@ class synchroniser(Hierarchy):
         self.connect(self, self._samples, pairing, self)
         if pairing.ports == 2:
             self.connect((self, 1), (pairing, 1), (self, 1))
-        self.message_port_register_hier_out("status")
-        self.msg_connect(pairing, "status", self, "status")
+        self.pass_messages_out(pairing, "status")
 
     @property
     def status(self) -> Status:

@@ -107,7 +107,7 @@ class Fit:
 
     def __init__(self, settings: CancellerSettings, first: Stretch) -> None:
         self._settings, self._margin = settings, margin(settings)
-        self.terms = Terms(settings.order, first.sent)
+        self.terms = Terms(settings, first.sent)
         self._delays = np.arange(settings.taps) - settings.lead
         self.taps = np.zeros((settings.terms, settings.taps), complex)
         self._flaws = np.zeros(1 if first.derotation is None else 3, complex)

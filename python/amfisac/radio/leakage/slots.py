@@ -87,9 +87,9 @@ class SlotCanceller:
         self, stream: Array, timing: Timing, sent: Array, X: Array, final: bool
     ) -> Array:
         model, period = self._model.copy() if final else self._model, self._n + self._cp
-        Y, spectrum = np.empty_like(X), np.nansum(dsp.power(X), axis=0, dtype=float)
         if not self._band_edge:
-            self._band_edge = _band_edge(spectrum)
+            self._band_edge = _band_edge(np.nansum(dsp.power(X), axis=0, dtype=float))
+        Y = np.empty_like(X)
         for rows in np.array_split(np.arange(len(X)), math.ceil(len(X) / self._slots)):
             # From the first slot's window to the last one's end.
             first = rows[0] * period + self._cp - self._cutter.lead
@@ -165,8 +165,7 @@ def _is_cleaner(plain: Array, cancelled: Array, X: Array) -> bool:
     spectrum = dsp.power(sent).sum(axis=0, dtype=float)
 
     def left(Y: Array) -> float:
-        channel = (sent.conj() * Y).sum(axis=0, dtype=complex) / (spectrum + 1e-200)
-        return float(dsp.power(Y - sent * channel.astype(np.complex64)).sum(axis=0) @ spectrum)
+        return float(dsp.power(dsp.without_channel(Y.astype(complex), sent)).sum(axis=0) @ spectrum)
 
     return left(plain[valid]) < _CLEARLY_LESS * left(cancelled[valid])
 

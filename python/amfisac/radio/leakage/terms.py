@@ -7,6 +7,7 @@ import scipy.fft
 
 from ... import dsp
 from ...checks import Array
+from .settings import CancellerSettings
 
 # By order. Even where the signal fills the band, under 2% of the highest power then aliases.
 _OVERSAMPLING = {3: 2, 5: 2, 7: 3}
@@ -21,16 +22,16 @@ class Terms:
         scale: Brings that signal to unit power.
     """
 
-    def __init__(self, order: int, sent: Array) -> None:
-        self._order = order
+    def __init__(self, settings: CancellerSettings, sent: Array) -> None:
+        self._order, self._count = settings.order, settings.terms
         self.scale = float(1 / np.sqrt(dsp.power(sent.astype(complex)).mean()))
-        self._linear_parts = np.zeros((1 + order // 2, 1), np.complex64)
+        self._linear_parts = np.zeros((self._count - 1, 1), np.complex64)
         linear, *others = self.spectra(sent, scipy.fft.next_fast_len(len(sent)))
         self._linear_parts[:, 0] = dsp.inner(linear, np.array(others)) / dsp.power(linear).sum()
 
     def spectra(self, sent: Array, length: int) -> Array:
         """(terms, length): their DFTs, with the signal padded to this length."""
-        spectra = np.empty((2 + self._order // 2, length), np.complex64)
+        spectra = np.empty((self._count, length), np.complex64)
         spectra[0] = linear = scipy.fft.fft(sent * np.float32(self.scale), length)
         spectra[1] = np.roll(linear[::-1], 1).conj()
         if self._order > 1:

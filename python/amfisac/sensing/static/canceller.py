@@ -133,30 +133,27 @@ class StaticCanceller:
         self, rows: Rows, slot: int, aperture: Aperture, disturbed: bool
     ) -> tuple[_Maps, Aperture]:
         """One map. Strong movers blur the weights and the phase, so those are measured twice."""
-        conditions = self._conditions(rows, slot, aperture, disturbed)
+        needed = disturbed or not _stands_steadily(rows, rows.standing(aperture.window), aperture)
+        conditions = self._conditions(rows, slot, aperture) if needed else None
         one, movers = self._without_movers(rows, conditions, aperture)
         if movers:
             still, turns = rows, conditions.turns if conditions else 1
             for mover in movers:
                 phasors = aperture.phasors(mover.doppler) * turns
                 still = still.without(mover.response(self._layout.n), phasors)
-            first, conditions = conditions, self._conditions(still, slot, aperture)
-            if first or conditions:
+            standing = still.standing(aperture.window)
+            needed = not _stands_steadily(still, standing, aperture) or bool(
+                self._disturbed(still, standing, still.without(standing), aperture)
+            )
+            if needed or conditions:
+                conditions = self._conditions(still, slot, aperture) if needed else None
                 one, movers = self._without_movers(rows, conditions, aperture)
         aperture = conditions.aperture if conditions else aperture
         if movers:
             _restore(one, movers, aperture, occupied(rows.power.sum(axis=0)))
         return one, aperture
 
-    def _conditions(
-        self, rows: Rows, slot: int, aperture: Aperture, disturbed: bool = False
-    ) -> _Conditions | None:
-        """None if the map needs none. `disturbed` saves looking again."""
-        if not disturbed:
-            standing = rows.standing(aperture.window)
-            steady = is_steady(rows.factors(standing, np.ones(len(standing))), aperture.share)
-            if steady and not self._disturbed(rows, standing, rows.without(standing), aperture):
-                return None
+    def _conditions(self, rows: Rows, slot: int, aperture: Aperture) -> _Conditions:
         by_row, by_subcarrier, leading, factors = _leading_echo(rows, aperture)
         aperture = self._layout.aperture(slot, aperture.share * by_row, notch=True)
         found = _Conditions(by_row, by_subcarrier, aperture, np.ones(aperture.rows))
@@ -201,6 +198,10 @@ class StaticCanceller:
             if np.isfinite(maps.cleaned_above).any()
             else None,
         )
+
+
+def _stands_steadily(rows: Rows, standing: Array, aperture: Aperture) -> bool:
+    return is_steady(rows.factors(standing, np.ones(len(standing))), aperture.share)
 
 
 def _restore(one: _Maps, movers: list[Mover], aperture: Aperture, used: Array) -> None:
