@@ -100,6 +100,7 @@ outputs:
   hide: ${ clutter != 'learned' }
 
 asserts:
+- ${ amfisac.canvas.check_defaults() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ isinstance(scene, amfisac.Scene) or (scene is None and (clutter == 'learned' or filter != 'amf')) }
 - ${ 1 <= rank <= 16 }

@@ -31,6 +31,7 @@ outputs:
   vlen: ${ waveform.n }
 
 asserts:
+- ${ amfisac.canvas.check_defaults() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ isinstance(scene, amfisac.Scene) }
 - ${ seed is None or seed >= 0 }

@@ -74,6 +74,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ amfisac.canvas.check_defaults() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ waveform.constellation != 'gaussian' }
 - ${ pilot_power >= 0 }

@@ -56,6 +56,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ amfisac.canvas.check_defaults() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ slots >= 1 }
 - ${ 0 < pfa < 1 }

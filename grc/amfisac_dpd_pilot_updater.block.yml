@@ -22,6 +22,11 @@ parameters:
   default: dual
   options: [dual, paper]
   option_labels: [Optimum (Dual), The Paper's Algorithm 1]
+- id: track
+  label: Track to Follow
+  dtype: raw
+  default: None
+  hide: part
 
 inputs:
 - label: symbols
@@ -31,6 +36,9 @@ inputs:
 - domain: message
   id: model
   optional: true
+- domain: message
+  id: tracks
+  optional: true
 
 outputs:
 - label: pilot
@@ -39,6 +47,7 @@ outputs:
   vlen: ${ waveform.n }
 
 asserts:
+- ${ amfisac.canvas.check_defaults() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ isinstance(scene, amfisac.Scene) }
 - ${ len(scene.targets) > 0 }
@@ -52,6 +61,7 @@ templates:
         scene=${scene},
         pilot_power=${pilot_power},
         method='${method}',
+        track=${track},
     )
   callbacks:
   - set_scene(${scene})
@@ -63,6 +73,8 @@ documentation: |-
 
   The pilot adds in phase with the data, so the radiated power rises by more than Pilot Power.
 
-  A learning receiver's model message replaces the scene's clutter and noise.
+  A learning receiver's model message replaces the scene's clutter and noise. Its tracks put the
+  target at a track's delay: that of Track to Follow, or with None the first, and the next once
+  that ends.
 
 file_format: 1

@@ -30,6 +30,7 @@ outputs:
   vlen: ${ waveform.n }
 
 asserts:
+- ${ amfisac.canvas.check_defaults() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ len(path) > 0 or waveform.n == 128 }
 

@@ -43,6 +43,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ amfisac.canvas.check_defaults() }
 - ${ isinstance(frame, amfisac.Frame) }
 - ${ backoff_db >= 0 }
 - ${ pilot_power >= 0 }

@@ -26,6 +26,7 @@ outputs:
   vlen: ${ waveform.n }
 
 asserts:
+- ${ amfisac.canvas.check_defaults() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ waveform.constellation != 'gaussian' }
 - ${ packet_slots >= 3 }

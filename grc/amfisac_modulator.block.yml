@@ -43,6 +43,7 @@ outputs:
   vlen: ${ waveform.n }
 
 asserts:
+- ${ amfisac.canvas.check_defaults() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ pilot_power >= 0 }
 - ${ pilot != 'array' or len(samples) == waveform.n }

@@ -103,6 +103,36 @@ parameters:
   dtype: bool
   default: 'False'
   hide: part
+- id: acceleration
+  label: Acceleration (m/s²)
+  category: Tracker
+  dtype: real
+  default: '2.0'
+  hide: part
+- id: confirm_hits
+  label: Detections to Confirm
+  category: Tracker
+  dtype: raw
+  default: '3'
+  hide: part
+- id: confirm_maps
+  label: Within Maps
+  category: Tracker
+  dtype: raw
+  default: '4'
+  hide: part
+- id: coast
+  label: Coast (s)
+  category: Tracker
+  dtype: real
+  default: '3.0'
+  hide: part
+- id: limb_speed
+  label: Limb Speed (m/s)
+  category: Tracker
+  dtype: real
+  default: '3.0'
+  hide: part
 
 inputs:
 - label: samples
@@ -126,6 +156,9 @@ outputs:
   id: detections
   optional: true
 - domain: message
+  id: tracks
+  optional: true
+- domain: message
   id: maps
   optional: true
 - domain: message
@@ -133,6 +166,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ amfisac.canvas.check_defaults() }
 - ${ isinstance(frame, amfisac.Frame) }
 - ${ sample_rate > 0 }
 - ${ carrier > 0 }
@@ -143,6 +177,8 @@ asserts:
 - ${ history == 0 or history >= 4 }
 - ${ 0 <= min_doppler <= 0.5 }
 - ${ max_delay >= 0 }
+- ${ acceleration > 0 and coast >= 0 and limb_speed >= 0 }
+- ${ 1 <= confirm_hits <= confirm_maps }
 
 templates:
   imports: from gnuradio import amfisac
@@ -168,12 +204,17 @@ templates:
         max_detections=${max_detections},
         max_delay=${max_delay},
         map_output=${map_output},
+        acceleration=${acceleration},
+        confirm_hits=${confirm_hits},
+        confirm_maps=${confirm_maps},
+        coast=${coast},
+        limb_speed=${limb_speed},
     )
   callbacks:
   - set_pfa(${pfa})
 
 documentation: |-
-  From a radio's samples and the sent slots x to detections: the Synchroniser, the canceller and
+  From a radio's samples and the sent slots x to tracks: the Synchroniser, the canceller and
   a Sensing Receiver with static clutter, in one block. Give it the Framer's Frame.
 
   Shared Clock is for a transmitter and a receiver on one oscillator, as in one SDR. Timing and
@@ -186,7 +227,8 @@ documentation: |-
   Speed Resolution sets the length of a map, which is otherwise 64 slots. Max Range and Max Speed
   gate what is reported and shown. Doppler is positive for a target that approaches.
 
-  To see the maps, connect maps and detections to a QT GUI Range-Doppler whose Map Input is
-  Messages. status reports lock, the depth of cancellation, clipping, and what to check.
+  tracks gives each confirmed track in each map; the Tracker tab sets how they are made. status
+  reports lock, the depth of cancellation, clipping, and what to check. Connect maps and status to
+  a QT GUI Radar Console, and its retrain back.
 
 file_format: 1

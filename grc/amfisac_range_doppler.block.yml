@@ -65,6 +65,7 @@ outputs:
   vlen: ${ int(waveform.n * slots) }
 
 asserts:
+- ${ amfisac.canvas.check_defaults() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ slots >= 2 }
 - ${ frame is None or frame.slots % slots == 0 or slots > frame.slots }

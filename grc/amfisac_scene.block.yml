@@ -36,6 +36,11 @@ parameters:
   dtype: file_open
   default: ''
   hide: ${ 'none' if source == 'file' else 'all' }
+- id: watch
+  label: Follow the File
+  dtype: bool
+  default: 'False'
+  hide: ${ 'part' if source == 'file' else 'all' }
 - id: seed
   label: Seed
   dtype: raw
@@ -51,8 +56,14 @@ parameters:
   dtype: raw
   default: '4'
   hide: ${ 'none' if source == 'random' else 'all' }
+- id: contents
+  label: ${ amfisac.canvas.contents(amfisac.Scene(targets, clutter, noise_power, impulse_response) if source == 'echoes' else amfisac.random_scene(seed, n, paths) if source == 'random' else amfisac.canvas.scene_file(path).scene) }
+  dtype: enum
+  default: shown
+  options: [shown]
+  option_labels: [over the noise]
 
-value: ${ amfisac.Scene(targets, clutter, noise_power, impulse_response) if source == 'echoes' else amfisac.random_scene(seed, n, paths) if source == 'random' else amfisac.demo_scene() }
+value: ${ amfisac.Scene(targets, clutter, noise_power, impulse_response) if source == 'echoes' else amfisac.random_scene(seed, n, paths) if source == 'random' else amfisac.canvas.scene_file(path).scene }
 
 asserts:
 - ${ noise_power >= 0 }
@@ -64,6 +75,9 @@ templates:
   var_make: |-
     % if source == 'file':
     self.${id} = ${id} = amfisac.load_scene(${path}).scene
+    % if watch():
+    amfisac.watch_scene(${path}, self.set_${id})
+    % endif
     % elif source == 'random':
     self.${id} = ${id} = amfisac.random_scene(${seed}, ${n}, ${paths})
     % else:
@@ -87,6 +101,9 @@ documentation: |-
   amfisac.load_impulse_response(path).
 
   Variables in these fields, such as sliders, change the scene while the flowgraph runs. A
-  scene file is read when the flowgraph starts.
+  scene file is read when the flowgraph starts, and with Follow the File whenever it is saved.
+  Its [waveform] is for a Waveform block whose Source is the same file.
+
+  For metres and dBsm, use a World.
 
 file_format: 1

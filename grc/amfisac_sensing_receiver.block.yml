@@ -15,10 +15,10 @@ parameters:
   options: [static, learned, known, paths]
   option_labels: [Static, Learned, Known, Paths]
 - id: scene
-  label: Scene
+  label: Scene or World
   dtype: raw
   default: amfisac.demo_scene()
-  hide: ${ 'none' if clutter in ('known', 'paths') else 'all' }
+  hide: ${ 'none' if clutter in ('known', 'paths') or isinstance(scene, amfisac.World) else 'part' }
 - id: rank
   label: Rank
   dtype: raw
@@ -137,6 +137,36 @@ parameters:
   dtype: bool
   default: 'False'
   hide: part
+- id: acceleration
+  label: Acceleration (m/s²)
+  category: Tracker
+  dtype: real
+  default: '2.0'
+  hide: part
+- id: confirm_hits
+  label: Detections to Confirm
+  category: Tracker
+  dtype: raw
+  default: '3'
+  hide: part
+- id: confirm_maps
+  label: Within Maps
+  category: Tracker
+  dtype: raw
+  default: '4'
+  hide: part
+- id: coast
+  label: Coast (s)
+  category: Tracker
+  dtype: real
+  default: '3.0'
+  hide: part
+- id: limb_speed
+  label: Limb Speed (m/s)
+  category: Tracker
+  dtype: real
+  default: '3.0'
+  hide: part
 
 inputs:
 - label: y
@@ -156,10 +186,13 @@ outputs:
 - label: map
   domain: stream
   dtype: complex
-  vlen: ${ amfisac.MapLayout.plan(waveform.n, amfisac.MapSettings(slots, max_range=max_range, max_speed=max_speed, speed_resolution=speed_resolution, sample_rate=sample_rate, carrier=carrier, slot_rate=slot_rate, geometry=str(geometry), frame=frame, cp=cp)).cells }
+  vlen: ${ amfisac.MapLayout.plan(waveform.n, amfisac.MapSettings(slots, max_range=max_range, max_speed=max_speed, speed_resolution=speed_resolution, sample_rate=sample_rate, carrier=carrier, slot_rate=slot_rate, geometry=str(geometry), frame=frame, cp=cp).with_axes_of(scene)).cells }
   hide: ${ not map_output }
 - domain: message
   id: detections
+  optional: true
+- domain: message
+  id: tracks
   optional: true
 - domain: message
   id: model
@@ -173,6 +206,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ amfisac.canvas.check_defaults() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ isinstance(scene, amfisac.Scene) or clutter in ('learned', 'static') }
 - ${ 1 <= rank <= 16 }
@@ -181,13 +215,15 @@ asserts:
 - ${ slots >= 2 }
 - ${ frame is None or speed_resolution is not None or frame.slots % slots == 0 or slots > frame.slots }
 - ${ carrier is None or sample_rate is not None or slot_rate is not None }
-- ${ max_range is None or sample_rate is not None }
-- ${ (max_speed is None and speed_resolution is None) or carrier is not None }
+- ${ max_range is None or sample_rate is not None or isinstance(scene, amfisac.World) }
+- ${ (max_speed is None and speed_resolution is None) or carrier is not None or isinstance(scene, amfisac.World) }
 - ${ frame is None or slot_rate is None }
 - ${ 0 <= overlap <= 0.9 }
 - ${ 0 < pfa < 1 }
 - ${ history == 0 or history >= 4 }
 - ${ 0 <= min_doppler <= 0.5 }
+- ${ acceleration > 0 and coast >= 0 and limb_speed >= 0 }
+- ${ 1 <= confirm_hits <= confirm_maps }
 
 templates:
   imports: from gnuradio import amfisac
@@ -219,14 +255,19 @@ templates:
         slot_rate=${slot_rate},
         overlap=${overlap},
         max_detections=${max_detections},
+        acceleration=${acceleration},
+        confirm_hits=${confirm_hits},
+        confirm_maps=${confirm_maps},
+        coast=${coast},
+        limb_speed=${limb_speed},
     )
   callbacks:
   - set_scene(${scene})
   - set_pfa(${pfa})
 
 documentation: |-
-  From the received slots y and the transmitted slots x to detections: clutter filter,
-  range-Doppler maps and CFAR detector in one block.
+  From the received slots y and the transmitted slots x to tracks: clutter filter,
+  range-Doppler maps, CFAR detector and tracker in one block.
 
   Static removes whatever stands still during a map. It needs no scene and no training: choose
   it for anything that moves. Learned removes what stood still during Training Slots, so it also
@@ -234,7 +275,8 @@ documentation: |-
   It stays frozen, or tracks if Memory is above 0; train it while nothing moves. Known and Paths
   take the clutter from a Scene. Any retrain message starts afresh.
 
-  With a Sample Rate and a Carrier, results come in metres, Hz and m/s. Then Speed Resolution
+  With a World, or a Sample Rate and a Carrier, results come in metres, Hz and m/s. A World gives
+  the rates, the carrier and the geometry whatever the Clutter. Then Speed Resolution
   sets the length of a map, and Max Range and Max Speed gate what is reported and shown. The
   block prints what it chose. Give Slot Rate where slots are not back to back, and behind a
   Synchroniser give the Frame. Overlap is the share of a map's slots that the next has too.
@@ -245,7 +287,7 @@ documentation: |-
   History is the maps that the detector's clutter map spans. A map reports only its strongest
   echoes: Max Detections, or by default one for every 64 cells, from 16 to 256.
 
-  To see the maps, connect maps and detections to a QT GUI Range-Doppler whose Map Input is
-  Messages. status reports training, counts and warnings.
+  tracks gives each confirmed track in each map; the Tracker tab sets how they are made. Connect
+  maps and status to a QT GUI Radar Console, and its retrain back.
 
 file_format: 1

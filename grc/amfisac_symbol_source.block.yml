@@ -21,6 +21,7 @@ outputs:
   vlen: ${ waveform.n }
 
 asserts:
+- ${ amfisac.canvas.check_defaults() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ seed is None or seed >= 0 }
 

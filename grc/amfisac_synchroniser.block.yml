@@ -55,6 +55,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ amfisac.canvas.check_defaults() }
 - ${ isinstance(frame, amfisac.Frame) }
 - ${ max_delay >= 0 }
 - ${ not cancel or reference != 'none' }

@@ -4,54 +4,69 @@ category: '[AMF ISAC]/Settings'
 flags: [show_id, python]
 
 parameters:
+- id: source
+  label: Source
+  dtype: enum
+  default: typed
+  options: [typed, file]
+  option_labels: [These Fields, Scene File]
+  hide: part
+- id: path
+  label: File
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if source == 'file' else 'all' }
 - id: n
   label: Slot Length N
   dtype: raw
   default: '128'
+  hide: ${ 'all' if source == 'file' else 'none' }
 - id: basis
   label: Basis
   dtype: enum
   default: ofdm
   options: [ofdm, sc, otfs, afdm]
   option_labels: [OFDM, Single Carrier, OTFS, AFDM]
+  hide: ${ 'all' if source == 'file' else 'none' }
 - id: constellation
   label: Constellation
   dtype: enum
   default: qpsk
   options: [qpsk, bpsk, 8psk, 16psk, 16qam, 64qam, 256qam, gaussian]
   option_labels: [QPSK, BPSK, 8-PSK, 16-PSK, 16-QAM, 64-QAM, 256-QAM, Gaussian]
+  hide: ${ 'all' if source == 'file' else 'none' }
 - id: data_power
   label: Data Power
   dtype: real
   default: '1.0'
-  hide: part
+  hide: ${ 'all' if source == 'file' else 'part' }
 - id: doppler_bins
   label: Doppler Bins
   dtype: raw
   default: None
-  hide: ${ 'part' if basis == 'otfs' else 'all' }
+  hide: ${ 'all' if source == 'file' else 'part' if basis == 'otfs' else 'all' }
 - id: c1
   label: Chirp Rate c1
   dtype: raw
   default: None
-  hide: ${ 'part' if basis == 'afdm' else 'all' }
+  hide: ${ 'all' if source == 'file' else 'part' if basis == 'afdm' else 'all' }
 - id: c2
   label: Chirp Rate c2
   dtype: raw
   default: None
-  hide: ${ 'part' if basis == 'afdm' else 'all' }
+  hide: ${ 'all' if source == 'file' else 'part' if basis == 'afdm' else 'all' }
 - id: guard_carriers
   label: Guard Carriers
   dtype: raw
   default: '0'
-  hide: ${ 'all' if basis != 'ofdm' else 'none' if guard_carriers else 'part' }
+  hide: ${ 'all' if source == 'file' else 'all' if basis != 'ofdm' else 'none' if guard_carriers else 'part' }
 - id: dc_carriers
   label: DC Carriers
   dtype: raw
   default: '0'
-  hide: ${ 'all' if basis != 'ofdm' else 'none' if dc_carriers else 'part' }
+  hide: ${ 'all' if source == 'file' else 'all' if basis != 'ofdm' else 'none' if dc_carriers else 'part' }
 
-value: '${ amfisac.Waveform(n, basis, constellation, data_power, *{''otfs'': (doppler_bins,), ''afdm'': (None, c1, c2), ''ofdm'': (None, None, None, guard_carriers, dc_carriers)}.get(basis, ())) }'
+value: '${ amfisac.canvas.scene_file(path).waveform if source == ''file'' else amfisac.Waveform(n, basis, constellation, data_power, *{''otfs'': (doppler_bins,), ''afdm'': (None, c1, c2), ''ofdm'': (None, None, None, guard_carriers, dc_carriers)}.get(basis, ())) }'
 
 asserts:
 - ${ 4 <= n <= 65536 and n == int(n) }
@@ -62,7 +77,9 @@ asserts:
 templates:
   imports: from gnuradio import amfisac
   var_make: |-
-    % if basis == 'otfs':
+    % if source == 'file':
+    self.${id} = ${id} = amfisac.load_scene(${path}).waveform
+    % elif basis == 'otfs':
     self.${id} = ${id} = amfisac.Waveform(${n}, '${basis}', '${constellation}', ${data_power}, ${doppler_bins})
     % elif basis == 'afdm':
     self.${id} = ${id} = amfisac.Waveform(${n}, '${basis}', '${constellation}', ${data_power}, None, ${c1}, ${c2})
@@ -76,8 +93,10 @@ documentation: |-
   How N symbols become a slot of N samples. Type this block's ID into the Waveform field of
   the other blocks: they take their vector length from it.
 
-  Data Power is linear. Guard Carriers are left empty at each edge of the band, and DC
+  Data Power is linear: watts, in a World. Guard Carriers are left empty at each edge of the band, and DC
   Carriers around its centre. None chooses the default for OTFS and AFDM.
+
+  With Scene File as its Source, it is that file's [waveform].
 
   A waveform cannot change while the flowgraph runs.
 

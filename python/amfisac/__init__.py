@@ -13,22 +13,29 @@ from .files.arrays import load_impulse_response
 from .files.model_file import load_model, save_model
 from .files.pilot_file import load_pilot, save_pilot
 from .files.scene_file import load_scene
+from .files.watching import watch_scene
 from .radio.frame import Frame
 from .radio.leakage.canceller import Canceller
 from .radio.leakage.settings import CancellerSettings
+from .radio.simulation.flaws import RadioFlaws
+from .radio.simulation.radio import SimulatedRadio
 from .runtime import examples_folder
 from .sensing.axes import Axes
 from .sensing.chain import SensingChain
 from .sensing.layout import MapLayout
 from .sensing.model import ClutterModel
 from .sensing.receiver import Receiver
-from .sensing.settings import ClutterSettings, DetectorSettings, MapSettings
+from .sensing.settings import ClutterSettings, DetectorSettings, MapSettings, TrackerSettings
+from .sensing.tracks.tracker import Tracker
 from .signal.channel import Channel
 from .signal.pilots import make_pilot, peak_to_average
 from .signal.scene import Echo, Scene, demo_scene, random_scene
 from .signal.waveform import Waveform
 from .theory.average import average_bound, average_scnr
 from .theory.slot import dpd_bound, scnr
+from .world.radio import Radio
+from .world.things import Mover, Reflector
+from .world.world import World
 
 __version__ = "0.1.0"
 __all__ = [
@@ -45,10 +52,18 @@ __all__ = [
     "InputError",
     "MapLayout",
     "MapSettings",
+    "Mover",
+    "Radio",
+    "RadioFlaws",
     "Receiver",
+    "Reflector",
     "Scene",
     "SensingChain",
+    "SimulatedRadio",
+    "Tracker",
+    "TrackerSettings",
     "Waveform",
+    "World",
     "average_bound",
     "average_scnr",
     "db",
@@ -67,4 +82,5 @@ __all__ = [
     "save_model",
     "save_pilot",
     "scnr",
+    "watch_scene",
 ]

@@ -97,6 +97,16 @@ def instance(name: str, value: Any, kind: type[_T]) -> _T:
     return value
 
 
+def list_of(name: str, values: Any, kind: type[_T], most: int) -> tuple[_T, ...]:
+    """Return at most so many values that are each a `kind`."""
+    if not isinstance(values, Iterable) or isinstance(values, str):
+        raise InputError(f"{name} must be a list of {kind.__name__}, not {shown(values)}")
+    checked = tuple(instance(f"each of {name}", each, kind) for each in values)
+    if len(checked) > most:
+        raise InputError(f"{name} has {len(checked)} echoes; the limit is {most}")
+    return checked
+
+
 def samples(name: str, value: ArrayLike, n: int | None = None) -> Array:
     """Return finite complex samples of shape (..., n). Single precision stays single."""
     try:

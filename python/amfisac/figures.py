@@ -12,9 +12,12 @@ from .files.access import PathLike, replacing
 from .sensing.axes import Axes
 from .sensing.detection import Detection
 from .sensing.layout import MapLayout
+from .sensing.tracks.tracker import Track
+from .world.world import World
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_TRUTH_POINTS, _MOST_NAMED = 1000, 12
 FILTER_STYLES: dict[str, dict[str, Any]] = {
     "mf": {"label": "Matched filter", "color": COLOURS[1]},
     "rf": {"label": "Reciprocal filter", "color": COLOURS[2]},
@@ -81,4 +84,36 @@ def map_figure(
         plot.legend(loc="upper right", fontsize="small")
     plot.grid(False)
     plot.set(xlabel=x_label, ylabel=y_label, xlim=extent[:2], ylim=extent[2:])
+    return figure
+
+
+def tracks_figure(
+    world: World, seconds: float, layout: MapLayout, found: Sequence[Detection]
+) -> Figure:
+    """Range and speed over time: detections and the tracks among them, over the world's truth."""
+    figure, plots = new_figure("Tracks over the truth", 2, (12, 5))
+    times = np.linspace(0, seconds, _TRUTH_POINTS)
+    groups: dict[int, list[Detection]] = {0: []}
+    for each in found:
+        groups.setdefault(each.track if isinstance(each, Track) else 0, []).append(each)
+    labels = layout.axes.range_axis()[0], layout.axes.doppler_axis()[0]
+    for plot, key, label in zip(plots, ("range_m", "velocity_mps"), labels, strict=True):
+        for index, truth in enumerate(world.truth(times)):
+            values = getattr(truth, key)
+            plot.plot(times, values, color="0.82", linewidth=7, label="_" * index + "Truth")
+            if index < _MOST_NAMED:
+                place, beside = (seconds, values[-1]), {"textcoords": "offset points"}
+                plot.annotate(world.mover_names[index], place, (6, 0), va="center", **beside)
+        for number, own in groups.items():
+            when = [layout.middle(each.slot) / world.slot_rate for each in own]
+            values = [getattr(each, key) for each in own]
+            if number:
+                name = "_" * (number > _MOST_NAMED) + f"Track {number}"
+                plot.plot(when, values, color=COLOURS[(number - 1) % len(COLOURS)], label=name)
+            else:
+                plot.plot(when, values, ".", color="0.25", markersize=2, label="Detections")
+        plot.set(xlabel="Time (s)", ylabel=label, xlim=(0, seconds))
+    low, high = plots[0].get_ylim()
+    plots[0].set_ylim(low, high + 0.2 * (high - low))
+    plots[0].legend(loc="upper left", ncol=4, fontsize="small")
     return figure

@@ -1,6 +1,7 @@
 """What this installation has: GNU Radio, the block definitions and the examples."""
 
 import importlib
+import os
 import sys
 from pathlib import Path
 
@@ -23,6 +24,13 @@ def require_gnuradio() -> None:
         raise MissingDependency(
             f"GNU Radio 3.10 does not import in {sys.executable} ({cause}): {GET_GNURADIO}"
         ) from None
+
+
+def require_display(what: str, *other_variables: str) -> None:
+    """Raise where a window cannot open. Qt and GTK would end the process with less to say."""
+    named = {"DISPLAY", "WAYLAND_DISPLAY", *other_variables}
+    if sys.platform == "linux" and not any(map(os.environ.get, named)):
+        raise MissingDependency(f"{what} needs a display, and DISPLAY is not set")
 
 
 def blocks_folder() -> Path:

@@ -11,11 +11,12 @@ from .bench import bench
 from .companion import examples, grc, grcc
 from .design import design
 from .doctor import doctor
+from .live import live
 from .process import process
 from .reproduce import reproduce
 from .simulate import demo, simulate
 
-_COMMANDS = [demo, simulate, design, reproduce, process, grc, grcc, examples, doctor, bench]
+_COMMANDS = [demo, live, simulate, design, reproduce, process, grc, grcc, examples, doctor, bench]
 
 
 @click.group(commands=_COMMANDS, context_settings={"help_option_names": ["-h", "--help"]})

@@ -9,7 +9,13 @@ import click
 
 from .. import InputError
 from ..files.access import replacing
-from ..runtime import MissingDependency, blocks_folder, examples_folder, require_gnuradio
+from ..runtime import (
+    MissingDependency,
+    blocks_folder,
+    examples_folder,
+    require_display,
+    require_gnuradio,
+)
 from .console import PATH, make_folder
 
 _EXAMPLE_SUFFIXES = (".grc", ".toml", ".json")
@@ -27,8 +33,7 @@ def grc(files: tuple[Path, ...]) -> None:
     require_gnuradio()
     if problem := gtk_problem():
         raise MissingDependency(problem)
-    if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys():
-        raise MissingDependency("GRC needs a display, and DISPLAY is not set")
+    require_display("GRC")
     _become("gnuradio-companion", [str(file.resolve()) for file in files])
 
 

@@ -10,11 +10,19 @@ from typing import Any
 
 import click
 
+from ..checks import InputError
 from ..files.access import naming
 from ..settings import Settings
 
 PATH = click.Path(path_type=Path)
 _LOG_SECONDS = 5
+ONLY_LEARNED = {
+    "training_slots": "--train",
+    "rank": "--rank",
+    "memory": "--memory",
+    "model": "--model",
+    "save_path": "--save-model",
+}
 
 
 class _Whole(click.ParamType):
@@ -44,17 +52,18 @@ def out_option(default: str) -> Callable[[Any], Any]:
 
 
 def settings_options(
-    kinds: Sequence[type[Settings]], flags: Mapping[str, str | None]
+    kinds: Sequence[type[Settings]], flags: Mapping[str, str | None], unstated: Sequence[str] = ()
 ) -> Callable[[Any], Any]:
     """An option for each field of these settings, which is None unless it is given.
 
     Args:
         flags: The fields whose flag is not their name, and with None those that have no flag.
+        unstated: The fields for which the command has a default of its own.
     """
 
     def option(field: dataclasses.Field[Any], flag: str) -> Callable[[Any], Any]:
         limits, text = field.metadata["limits"], field.metadata["help"]
-        if field.default is not None:
+        if field.default is not None and field.name not in unstated:
             text += f"  [default: {str(field.default).lower()}]"
         if limits.kind is bool:
             return click.option(f"{flag}/--no{flag[1:]}", field.name, default=None, help=text)
@@ -72,6 +81,17 @@ def settings_options(
         return command
 
     return decorate
+
+
+def given_options(options: Mapping[str, Any], clutter: str) -> dict[str, Any]:
+    """The chain's options that were given, with this clutter by default. None may be idle."""
+    given = {"clutter": clutter} | {key: each for key, each in options.items() if each is not None}
+    for name, flag in ONLY_LEARNED.items():
+        if name in given and given["clutter"] != "learned":
+            raise InputError(f"{flag} needs --clutter learned, not {given['clutter']}")
+    if "slots" in given and "speed_resolution" in given:
+        raise InputError("give --slots or --speed-resolution, not both: each sets a map's length")
+    return given
 
 
 def make_folder(folder: Path) -> None:

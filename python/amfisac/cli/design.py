@@ -114,5 +114,4 @@ def _setting(source: Path, model_path: Path | None, target_delay: float | None) 
             target = Echo(
                 target_delay, scene.target.gain if scene.targets else np.sqrt(scene.noise_power)
             )
-    scene = replace(scene, targets=[target, *scene.targets[1:]])
-    return replace(setting, scene=scene)
+    return replace(setting, scene=scene.with_target(target))

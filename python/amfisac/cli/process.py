@@ -6,24 +6,26 @@ from typing import Any
 import click
 
 from ..checks import InputError
-from ..files.access import replacing
-from ..files.detections import HEADER, csv_row
 from ..files.model_file import load_model, save_model
 from ..files.scene_file import load_scene
 from ..sensing.detection import Detection
-from ..sensing.settings import ClutterSettings, DetectorSettings, MapSettings
-from .console import PATH, WHOLE, make_folder, out_option, progress, settings_options, warn
+from ..sensing.settings import ClutterSettings, DetectorSettings, MapSettings, TrackerSettings
+from .console import (
+    ONLY_LEARNED,
+    PATH,
+    WHOLE,
+    given_options,
+    make_folder,
+    out_option,
+    progress,
+    settings_options,
+    warn,
+)
+from .results import result_files
 
 _MOST_MARKED = 2000
 # The recordings give the rest of the axes.
 FLAGS = {"training_slots": "--train", "sample_rate": None, "frame": None, "cp": None}
-_ONLY_LEARNED = {
-    "training_slots": "--train",
-    "rank": "--rank",
-    "memory": "--memory",
-    "model": "--model",
-    "save_path": "--save-model",
-}
 
 
 @click.command()
@@ -32,7 +34,7 @@ _ONLY_LEARNED = {
 @click.option("--n", type=WHOLE, help="Samples in a slot, for recordings of other tools.")
 @click.option("--cp", type=WHOLE, help="Samples in the cyclic prefix, likewise.")
 @click.option("--rate", type=float, help="Sample rate in Hz, where a file does not give it.")
-@settings_options([ClutterSettings, MapSettings, DetectorSettings], FLAGS)
+@settings_options([ClutterSettings, MapSettings, DetectorSettings, TrackerSettings], FLAGS)
 @click.option(
     "--cancel/--no-cancel",
     default=None,
@@ -59,7 +61,7 @@ def process(
     from ..files.recording import Recording
     from ..offline.chain import RecordingRun
 
-    given = {name: value for name, value in options.items() if value is not None}
+    given = given_options(options, ClutterSettings.clutter)
     _check_combination(given)
     scene = load_scene(given["scene"]).scene if "scene" in given else None
     model = load_model(given["model"]) if "model" in given else None
@@ -67,15 +69,10 @@ def process(
     layout = job.chain.layout
     make_folder(out)
     marked: dict[tuple[int, int], Detection] = {}
-    with (
-        replacing(out / "detections.csv") as partial,
-        partial.open("w", encoding="utf-8") as file,
-        progress("Processing", job.pairs.slots) as advance,
-    ):
-        file.write(HEADER)
-        for detection in job.run(advance):
-            file.write(csv_row(detection.known()))
-            if len(marked) < _MOST_MARKED:
+    with result_files(out) as write, progress("Processing", job.pairs.slots) as advance:
+        for sensed in job.run(advance):
+            write(sensed)
+            for detection in sensed.detections if len(marked) < _MOST_MARKED else ():
                 row = round((detection.doppler_cycles or 0) * layout.slots)
                 marked[round(detection.delay_bin), row] = detection
     if "save_path" in given and job.chain.clutter.model:
@@ -99,8 +96,8 @@ def process(
         f"offset of {link.carrier_offset:.3f} subcarriers; lost lock {link.lock_losses} times.\n"
         f"{_radio(job.pairs.clock is not None, link.cancellation_db)}{layout}\n"
         f"Clutter: {job.chain.clutter.name}{trained}. Maps: {status.maps}. "
-        f"Detections: {status.detections}.\n"
-        f"Wrote detections.csv, profile.png and range_doppler.png in {out}"
+        f"Detections: {status.detections}. Tracks: {status.tracks}.\n"
+        f"Wrote detections.csv, tracks.csv, profile.png and range_doppler.png in {out}"
     )
 
 
@@ -113,14 +110,8 @@ def _radio(shared_clock: bool, cancellation_db: float | None) -> str:
 
 def _check_combination(given: dict[str, Any]) -> None:
     """Refuse a flag that would be ignored."""
-    clutter = given.get("clutter", ClutterSettings.clutter)
-    for name, flag in _ONLY_LEARNED.items():
-        if name in given and clutter != "learned":
-            raise InputError(f"{flag} needs --clutter learned, not {clutter}")
     for name in ("training_slots", "rank"):
         if name in given and "model" in given:
-            raise InputError(f"{_ONLY_LEARNED[name]} is for training, which --model replaces")
-    if ("scene" in given) != (clutter in ("known", "paths")):
+            raise InputError(f"{ONLY_LEARNED[name]} is for training, which --model replaces")
+    if ("scene" in given) != (given["clutter"] in ("known", "paths")):
         raise InputError("--scene goes with --clutter known or paths, and they need it")
-    if "slots" in given and "speed_resolution" in given:
-        raise InputError("give --slots or --speed-resolution, not both: each sets a map's length")

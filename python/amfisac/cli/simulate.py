@@ -3,13 +3,16 @@
 import tempfile
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
 
 from .. import (
     Axes,
+    InputError,
     Waveform,
+    World,
     average_bound,
     checks,
     db,
@@ -27,8 +30,9 @@ from ..files.scene_file import SceneFile
 from ..runtime import require_gnuradio
 from ..signal.pilots import DEFAULT_PILOT_POWER
 from ..theory.slot import stream_scnr
-from .console import PATH, WHOLE, make_folder, out_option, progress, table, warn
+from .console import PATH, WHOLE, given_options, make_folder, out_option, progress, table, warn
 from .design import design_with_progress
+from .world import chain_options, link_budget, run_world
 
 _FILTERS = ("mf", "rf", "amf")
 _PILOTS = {"ones": "all-one", "zadoff-chu": "Zadoff-Chu", "dpi": "DPI", "dpd": "DPD"}
@@ -52,8 +56,18 @@ def demo(out: Path) -> None:
 @click.argument("pilot_argument", type=PATH, required=False, metavar="[PILOT]")
 @click.option("--pilot", type=PATH, help="A pilot file to use in place of a fresh DPI design.")
 @out_option("amfisac-simulation")
-@click.option("--slots", type=WHOLE, help="Slots to stream for each pilot.  [default: by N]")
+@click.option(
+    "--slots",
+    type=WHOLE,
+    help="Slots to stream for each pilot; with --seconds, the slots in a map.  [default: by N]",
+)
 @click.option("--seed", type=WHOLE, default=1, show_default=True)
+@click.option(
+    "--seconds",
+    type=float,
+    help="Run a world for so long, and track. The options below are for it.",
+)
+@chain_options(slots=None)
 def simulate(
     scene: Path,
     pilot_argument: Path | None,
@@ -61,13 +75,43 @@ def simulate(
     out: Path,
     slots: int | None,
     seed: int,
+    seconds: float | None,
+    **options: Any,
 ) -> None:
-    """Compare the filters and the pilots on a scene file, in a real flowgraph."""
-    setting = load_scene(scene)
+    """Compare the filters and the pilots on a scene file, or track the movers of a world.
+
+    With --seconds it prints the link budget, and writes detections, tracks and the truth. The
+    clutter is then static and the maps suit the movers, unless they are given.
+    """
+    setting, seed, pilot = (
+        load_scene(scene),
+        checks.integer("--seed", seed),
+        pilot or pilot_argument,
+    )
+    world = setting.scene if isinstance(setting.scene, World) else None
+    slots = None if slots is None else checks.integer("--slots", slots, 2, 10**7)
+    if seconds is not None:
+        if world is None:
+            raise InputError(f"{scene}: --seconds needs a world: a scene file with a [radio] table")
+        given = given_options(options | {"slots": slots}, "static")
+        samples = _stored_pilot(pilot, setting.waveform) if pilot else "zadoff-chu"
+        run_world(world, checks.positive("--seconds", seconds), given, seed, samples, out)
+        return
+    if idle := [name for name, value in options.items() if value is not None]:
+        raise InputError(f"the option for {idle[0].replace('_', ' ')} needs --seconds")
     with naming(scene):
         checks.positive("the first target's SNR", setting.scene.target_snr)
-    slots = None if slots is None else checks.integer("--slots", slots, 2, 10**7)
-    _compare(setting, pilot or pilot_argument, out, slots, checks.integer("--seed", seed))
+    if world:
+        click.echo(link_budget(world))
+        click.echo("Comparing pilots at time 0. To let it move and track it, give --seconds.")
+    _compare(setting, pilot, out, slots, seed)
+
+
+def _stored_pilot(path: Path, waveform: Waveform) -> Array:
+    stored = load_pilot(path, waveform.n)
+    if warning := stored.mismatch(waveform):
+        warn(f"{path}: {warning}")
+    return stored.pilot
 
 
 def _compare(
@@ -81,10 +125,7 @@ def _compare(
     slots = slots or int(np.clip(2**22 // n, 128, 16_384))
     labels = _PILOTS | ({"dpi": "from file"} if pilot_path else {})
     if pilot_path:
-        stored = load_pilot(pilot_path, n)
-        if warning := stored.mismatch(waveform):
-            warn(f"{pilot_path}: {warning}")
-        offline = stored.pilot
+        offline = _stored_pilot(pilot_path, waveform)
         make_folder(out)
     else:
         make_folder(out)

@@ -80,7 +80,7 @@ def measure(
 
 def _without_target(scene: Scene) -> Scene:
     # With no gain, rather than gone, so that every random draw stays the same.
-    return replace(scene, targets=[replace(scene.target, gain=0), *scene.targets[1:]])
+    return scene.with_target(replace(scene.target, gain=0))
 
 
 class _Meter(Block):

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.optimize import minimize
 
 from .. import checks
 from ..checks import Array, InputError
@@ -87,7 +88,6 @@ def _minimise(
     loss: Callable[[Array], tuple[float, Array]], start: Array, max_iterations: int
 ) -> tuple[Array, list[float], bool]:
     """L-BFGS on amplitudes a, with q = budget·a²/‖a‖²: both constraints then hold by themselves."""
-    from scipy.optimize import minimize  # Slow to import, and flowgraphs never need it.
 
     budget = start.sum()
     history = [loss(start)[0]]

@@ -13,6 +13,7 @@ from ..checks import InputError, shown
 
 PathLike = str | os.PathLike[str]
 MAX_FILE_BYTES = 256 * 2**20
+WATCH_SECONDS = 0.1
 UNDECODABLE = "\ufffd"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,6 +28,15 @@ def as_path(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
         raise InputError(f"path must name a file, not {shown(path)}")
     return Path(path).expanduser()
+
+
+def file_version(path: PathLike) -> tuple[int, ...]:
+    """Something that differs once the file has been saved again."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return ()
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 @contextmanager

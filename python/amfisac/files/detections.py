@@ -1,9 +1,11 @@
-"""Detections as CSV."""
+"""Detections, tracks and a world's truth as CSV."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from .. import checks
+from .. import checks, dsp
+from ..checks import Array
+from ..world.world import World
 
 COLUMNS = (
     "slot",
@@ -14,13 +16,35 @@ COLUMNS = (
     "doppler_cycles",
     "velocity_mps",
 )
-HEADER = ",".join(COLUMNS) + "\n"
+TRACK_COLUMNS = (*COLUMNS, "track", "time_s")
+TRUTH_HEADER = "slot,time_s,mover,name,range_m,velocity_mps,snr_db,x_m,y_m,z_m\n"
+_WHOLE = ("slot", "track")
 
 
-def csv_row(detection: Mapping[str, Any]) -> str:
-    """One line of numbers. A figure that the detection lacks leaves its cell empty."""
-    cells = [str(checks.integer("slot", detection.get("slot")))]
-    for column in COLUMNS[1:]:
-        value = detection.get(column)
-        cells.append("" if value is None else f"{checks.real(column, value):.7g}")
-    return ",".join(cells) + "\n"
+def csv_header(columns: Sequence[str]) -> str:
+    """The first line."""
+    return ",".join(columns) + "\n"
+
+
+def csv_row(values: Mapping[str, Any], columns: Sequence[str] = COLUMNS) -> str:
+    """One line of numbers. A figure that is not known leaves its cell empty."""
+
+    def cell(column: str) -> str:
+        value = values.get(column)
+        if column in _WHOLE:
+            return str(checks.integer(column, value))
+        digits = 12 if column == "time_s" else 7
+        return "" if value is None else f"{checks.real(column, value):.{digits}g}"
+
+    return ",".join(map(cell, columns)) + "\n"
+
+
+def truth_rows(world: World, slots: Array, times: Array) -> Iterator[str]:
+    """A line for each mover in each of the maps that have these first slots and middles."""
+    truths, unit_snr = world.truth(times), world.transmit_power / world.noise_power
+    for index, (slot, time) in enumerate(zip(slots, times, strict=True)):
+        for number, (name, each) in enumerate(zip(world.mover_names, truths, strict=True), 1):
+            snr_db = dsp.db(unit_snr * each.gain[index] ** 2)
+            figures = each.range_m[index], each.velocity_mps[index], snr_db, *each.position_m[index]
+            numbers = ",".join(f"{figure + 0:.7g}" for figure in figures)
+            yield f"{slot},{time:.12g},{number},{name},{numbers}\n"

@@ -1,4 +1,4 @@
-"""The scene file: a waveform, a pilot power, echoes and noise, typed by hand in TOML."""
+"""The scene file: a waveform, a pilot power, and echoes in samples or a world, in TOML."""
 
 import cmath
 import math
@@ -17,6 +17,7 @@ from .access import UNDECODABLE, PathLike, as_path, decode, naming, read_bytes
 from .arrays import load_impulse_response
 from .records import complex_pair, field_names
 from .table import Table, check_version
+from .world_tables import WORLD_TABLES, read_world
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -24,7 +25,7 @@ else:
     import tomli as tomllib
 
 VERSION = 1
-_TABLES = ("waveform", "pilot", "noise", "target", "clutter", "measured_clutter", "random_clutter")
+_SCENE_TABLES = ("noise", "target", "clutter", "measured_clutter", "random_clutter")
 _STRENGTHS = ("snr_db", "gain_db", "gain_linear")
 _ECHO_KEYS = ("delay_samples", *_STRENGTHS, "phase_deg", "doppler_cycles_per_slot", "wobble_ratio")
 _MAX_DB = 300
@@ -35,9 +36,17 @@ _SYNTAX_HINTS = (
     (r"\\", "write paths with / or in single quotes"),
     (r"=\s*[-+]?\d+,\d", "use a point, not a comma, in numbers"),
     (r"=\s*[-+]?(\.\d|\d+\.(\D|$))", "a number needs a digit on both sides of its point"),
-    (r"=\s*[-+]?[\d.]+\s*(dBm?|m?W|deg)\b", "leave the unit out: it is in the key's name"),
+    (
+        r"=\s*[-+]?[\d.]+\s*(dB[a-z]*|m?W|deg|[kMG]?Hz|k?m|s)\b",
+        "leave the unit out: it is in the key's name",
+    ),
+    (r"=\s*\(", "write lists in square brackets: [x, y]"),
+    (r"=\s*(True|False)\b", "write true and false in small letters"),
     (r"=\s*\d*[A-Za-z]", "put text in quotes"),
-    (r"^\s*\[\s*(target|clutter)\s*\]", "start each echo with double brackets: [[clutter]]"),
+    (
+        r"^\s*\[\s*(target|clutter|mover|reflector)\s*\]",
+        "start each echo with double brackets: [[clutter]]",
+    ),
     (r"^\s*(;|//|%)", "comments start with #"),
     (r"^\s*\w+\s*:", "write key = value"),
 )
@@ -45,7 +54,7 @@ _SYNTAX_HINTS = (
 
 @dataclass(frozen=True)
 class SceneFile:
-    """The contents of a scene file."""
+    """The contents of a scene file. With a [radio] table, its scene is a `World`."""
 
     waveform: Waveform
     scene: Scene
@@ -58,12 +67,23 @@ def load_scene(path: PathLike) -> SceneFile:
         file = as_path(path)
         document = _parse(decode(read_bytes(file)))
         check_version(document.get("format_version", VERSION), VERSION)
-        top = Table(document, ["format_version", *_TABLES])
+        top = Table(
+            document, ["format_version", "waveform", "pilot", *_SCENE_TABLES, *WORLD_TABLES]
+        )
         with naming("[waveform]"):
             waveform = _waveform(top.get("waveform", {}))
         with naming("[pilot]"):
             pilot = Table(top.get("pilot", {}), ["power_w", "power_dbm"])
             pilot_power = _watts(pilot, "power", DEFAULT_PILOT_POWER)
+        if "radio" in top.values:
+            if stray := [name for name in _SCENE_TABLES if name in top.values]:
+                raise InputError(
+                    f"[{stray[0]}] is for a scene in samples. With [radio], the noise comes from "
+                    "noise_figure_db, and the echoes from [[reflector]] and [[mover]]"
+                )
+            return SceneFile(waveform, read_world(top, waveform, pilot_power), pilot_power)
+        if stray := [name for name in WORLD_TABLES if name in top.values]:
+            raise InputError(f"[[{stray[0]}]] needs a [radio] table")
         with naming("[noise]"):
             noise = Table(top.get("noise", {}), ["power_w", "power_dbm"])
             noise_power = checks.positive("power_w", _watts(noise, "power"))
@@ -82,7 +102,9 @@ def load_scene(path: PathLike) -> SceneFile:
             with naming("[measured_clutter]"):
                 taps = _measured_taps(top["measured_clutter"], file.parent, unit_snr)
                 Scene(impulse_response=taps).measured_response(waveform.n)
-        return SceneFile(waveform, Scene(targets, clutter, noise_power, taps), pilot_power)
+        written_for = waveform if "waveform" in top.values else None
+        scene = Scene(targets, clutter, noise_power, taps, waveform=written_for)
+        return SceneFile(waveform, scene, pilot_power)
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -120,9 +142,8 @@ def _waveform(values: Any) -> Waveform:
 
 
 def _echoes(kind: str, top: Table, n: int, unit_snr: float) -> list[Echo]:
-    entries = top.get(kind, [])
     echoes = []
-    for number, entry in enumerate(entries if isinstance(entries, list) else [entries], 1):
+    for number, entry in enumerate(top.entries(kind), 1):
         with naming(f"[[{kind}]] number {number}"):
             table = Table(entry, _ECHO_KEYS)
             strength = table.one_of(*_STRENGTHS)

@@ -33,6 +33,11 @@ class Table:
         """The value of an optional key."""
         return self.values.get(key, default)
 
+    def entries(self, key: str) -> list[Any]:
+        """The tables that were written as [[key]], or the one written as [key]."""
+        found = self.get(key, [])
+        return found if isinstance(found, list) else [found]
+
     def one_of(self, *keys: str, required: bool = True) -> str | None:
         """Which of several ways to give one quantity was used."""
         given = [key for key in keys if key in self.values]

@@ -11,11 +11,10 @@ from .. import dsp
 from ..checks import Array, InputError
 from ..files.recording import Recording
 from ..sensing import filters
-from ..sensing.chain import SensingChain
+from ..sensing.chain import Sensed, SensingChain
 from ..sensing.clutter import valid_slots
-from ..sensing.detection import Detection
 from ..sensing.model import ClutterModel
-from ..sensing.settings import MIN_TRAINING_SLOTS, ClutterSettings, DetectorSettings, MapSettings
+from ..sensing.settings import MIN_TRAINING_SLOTS, ClutterSettings, MapSettings
 from ..signal.scene import Scene
 from ..signal.waveform import Waveform
 from .foreign import ForeignPairs
@@ -116,9 +115,8 @@ class RecordingRun:
             **options,
         }
         clutter = ClutterSettings.pick(options)
-        settings = clutter, MapSettings.pick(options), DetectorSettings.pick(options)
         waveform = tx.waveform or Waveform(pairs.n)
-        self._make_chain = lambda model: SensingChain(waveform, *settings, scene=scene, model=model)
+        self._make_chain = lambda model: SensingChain.from_options(waveform, options, scene, model)
         self.chain = self._make_chain(model)
         self.train = clutter.training_slots if self.chain.clutter.training else 0
         layout = self.chain.layout
@@ -132,8 +130,8 @@ class RecordingRun:
         self.paired_slots = 0
         self.warnings: list[str] = []
 
-    def run(self, progress: Callable[[int], object] = lambda slots: None) -> Iterator[Detection]:
-        """Yield the detections in order."""
+    def run(self, progress: Callable[[int], object] = lambda slots: None) -> Iterator[Sensed]:
+        """Yield the maps in order."""
         if self.train and self.pairs.slots < self.train + 2 * self.chain.layout.slots:
             self._learn_first()
         origin, noise_power, baseline_slots = None, 0.0, 0
@@ -146,7 +144,7 @@ class RecordingRun:
                 self.peak_map = np.maximum(self.peak_map, power.max(axis=0))
                 self.profiles["amf"] += power.mean(axis=1).sum(axis=0)
                 noise_power += len(power) * sensed.noise_power
-                yield from (replace(each, slot=each.slot + origin) for each in sensed.detections)
+                yield self._counted_from(origin, sensed)
             baseline_slots += self._add_baseline(
                 *(each[:_BASELINE_SLOTS] for each in (paired.y, paired.x))
             )
@@ -164,6 +162,19 @@ class RecordingRun:
         self._note(status.warning)
         self.profiles["amf"] /= status.maps
         self.profiles["mf"] *= status.maps / noise_power / max(baseline_slots, 1)
+
+    def _counted_from(self, origin: int, sensed: Sensed) -> Sensed:
+        """The chain's slot 0 is the recording's `origin`."""
+        late = origin / (self.chain.layout.axes.slots_per_second or 1)
+        return replace(
+            sensed,
+            slots=sensed.slots + origin,
+            detections=[replace(each, slot=each.slot + origin) for each in sensed.detections],
+            tracks=[
+                replace(each, slot=each.slot + origin, time_s=each.time_s and each.time_s + late)
+                for each in sensed.tracks
+            ],
+        )
 
     def _note(self, warning: str | None) -> None:
         if warning and warning not in self.warnings:

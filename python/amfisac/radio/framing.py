@@ -27,9 +27,7 @@ class Framer:
         pilot_power: float = DEFAULT_PILOT_POWER,
     ) -> None:
         self.frame = checks.instance("frame", frame, Frame)
-        waveform = frame.waveform
-        data_power = waveform.data_power * waveform.used_count / waveform.n
-        self._slot_power = data_power + checks.real("pilot_power", pilot_power, 0)
+        self._slot_power = frame.waveform.mean_power + checks.real("pilot_power", pilot_power, 0)
         self.set_backoff_db(backoff_db)
         self.slot = self.clipped = 0
 

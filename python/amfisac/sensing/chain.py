@@ -1,7 +1,8 @@
-"""The sensing chain: clutter filter, maps and detector, for the blocks and `process` alike."""
+"""The sensing chain: clutter filter, maps, detector and tracker, for blocks and commands alike."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from .kinds import KINDS
 from .layout import MapLayout
 from .model import ClutterModel
 from .record import Record, Stage
-from .settings import ClutterSettings, DetectorSettings, MapSettings
+from .settings import ClutterSettings, DetectorSettings, MapSettings, TrackerSettings
+from .tracks.tracker import Track, Tracker
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Sensed:
     slots: Array
     detections: list[Detection]
     noise_power: float
+    tracks: list[Track]
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,8 @@ class SensingStatus:
     Attributes:
         layout: The maps that it chose, in words.
         dropped_detections: Peaks that went unreported because their map had too many.
+        tracks: How many have been confirmed.
+        clutter: Its kind.
         warning: Why the results may be unsound.
     """
 
@@ -50,20 +55,22 @@ class SensingStatus:
     dropped_detections: int
     invalid_slots: int
     warning: str | None
+    tracks: int
+    clutter: str
 
 
 class SensingChain:
-    """From received and transmitted slots to maps and detections.
+    """From received and transmitted slots to maps, detections and tracks.
 
     Args:
-        scene: For the clutter kinds "known" and "paths".
+        scene: For the clutter kinds "known" and "paths". A world also gives the maps their axes.
         model: For "learned", in place of training.
 
     Attributes:
         layout: The maps' length, pre-summing, gate and axes.
         clutter: Takes another scene or model, and retrains.
         stages: From slots to maps. Each may be replaced by another `Stage`.
-        detector: The last stage.
+        detector, tracker: The last stages.
     """
 
     def __init__(
@@ -72,6 +79,7 @@ class SensingChain:
         clutter: ClutterSettings | None = None,
         maps: MapSettings | None = None,
         detector: DetectorSettings | None = None,
+        tracker: TrackerSettings | None = None,
         *,
         scene: Scene | None = None,
         model: ClutterModel | None = None,
@@ -80,13 +88,35 @@ class SensingChain:
         clutter = checks.instance("clutter", clutter or ClutterSettings(), ClutterSettings)
         maps = checks.instance("maps", maps or MapSettings(), MapSettings)
         detector = checks.instance("detector", detector or DetectorSettings(), DetectorSettings)
-        self.layout = MapLayout.plan(n, maps)
+        tracker = checks.instance("tracker", tracker or TrackerSettings(), TrackerSettings)
+        self.waveform = waveform
+        self.layout = MapLayout.plan(n, maps.with_axes_of(scene))
         self.clutter = KINDS[clutter.clutter](waveform, clutter, scene, "amf")
         if model is not None:
             self.clutter.set_model(model)
         self.stages = self.clutter.stages(self.layout)
         self.detector = Detector(self.layout, detector)
+        self.tracker = Tracker(self.layout, tracker)
         self._next_slot = self._maps = self._detections = 0
+
+    @classmethod
+    def from_options(
+        cls,
+        waveform: Waveform,
+        options: Mapping[str, Any],
+        scene: Scene | None = None,
+        model: ClutterModel | None = None,
+    ) -> "SensingChain":
+        """Make it from the fields of its settings, by name. Other entries are ignored."""
+        return cls(
+            waveform,
+            ClutterSettings.pick(options),
+            MapSettings.pick(options),
+            DetectorSettings.pick(options),
+            TrackerSettings.pick(options),
+            scene=scene,
+            model=model,
+        )
 
     @property
     def status(self) -> SensingStatus:
@@ -100,6 +130,8 @@ class SensingChain:
             self.detector.dropped,
             self.clutter.invalid_slots,
             "; ".join(warnings) or None,
+            self.tracker.count,
+            self.clutter.name,
         )
 
     def process(self, y: Array, x: Array, first_slot: int | None = None) -> list[Sensed]:
@@ -122,7 +154,11 @@ class SensingChain:
         self._maps += len(record.slots)
         self._detections += len(detections)
         gates = np.ascontiguousarray(record.samples[(..., *self.layout.gate)])
-        return Sensed(gates, record.slots, detections, record.noise_power)
+        by_map: dict[int, list[Detection]] = {slot: [] for slot in record.slots.tolist()}
+        for detection in detections:
+            by_map[detection.slot].append(detection)
+        tracks = [track for each in by_map.items() for track in self.tracker(*each)]
+        return Sensed(gates, record.slots, detections, record.noise_power, tracks)
 
 
 def _through(stage: Stage, records: Iterable[Record]) -> Iterator[Record]:

@@ -18,10 +18,12 @@ class Clutter(ABC):
 
     Attributes:
         invalid_slots: How many slots were all zeros, or held NaN or infinity.
+        scene: The one that its filter was made from, if any.
     """
 
     name: str
     invalid_slots = 0
+    scene: Scene | None = None
 
     @property
     def model(self) -> ClutterModel | None:

@@ -161,6 +161,12 @@ class MapLayout:
         bottom, top = per_cycle * (self.dopplers[[0, -1]] + np.array([-0.5, 0.5]) / self.slots)
         return -0.5 * per_bin, (self.shape[1] - 0.5) * per_bin, bottom, top
 
+    def middle(self, first_slot: int) -> float:
+        """The middle of the map that starts at this slot, in slot times from the stream's start."""
+        last = first_slot + self.slots - 1
+        pauses = (first_slot // self.frame_slots + last // self.frame_slots) / 2 + 1
+        return (first_slot + last) / 2 + pauses * self.pause
+
     def in_gate(self, delay: Array, doppler: Array) -> Array:
         """Whether echoes lie in the gate, allowing half a cell for the error of their estimates."""
         near = delay <= (self.max_delay or math.inf) + 0.5

@@ -1,11 +1,14 @@
 """The settings of each stage. Blocks and flags take their defaults, limits and help from here."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 from .. import checks
 from ..checks import InputError
 from ..radio.frame import Frame
 from ..settings import POSITIVE, Limits, Settings, setting
+from ..signal.scene import Scene
+from ..world.world import World
 from .aperture import WINDOWS
 from .axes import GEOMETRIES
 from .model import MAX_RANK
@@ -82,6 +85,22 @@ class MapSettings(Settings):
             checks.store(self, cp=self.frame.prefix)
         super().__post_init__()
 
+    def with_axes_of(self, scene: Scene | None) -> "MapSettings":
+        """Take the rates, the carrier and the geometry from a scene that is a world."""
+        if not isinstance(scene, World):
+            return self
+        radio = scene.radio
+        own = {"sample_rate": radio.sample_rate_hz, "carrier": radio.carrier_hz}
+        if radio.slot_rate_hz and not self.frame:
+            own["slot_rate"] = radio.slot_rate_hz
+        for name, value in own.items():
+            if not math.isclose(given := getattr(self, name) or value, value, rel_tol=1e-3):
+                raise InputError(
+                    f"{name} is {given:g}, but the world's is {value:g}: leave {name} out"
+                )
+        geometry = radio.geometry if radio.baseline else self.geometry
+        return replace(self, **own, geometry=geometry)  # type: ignore[arg-type]
+
 
 @dataclass(frozen=True)
 class DetectorSettings(Settings):
@@ -107,3 +126,30 @@ class DetectorSettings(Settings):
         super().__post_init__()
         if 0 < self.history < MIN_HISTORY:
             raise InputError(f"history must be 0 or at least {MIN_HISTORY}, not {self.history}")
+
+
+@dataclass(frozen=True)
+class TrackerSettings(Settings):
+    """What counts as a track."""
+
+    acceleration: float = setting(
+        2.0, POSITIVE, "By how much a target's speed may change in a second, in m/s (RMS)."
+    )
+    confirm_hits: int = setting(3, Limits(int, 1, 1000), "The detections that confirm a track.")
+    confirm_maps: int = setting(4, Limits(int, 1, 1000), "The maps within which they must come.")
+    coast: float = setting(
+        3.0,
+        Limits(float),
+        "Seconds for which a track is kept in the zero-Doppler notch or beside a stronger echo. "
+        "Otherwise it is kept for a third of that.",
+    )
+    limb_speed: float = setting(
+        3.0,
+        Limits(float),
+        "A weaker echo at another's range and within so many m/s of it is its limb, and starts "
+        "no track.",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.integer("confirm_maps", self.confirm_maps, self.confirm_hits)

@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import checks, dsp
 from ..checks import Array
-from .scene import Scene, check_responses, doppler_phasors
+from .scene import Response, Scene, check_responses, doppler_phasors
 
 
 class Channel:
@@ -12,17 +12,24 @@ class Channel:
 
     def __init__(self, n: int, scene: Scene, seed: int | None = None) -> None:
         self._n = checks.integer("n", n, 1)
-        streams = np.random.SeedSequence(checks.seed(seed)).spawn(2)
+        *streams, fluctuations = np.random.SeedSequence(checks.seed(seed)).spawn(3)
         self._noise_rng, self._wobble_rng = map(np.random.default_rng, streams)
+        self._fluctuation_seed = int(fluctuations.generate_state(1)[0])
+        self._response: Response | None = None
         self.slot = 0
         self.set_scene(scene)
 
     def set_scene(self, scene: Scene) -> None:
-        """Use another scene from the next slot on. Doppler phase still counts from slot 0."""
+        """Use another scene from the next slot on. Doppler phase still counts from slot 0.
+
+        A world's movers go on as they were. Those with a new course set out on it now.
+        """
         echoes = (*checks.instance("scene", scene, Scene).clutter, *scene.targets)
         wobbling = [echo for echo in echoes if echo.wobble]
         check_responses("echoes that wobble", len(wobbling), self._n)
-        self._response = scene.total_response(self._n)
+        self._response = scene.channel_response(
+            self._n, self._fluctuation_seed, self.slot, self._response
+        )
         self.scene = scene
         self._wobbling = [
             (echo.doppler, echo.wobble * echo.gain * dsp.delay_response(self._n, echo.delay))
@@ -43,6 +50,7 @@ class Channel:
         return y
 
     def _response_at(self, slots: Array) -> Array:
+        assert self._response is not None
         response = self._response.at(slots, np.complex64)
         changes = dsp.complex_noise(self._wobble_rng, (len(slots), len(self._wobbling)))
         for change, (doppler, part) in zip(changes.T, self._wobbling, strict=True):

@@ -1,12 +1,13 @@
 """Targets, clutter and noise."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .. import checks, dsp
 from ..checks import Array, InputError
+from .waveform import Waveform
 
 MAX_ECHOES = 4096
 # Each Doppler and each echo that wobbles keeps a response of its own: 256 MB in all.
@@ -50,18 +51,20 @@ class Scene:
         clutter: Echoes to reject.
         noise_power: Linear power per sample.
         impulse_response: Measured clutter, one tap a sample, which adds to the clutter echoes.
+        waveform: The one that the scene was written for, if its file has one.
     """
 
     targets: Sequence[Echo] = ()
     clutter: Sequence[Echo] = ()
     noise_power: float = PAPER_NOISE_POWER
     impulse_response: Sequence[complex] | Array | None = field(default=None, repr=False)
+    waveform: Waveform | None = field(default=None, repr=False, compare=False, kw_only=True)
 
     def __post_init__(self) -> None:
         checks.store(
             self,
-            targets=_echoes("targets", self.targets),
-            clutter=_echoes("clutter", self.clutter),
+            targets=checks.list_of("targets", self.targets, Echo, MAX_ECHOES),
+            clutter=checks.list_of("clutter", self.clutter, Echo, MAX_ECHOES),
             noise_power=checks.real("noise_power", self.noise_power, 0),
         )
         if self.impulse_response is not None:
@@ -96,6 +99,28 @@ class Scene:
     def total_response(self, n: int) -> "Response":
         """The frequency response of clutter and targets together."""
         return Response([*self.clutter, *self.targets], self.measured_response(n))
+
+    def channel_response(
+        self, n: int, seed: int, slot: int, earlier: "Response | None"
+    ) -> "Response":
+        """What a channel applies from this slot on, in place of the earlier response."""
+        return self.total_response(n)
+
+    def mismatch(self, waveform: Waveform) -> str | None:
+        """A warning, if the scene's figures mean something else with this waveform."""
+        own = self.waveform
+        if own is None or (own.n, own.data_power) == (waveform.n, waveform.data_power):
+            return None
+        return (
+            f"the scene was written for n = {own.n} and a data power of {own.data_power:.3g}, but "
+            f"the waveform has {waveform.n} and {waveform.data_power:.3g}, so speeds or levels "
+            "differ from the scene's: take the waveform from the scene file too"
+        )
+
+    def with_target(self, target: Echo) -> "Scene":
+        """A plain scene of these echoes, with another first target."""
+        targets = [target, *self.targets[1:]]
+        return Scene(targets, self.clutter, self.noise_power, self.impulse_response)
 
     def advanced(self, n: int, samples: float) -> "Scene":
         """The same scene with every delay shorter by `samples`."""
@@ -183,12 +208,3 @@ def demo_scene() -> Scene:
     """A target at delay 40, 40 dB under four clutter paths that lie between samples."""
     clutter = [Echo(3.3, 3.5e-5), Echo(12.6, 2.8e-5j), Echo(25.4, -2e-5), Echo(71.8, -1.2e-5j)]
     return Scene([Echo(40, 5e-7)], clutter)
-
-
-def _echoes(name: str, echoes: object) -> tuple[Echo, ...]:
-    if not isinstance(echoes, Iterable) or isinstance(echoes, str):
-        raise InputError(f"{name} must be a list of Echo, not {checks.shown(echoes)}")
-    checked = tuple(checks.instance(f"each of {name}", echo, Echo) for echo in echoes)
-    if len(checked) > MAX_ECHOES:
-        raise InputError(f"{name} has {len(checked)} echoes; the limit is {MAX_ECHOES}")
-    return checked

@@ -96,6 +96,11 @@ class Waveform:
         """How many symbols a slot carries."""
         return int(self.used.sum())
 
+    @property
+    def mean_power(self) -> float:
+        """Of the data's samples: the symbols' power, less that of the unused subcarriers."""
+        return self.data_power * self.used_count / self.n
+
     def random_symbols(self, slots: int, seed: int | np.random.Generator | None = None) -> Array:
         """Draw (slots, n) complex64 symbols of unit power."""
         rng = np.random.default_rng(seed)

@@ -3,6 +3,7 @@
 import functools
 import inspect
 import logging
+import re
 import threading
 import time
 import traceback
@@ -129,6 +130,7 @@ class Block(gr.basic_block):
         self._log = getattr(self, "logger", None) or logging.getLogger(name)
         self._batches = reads, writes
         self._has_run = False
+        self._warned: set[str] = set()
         # A source's first batch sets the size of all of a Throttle's, so it is a whole one.
         self._most_items = items(reads, LARGE_BATCH // SMALL_BATCH) if inputs else writes
         self._taken = 0
@@ -171,6 +173,15 @@ class Block(gr.basic_block):
     def closing(self) -> None:
         """Called whenever the flowgraph stops, and at lock()."""
 
+    def is_heard(self, port: Any) -> bool:
+        """Whether anything is connected to this message output."""
+        return not pmt.is_null(self.message_subscribers(port))
+
+    def drain(self, port: str, handler: Callable[[Any], None]) -> None:
+        """Handle what still waits: the scheduler can end a block before its last messages."""
+        while not self.empty_p(pmt.intern(port)):
+            handler(self.delete_head_nowait(pmt.intern(port)))
+
     def listen(self, port: str, handler: Callable[[Any], None]) -> None:
         """Add a message input."""
         self.message_port_register_in(pmt.intern(port))
@@ -184,6 +195,13 @@ class Block(gr.basic_block):
 
     def log_warning(self, text: str) -> None:
         (getattr(self._log, "warning", None) or self._log.warn)(text)
+
+    def warn_once(self, *texts: str | None) -> None:
+        """Log these, unless they were logged with other numbers before: a slider sends many."""
+        for text in filter(None, texts):
+            if (cause := re.sub(r"\b\d[\d.e+]*(?= (m|s|dB|slots)\b)", "", text)) not in self._warned:
+                self._warned.add(cause)
+                self.log_warning(text)
 
     def fail(self, error: Exception) -> None:
         """Log and keep an error. The block then ends, and the flowgraph with it."""

@@ -8,14 +8,17 @@ import pmt
 from amfisac import ClutterModel, SensingChain
 from amfisac.checks import Array
 from amfisac.files.access import PathLike
+from amfisac.sensing.chain import Sensed
+from amfisac.sensing.standing import StandingProfile
 
 from . import _messages
 from ._block import LARGE_BATCH, QueueingBlock, items
+from ._snapshot import Snapshot
 from ._status import StatusPort
 from .clutter_controls import ClutterControls
 from .detector_controls import DetectorControls
 
-_MAPS = pmt.intern("maps")
+_MAPS, _TRACKS = pmt.intern("maps"), pmt.intern("tracks")
 # A display gets no more maps than it can draw, and they take at most a tenth of the time.
 _DISPLAY_SECONDS, _DISPLAY_SHARE = 0.06, 0.1
 
@@ -34,14 +37,17 @@ class _sensing_receiver(ClutterControls, DetectorControls, QueueingBlock):
         super().__init__(
             [(np.complex64, layout.n)] * 2, outputs, reads, items(reads, layout.hop_slots)
         )
-        self._control(chain.clutter, layout.n, model, save_path)
+        self._control(chain.clutter, chain.waveform, model, save_path)
         self._watch(chain.detector)
         self.axes = layout.axes
         self.delay_axis, self.doppler_axis = layout.delay_axis, layout.doppler_axis
         self._map_tags = _messages.MapTags(layout) if map_output else None
+        self._standing = StandingProfile(layout.n, layout.slots)
         self._counter = _messages.SlotCounter(self)
         self._next_display, self._next_slot, self._port = 0.0, 0, StatusPort(self)
         self.message_port_register_out(_MAPS)
+        self._throttled.append(_TRACKS)
+        self.message_port_register_out(_TRACKS)
         for shortfall in layout.shortfalls():
             self.log_warning(shortfall)
 
@@ -58,9 +64,14 @@ class _sensing_receiver(ClutterControls, DetectorControls, QueueingBlock):
             self._next_slot = first_slot + rows.stop - rows.start
             if self._map_tags:
                 self._map_tags.carry(tags)
-            for sensed in self._chain.process(inputs[0][rows], inputs[1][rows], first_slot):
+            y, x = inputs[0][rows], inputs[1][rows]
+            if self.is_heard(_MAPS):
+                self._standing.add(y, x)
+            for sensed in self._chain.process(y, x, first_slot):
                 self._publish(sensed.detections)
-                self._display(sensed.maps[-1])
+                for track in sensed.tracks if self.is_heard(_TRACKS) else ():
+                    self.message_port_pub(_TRACKS, _messages.to_dictionary(track.known()))
+                self._display(sensed)
                 if self._map_tags:
                     maps = sensed.maps.reshape(len(sensed.maps), -1)
                     self.emit(0, maps, self._map_tags.take(sensed.slots))
@@ -68,10 +79,11 @@ class _sensing_receiver(ClutterControls, DetectorControls, QueueingBlock):
         self._publish_model()
         self._report()
 
-    def _display(self, cells: Array) -> None:
-        start = time.monotonic()
-        if start >= self._next_display and not pmt.is_null(self.message_subscribers(_MAPS)):
-            self.message_port_pub(_MAPS, _messages.map_to_pmt(cells, self._chain.layout))
+    def _display(self, sensed: Sensed) -> None:
+        start, layout = time.monotonic(), self._chain.layout
+        if start >= self._next_display and self.is_heard(_MAPS):
+            standing = self._standing.power(sensed.noise_power)[layout.gate[1]]
+            self.message_port_pub(_MAPS, Snapshot.of_last_map(sensed, layout, standing).to_pmt())
             pause = max(_DISPLAY_SECONDS, (time.monotonic() - start) / _DISPLAY_SHARE)
             self._next_display = start + pause
 

@@ -2,14 +2,10 @@
 
 from collections.abc import Callable
 
-# GNU Radio 3.10 uses Qt 5, and pyqtgraph takes whichever Qt was imported first.
-from PyQt5 import QtCore, QtWidgets  # isort: skip
-import pyqtgraph
-
 from amfisac import MapLayout, dsp
 from amfisac.checks import Array
 
-_REFRESH_MS = 60
+from ._qt import QtCore, QtWidgets, fill_table, new_table, pyqtgraph, refresh_with
 
 
 class MapWidget(QtWidgets.QWidget):
@@ -43,16 +39,12 @@ class MapWidget(QtWidgets.QWidget):
         ):
             axis.setTextPen("k")
             axis.enableAutoSIPrefix(False)
-        self.table = QtWidgets.QTableWidget(0, 4)
+        self.table = new_table(4)
         self.table.setFixedHeight(125)
-        self.table.setEditTriggers(QtWidgets.QAbstractItemView.NoEditTriggers)
-        self.table.horizontalHeader().setSectionResizeMode(QtWidgets.QHeaderView.Stretch)
         layout = QtWidgets.QVBoxLayout(self)
         layout.addWidget(self.plot)
         layout.addWidget(self.table)
-        self._timer = QtCore.QTimer(self)
-        self._timer.timeout.connect(self.refresh)
-        self._timer.start(_REFRESH_MS)
+        refresh_with(self, self.refresh)
 
     def refresh(self) -> None:
         """Draw the latest map and detections."""
@@ -75,10 +67,8 @@ class MapWidget(QtWidgets.QWidget):
             (each["delay_bin"] * per_bin, each["doppler_cycles"] * per_cycle) for each in detections
         ]
         self._marks.setData([x for x, _ in places], [y for _, y in places])
-        self.table.setRowCount(len(detections))
-        for row, ((x, y), each) in enumerate(zip(places, detections, strict=True)):
-            texts = [f"{x:.4g}", f"{y:.3g}", f"{each['scnr_db']:.1f}", f"{each['slot']:.0f}"]
-            for column, text in enumerate(texts):
-                item = QtWidgets.QTableWidgetItem(text)
-                item.setTextAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
-                self.table.setItem(row, column, item)
+        rows = [
+            [f"{x:.4g}", f"{y:.3g}", f"{each['scnr_db']:.1f}", f"{each['slot']:.0f}"]
+            for (x, y), each in zip(places, detections, strict=True)
+        ]
+        fill_table(self.table, rows)

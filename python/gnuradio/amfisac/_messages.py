@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from amfisac import Axes, ClutterModel, InputError, MapLayout, dsp
+from amfisac import Axes, ClutterModel, InputError, MapLayout
 from amfisac.checks import Array
 from amfisac.sensing.slot_filter import Notice
 
@@ -78,18 +78,6 @@ def layout_from_pmt(value: Any) -> MapLayout:
     names = [field.name for field in dataclasses.fields(Axes) if field.name in fields]
     axes = Axes(**{name: fields.pop(name) for name in names})
     return MapLayout(axes=axes, **fields)
-
-
-def map_to_pmt(cells: Array, layout: MapLayout) -> Any:
-    """A map's gate for a display: its layout, and the power of its cells."""
-    return pmt.cons(layout_to_pmt(layout), floats_to_pmt(dsp.power(cells)))
-
-
-def map_from_pmt(message: Any) -> tuple[Array, MapLayout]:
-    if not pmt.is_pair(message) or not pmt.is_f32vector(pmt.cdr(message)):
-        raise InputError("a map must come from the maps port of a sensing_receiver")
-    layout = layout_from_pmt(pmt.car(message))
-    return floats_from_pmt(pmt.cdr(message)).reshape(layout.shape), layout
 
 
 def model_to_pmt(model: ClutterModel) -> Any:

@@ -47,7 +47,7 @@ class amf_receiver(ClutterControls):
         super().__init__([port, port], outputs, batch, batch)
         self._check_target(scene)
         self._filter = slot_filter(waveform, ClutterSettings.pick(locals()), scene, filter)
-        self._control(self._filter, waveform.n, model, save_path)
+        self._control(self._filter, waveform, model, save_path)
         self._counter = _messages.SlotCounter(self)
         self.set_tag_propagation_policy(gr.TPP_DONT)
 

@@ -12,8 +12,8 @@ from ._chain_block import _sensing_receiver
 class ChainHierarchy(Hierarchy):
     """A block that ends in the sensing chain. A subclass connects the chain's two inputs.
 
-    It has the message input "retrain", the message outputs "detections" and "maps", and with
-    `map_output` the maps as a stream.
+    It has the message input "retrain", the message outputs "detections", "tracks" and "maps", and
+    with `map_output` the maps as a stream.
     """
 
     def __init__(
@@ -32,7 +32,7 @@ class ChainHierarchy(Hierarchy):
             self.connect(block, self)
         self.message_port_register_hier_in("retrain")
         self.msg_connect(self, "retrain", block, "retrain")
-        self.pass_messages_out(block, "detections", "maps")
+        self.pass_messages_out(block, "detections", "tracks", "maps")
 
     @property
     def layout(self) -> MapLayout:

@@ -1,22 +1,33 @@
-from amfisac import Channel, Scene, Waveform
+from amfisac import Channel, Scene, Waveform, World
 from amfisac.checks import Array
+from amfisac.world.limits import slot_shortfalls
 
 from ._block import LARGE_BATCH, SMALL_BATCH, Block, between_batches, items, slot_port
 
 
 class clutter_channel(Block):
-    """The scene's echoes and noise. A seed fixes the samples, however the stream is cut."""
+    """The scene's echoes and noise. A seed fixes the samples, however the stream is cut.
+
+    A world's time is the slot's number over the slot rate, whatever the wall clock says.
+    """
 
     def __init__(self, waveform: Waveform, scene: Scene, seed: int | None = None) -> None:
         port, n = slot_port(waveform), waveform.n
         super().__init__([port], [port], items(LARGE_BATCH, n), items(SMALL_BATCH, n))
-        self._channel = Channel(n, scene, seed)
+        self._waveform, self._channel = waveform, Channel(n, scene, seed)
+        self._warn_of(scene)
 
     @between_batches
     def set_scene(self, scene: Scene) -> None:
         """Use another scene from the next slot on."""
         self._channel.set_scene(scene)
+        self._warn_of(scene)
 
     def process(self, inputs: list[Array], outputs: list[Array]) -> None:
         self._channel.slot = self.nitems_read(0)
         self._channel(inputs[0], outputs[0])
+
+    def _warn_of(self, scene: Scene) -> None:
+        self.warn_once(scene.mismatch(self._waveform))
+        if isinstance(scene, World):
+            self.warn_once(*slot_shortfalls(scene, self._waveform.n))

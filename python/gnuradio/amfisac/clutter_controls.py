@@ -4,7 +4,7 @@ from typing import Any
 
 import pmt
 
-from amfisac import ClutterModel, InputError, Scene, load_model, save_model
+from amfisac import ClutterModel, InputError, Scene, Waveform, load_model, save_model
 from amfisac.files.access import PathLike
 from amfisac.sensing.clutter import Clutter
 
@@ -18,13 +18,20 @@ class ClutterControls(Block):
     """A block with the message input "retrain" and the message output "model"."""
 
     def _control(
-        self, clutter: Clutter, n: int, model: ClutterModel | PathLike | None, path: PathLike | None
+        self,
+        clutter: Clutter,
+        waveform: Waveform,
+        model: ClutterModel | PathLike | None,
+        path: PathLike | None,
     ) -> None:
         if model:
-            clutter.set_model(model if isinstance(model, ClutterModel) else load_model(model, n))
+            clutter.set_model(
+                model if isinstance(model, ClutterModel) else load_model(model, waveform.n)
+            )
         if path and clutter.name != "learned":
             raise InputError(f"save_path needs clutter='learned', not {clutter.name!r}")
-        self._clutter, self._save_path = clutter, path
+        self._clutter, self._waveform, self._save_path = clutter, waveform, path
+        self._warn_of_scene()
         self._published: ClutterModel | None = None
         self.listen("retrain", self._on_retrain)
         self.message_port_register_out(_MODEL_PORT)
@@ -48,6 +55,7 @@ class ClutterControls(Block):
     def set_scene(self, scene: Scene | None) -> None:
         """Use another scene from the next slot on."""
         self._clutter.set_scene(scene)
+        self._warn_of_scene()
 
     @between_batches
     def set_filter(self, filter: str) -> None:
@@ -73,6 +81,10 @@ class ClutterControls(Block):
     @message_handler
     def _on_retrain(self, message: Any) -> None:
         self.retrain()
+
+    def _warn_of_scene(self) -> None:
+        if scene := self._clutter.scene:
+            self.warn_once(scene.mismatch(self._waveform))
 
     def _publish_model(self) -> None:
         if self.model is None or self.model is self._published:

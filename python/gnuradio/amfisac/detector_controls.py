@@ -20,6 +20,7 @@ class DetectorControls(Block):
 
     def _watch(self, detector: Detector) -> None:
         self._detector, self._warned_of_flood = detector, False
+        self._throttled = [_PORT]
         self.message_port_register_out(_PORT)
 
     @property
@@ -38,7 +39,7 @@ class DetectorControls(Block):
         self._detector.set_pfa(pfa)
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
-        if self.backlog(_PORT) > _MOST_WAITING:
+        if max(map(self.backlog, self._throttled)) > _MOST_WAITING:
             time.sleep(_WAIT_SECONDS)
             return 0
         return super().general_work(inputs, outputs)

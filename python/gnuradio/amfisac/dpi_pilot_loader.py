@@ -7,12 +7,10 @@ import pmt
 
 from amfisac import InputError, Waveform, load_pilot, make_pilot
 from amfisac.checks import Array
-from amfisac.files.access import PathLike, as_path
+from amfisac.files.access import WATCH_SECONDS, PathLike, as_path, file_version
 
 from ._block import SMALL_BATCH, Block, between_batches, items, message_handler, slot_port
 from ._messages import PILOT
-
-_WATCH_SECONDS = 0.1
 
 
 class dpi_pilot_loader(Block):
@@ -44,7 +42,7 @@ class dpi_pilot_loader(Block):
             self.log_error(f"{error}; the last pilot stays")
 
     def _load(self, path: PathLike) -> None:
-        version = _version(as_path(path))
+        version = file_version(as_path(path))
         stored = load_pilot(path, self._waveform.n)
         if warning := stored.mismatch(self._waveform):
             self.log_warning(f"{path}: {warning}")
@@ -62,8 +60,8 @@ class dpi_pilot_loader(Block):
 
     def process(self, inputs: list[Array], outputs: list[Array]) -> None:
         if self._watch and time.monotonic() >= self._next_look:
-            self._next_look = time.monotonic() + _WATCH_SECONDS
-            if (version := _version(self._path)) != self._version:
+            self._next_look = time.monotonic() + WATCH_SECONDS
+            if (version := file_version(self._path)) != self._version:
                 self._version = version
                 self.set_path(self._path)
         if self._untagged:
@@ -71,11 +69,3 @@ class dpi_pilot_loader(Block):
             self.add_item_tag(0, self.nitems_written(0), PILOT, pmt.intern(name))
             self._untagged = False
         outputs[0][:] = self._pilot
-
-
-def _version(path: PathLike) -> tuple[int, ...]:
-    try:
-        status = os.stat(path)
-    except OSError:
-        return ()
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns

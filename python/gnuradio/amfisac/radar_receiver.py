@@ -4,6 +4,7 @@ from amfisac import (
     Frame,
     MapSettings,
     SensingChain,
+    TrackerSettings,
     checks,
 )
 from amfisac.radio.synchronisation import DEFAULT_MAX_DELAY, Status, Synchroniser
@@ -14,11 +15,11 @@ from .chain_hierarchy import ChainHierarchy
 
 
 class radar_receiver(ChainHierarchy):
-    """From a radio's samples and the sent slots x to detections.
+    """From a radio's samples and the sent slots x to detections and tracks.
 
-    It is the synchroniser, the canceller, and the sensing chain with static clutter. `MapSettings`
-    and `DetectorSettings` describe the arguments of their names. The message outputs are
-    "detections", "status", and "maps" for `range_doppler_view`.
+    It is the synchroniser, the canceller, and the sensing chain with static clutter.
+    `MapSettings`, `DetectorSettings` and `TrackerSettings` describe the arguments of their names.
+    The message outputs are "detections", "tracks", "status", and "maps" for `radar_console`.
 
     Args:
         sample_rate, carrier: In Hz.
@@ -54,6 +55,11 @@ class radar_receiver(ChainHierarchy):
         max_detections: int | None = None,
         max_delay: int = DEFAULT_MAX_DELAY,
         map_output: bool = False,
+        acceleration: float = TrackerSettings.acceleration,
+        confirm_hits: int = TrackerSettings.confirm_hits,
+        confirm_maps: int = TrackerSettings.confirm_maps,
+        coast: float = TrackerSettings.coast,
+        limb_speed: float = TrackerSettings.limb_speed,
     ) -> None:
         checks.instance("frame", frame, Frame)
         checks.choice("reference", reference, ("live", "stored"))
@@ -61,13 +67,7 @@ class radar_receiver(ChainHierarchy):
         checks.positive("carrier", carrier)
         if slots is None:
             slots = frame.map_slots(MapSettings.slots)
-        arguments = locals() | {"clutter": "static"}
-        chain = SensingChain(
-            frame.waveform,
-            ClutterSettings.pick(arguments),
-            MapSettings.pick(arguments),
-            DetectorSettings.pick(arguments),
-        )
+        chain = SensingChain.from_options(frame.waveform, locals() | {"clutter": "static"})
         pairing = _synchroniser(
             lambda: Synchroniser(
                 frame, reference, max_delay, shared_clock=shared_clock, cancel=cancel

@@ -9,6 +9,7 @@ from amfisac.checks import Array
 
 from . import _messages
 from ._block import Block, message_handler, slot_port
+from ._snapshot import Snapshot
 
 _SHOWN_SECONDS = 0.4
 _MOST_SHOWN = 12
@@ -59,7 +60,8 @@ class range_doppler_view(Block):
 
     @message_handler
     def _on_map(self, message: Any) -> None:
-        self._show(*_messages.map_from_pmt(message))
+        snapshot = Snapshot.from_pmt(message)
+        self._show(snapshot.power, snapshot.layout)
 
     @message_handler
     def _on_detection(self, message: Any) -> None:

@@ -6,6 +6,7 @@ from amfisac import (
     MapSettings,
     Scene,
     SensingChain,
+    TrackerSettings,
     Waveform,
 )
 from amfisac.files.access import PathLike
@@ -15,14 +16,15 @@ from .chain_hierarchy import ChainHierarchy
 
 
 class sensing_receiver(ChainHierarchy):
-    """From y and x to detections: the clutter filter, range-Doppler maps and the CFAR detector.
+    """From y and x to tracks: the clutter filter, range-Doppler maps, detector and tracker.
 
-    `ClutterSettings`, `MapSettings` and `DetectorSettings` describe the arguments of their names.
-    The message input "retrain" starts afresh. The message outputs are "detections", "model",
-    "status", and "maps" for `range_doppler_view`.
+    `ClutterSettings`, `MapSettings`, `DetectorSettings` and `TrackerSettings` describe the
+    arguments of their names. The message input "retrain" starts afresh. The message outputs are
+    "detections", "tracks", "model", "status", and "maps" for `radar_console`.
 
     Args:
-        scene: For the clutter kinds "known" and "paths".
+        scene: For the clutter kinds "known" and "paths". A `World` also gives the sample rate,
+            the carrier, the slot rate and the geometry, with any kind.
         model: A saved model's path, or a ClutterModel, in place of training.
         save_path: Where to save the model after training, and when the flowgraph stops.
         map_output: Add an output with each map's gate: `layout.cells` complex values.
@@ -61,15 +63,14 @@ class sensing_receiver(ChainHierarchy):
         slot_rate: float | None = None,
         overlap: float = MapSettings.overlap,
         max_detections: int | None = None,
+        acceleration: float = TrackerSettings.acceleration,
+        confirm_hits: int = TrackerSettings.confirm_hits,
+        confirm_maps: int = TrackerSettings.confirm_maps,
+        coast: float = TrackerSettings.coast,
+        limb_speed: float = TrackerSettings.limb_speed,
     ) -> None:
         arguments = locals() | ({"slots": MapSettings.slots} if slots is None else {})
-        chain = SensingChain(
-            waveform,
-            ClutterSettings.pick(arguments),
-            MapSettings.pick(arguments),
-            DetectorSettings.pick(arguments),
-            scene=scene,
-        )
+        chain = SensingChain.from_options(waveform, arguments, scene)
         super().__init__("sensing_receiver", [waveform.n] * 2, chain, map_output, model, save_path)
         self.receiver = self.integrator = self.detector = block = self._sensing
         if max_range or max_speed or speed_resolution:

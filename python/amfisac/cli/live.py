@@ -1,0 +1,53 @@
+"""gr-amfisac live"""
+
+import importlib
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .. import World, checks, load_scene
+from ..offline.simulation import world_options
+from ..runtime import MissingDependency, examples_folder, require_display, require_gnuradio
+from .console import PATH, WHOLE, given_options
+from .world import chain_options, link_budget
+
+
+@click.command()
+@click.argument("scene", type=PATH, required=False)
+@click.option("--seconds", type=float, help="Close the window after so long.")
+@click.option("--screenshot", type=PATH, help="Save the window as a PNG when it closes.")
+@click.option("--seed", type=WHOLE, help="Fix the data, the noise and the fluctuations.")
+@chain_options()
+def live(
+    scene: Path | None,
+    seconds: float | None,
+    screenshot: Path | None,
+    seed: int | None,
+    **options: Any,
+) -> None:
+    """Watch a scene file in the radar console, in real time. By default it is a street.
+
+    The window follows the file whenever that is saved. For a world, the clutter is static and
+    the maps suit its movers, unless they are given.
+    """
+    path = scene or examples_folder() / "street.toml"
+    setting = load_scene(path)
+    seconds = None if seconds is None else checks.positive("--seconds", seconds)
+    given = given_options(options, "static" if isinstance(setting.scene, World) else "known")
+    if isinstance(setting.scene, World):
+        given = world_options(setting.scene, None, given)
+    require_gnuradio()
+    require_display("the console", "QT_QPA_PLATFORM")
+    try:
+        importlib.import_module("gnuradio.amfisac._qt")
+    except ImportError as error:
+        raise MissingDependency(
+            f"the console needs PyQt5 and pyqtgraph ({error}): apt install python3-pyqtgraph"
+        ) from None
+    from .live_window import LiveWindow
+
+    window = LiveWindow(path, setting, given, checks.seed(seed))
+    if isinstance(setting.scene, World):
+        click.echo(link_budget(setting.scene, window.receiver.layout))
+    window.run(seconds, screenshot)

@@ -1,0 +1,91 @@
+"""The flowgraph and the window of `gr-amfisac live`."""
+
+import math
+import signal
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from gnuradio import amfisac, blocks, gr
+from gnuradio.amfisac._qt import QtCore, QtWidgets, refresh_with
+
+from .. import InputError, Scene, World, watch_scene
+from ..files.access import replacing
+from ..files.scene_file import SceneFile
+
+_SIZE = 1280, 760
+# A scene in samples has no time of its own. This many a second give a lively picture.
+_SCENE_SAMPLE_RATE = 250e3
+
+
+class LiveWindow:
+    """Random data through the scene to a sensing receiver and its console."""
+
+    def __init__(
+        self, path: Path, setting: SceneFile, options: Mapping[str, Any], seed: int | None
+    ) -> None:
+        self._application = QtWidgets.QApplication.instance() or QtWidgets.QApplication(["live"])
+        waveform, scene = setting.waveform, setting.scene
+        self._path, self._scene, self._graph = path, scene, gr.top_block()
+        self.receiver = amfisac.sensing_receiver(waveform, scene, **options)
+        self._channel = amfisac.clutter_channel(waveform, scene, None if seed is None else seed + 1)
+        self._console = amfisac.radar_console()
+        rate = scene.slot_rate if isinstance(scene, World) else _SCENE_SAMPLE_RATE / waveform.n
+        x = amfisac.modulator(waveform, pilot_power=setting.pilot_power)
+        source, throttle = (
+            amfisac.symbol_source(waveform, seed),
+            blocks.throttle(8 * waveform.n, rate),
+        )
+        self._graph.connect(source, throttle, x, self._channel, self.receiver)
+        self._graph.connect(x, (self.receiver, 1))
+        for port in ("maps", "status"):
+            self._graph.msg_connect(self.receiver, port, self._console, port)
+        self._graph.msg_connect(self._console, "retrain", self.receiver, "retrain")
+
+    def run(self, seconds: float | None, screenshot: Path | None) -> None:
+        """Until the window is closed, the time is up, Ctrl-C, or a block fails."""
+        window, application = self._console.widget, self._application
+        window.setWindowTitle(f"gr-amfisac: {self._path.name}")
+        window.resize(QtCore.QSize(*_SIZE).boundedTo(window.screen().availableSize()))
+        window.show()
+        end = time.monotonic() + (seconds or math.inf)
+
+        def close_when_due() -> None:
+            if time.monotonic() > end or self._channel.error or self.receiver.receiver.error:
+                window.close()
+
+        # This also lets Python see a signal while Qt has the thread.
+        refresh_with(window, close_when_due)
+        earlier = signal.signal(signal.SIGINT, lambda *_: window.close())
+        end_watch = watch_scene(self._path, self._follow)
+        self._graph.start()
+        try:
+            application.exec_()
+        finally:
+            end_watch()
+            signal.signal(signal.SIGINT, earlier)
+            self._graph.stop()
+            self._graph.wait()
+        amfisac.raise_failures()
+        if screenshot:
+            with replacing(screenshot) as partial:
+                if not window.grab().save(str(partial), "PNG"):
+                    raise InputError(f"{screenshot}: the picture could not be written")
+
+    def _follow(self, scene: Scene) -> None:
+        if _fixed(scene) != _fixed(self._scene):
+            raise InputError(
+                f"{self._path}: a new waveform, pilot, rate or carrier needs a restart"
+            )
+        self.receiver.set_scene(scene)
+        self._channel.set_scene(scene)
+
+
+def _fixed(scene: Scene) -> tuple[object, ...]:
+    """What the running blocks were made for."""
+    if not isinstance(scene, World):
+        return (scene.waveform,)
+    radio = scene.radio
+    axes = radio.carrier_hz, radio.sample_rate_hz, radio.slot_rate_hz, radio.geometry
+    return scene.waveform, scene.pilot_power, *axes

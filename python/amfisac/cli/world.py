@@ -1,0 +1,120 @@
+"""What `simulate` and `live` do with a world."""
+
+import math
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from .. import MapLayout, World, db
+from ..checks import Array
+from ..files.detections import TRUTH_HEADER, truth_rows
+from ..offline.simulation import WorldRun
+from ..sensing.detection import Detection
+from ..sensing.settings import ClutterSettings, DetectorSettings, MapSettings, TrackerSettings
+from ..world.limits import slot_shortfalls
+from .console import make_folder, progress, settings_options, table, warn
+from .results import csv_file, result_files
+
+# The world gives the axes.
+_FLAGS = dict.fromkeys(["sample_rate", "carrier", "slot_rate", "geometry", "frame", "cp"])
+_MOST_LISTED = 12
+_MOST_PLOTTED_MAPS = 2000
+# A run of more samples takes over a minute.
+_SLOW_SAMPLES = 5e8
+
+
+def chain_options(**flags: str | None) -> Callable[[Any], Any]:
+    """An option for each setting of the chain that a world leaves open, less those set to None."""
+    kinds = [ClutterSettings, MapSettings, DetectorSettings, TrackerSettings]
+    unstated = ("clutter", "slots")
+    return settings_options(kinds, _FLAGS | {"training_slots": "--train"} | flags, unstated)
+
+
+def link_budget(world: World, layout: MapLayout | None = None) -> str:
+    """The powers and the resolutions. With a layout, also the SNR that its maps give."""
+    radio, n = world.radio, world.waveform.n
+    fastest = world.slot_rate / 2 * radio.wavelength * radio.range_per_path
+    reach = radio.range_cell * n
+    lines = [
+        f"{radio.geometry.capitalize()} radio at {radio.carrier_hz / 1e9:g} GHz and "
+        f"{radio.sample_rate_hz / 1e6:g} MS/s, {world.slot_rate:.6g} slots a second: "
+        f"{world.waveform.basis.upper()}, N = {n}.",
+        f"It sends {db(1e3 * world.transmit_power):.1f} dBm through antennas of "
+        f"{radio.antenna_gain_dbi:g} dBi. The noise is {db(1e3 * world.noise_power):.1f} dBm.",
+        f"Range resolution: {reach / world.waveform.used_count:.4g} m. The prefix reaches "
+        f"{radio.range_cell * world.prefix:.4g} m, and a slot {reach:.4g} m.",
+        f"Speeds alias beyond ±{fastest:.4g} m/s.",
+    ]
+    gain = n
+    if layout:
+        lines[-1] = f"Speed resolution: {2 * fastest / layout.slots:.3g} m/s. {lines[-1]}"
+        lines.append(str(layout))
+        gain *= layout.presum * layout.aperture(0).window.sum() ** 2
+    direct = ["direct path" if radio.baseline else "leakage"] * bool(radio.direct_gain)
+    standing = sorted(
+        zip([*direct, *world.reflector_names], world.clutter, strict=True),
+        key=lambda each: -abs(each[1].gain),
+    )
+    heading = f"in a {'map' if layout else 'slot'} (dB)"
+    rows = [["At time 0", "range (m)", "speed (m/s)", "echo (dBm)", "SNR (dB)", heading]]
+    for name, echo in [
+        *zip(world.mover_names, world.targets, strict=True),
+        *standing[:_MOST_LISTED],
+    ]:
+        power = world.transmit_power * abs(echo.gain) ** 2
+        snr = power / world.noise_power
+        figures = echo.delay * radio.range_cell, 2 * fastest * echo.doppler + 0.0
+        rows.append(
+            [name, *(f"{each:.1f}" for each in (*figures, *db([1e3 * power, snr, gain * snr])))]
+        )
+    more = len(standing) - _MOST_LISTED
+    return "\n".join([*lines, "", table(rows), *[f"and {more} weaker reflectors"] * (more > 0), ""])
+
+
+def run_world(
+    world: World,
+    seconds: float,
+    options: Mapping[str, Any],
+    seed: int,
+    pilot: str | Array,
+    out: Path,
+) -> None:
+    """Print the link budget, and write detections, tracks, the truth and a picture."""
+    from .. import figures
+
+    job = WorldRun(world, seconds, options, seed, pilot)
+    layout = job.chain.layout
+    make_folder(out)
+    click.echo(link_budget(world, layout))
+    for warning in slot_shortfalls(world, layout.n, seconds):
+        warn(warning)
+    if job.slots * layout.n > _SLOW_SAMPLES and not world.radio.slot_rate_hz:
+        warn(
+            f"this takes {job.slots * layout.n / 1e6:.0f} million samples. With a slot_rate_hz "
+            "just high enough for the fastest mover it takes far fewer"
+        )
+    plotted: list[Detection] = []
+    thinning = math.ceil(job.slots / layout.hop_slots / _MOST_PLOTTED_MAPS)
+    with (
+        result_files(out) as write,
+        csv_file(out / "truth.csv", TRUTH_HEADER) as truth,
+        progress("Simulating", job.slots) as advance,
+    ):
+        for sensed in job.run(advance):
+            write(sensed)
+            times = np.array([*map(layout.middle, sensed.slots)]) / world.slot_rate
+            truth.writelines(truth_rows(world, sensed.slots, times))
+            found = (*sensed.detections, *sensed.tracks)
+            plotted += [each for each in found if not each.slot // layout.hop_slots % thinning]
+    figures.save(figures.tracks_figure(world, seconds, layout, plotted), out / "tracks.png")
+    status = job.chain.status
+    if status.warning:
+        warn(status.warning)
+    click.echo(
+        f"Clutter: {status.clutter}. Maps: {status.maps}. Detections: {status.detections}. "
+        f"Tracks: {status.tracks}, of {len(world.movers)} movers.\n"
+        f"Wrote detections.csv, tracks.csv, truth.csv and tracks.png in {out}"
+    )

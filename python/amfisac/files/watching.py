@@ -1,0 +1,33 @@
+"""Following a scene file while it is edited."""
+
+import logging
+import threading
+from collections.abc import Callable
+
+from ..checks import InputError
+from ..signal.scene import Scene
+from .access import WATCH_SECONDS, PathLike, as_path, file_version
+from .scene_file import load_scene
+
+
+def watch_scene(path: PathLike, changed: Callable[[Scene], object]) -> Callable[[], None]:
+    """Call `changed` from a thread whenever the file is saved. Returns what ends the watch.
+
+    A file that cannot be used is logged, and the last scene stays.
+    """
+    file, ended = as_path(path).absolute(), threading.Event()
+
+    def watch(loaded: tuple[int, ...]) -> None:
+        seen = loaded
+        while not ended.wait(WATCH_SECONDS):
+            before, seen = seen, file_version(file)
+            # An editor saves in steps, so the file must first have come to rest.
+            if seen == before != loaded:
+                loaded = seen
+                try:
+                    changed(load_scene(file).scene)
+                except InputError as error:
+                    logging.getLogger("gr-amfisac").error("%s; the last scene stays", error)
+
+    threading.Thread(target=watch, args=[file_version(file)], daemon=True).start()
+    return ended.set

@@ -1,0 +1,1 @@
+"""A world on sample streams, through a radio with flaws."""

@@ -1,0 +1,84 @@
+"""A world's echoes on a sample stream."""
+
+import math
+
+import numpy as np
+
+from ... import dsp
+from ...checks import Array
+from ...world.echoes import MovingEchoes
+from ...world.world import World
+from .delay_line import BLOCK, REACH, DelayLine, kernel
+
+# Later echoes are left out: they lie beyond the longest slot.
+_LATEST_ECHO = 65_536
+# Movers are placed at least this often, which follows a rotor's tip, and at least every so
+# many samples, which follows a fluctuation from slot to slot. Between, their phase turns evenly.
+_LEAST_UPDATE_HZ, _LONGEST_RUN = 20e3, 64
+# Of a mover's own amplitude, as its delay glides.
+_TOLERANCE = 1e-3
+
+
+class Air:
+    """Convolves linearly, with each mover's delay and phase changing from sample to sample.
+
+    Args:
+        delay: Of the direct path, in samples. At least `REACH`.
+        time_zero: The output sample that shows the world at time 0.
+    """
+
+    def __init__(
+        self, world: World, delay: float, time_zero: float, slot_samples: int, seed: int
+    ) -> None:
+        self._delay, self._time_zero = delay, time_zero
+        self._slot_samples, self._seed = slot_samples, seed
+        self._line = DelayLine(math.ceil(delay) + _LATEST_ECHO + 2 * REACH)
+        self._echoes: MovingEchoes | None = None
+        self.set_world(world)
+
+    def set_world(self, world: World) -> None:
+        """Use another world from the next sample on."""
+        self._rate = rate = world.radio.sample_rate_hz
+        self._run = int(
+            np.clip(2 ** math.floor(math.log2(rate / _LEAST_UPDATE_HZ)), 1, _LONGEST_RUN)
+        )
+        heard = [echo for echo in world.clutter if echo.delay < _LATEST_ECHO]
+        self._first = kernel(self._delay)[0]
+        longest = math.ceil(max([echo.delay for echo in heard], default=0))
+        self._standing = np.zeros(longest + 2 * REACH + 1, complex)
+        for echo in heard:
+            first, taps = kernel(self._delay + echo.delay)
+            self._standing[first - self._first :][: len(taps)] += echo.gain * taps
+        echoes = MovingEchoes(world.radio, world.movers, self._slot_samples / rate, self._seed)
+        if self._echoes:
+            echoes.take_over(self._echoes, float(self._times(np.array(self._line.count))))
+        self._echoes = echoes
+
+    def __call__(self, sent: Array) -> Array:
+        """What arrives while these next samples leave. They must lie within one block."""
+        assert self._echoes is not None
+        span = range(self._line.count, self._line.count + len(sent))
+        self._line.push(sent)
+        total = self._line.convolved(span, self._first, self._standing)
+        edges = BLOCK * (span.start // BLOCK + np.arange(2))
+        delays = self._echoes.radio.delays(self._echoes.at(self._times(edges))[0])
+        skipped = span.start % self._run
+        updates = np.arange(span.start - skipped, span.stop + self._run, self._run)
+        paths, gains = self._echoes.at(self._times(updates))
+        for (start, end), path, gain in zip(delays.T, paths.T, gains.T, strict=True):
+            if max(start, end) < _LATEST_ECHO:
+                echo = self._line.gliding(span, self._delay + start, self._delay + end, _TOLERANCE)
+                echo *= self._by_sample(path, gain)[skipped : skipped + len(span)]
+                total += echo
+        return total
+
+    def _times(self, samples: Array) -> Array:
+        return np.maximum(samples - self._time_zero, 0) / self._rate
+
+    def _by_sample(self, path: Array, gain: Array) -> Array:
+        assert self._echoes is not None
+        radio = self._echoes.radio
+        turn = (-2 * np.pi * np.diff(path) / radio.wavelength / self._run).astype(np.float32)
+        factors = dsp.phasors(np.outer(turn, np.arange(self._run, dtype=np.float32)))
+        factors *= (gain * radio.phasors(path))[:-1, None].astype(np.complex64)
+        return factors.ravel()

@@ -1,0 +1,152 @@
+"""A world between a simulated transmitter and receiver."""
+
+import math
+
+import numpy as np
+
+from ... import checks, dsp
+from ...checks import Array, InputError
+from ...world.limits import shortfalls
+from ...world.world import World
+from ..frame import Frame
+from ..framing import DEFAULT_BACKOFF_DB
+from .air import Air
+from .delay_line import SampleClock, within_blocks
+from .flaws import RadioFlaws, flaws_of
+from .front_ends import Receiver, Transmitter, convert
+
+# The filters inside take up to the least. The most is what a synchroniser searches by default.
+LEAST_LATENCY, DEFAULT_LATENCY, MAX_LATENCY = 300, 1000, 1_000_000
+# Beyond the worst crystals.
+MAX_PPM = 200
+# The receiver's gain is set so that the world at time 0 lies this far under full scale.
+_HEADROOM_DB = 15
+_MAX_GAIN_DB = 100
+# A synchroniser's delay 0 is the first path within 9 dB of the strongest, as far as it can tell.
+_LOCK_MARGIN_DB = 7
+
+
+class SimulatedRadio:
+    """From the samples for an SDR's sink to those from its source.
+
+    The world's `slot_rate_hz` plays no part: the stream has its own times.
+
+    Args:
+        flaws: `RadioFlaws`, or the preset "ideal", "12-bit-45-dbc" or "8-bit-30-dbc".
+        latency: From a sample's leaving to its arrival by the direct path, in samples.
+        clock_ppm: How much faster the receiver's crystal is. It offsets samples and carrier.
+        carrier_offset_hz: A further offset of what is received.
+        backoff_db: The framer's. A stream this far under full scale has the world's power.
+        tx_gain_db, rx_gain_db: Over the nominal levels. The first drives the amplifier.
+        frame: The stream's, for warnings and fast fluctuations. By default the world's own.
+        seed: It fixes the samples, to within rounding, however the stream is cut.
+    """
+
+    def __init__(
+        self,
+        world: World,
+        flaws: str | RadioFlaws = "ideal",
+        *,
+        latency: float = DEFAULT_LATENCY,
+        clock_ppm: float = 0.0,
+        carrier_offset_hz: float = 0.0,
+        backoff_db: float = DEFAULT_BACKOFF_DB,
+        tx_gain_db: float = 0.0,
+        rx_gain_db: float = 0.0,
+        frame: Frame | None = None,
+        seed: int | None = None,
+    ) -> None:
+        self.world, flaws = checks.instance("world", world, World), flaws_of(flaws)
+        radio, self._bits = world.radio, flaws.bits
+        self._frame = checks.instance("frame", frame or Frame(world.waveform, world.prefix), Frame)
+        latency = checks.real("latency", latency, LEAST_LATENCY, MAX_LATENCY)
+        ppm = checks.real("clock_ppm", clock_ppm, -MAX_PPM, MAX_PPM)
+        offset = checks.real("carrier_offset_hz", carrier_offset_hz) - 1e-6 * ppm * radio.carrier_hz
+        if abs(offset) >= radio.sample_rate_hz / 2:
+            raise InputError(
+                f"clock_ppm and carrier_offset_hz move the signal by {offset:.4g} Hz, out of the "
+                f"±{radio.sample_rate_hz / 2:.4g} Hz that are received"
+            )
+        self._drive = 10 ** (checks.real("backoff_db", backoff_db, 0, 200) / 20)
+        fading, noises = np.random.SeedSequence(checks.seed(seed)).spawn(2)
+        self._transmitter, self._clock = Transmitter(flaws), SampleClock(ppm) if ppm else None
+        time_zero = latency - (self._clock.delay if self._clock else 0)
+        self._air = Air(
+            world,
+            time_zero - self._transmitter.delay,
+            time_zero,
+            self._frame.slot_samples,
+            int(fading.generate_state(1)[0]),
+        )
+        self._receiver = Receiver(
+            flaws, radio.sample_rate_hz, offset / radio.sample_rate_hz, noises
+        )
+        echoes = dsp.power(np.array([echo.gain for echo in (*world.clutter, *world.targets)]))
+        self._nominal_power = world.transmit_power * float(echoes.sum()) + world.noise_power
+        self._sent = 0
+        self.set_tx_gain_db(tx_gain_db)
+        self.set_rx_gain_db(rx_gain_db)
+
+    @property
+    def full_scale_power(self) -> float:
+        """The watts at the receiver's antenna that give samples of unit power."""
+        return self._nominal_power * 10 ** (_HEADROOM_DB / 10) / self._receiver.gain**2
+
+    @property
+    def warnings(self) -> list[str]:
+        """What in the world will alias, smear, or be found at a wrong range."""
+        frame, radio = self._frame, self.world.radio
+        slot_rate = radio.sample_rate_hz / frame.slot_samples
+        found = shortfalls(self.world, frame.waveform.n, frame.prefix, slot_rate)
+        strongest = max([abs(echo.gain) for echo in self.world.clutter], default=0)
+        if not radio.direct_gain:
+            found.append(
+                "without isolation_db there is no leakage, and a receiver will count its ranges "
+                "from the echo that it locks on"
+            )
+        elif (excess := 20 * math.log10(strongest / radio.direct_gain)) > _LOCK_MARGIN_DB:
+            found.append(
+                f"a reflector is {excess:.0f} dB over the direct path, and a receiver may count "
+                "its ranges from there: lower isolation_db"
+            )
+        return found
+
+    def set_world(self, world: World) -> None:
+        """Use another world from the next sample on. The receiver's gain stays as it is."""
+        old, new = self.world.radio, checks.instance("world", world, World).radio
+        if (new.sample_rate_hz, new.carrier_hz) != (old.sample_rate_hz, old.carrier_hz):
+            raise InputError("a running radio cannot change its sample rate or its carrier")
+        self._air.set_world(world)
+        self.world = world
+
+    def set_tx_gain_db(self, tx_gain_db: float) -> None:
+        """Change the transmitter's gain from the next sample on."""
+        self._transmitter.gain = _amplitude("tx_gain_db", tx_gain_db)
+
+    def set_rx_gain_db(self, rx_gain_db: float) -> None:
+        """Change the receiver's gain from the next sample on."""
+        self._receiver.gain = _amplitude("rx_gain_db", rx_gain_db)
+
+    def __call__(self, sent: Array) -> Array:
+        """What is received while these next samples are sent: as many, but for the clocks."""
+        if np.ndim(sent) != 1:
+            raise InputError(f"sent must be one row of samples, not of shape {np.shape(sent)}")
+        sent = np.where(np.isfinite(sent), sent, 0).astype(np.complex64, copy=False)
+        start, self._sent = self._sent, self._sent + len(sent)
+        parts = (
+            sent[span.start - start : span.stop - start]
+            for span in within_blocks(start, self._sent)
+        )
+        return np.concatenate([sent[:0], *map(self._pass, parts)])
+
+    def _pass(self, sent: Array) -> Array:
+        signal = self._air(self._transmitter(convert(sent, self._bits) * self._drive))
+        signal *= math.sqrt(self.world.transmit_power / self._nominal_power)
+        if self._clock and not len(signal := self._clock(signal)):
+            return signal
+        self._receiver.noise_power = self.world.noise_power / self._nominal_power
+        return convert(self._receiver(signal) * 10 ** (-_HEADROOM_DB / 20), self._bits)
+
+
+def _amplitude(name: str, gain_db: float) -> float:
+    return float(10 ** (checks.real(name, gain_db, -_MAX_GAIN_DB, _MAX_GAIN_DB) / 20))

@@ -1,0 +1,1 @@
+"""From detections to numbered tracks in range and speed."""

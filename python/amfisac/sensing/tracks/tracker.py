@@ -1,0 +1,192 @@
+"""Track management: assignment, confirmation, coasting and numbers."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ..detection import Detection
+from ..layout import MapLayout
+from ..settings import TrackerSettings
+from .kalman import KalmanFilter, MotionModel, Plot, wrapped
+from .parts import mark_parts
+
+# Where a map's axes have no units, it is taken to last so long and to resolve this speed.
+_NOMINAL_SECONDS, _NOMINAL_CELL_MPS = 0.1, 0.5
+# Range cells by which an echo may move in a map, apart from its Doppler: the point that reflects
+# shifts. Without a carrier, Doppler explains nothing, and all motion comes under this.
+_WANDER_CELLS, _UNCOUPLED_WANDER_CELLS = 0.05, 0.3
+# χ² with two degrees of freedom exceeds this once in 3000.
+_GATE = 16.0
+# Costs are twice the negative log-likelihood. An echo's strength varies by so much from map to
+# map; a pair is worth having up to this cost; and a limb is a poor stand-in for its body.
+_STRENGTH_DB, _MISS_COST, _PART_COST = 5.0, 40.0, 12.0
+_STRENGTH_MEMORY = 0.7
+# Slower echoes, in Doppler cells, are weakened by the clutter's notch.
+_NOTCH_CELLS = 2.0
+# An echo is hidden by a stronger one within so many range cells.
+_SHADOW_CELLS = 3.0
+# A track whose loss has no such reason is given up after this share of `coast`.
+_UNEXPLAINED_SHARE = 1 / 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Track(Detection):
+    """One confirmed track in one map: its filtered place, and the SCNR when it was last seen.
+
+    Attributes:
+        track: Its number, from 1. No number is used twice.
+        time_s: The map's middle, from slot 0.
+        missed_maps: For how many maps it has been coasting.
+    """
+
+    track: int
+    time_s: float | None
+    missed_maps: int
+
+
+class _Candidate:
+    """A track, which has no number until it is confirmed."""
+
+    def __init__(self, model: MotionModel, plot: Plot, now: float) -> None:
+        self.filter, self.last = KalmanFilter(model, plot), plot
+        self.strength_db, self.born, self.seen = plot.scnr_db, now, now
+        self.number: int | None = None
+        self.hits, self.hidden = 1, False
+
+    def cost(self, plot: Plot) -> float:
+        distance, spread = self.filter.distance(plot)
+        if distance > _GATE:
+            return _MISS_COST
+        unlike = min(((plot.scnr_db - self.strength_db) / _STRENGTH_DB) ** 2, _GATE)
+        return min(distance + spread + unlike + _PART_COST * plot.is_part, _MISS_COST)
+
+    def take(self, plot: Plot, now: float) -> None:
+        self.filter.update(plot)
+        self.strength_db += (1 - _STRENGTH_MEMORY) * (plot.scnr_db - self.strength_db)
+        self.last, self.seen, self.hits, self.hidden = plot, now, self.hits + 1, False
+
+
+class Tracker:
+    """Follows several targets through a stream of maps.
+
+    Attributes:
+        model: The Kalman filters' motion model, from the settings and the map's axes.
+        count: The tracks confirmed so far.
+    """
+
+    def __init__(self, layout: MapLayout, settings: TrackerSettings | None = None) -> None:
+        self._layout, settings = layout, settings or TrackerSettings()
+        axes = layout.axes
+        self._slot_rate = axes.slots_per_second or layout.slots / _NOMINAL_SECONDS
+        seconds = layout.slots / self._slot_rate
+        cell = axes.convert(1, 1 / layout.slots)
+        cell_mps = cell.get("velocity_mps", _NOMINAL_CELL_MPS)
+        coupling = -cell_mps / cell["range_m"] if {"range_m", "velocity_mps"} <= set(cell) else 0
+        acceleration = settings.acceleration / cell_mps
+        self.model = MotionModel(
+            coupling,
+            agility=acceleration**2,
+            wander=(_WANDER_CELLS if coupling else _UNCOUPLED_WANDER_CELLS) ** 2 / seconds,
+            smear=(acceleration * seconds) ** 2 / 12,
+            delays=layout.n,
+            dopplers=layout.rows,
+        )
+        self._limb_cells, self._coast = settings.limb_speed / cell_mps, settings.coast
+        # Maps that overlap share their noise, so it takes more of them to be as sure.
+        repeats = round(layout.rows / layout.hop)
+        self._hits = (settings.confirm_hits - 1) * repeats + 1
+        self._maps = (settings.confirm_maps - 1) * repeats + 1
+        self._hop = layout.middle(layout.frame_slots * layout.hop_slots) - layout.middle(0)
+        self._hop /= layout.frame_slots * self._slot_rate
+        self._candidates: list[_Candidate] = []
+        self._now, self.count = -math.inf, 0
+
+    def __call__(self, slot: int, detections: Sequence[Detection]) -> list[Track]:
+        """Take the detections of the map that starts at this slot, and give its tracks."""
+        now = self._layout.middle(slot) / self._slot_rate
+        # Time that steps back is a new stream.
+        alive = [each for each in self._candidates if now > self._now and self._lives(each, now)]
+        for each in alive:
+            each.filter.predict(now - self._now)
+        self._candidates, self._now = alive, now
+        if not alive and not detections:
+            return []
+        plots = [
+            Plot(each.delay_bin, (each.doppler_cycles or 0) * self._layout.slots, each.scnr_db)
+            for each in sorted(detections, key=lambda each: -each.scnr_db)
+        ]
+        mark_parts(plots, self.model, self._limb_cells)
+        confirmed = [each for each in alive if each.number]
+        left = [plot for plot in self._assign(confirmed, plots) if not plot.is_part]
+        left = self._assign([each for each in alive if not each.number], left)
+        self._candidates += [_Candidate(self.model, plot, now) for plot in left]
+        for each in self._candidates:
+            if each.seen < now:
+                each.hidden |= self._is_hidden(each, plots)
+            elif not each.number and each.hits >= self._hits:
+                self.count = each.number = self.count + 1
+        tracks = [self._describe(each, slot) for each in self._candidates if each.number]
+        return sorted(tracks, key=lambda each: each.track)
+
+    def _assign(self, candidates: list[_Candidate], plots: list[Plot]) -> list[Plot]:
+        """Update with the pairing of least total cost, and return the plots that are left."""
+        if not candidates or not plots:
+            return plots
+        costs = np.array([[each.cost(plot) for plot in plots] for each in candidates])
+        taken = set()
+        for row, column in zip(*linear_sum_assignment(costs), strict=True):
+            if costs[row, column] < _MISS_COST:
+                candidates[row].take(plots[column], self._now)
+                taken.add(column)
+        return [plot for column, plot in enumerate(plots) if column not in taken]
+
+    def _is_hidden(self, candidate: _Candidate, plots: list[Plot]) -> bool:
+        """Whether the notch or a stronger echo explains a miss."""
+        state = candidate.filter
+        step = math.sqrt(self.model.agility * self._hop)
+        return abs(state.doppler) < _NOTCH_CELLS + step or any(
+            plot.scnr_db >= candidate.strength_db - _STRENGTH_DB
+            and abs(wrapped(plot.delay - state.delay, self.model.delays)) < _SHADOW_CELLS
+            for plot in plots
+        )
+
+    def _lives(self, candidate: _Candidate, now: float) -> bool:
+        if not candidate.number:
+            missed = round((now - candidate.born) / self._hop) - candidate.hits
+            return missed <= self._maps - self._hits
+        # What was seen only briefly has not earned a long wait.
+        patience = self._coast * (1 if candidate.hidden else _UNEXPLAINED_SHARE)
+        patience = min(patience, 2 * (candidate.seen - candidate.born))
+        return now - candidate.seen <= max(patience, (self._maps - 0.5) * self._hop)
+
+    def _describe(self, candidate: _Candidate, slot: int) -> Track:
+        assert candidate.number is not None
+        layout, state = self._layout, candidate.filter
+        doppler = wrapped(state.doppler, layout.rows) / layout.slots
+        return Track(
+            slot,
+            state.delay,
+            candidate.last.scnr_db,
+            doppler,
+            **layout.axes.convert(state.delay, doppler),
+            track=candidate.number,
+            time_s=self._now if layout.axes.slots_per_second else None,
+            missed_maps=round((self._now - candidate.seen) / self._hop),
+        )
+
+
+def in_words(track: Mapping[str, Any]) -> str:
+    """One line about a track's known figures, in the best units that it has."""
+    when = f"{track['time_s']:7.2f} s" if "time_s" in track else f"slot {track['slot']}"
+    where = f"{track['range_m']:.1f} m" if "range_m" in track else f"delay {track['delay_bin']:.2f}"
+    speed = track.get("velocity_mps", track["doppler_cycles"])
+    unit = "m/s" if "velocity_mps" in track else "cycles per slot"
+    way = "approaching" if speed > 0 else "receding"
+    return (
+        f"{when}  track {track['track']} at {where}, {way} at {abs(speed):.3g} {unit}, "
+        f"SCNR {track['scnr_db']:.0f} dB"
+    )

@@ -1,0 +1,145 @@
+"""What reflects in a world."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .. import checks
+from ..checks import InputError
+from .bodies import Body, Drone, Rigid, Walker
+from .fluctuation import FLUCTUATIONS, SLOW
+from .motion import Motion, Route, Straight, point
+
+KINDS = ("point", "walker", "drone")
+_MAX_DBSM = 100
+_MAX_NAME = 40
+# A corner takes two seconds. A car's echo fades in about one. The rotors are a camera drone's.
+_TURN_S, _COHERENCE_S, _ROTOR_HZ, _BLADE_M = 2.0, 1.0, 90.0, 0.11
+# Echoes are rendered for speeds far under that of light.
+_MAX_SPEED = 1e4
+
+
+@dataclass(frozen=True)
+class Reflector:
+    """Something that stands still at (x, y) or (x, y, z), with a radar cross-section."""
+
+    position_m: Sequence[float]
+    rcs_dbsm: float
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        _check_shared(self)
+        checks.store(self, position_m=point("position_m", self.position_m))
+
+
+@dataclass(frozen=True)
+class Mover:
+    """Something that moves from `position_m`, at a velocity or along waypoints.
+
+    Args:
+        waypoints_m, speed_mps: In place of a velocity. It starts at `position_m`, or without
+            one at the first waypoint, and stops at the last.
+        repeat: Go on from the last waypoint to the start, and round again.
+        turn_s: How long a corner or the stop takes. By default 2 s.
+        kind: "point", "walker" with swinging limbs, or "drone" with four rotors.
+        rotor_hz, blade_m: A drone's turns a second and rotor radius. By default 90 and 0.11.
+        fluctuation: "none", or "swerling1" to "swerling4". 2 and 4 change with every slot.
+        coherence_s: How long cases 1 and 3 take to a new value. By default 1 s.
+    """
+
+    position_m: Sequence[float] | None = None
+    velocity_mps: Sequence[float] | None = None
+    rcs_dbsm: float = 0.0
+    name: str = ""
+    _: KW_ONLY
+    waypoints_m: Sequence[Sequence[float]] | None = None
+    speed_mps: float | None = None
+    repeat: bool = False
+    turn_s: float | None = None
+    kind: str = "point"
+    rotor_hz: float | None = None
+    blade_m: float | None = None
+    fluctuation: str = "none"
+    coherence_s: float | None = None
+
+    def __post_init__(self) -> None:
+        _check_shared(self)
+        checks.store(
+            self,
+            kind=checks.choice("kind", self.kind, KINDS),
+            fluctuation=checks.choice("fluctuation", self.fluctuation, FLUCTUATIONS),
+            repeat=checks.instance("repeat", self.repeat, bool),
+        )
+        for name in ("position_m", "velocity_mps"):
+            if getattr(self, name) is not None:
+                checks.store(self, **{name: point(name, getattr(self, name))})
+        if self.waypoints_m is not None:
+            listed = self.waypoints_m if hasattr(self.waypoints_m, "__len__") else [None]
+            checks.store(self, waypoints_m=tuple(point("each of waypoints_m", p) for p in listed))
+        routed = self.waypoints_m is not None, "waypoints_m"
+        drone = self.kind == "drone", "kind = 'drone'"
+        slow = self.fluctuation in SLOW, f"the fluctuation {' or '.join(SLOW)}"
+        needs = {"speed_mps": routed, "turn_s": routed, "rotor_hz": drone, "blade_m": drone}
+        for name, (allowed, needed) in (needs | {"coherence_s": slow}).items():
+            if getattr(self, name) is not None:
+                checks.store(self, **{name: checks.positive(name, getattr(self, name))})
+                if not allowed:
+                    raise InputError(f"{name} goes with {needed}")
+        checks.real("the speed in m/s", self.speed, 0, _MAX_SPEED)
+        self.motion(np.zeros(1))  # A course that cannot be is refused now.
+
+    @property
+    def speed(self) -> float:
+        """Over the ground, in m/s."""
+        return self.speed_mps or math.hypot(*(self.velocity_mps or [0]))
+
+    @property
+    def coherence(self) -> float | None:
+        """The seconds between a fluctuation's values, or None where that is a slot."""
+        return (self.coherence_s or _COHERENCE_S) if self.fluctuation in SLOW else None
+
+    @property
+    def course(self) -> tuple[object, ...]:
+        """All that says where it goes."""
+        route = self.waypoints_m, self.speed_mps, self.repeat, self.turn_s
+        return self.position_m, self.velocity_mps, *route
+
+    @cached_property
+    def motion(self) -> Motion:
+        """Its centre's path."""
+        if (self.velocity_mps is None) == (self.waypoints_m is None):
+            raise InputError("give either velocity_mps or waypoints_m")
+        if self.velocity_mps is not None:
+            if self.position_m is None:
+                raise InputError("velocity_mps needs position_m")
+            if self.repeat:
+                raise InputError("repeat goes with waypoints_m")
+            return Straight(self.position_m, self.velocity_mps)
+        if self.speed_mps is None:
+            raise InputError("waypoints_m needs speed_mps")
+        points = [*filter(None, [self.position_m]), *(self.waypoints_m or ())]
+        if len(points) < 2:
+            raise InputError("waypoints_m needs two places that differ")
+        return Route(points, self.speed_mps, self.turn_s or _TURN_S, self.repeat)
+
+    @cached_property
+    def body(self) -> Body:
+        """Its parts."""
+        if self.kind == "drone":
+            return Drone(self.rotor_hz or _ROTOR_HZ, self.blade_m or _BLADE_M)
+        return Walker(self.speed) if self.kind == "walker" else Rigid()
+
+
+def _check_shared(thing: Reflector | Mover) -> None:
+    name = checks.instance("name", thing.name, str)
+    # A name goes into tables and pictures, so it is kept to what is safe there.
+    plain = name[:1].isalnum() and all(each.isalnum() or each in " -_.'" for each in name)
+    if name and not (plain and len(name) <= _MAX_NAME):
+        raise InputError(
+            f"name must be up to {_MAX_NAME} letters, digits, spaces and - _ . ' that start with "
+            f"a letter or a digit, not {checks.shown(name)}"
+        )
+    checks.store(thing, rcs_dbsm=checks.real("rcs_dbsm", thing.rcs_dbsm, -_MAX_DBSM, _MAX_DBSM))

@@ -1,0 +1,105 @@
+"""What the block definitions ask while GRC edits a flowgraph. Generated programs never use it.
+
+GRC tells a definition nothing about its flowgraph, but the block being checked is on the stack.
+"""
+
+import inspect
+from pathlib import Path
+from typing import Any
+
+from amfisac import Frame, InputError, Scene, Waveform, World, dsp, load_scene
+from amfisac.files.access import as_path
+from amfisac.files.scene_file import SceneFile
+
+_KINDS = {"waveform": Waveform, "frame": Frame, "layout": Frame, "scene": Scene, "world": World}
+_MOST_LISTED = 5
+
+
+def scene_file(path: str) -> SceneFile:
+    """Read a scene file from the flowgraph's folder, where GRC will run it."""
+    flowgraph = _caller("grc_file_path")
+    folder = Path(flowgraph.grc_file_path).parent if flowgraph else Path()
+    beside = folder / as_path(path)
+    return load_scene(beside if beside.exists() else path)
+
+
+def world_file(path: str) -> World:
+    """The world in such a file."""
+    if not isinstance(world := scene_file(path).scene, World):
+        raise InputError(f"{path} has no [radio] table: give it to a Scene block")
+    return world
+
+
+def check_defaults() -> bool:
+    """Turn the block red where a field has its default, though the flowgraph has its own."""
+    if block := _caller("params", "asserts"):
+        for key, kind in _KINDS.items():
+            field = block.params.get(key)
+            if field and field.hide == "none" and field.get_value() == field.default:
+                others = dict(block.parent_flowgraph.namespace)
+                others.pop(block.name, None)
+                own = _variables(others, kind)
+                if own and field.get_evaluated() not in (None, *own.values()):
+                    block.add_error_message(
+                        f"{field.name} is at its default, but this flowgraph has its own: "
+                        f"type {' or '.join(own)} there."
+                    )
+    return True
+
+
+def contents(scene: Scene) -> str:
+    """A scene in a few lines. The last one is finished by the value of GRC's field."""
+    if isinstance(scene, World):
+        radio = scene.radio
+        lines = [
+            f"{radio.carrier_hz / 1e9:g} GHz, {radio.sample_rate_hz / 1e6:g} MS/s, "
+            f"{dsp.db(1e3 * scene.transmit_power):.0f} dBm",
+            *_few(
+                [
+                    f"{name}: {truth.range_m[0]:.0f} m, {mover.speed:.3g} m/s"
+                    for name, mover, truth in zip(
+                        scene.mover_names, scene.movers, scene.truth(0), strict=True
+                    )
+                ]
+            ),
+            f"{len(scene.reflectors)} reflector{'s' * (len(scene.reflectors) != 1)}",
+        ]
+        return "\n".join([*lines, "Ranges"])
+    lines = []
+    for name, echoes in (("Target", scene.targets), ("Clutter", scene.clutter)):
+        levels = dsp.db([abs(each.gain) ** 2 / (scene.noise_power or 1) for each in echoes])
+        pairs = zip(echoes, levels, strict=True)
+        lines += _few([f"{name} at {echo.delay:g}: {level:.0f} dB" for echo, level in pairs])
+    if scene.impulse_response is not None:
+        lines.append(f"{len(scene.impulse_response)} measured taps")
+    return "\n".join([*lines, "Levels"])
+
+
+def _few(lines: list[str]) -> list[str]:
+    if len(lines) <= _MOST_LISTED:
+        return lines
+    return [*lines[: _MOST_LISTED - 1], f"and {len(lines) - _MOST_LISTED + 1} more"]
+
+
+def _variables(namespace: dict[str, Any], kind: type) -> dict[str, Any]:
+    own = {name: value for name, value in namespace.items() if isinstance(value, kind)}
+    if kind is Frame and not own:
+        return {
+            f"amfisac.Frame({name})": Frame(each)
+            for name, each in _variables(namespace, Waveform).items()
+        }
+    if kind is Waveform and not own:
+        scenes = _variables(namespace, Scene).items()
+        return {f"{name}.waveform": each.waveform for name, each in scenes if each.waveform}
+    return own
+
+
+def _caller(*attributes: str) -> Any:
+    """The nearest object on the stack that has these attributes."""
+    frame = inspect.currentframe()
+    while frame:
+        owner = frame.f_locals.get("self")
+        if all(hasattr(owner, name) for name in attributes):
+            return owner
+        frame = frame.f_back
+    return None

@@ -1,0 +1,70 @@
+import numpy as np
+
+from amfisac import Frame, RadioFlaws, SimulatedRadio, World
+from amfisac.checks import Array
+from amfisac.radio.framing import DEFAULT_BACKOFF_DB
+from amfisac.radio.simulation.radio import DEFAULT_LATENCY
+
+from ._block import SMALL_BATCH, QueueingBlock, between_batches
+
+
+class simulated_radio(QueueingBlock):
+    """Samples to samples through a world, in place of an SDR's sink and source.
+
+    `amfisac.SimulatedRadio` describes the arguments.
+    """
+
+    def __init__(
+        self,
+        world: World,
+        flaws: str | RadioFlaws = "ideal",
+        *,
+        latency: float = DEFAULT_LATENCY,
+        clock_ppm: float = 0.0,
+        carrier_offset_hz: float = 0.0,
+        backoff_db: float = DEFAULT_BACKOFF_DB,
+        tx_gain_db: float = 0.0,
+        rx_gain_db: float = 0.0,
+        frame: Frame | None = None,
+        seed: int | None = None,
+    ) -> None:
+        self._radio = SimulatedRadio(
+            world,
+            flaws,
+            latency=latency,
+            clock_ppm=clock_ppm,
+            carrier_offset_hz=carrier_offset_hz,
+            backoff_db=backoff_db,
+            tx_gain_db=tx_gain_db,
+            rx_gain_db=rx_gain_db,
+            frame=frame,
+            seed=seed,
+        )
+        super().__init__([np.complex64], [np.complex64], 4 * SMALL_BATCH, 2 * SMALL_BATCH)
+        self.warn_once(*self._radio.warnings)
+
+    @property
+    def full_scale_power(self) -> float:
+        """The watts at the receiver's antenna that give samples of unit power."""
+        return self._radio.full_scale_power
+
+    @between_batches
+    def set_world(self, world: World) -> None:
+        """Use another world from the next sample on."""
+        self._radio.set_world(world)
+        self.warn_once(*self._radio.warnings)
+
+    @between_batches
+    def set_tx_gain_db(self, tx_gain_db: float) -> None:
+        """Change the transmitter's gain, which also drives its amplifier."""
+        self._radio.set_tx_gain_db(tx_gain_db)
+
+    @between_batches
+    def set_rx_gain_db(self, rx_gain_db: float) -> None:
+        """Change the gain before the converter."""
+        self._radio.set_rx_gain_db(rx_gain_db)
+
+    def take(self, inputs: list[Array]) -> None:
+        count = self.paced(len(inputs[0]))
+        self.emit(0, self._radio(inputs[0][:count]))
+        self.consume_each(count)

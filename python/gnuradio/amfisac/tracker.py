@@ -1,0 +1,82 @@
+from typing import Any
+
+import pmt
+
+from amfisac import (
+    Frame,
+    InputError,
+    MapLayout,
+    MapSettings,
+    Tracker,
+    TrackerSettings,
+    Waveform,
+    checks,
+)
+from amfisac.sensing.detection import Detection
+
+from . import _messages
+from ._block import Block, message_handler, slot_port
+
+_PORT = pmt.intern("tracks")
+
+
+class tracker(Block):
+    """From the messages of a separate `detector` to "tracks". The receivers have their own.
+
+    A map's tracks come once a detection of a later map shows that it is complete. `MapSettings`
+    and `TrackerSettings` describe the arguments: give it the detector's.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        slots: int = MapSettings.slots,
+        *,
+        sample_rate: float | None = None,
+        carrier: float | None = None,
+        slot_rate: float | None = None,
+        geometry: str = MapSettings.geometry,
+        frame: Frame | None = None,
+        cp: int = MapSettings.cp,
+        acceleration: float = TrackerSettings.acceleration,
+        confirm_hits: int = TrackerSettings.confirm_hits,
+        confirm_maps: int = TrackerSettings.confirm_maps,
+        coast: float = TrackerSettings.coast,
+        limb_speed: float = TrackerSettings.limb_speed,
+    ) -> None:
+        arguments = locals()
+        layout = MapLayout.plan(slot_port(waveform)[1], MapSettings.pick(arguments))
+        super().__init__([], [], 1)
+        self._tracker, self._hop = Tracker(layout, TrackerSettings.pick(arguments)), layout.slots
+        self._waiting: list[Detection] = []
+        self.listen("detections", self._on_detection)
+        self.message_port_register_out(_PORT)
+
+    def closing(self) -> None:
+        self.drain("detections", self._on_detection)
+        if self._waiting:
+            self._finish_map(None)
+
+    @message_handler
+    def _on_detection(self, message: Any) -> None:
+        values = _messages.from_dictionary(message)
+        if "doppler_cycles" not in values:
+            raise InputError("a tracker needs detections in maps, which have a Doppler")
+        figures = (
+            checks.real(key, values[key]) for key in ("delay_bin", "scnr_db", "doppler_cycles")
+        )
+        detection = Detection(checks.integer("slot", values["slot"]), *figures)
+        if self._waiting and detection.slot != self._waiting[0].slot:
+            self._finish_map(detection.slot)
+        self._waiting.append(detection)
+
+    def _finish_map(self, next_slot: int | None) -> None:
+        """Track the waiting map, and coast through the empty ones before the next."""
+        detections, self._waiting = self._waiting, []
+        first = detections[0].slot
+        for slot in range(first, max(next_slot or 0, first + 1), self._hop):
+            tracks, detections = self._tracker(slot, detections), []
+            for track in tracks:
+                self.message_port_pub(_PORT, _messages.to_dictionary(track.known()))
+            if not tracks:
+                break
