@@ -15,7 +15,7 @@ parameters:
   options: [static, learned, known, paths]
   option_labels: [Static, Learned, Known, Paths]
 - id: scene
-  label: Scene or World
+  label: Scene
   dtype: raw
   default: amfisac.demo_scene()
   hide: ${ 'none' if clutter in ('known', 'paths') or isinstance(scene, amfisac.World) else 'part' }

@@ -11,6 +11,7 @@ from amfisac.sensing.aperture import WINDOWS, Aperture
 from amfisac.sensing.dwells import Dwells
 from chains import assert_only, find, known, make_chain
 from gnuradio import amfisac, gr
+from gnuradio.amfisac._snapshot import Snapshot
 from rooms import ROOM, WAVEFORM, WEAK, Path, echoes, gaussian, observe
 from streams import Messages, Sink, feed, source, tag, through, transmitted
 
@@ -164,7 +165,7 @@ def test_the_map_output_is_the_gate_with_its_slots_and_layout():
     row, column = np.unravel_index(np.abs(sink.data[3]).argmax(), block.layout.shape)
     assert (block.layout.dopplers[row], column) == (WEAK.doppler, WEAK.delay)
     assert block.integrator.delay_axis[1][column] == pytest.approx(WEAK.delay * METRES)
-    assert pmt.length(pmt.cdr(shown.raw[0])) == sink.data.shape[1] == 25 * 42
+    assert Snapshot.from_pmt(shown.raw[0]).power.size == sink.data.shape[1] == 25 * 42
 
 
 def test_separate_blocks_span_frames_too():

@@ -38,6 +38,9 @@ class Frame:
         slots = checks.integer("slots", self.slots, 2, MAX_FRAME_SAMPLES // (n + cp))
         checks.store(self, cp=cp, slots=slots)
 
+    def __str__(self) -> str:
+        return f"{self.slots} × ({self.prefix} + {self.waveform.n})"
+
     @property
     def prefix(self) -> int:
         """The cyclic prefix in samples."""

@@ -71,6 +71,9 @@ class Scene:
             taps = checks.vector("impulse_response", self.impulse_response)
             checks.store(self, impulse_response=tuple(taps.tolist()))
 
+    def __str__(self) -> str:
+        return f"{len(self.targets)} sought, {len(self.clutter)} clutter"
+
     @property
     def target(self) -> Echo:
         """The first target."""

@@ -93,6 +93,9 @@ class World(Scene):
         ]
         checks.store(self, targets=tuple(targets), clutter=tuple(clutter))
 
+    def __str__(self) -> str:
+        return f"{self.radio.carrier_hz / 1e9:g} GHz, {len(self.movers)} moving"
+
     @property
     def target(self) -> Echo:
         """The first mover at time 0."""

@@ -199,7 +199,9 @@ class Block(gr.basic_block):
     def warn_once(self, *texts: str | None) -> None:
         """Log these, unless they were logged with other numbers before: a slider sends many."""
         for text in filter(None, texts):
-            if (cause := re.sub(r"\b\d[\d.e+]*(?= (m|s|dB|slots)\b)", "", text)) not in self._warned:
+            if (
+                cause := re.sub(r"\b\d[\d.e+]*(?= (m|s|dB|slots)\b)", "", text)
+            ) not in self._warned:
                 self._warned.add(cause)
                 self.log_warning(text)
 
