@@ -13,6 +13,7 @@ import scipy.ndimage
 
 from amfisac import Axes, Echo, Scene, db, design_dpi, figures
 from amfisac.cli.console import table
+from gnuradio import amfisac
 from rooms import (
     ROOM,
     WAVEFORM,
@@ -28,7 +29,7 @@ from rooms import (
     tone,
     wander,
 )
-from streams import transmitted
+from streams import published, transmitted
 
 MAPS = 60
 TRUCK = Path(9.4, 20, 0.21)
@@ -124,11 +125,12 @@ def detector_cases():
     }
 
 
-def replay(scans, seed=1):
+def replay(scans, seed=1, port="detections"):
     """Each measured scan is the channel of one slot, 45 dB over the added noise."""
     x = transmitted(WAVEFORM, len(scans), seed)
     y = 10 ** (45 / 20) * np.fft.ifft(np.fft.fft(x) * np.fft.fft(scans, WAVEFORM.n))
-    return sense(y + gaussian(x.shape, 100 + seed), x, slots=SCANS_IN_MAP, **SCAN_AXES)
+    receiver = amfisac.sensing_receiver(WAVEFORM, clutter="static", slots=SCANS_IN_MAP, **SCAN_AXES)
+    return published(receiver, port, y + gaussian(x.shape, 100 + seed), x)
 
 
 def change(scans):

@@ -75,12 +75,16 @@ def through(block, *inputs, dtype=np.complex64):
     return sink.data
 
 
-def detections(block, *inputs):
-    """What the block publishes on "detections" for these arrays."""
+def published(block, port, *inputs):
+    """What the block publishes on this port for these arrays."""
     graph = feed(block, *inputs)
-    found = Messages(graph, block, "detections")
+    found = Messages(graph, block, port)
     amfisac.run(graph)
     return found.values
+
+
+def detections(block, *inputs):
+    return published(block, "detections", *inputs)
 
 
 def transmitted(waveform, slots, seed=1, pilot="zadoff-chu"):

@@ -18,13 +18,13 @@ from amfisac.offline.simulation import WorldRun
 from movers import MOVING, SCAN_AXES, SCANS_IN_MAP, nearest_change, replay
 
 STREET = load_scene(examples_folder() / "street.toml").scene
-# Three weak movers that fade, and meet in range. The first two also meet in speed, nearby.
+# Three weak movers that fade, and each meet the others in range.
 CROSSING = replace(
     STREET,
     movers=[
-        Mover((70, 3), (-6, 0), 2, fluctuation="swerling1"),
-        Mover((60, -3), (-4, 0), 0, fluctuation="swerling1"),
-        Mover((20, 5), (5, 0), -6, fluctuation="swerling1"),
+        Mover((70, 3), (-6, 0), -13, fluctuation="swerling1"),
+        Mover((60, -3), (-4, 0), -15, fluctuation="swerling1"),
+        Mover((20, 5), (5, 0), -19, fluctuation="swerling1"),
     ],
 )
 CROSSING_SECONDS, CROSSING_PFA = 8, 2e-4
@@ -32,6 +32,8 @@ CROSSING_SECONDS, CROSSING_PFA = 8, 2e-4
 CUTOFF = 3.0
 # A track belongs to a mover within so many metres and m/s.
 NEAR_M, NEAR_MPS = 2.0, 2.0
+# The scan at which the measured mover has stopped, by its data's description.
+STOPS = 750
 _EPOCH = datetime.datetime(2000, 1, 1)
 
 
@@ -135,9 +137,6 @@ def measured_mover(scans, seed=1):
     covered = max(len(a | b) for a in on_mover.values() for b in on_mover.values())
     outlives = max(each["time_s"] for each in found) - STOPS / SCAN_AXES["slot_rate"]
     return covered * SCANS_IN_MAP / len(MOVING), outlives, len({each["track"] for each in found})
-
-
-STOPS = 750
 
 
 def timed(work):

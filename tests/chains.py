@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from amfisac import ClutterSettings, DetectorSettings, MapSettings, SensingChain
+from amfisac import SensingChain
 from rooms import WAVEFORM, maps_with, sort_out
 
 
 def make_chain(waveform=WAVEFORM, scene=None, **options):
-    options = {"clutter": "static", **options}
-    settings = (kind.pick(options) for kind in (ClutterSettings, MapSettings, DetectorSettings))
-    return SensingChain(waveform, *settings, scene=scene)
+    return SensingChain.from_options(waveform, {"clutter": "static", **options}, scene)
 
 
 def known(results):

@@ -25,6 +25,7 @@ from amfisac import (
     MapSettings,
     Receiver,
     Scene,
+    TrackerSettings,
     Waveform,
     dsp,
     fast,
@@ -54,7 +55,7 @@ from streams import Messages, Sink, detections, feed, source, transmitted
 from test_blocks import wait_for
 from test_recordings import foreign, process, write
 
-SETTINGS = (ClutterSettings, MapSettings, DetectorSettings)
+SETTINGS = (ClutterSettings, MapSettings, DetectorSettings, TrackerSettings)
 FIELDS = {field.name: field for kind in SETTINGS for field in dataclasses.fields(kind)}
 LONG = {"slots": 4096, "max_speed": 30, "sample_rate": 1e6, "carrier": 1e9, "overlap": 0.5}
 
@@ -126,7 +127,9 @@ def test_the_chain_pages_program():
 # Settings.
 
 
-@pytest.mark.parametrize("name", ["sensing_receiver", "amf_receiver", "range_doppler", "detector"])
+@pytest.mark.parametrize(
+    "name", ["sensing_receiver", "amf_receiver", "range_doppler", "detector", "tracker"]
+)
 def test_blocks_and_their_definitions_hold_to_the_settings(name):
     # The released defaults of the separate blocks that are not the chain's.
     own = {"amf_receiver": {"clutter": "known", "derotate": False}, "detector": {"slots": 1}}
@@ -146,7 +149,9 @@ def test_blocks_and_their_definitions_hold_to_the_settings(name):
         assert offered == set(FIELDS[key].metadata["limits"].options)
 
 
-@pytest.mark.parametrize("name", ["radar_receiver", "canceller", "synchroniser", "framer"])
+@pytest.mark.parametrize(
+    "name", ["radar_receiver", "canceller", "synchroniser", "framer", "simulated_radio"]
+)
 def test_the_radio_blocks_and_their_definitions_agree(name):
     arguments = dict(inspect.signature(getattr(amfisac, name).__init__).parameters)
     definition = yaml.safe_load((blocks_folder() / f"amfisac_{name}.block.yml").read_text())

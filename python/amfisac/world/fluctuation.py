@@ -24,7 +24,7 @@ class Fluctuation:
 
     def __call__(self, times: Array) -> Array:
         """The factors at these rising times. They do not depend on what was asked before."""
-        steps = times / self._interval
+        steps = np.maximum(times, 0) / self._interval
         index = np.floor(steps).astype(int)
         rng = np.random.Generator(np.random.Philox(key=self._key, counter=int(index[0])))
         draws = dsp.complex_noise(rng, (index[-1] - index[0] + 2, _DRAWS))[:, :2]

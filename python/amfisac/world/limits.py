@@ -35,29 +35,28 @@ def shortfalls(
     radio, found = world.radio, []
     fastest = slot_rate / 2 * radio.wavelength * radio.range_per_path
 
+    reach, slot = prefix * radio.range_cell, n * radio.range_cell
+
     def beyond(name: str, metres: float, when: str = "") -> None:
         text = (
-            f"{name} lies at {metres:.4g} m{when}, beyond the {prefix * radio.range_cell:.4g} m "
-            f"of the prefix of {prefix} samples: on a radio its echo smears"
+            f"{name} reaches a range of {metres:.4g} m, beyond the {reach:.4g} m of the prefix of "
+            f"{prefix} samples{when}: on a radio its echo smears"
         )
-        if metres > n * radio.range_cell:
-            text += f", and beyond a slot's {n * radio.range_cell:.4g} m its range aliases"
-        cure = "n" if metres > n * radio.range_cell else "prefix_samples"
+        if metres > slot:
+            text += f", and beyond a slot's {slot:.4g} m its range aliases"
+        cure = "n and prefix_samples" if metres > slot else "prefix_samples"
         found.append(f"{text}. Raise {cure}, or lower the sample rate")
 
     standing = world.clutter[len(world.clutter) - len(world.reflectors) :]
-    late = [
-        each for each in zip(world.reflector_names, standing, strict=True) if each[1].delay > prefix
-    ]
-    if late:
-        name, echo = max(late, key=lambda each: each[1].delay)
-        others = f", the farthest of {len(late)}," if len(late) > 1 else ""
-        beyond(name + others, echo.delay * radio.range_cell)
+    delays = np.array([echo.delay for echo in standing])
+    if late := np.count_nonzero(delays > prefix):
+        others = f", the farthest of {late} such," if late > 1 else ""
+        beyond(world.reflector_names[delays.argmax()] + others, delays.max() * radio.range_cell)
     for name, (times, truth) in zip(world.mover_names, watched(world, seconds), strict=True):
         ranges, speed = truth.range_m, np.abs(truth.velocity_mps).max()
-        if ranges.max() > prefix * radio.range_cell:
-            when = times[ranges.argmax()]
-            beyond(name, ranges.max(), f" after {when:.3g} s" if when else "")
+        if ranges.max() > reach:
+            when = times[np.argmax(ranges > reach)]
+            beyond(name, ranges.max(), f" from {when:.3g} s on" if when else "")
         if speed > fastest:
             found.append(
                 f"{name} reaches {speed:.3g} m/s, and {slot_rate:.4g} slots a second tell only "

@@ -73,7 +73,7 @@ class Air:
         return total
 
     def _times(self, samples: Array) -> Array:
-        return np.maximum(samples - self._time_zero, 0) / self._rate
+        return (samples - self._time_zero) / self._rate
 
     def _by_sample(self, path: Array, gain: Array) -> Array:
         assert self._echoes is not None

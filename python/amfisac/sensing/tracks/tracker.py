@@ -25,6 +25,8 @@ _GATE = 16.0
 # map; a pair is worth having up to this cost; and a limb is a poor stand-in for its body.
 _STRENGTH_DB, _MISS_COST, _PART_COST = 5.0, 40.0, 12.0
 _STRENGTH_MEMORY = 0.7
+# The constant factors of a weak target's density in place and strength, against noise's.
+_FAINT_COST = 6.0
 # Slower echoes, in Doppler cells, are weakened by the clutter's notch.
 _NOTCH_CELLS = 2.0
 # An echo is hidden by a stronger one within so many range cells.
@@ -62,7 +64,9 @@ class _Candidate:
         if distance > _GATE:
             return _MISS_COST
         unlike = min(((plot.scnr_db - self.strength_db) / _STRENGTH_DB) ** 2, _GATE)
-        return min(distance + spread + unlike + _PART_COST * plot.is_part, _MISS_COST)
+        # Noise reaches the power s with the probability exp(−s), so a faint plot must lie close.
+        faint = max(_MISS_COST + _FAINT_COST - 2 * 10 ** (plot.scnr_db / 10), 0)
+        return min(distance + spread + unlike + faint + _PART_COST * plot.is_part, _MISS_COST)
 
     def take(self, plot: Plot, now: float) -> None:
         self.filter.update(plot)

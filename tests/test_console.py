@@ -1,0 +1,280 @@
+"""The console, the pilot view and GRC's canvas, in real windows without a display."""
+
+import ast
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from amfisac import MapLayout, MapSettings, Waveform, db, demo_scene, design_dpd, make_pilot
+from amfisac.design.comparison import compare_pilot
+from amfisac.runtime import blocks_folder
+from conftest import ROOT, command
+from gnuradio import amfisac
+from gnuradio.amfisac._console_state import ConsoleState
+from gnuradio.amfisac._snapshot import Snapshot
+from rooms import WEAK, Path, observe, wander
+from streams import Messages, feed
+from test_examples import DRIVER
+
+OFFSCREEN = os.environ | {"QT_QPA_PLATFORM": "offscreen", "GRC_BLOCKS_PATH": str(blocks_folder())}
+# For DRIVER's moves. A failed one must not leave the flowgraph's threads to hold the process.
+UNTIL = """
+import os, pathlib, traceback
+sys.excepthook = lambda *error: (traceback.print_exception(*error), os._exit(1))
+def until(condition):
+    end = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < end
+        app.processEvents()
+        time.sleep(0.01)
+"""
+
+
+@pytest.fixture(scope="module")
+def compiled(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("examples")
+    assert command("examples", folder).returncode == 0
+    names = ["street_live", "sensing_live", "dpi_live", "radio_soapy"]
+    assert command("grcc", *(f"{name}.grc" for name in names), cwd=folder).returncode == 0
+    return folder
+
+
+def drive(folder, name, watched, moves, condition="True"):
+    arguments = [sys.executable, "-c", DRIVER, name, watched, UNTIL + moves, condition]
+    subprocess.run(arguments, cwd=folder, env=OFFSCREEN, check=True)
+
+
+def snapshot(slot, row=3, tracks=()):
+    layout = MapLayout.plan(16, MapSettings(10, slot_rate=100))
+    power = np.ones(layout.shape)
+    power[row, 5] = 99
+    return Snapshot(
+        layout, slot, power, np.zeros(16), np.zeros((0, 3)), np.reshape(tracks, (-1, 5))
+    )
+
+
+def test_the_headline_says_what_is_happening():
+    state = ConsoleState(20)
+    assert state.headline().state == "Waiting for a map"
+    state.add_status({"clutter": "learned", "training": True, "warning": "it moved"})
+    assert (state.headline().state, state.headline().warning) == ("Training", "it moved")
+    state.add_status({"locked": False, "lock_losses": 2, "warning": "no lock"})
+    assert (state.headline().state, state.headline().warning) == ("Searching", "no lock; it moved")
+    state.add_status({"locked": True, "lock_losses": 2, "cancellation_db": 41.2})
+    state.add_status({"clutter": "learned", "training": False})
+    for symbols, energy in ((100, 50.0), (200, 51.0)):
+        state.add_quality(
+            {"symbols": symbols, "error_energy": energy, "packets": 9, "lost_packets": 1}
+        )
+    line = state.headline()
+    assert (line.state, line.is_good, line.warning) == ("Locked", True, "")
+    assert line.details == [
+        "learned clutter",
+        "leakage cancelled by 41 dB",
+        "2 locks lost",
+        "link: EVM -20 dB, 9 packets, 1 lost",
+    ]
+
+
+def test_retrain_is_offered_only_where_it_does_something():
+    for wired, kind, offered in (
+        (True, "static", True),
+        (True, "known", False),
+        (False, "learned", False),
+    ):
+        state = ConsoleState(20)
+        state.retrain_is_wired = wired
+        state.add_status({"clutter": kind})
+        assert state.can_retrain == offered
+
+
+def test_the_waterfall_keeps_true_time_and_trails_are_of_present_tracks():
+    state = ConsoleState(4)
+    for slot in [*range(0, 400, 10), *range(500, 600, 10)]:
+        tracks = [(slot, 0.1, 20, 2, 0), *[(9, 0.2, 20, 1, 0)] * (slot < 590)]
+        state.add_map(snapshot(slot, 3 if slot < 500 else 7, tracks))
+    moments = state.latest[1]
+    image, span = state.waterfall(moments)
+    assert span == 4 and [image[:, k].argmax() for k in (100, 390)] == [3, 7]
+    assert not image[:, 240].any()
+    assert {k: trail[0, 0] for k, trail in state.trails(moments).items()} == {2: 500}
+    state.add_map(snapshot(0))
+    assert len(state.latest[1]) == 1
+
+
+@pytest.mark.parametrize("clutter", ["static", "learned"])
+def test_the_unfiltered_profile_has_the_clutters_levels_beside_a_gap_at_dc(clutter):
+    waveform = Waveform(128, guard_carriers=8, dc_carriers=1)
+    paths = [Path(0, 40), Path(30, 0), WEAK]
+    y, x = observe(paths, 6, waveform, disturb=lambda y: y * wander(len(y), 0.01, 0.3))
+    graph = feed(receiver := amfisac.sensing_receiver(waveform, clutter=clutter), y, x)
+    maps = Messages(graph, receiver, "maps")
+    amfisac.run(graph)
+    standing = db(Snapshot.from_pmt(maps.raw[0]).standing)
+    gain = db(64 * 128 * np.mean(np.abs(x) ** 2))
+    assert standing[[0, 30]] == pytest.approx([40 + gain, gain], abs=0.7)
+    assert standing[70:110].max() < gain - 25
+
+
+def test_the_pilots_figures_are_the_designs_and_lie_under_the_bound():
+    waveform, scene = Waveform(), demo_scene()
+    symbols = waveform.random_symbols(64, 1)
+    design = design_dpd(waveform.modulate(symbols), scene, 0.1)
+    figures = compare_pilot(waveform, scene, symbols, design.pilot).figures
+    assert figures["This pilot"] == pytest.approx((design.scnr.mean(), (1 + 0.1**0.5) ** 2), 1e-3)
+    assert figures["Bound"][0] == pytest.approx(design.bound.mean())
+    fixed = compare_pilot(waveform, scene, symbols, np.tile(make_pilot(waveform, "ones"), (64, 1)))
+    assert fixed.figures["This pilot"] == pytest.approx(figures["All-one"])
+    assert fixed.figures["Bound"] == pytest.approx((0.25 * 128 * 1.1, 1.1), rel=0.02)
+
+
+def test_the_street_shows_three_tracks_and_follows_its_file(compiled):
+    moves = """
+widget, path = top.view.widget, pathlib.Path("street.toml")
+speeds = lambda: [float(widget.table.item(k, 1).text()) for k in range(widget.table.rowCount())]
+until(lambda: len(speeds()) == 3 and widget.state_label.text() == "Sensing")
+assert widget.table.verticalHeaderItem(2).text() == "Track 3" and widget.button.isVisible()
+assert 99 < widget.plot.viewRange()[0][1] < 104
+added = "[[mover]]\\nposition_m = [20, 0]\\nvelocity_mps = [8, 0]\\nrcs_dbsm = 0"
+path.write_text(path.read_text() + added)
+until(lambda: len(speeds()) == 4 and abs(speeds()[3] + 8) < 0.1)
+"""
+    drive(compiled, "street_live", "", moves)
+    assert ",4," in (compiled / "street_tracks.csv").read_text()
+
+
+def test_the_button_retrains_and_the_line_tells_of_the_link(compiled):
+    moves = """
+widget = top.view.widget
+until(lambda: widget.state_label.text() == "Sensing")
+until(lambda: "link: EVM -3" in widget.details_label.text())
+model = top.sensing.receiver.model
+widget.button.click()
+until(lambda: top.sensing.receiver.model is not model)
+"""
+    drive(compiled, "sensing_live", "", moves)
+
+
+def test_editing_the_scene_and_designing_again_changes_the_running_window(compiled):
+    moves = """
+from amfisac.cli import main
+view, path = top.pilot_view, pathlib.Path("scene.toml")
+tones = lambda: list(np.argsort(view.comparison.spectra["This pilot"])[-2:])
+scnr = lambda: float(view.widget.table.item(0, 0).text())
+until(lambda: view.widget.table.rowCount() == 4)
+before = tones(), scnr()
+path.write_text(path.read_text().replace("= 40", "= 55").replace("= -6", "= -1"))
+assert main(["design", "scene.toml", "-o", "pilot.json"]) == 0
+until(lambda: tones() != before[0] and abs(scnr() - before[1] - 5) < 0.2)
+"""
+    drive(compiled, "dpi_live", "power", moves, "np.argmax(probe.level()) == 55")
+
+
+def test_the_plain_view_shows_a_receivers_gate():
+    script = """
+from PyQt5 import Qt
+app = Qt.QApplication([])
+from gnuradio import amfisac
+from rooms import ROOM, WAVEFORM, WEAK, observe
+from streams import feed
+receiver = amfisac.sensing_receiver(WAVEFORM, clutter="static", sample_rate=1e6, max_range=9000)
+graph = feed(receiver, *observe([*ROOM, WEAK], 200))
+view = amfisac.range_doppler_view(WAVEFORM, map_input=False)
+for port in ("maps", "detections"):
+    graph.msg_connect(receiver, port, view, port)
+amfisac.run(graph)
+view.widget.refresh()
+assert 9000 < view.widget.plot.viewRange()[0][1] < 9300 and view.widget.table.rowCount()
+"""
+    subprocess.run(
+        [sys.executable, "-c", script], cwd=ROOT / "benchmarks", env=OFFSCREEN, check=True
+    )
+
+
+@pytest.mark.parametrize("scene", [[], [ROOT / "examples/scene.toml"]], ids=["street", "samples"])
+def test_live_opens_closes_and_saves_its_window(tmp_path, scene):
+    flags = "--seconds", 1, "--screenshot", tmp_path / "window.png"
+    result = command("live", *scene, *flags, env=OFFSCREEN)
+    assert result.returncode == 0 and "Traceback" not in result.stderr
+    assert ("cyclist" in result.stdout) == (not scene)
+    assert (tmp_path / "window.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_live_without_a_display_says_so():
+    hidden = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    result = command("live", env={k: v for k, v in os.environ.items() if k not in hidden})
+    assert result.returncode == 1 and "needs a display" in result.stderr
+
+
+def test_grc_reads_files_beside_the_flowgraph_shows_contents_and_turns_defaults_red(compiled):
+    script = """
+import sys
+from gnuradio import gr
+from gnuradio.grc.core.platform import Platform
+platform = Platform(name="", version=gr.version(), version_parts=("3", "10", "0"), prefs=gr.prefs())
+platform.build_library()
+
+def errors(name, key, **values):
+    graph = platform.make_flow_graph(f"{sys.argv[1]}/{name}.grc")
+    block = graph.new_block("amfisac_" + key)
+    for field, value in {"id": "dragged", **values}.items():
+        block.params[field].set_value(value)
+    graph.rewrite()
+    block.validate()
+    found = [text for _, text in block.iter_error_messages() if "not connected" not in text]
+    return " ".join(found), block
+
+text = errors("dpi_live", "amf_receiver")[0]
+assert "Scene is at its default" in text and "type scene there" in text, text
+assert "Waveform is" not in text, "the file's waveform equals the default"
+assert "type waveform there" in errors("sensing_live", "amf_receiver", scene="world")[0]
+assert "type world.waveform there" in errors("street_live", "modulator")[0]
+assert "type frame there" in errors("radio_simulated", "framer")[0]
+assert "type world there" in errors("radio_simulated", "simulated_radio")[0]
+assert not errors("sensing_live", "sensing_receiver", waveform="waveform")[0]
+assert not errors("sensing_live", "modulator", waveform="amfisac.Waveform(128)")[0]
+text, block = errors("street_live", "modulator", waveform="world.waveform")
+assert not text and block.sinks[0].vlen == 64
+block = errors("dpi_live", "waveform", source="file", path="street.toml")[1]
+assert block.parent.namespace["dragged"].n == 64
+assert "Clutter at 12.6: 29 dB" in block.parent.get_block("scene").params["contents"].name
+block = errors("dpi_live", "world", source="file", path="street.toml")[1]
+assert "car: 80 m" in block.params["contents"].name
+assert "no [radio] table" in errors("dpi_live", "world", source="file", path="scene.toml")[0]
+assert "No such file" in errors("dpi_live", "scene", source="file", path="gone.toml")[0]
+"""
+    subprocess.run([sys.executable, "-c", script, compiled], cwd="/", env=OFFSCREEN, check=True)
+
+
+@pytest.mark.parametrize(
+    ("driver", "antennas", "removes_dc"),
+    [
+        ("lime", ("BAND2", "LNAH"), True),
+        ("plutosdr", ("A", "A_BALANCED"), False),
+        ("bladerf", ("TX", "RX"), False),
+        ("uhd", ("TX/RX", "RX2"), True),
+        ("hackrf", ("TX/RX", "TX/RX"), False),
+        ("rtlsdr", (None, "RX"), False),
+    ],
+)
+def test_the_soapy_flowgraph_asks_of_each_driver_only_what_it_has(
+    compiled, driver, antennas, removes_dc
+):
+    """The generated calls' arguments are worked out. No radio block is made."""
+    tree = ast.parse((compiled / "radio_soapy.py").read_text())
+    made = next(each for each in ast.walk(tree) if getattr(each, "name", "") == "__init__")
+    for end, block, antenna in zip(("tx", "rx"), ("radio_out", "radio_in"), antennas, strict=True):
+        names = {f"{end}_driver": driver, f"{end}_antenna": "", "samp_rate": 1e6}
+        names |= {"carrier": 1e9, f"{end}_gain": 0}
+        asked = {
+            call.func.attr: eval(ast.unparse(call.args[-1]), names)
+            for call in ast.walk(made)
+            if isinstance(call, ast.Call) and ast.unparse(call.func).startswith(f"self.{block}.set")
+        }
+        assert antenna in (None, asked["set_antenna"])
+        assert asked["set_iq_balance"] == (driver == "lime")
+        assert asked["set_bandwidth"] >= 1e6 or driver == "lime"
+    assert asked["set_dc_offset_mode"] == removes_dc and not asked["set_gain_mode"]
