@@ -74,15 +74,15 @@ def without(maps, gap):
 
 @given(st.lists(st.tuples(st.floats(0.01, 1), st.floats(-3, 3), st.floats(5, 40)), max_size=8))
 def test_the_filter_is_the_textbooks_in_matrices(steps):
-    model, first = MotionModel(-0.7, 3.0, 0.2, 0.1, 1000, 1000), Plot(20, 4, 15)
+    model, first = MotionModel(-0.7, 3.0, 0.2, 1000, 1000), Plot(20, 4, 15)
     ours, state = KalmanFilter(model, first), np.array([20.0, 4])
-    covariance = np.diag([first.variance, first.variance + 0.1])
+    covariance = np.diag([first.variance, first.variance])
     for dt, error, scnr_db in steps:
         move, step = np.array([[1, -0.7 * dt], [0, 1]]), -0.7 * dt
         noise = 3 * dt * np.array([[step**2 / 3, step / 2], [step / 2, 1]]) + np.diag([0.2 * dt, 0])
         state, covariance = move @ state, move @ covariance @ move.T + noise
         plot, innovation = Plot(state[0] + error, state[1] - 1, scnr_db), np.array([error, -1])
-        spread = covariance + np.diag([plot.variance, plot.variance + 0.1])
+        spread = covariance + np.diag([plot.variance, plot.variance])
         ours.predict(dt)
         distance = innovation @ np.linalg.solve(spread, innovation), np.linalg.slogdet(spread)[1]
         assert ours.distance(plot) == pytest.approx(distance)
@@ -123,6 +123,8 @@ def test_a_track_coasts_a_second_or_three_in_the_notch_but_not_long_if_it_is_you
     assert lifetime(straight(100, 0.3, 40), coast=3.15) == 31
     assert lifetime(straight(100, 0.3, 5)) in (7, 8)
     assert lifetime(straight(100, 5, 40), coast=0) == 3
+    # Lost beside a stronger echo, it is still waited for once that has gone.
+    assert lifetime([*straight(100, 5, 40), [(80, -9, 50)]], coast=3.15) == 30
 
 
 def test_a_turn_through_the_notch_keeps_the_number_and_a_later_target_gets_the_next():
@@ -135,6 +137,7 @@ def test_a_turn_through_the_notch_keeps_the_number_and_a_later_target_gets_the_n
 def test_a_track_waits_behind_a_stronger_echo():
     weak, strong = without(straight(90, 5, 60, 20), range(25, 45)), straight(94, 6, 60, 45)
     assert numbers(track(together(weak, strong)))[-1] == [1, 2]
+    assert numbers(track(together(weak, straight(94, 6, 60, 12))))[-1] == [2, 3]
     assert numbers(track(together(weak, straight(30, 2, 60, 45))))[-1] == [1, 3]
 
 
@@ -155,9 +158,30 @@ def test_a_faint_detection_must_lie_closer_than_a_clear_one():
 
 
 def test_strength_tells_two_targets_apart_where_their_places_would_swap_them():
-    maps = together(straight(50, 5, 8, 40), straight(51.5, 5.6, 8, 20))
-    last = track([*maps, [(46.5, 5.6, 40), (46.5, 5.0, 20)]], limb_speed=0)[-1]
-    assert [each.scnr_db for each in last] == [40, 20]
+    # The first has grown to its strength, from under the second's.
+    growing = [[(50 - 0.5 * k, 5, min(15 + 5 * k, 40))] for k in range(12)]
+    maps = together(growing, straight(51.2, 6, 12, 20))
+    last = track([*maps, [(44, 6, 40), (44, 5, 20)]], limb_speed=0)[-1]
+    assert [each.scnr_db for each in last] == [20, 40]
+
+
+def test_a_sudden_fade_does_not_lose_a_track():
+    assert track([*straight(50, 5, 10, 55), [(45, 5, 15)]])[-1][0].missed_maps == 0
+
+
+def test_a_sure_track_wins_a_detection_from_one_that_has_long_been_coasting():
+    lost, sure = without(straight(50, 5, 30), range(20, 30)), straight(56, 7, 30)
+    last = track([*together(lost, sure), [(35, 6.1)]])[-1]
+    assert [each.missed_maps for each in last] == [11, 0]
+
+
+def test_a_range_that_disagrees_with_its_doppler_is_still_followed():
+    assert numbers(track([[(50, 0.8)]] * 200))[2:] == [[1]] * 198
+
+
+def test_a_range_that_aliases_keeps_its_track():
+    maps = [[((126 + 0.2 * k + 0.5) % 128 - 0.5, -2)] for k in range(20)]
+    assert numbers(found := track(maps))[2:] == [[1]] * 18 and not found[-1][0].missed_maps
 
 
 def test_a_confirmed_track_chooses_before_a_tentative_one():
@@ -172,12 +196,22 @@ def test_a_confirmed_track_chooses_before_a_tentative_one():
         ([(50, 2.7, 28), (50.3, 0.2, 27)], 1),
         ([(50, 1.65, 39)], 1),
         ([(50, 12, 20), (50, -9, 20), (50, 20, 20)], 1),
+        ([(50.9, 2.7, 34), (51.8, 2.7, 28)], 2),
         ([(50, 2.7, 38)], 2),
         ([(52, 2.7, 28)], 2),
         ([(50, -1.4, 28)], 2),
         ([(50, 12, 20), (50, -9, 20)], 3),
     ],
-    ids=["limbs", "split", "rotor", "as strong", "farther", "the other way", "too few for a rotor"],
+    ids=[
+        "limbs",
+        "split",
+        "rotor",
+        "beside a limb",
+        "as strong",
+        "farther",
+        "the other way",
+        "too few for a rotor",
+    ],
 )
 def test_parts_start_no_track_and_other_targets_do(others, count):
     maps = together(straight(50, 1.4, 3, 40), *(straight(m, v, 3, db) for m, v, db in others))

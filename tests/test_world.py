@@ -270,7 +270,7 @@ def test_the_stored_world_opens_whole():
         ("[25, -6]", "[0, 0]", "wall lies at an antenna"),
         ("[25, -6]", "25", r"reflector\]\] number 1: position_m must be \[x, y\]"),
         ("[25, -6]", "(25, -6)", "square brackets"),
-        ('"wall"', '"=1+1"', "name must be up to 40 letters"),
+        ('"wall"', '"=1+1"', "does not start with ="),
         ("velocity_mps = [-11, 0]", "speed_mps = 11", "speed_mps goes with waypoints_m"),
         ("velocity_mps = [-11, 0]", "", "either velocity_mps or waypoints_m"),
         ("position_m = [70, 12]", "", "velocity_mps needs position_m"),
@@ -289,6 +289,14 @@ def test_a_mistake_in_a_world_is_named(tmp_path, old, new, words):
     (path := tmp_path / "world.toml").write_text(FIXTURE.read_text().replace(old, new))
     with pytest.raises(InputError, match=words):
         load_scene(path)
+
+
+def test_a_name_stays_text_in_the_truth_and_the_picture(tmp_path):
+    name = 'Zoe\u0308, "$x^$" (red)'
+    text = FIXTURE.read_text().replace('"survey drone"', f"'{name}'")
+    (path := tmp_path / "world.toml").write_text(text, encoding="utf-8")
+    assert main(["simulate", str(path), "--seconds", "0.1", "--out", str(tmp_path)]) == 0
+    assert rows(tmp_path / "truth.csv")[1]["name"] == 'Zoë, "$x^$" (red)'
 
 
 def test_a_watched_file_is_followed_past_a_bad_save(tmp_path, caplog):

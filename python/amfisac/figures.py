@@ -25,13 +25,17 @@ FILTER_STYLES: dict[str, dict[str, Any]] = {
 }
 
 
+def _plain(text: str) -> str:
+    """A user's text must not be read as mathtext."""
+    return text.replace("$", r"\$")
+
+
 def new_figure(
     title: str, panels: int = 1, size: tuple[float, float] = (9, 4.6)
 ) -> tuple[Figure, Any]:
     """A figure with gridded panels side by side. It needs no display."""
     figure = Figure(figsize=size, dpi=110, constrained_layout=True)
-    # A title may hold a user's file name, which must not be read as mathtext.
-    figure.suptitle(title.replace("$", r"\$"))
+    figure.suptitle(_plain(title))
     plots = figure.subplots(1, panels, squeeze=False)[0]
     for plot in plots:
         plot.grid(alpha=0.3)
@@ -103,7 +107,9 @@ def tracks_figure(
             plot.plot(times, values, color="0.82", linewidth=7, label="_" * index + "Truth")
             if index < _MOST_NAMED:
                 place, beside = (seconds, values[-1]), {"textcoords": "offset points"}
-                plot.annotate(world.mover_names[index], place, (6, 0), va="center", **beside)
+                plot.annotate(
+                    _plain(world.mover_names[index]), place, (6, 0), va="center", **beside
+                )
         for number, own in groups.items():
             when = [layout.middle(each.slot) / world.slot_rate for each in own]
             values = [getattr(each, key) for each in own]

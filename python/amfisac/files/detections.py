@@ -47,4 +47,5 @@ def truth_rows(world: World, slots: Array, times: Array) -> Iterator[str]:
             snr_db = dsp.db(unit_snr * each.gain[index] ** 2)
             figures = each.range_m[index], each.velocity_mps[index], snr_db, *each.position_m[index]
             numbers = ",".join(f"{figure + 0:.7g}" for figure in figures)
-            yield f"{slot},{time:.12g},{number},{name},{numbers}\n"
+            quoted = name.replace('"', '""')
+            yield f'{slot},{time:.12g},{number},"{quoted}",{numbers}\n'

@@ -1,6 +1,7 @@
 """What reflects in a world."""
 
 import math
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
@@ -134,12 +135,12 @@ class Mover:
 
 
 def _check_shared(thing: Reflector | Mover) -> None:
-    name = checks.instance("name", thing.name, str)
-    # A name goes into tables and pictures, so it is kept to what is safe there.
-    plain = name[:1].isalnum() and all(each.isalnum() or each in " -_.'" for each in name)
-    if name and not (plain and len(name) <= _MAX_NAME):
+    name = unicodedata.normalize("NFC", checks.instance("name", thing.name, str)).strip()
+    # A spreadsheet would take those first signs for a formula's.
+    if len(name) > _MAX_NAME or not name.isprintable() or name.startswith(tuple("=+-@")):
         raise InputError(
-            f"name must be up to {_MAX_NAME} letters, digits, spaces and - _ . ' that start with "
-            f"a letter or a digit, not {checks.shown(name)}"
+            f"name must be one line of up to {_MAX_NAME} letters that does not start with = + - "
+            f"or @, not {checks.shown(name)}"
         )
+    checks.store(thing, name=name)
     checks.store(thing, rcs_dbsm=checks.real("rcs_dbsm", thing.rcs_dbsm, -_MAX_DBSM, _MAX_DBSM))

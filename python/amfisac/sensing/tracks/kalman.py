@@ -19,14 +19,12 @@ class MotionModel:
         coupling: Range cells a second for one cell of Doppler. It is negative, or 0 if unknown.
         agility: The variance that Doppler gains in a second.
         wander: The variance that range gains in a second, besides what Doppler explains.
-        smear: The variance of a Doppler measurement that acceleration within a map adds.
         delays, dopplers: The cells after which each axis repeats.
     """
 
     coupling: float
     agility: float
     wander: float
-    smear: float
     delays: int
     dopplers: int
 
@@ -59,7 +57,7 @@ class KalmanFilter:
 
     def __init__(self, model: MotionModel, plot: Plot) -> None:
         self._model, self.delay, self.doppler = model, plot.delay, plot.doppler
-        self.rr, self.rv, self.vv = plot.variance, 0.0, plot.variance + model.smear
+        self.rr, self.rv, self.vv = plot.variance, 0.0, plot.variance
 
     def predict(self, seconds: float) -> None:
         """Move on in time."""
@@ -89,7 +87,7 @@ class KalmanFilter:
 
     def _innovation(self, plot: Plot) -> tuple[float, float, float, float, float]:
         model = self._model
-        rr, vv = self.rr + plot.variance, self.vv + plot.variance + model.smear
+        rr, vv = self.rr + plot.variance, self.vv + plot.variance
         far = wrapped(plot.delay - self.delay, model.delays)
         fast = wrapped(plot.doppler - self.doppler, model.dopplers)
         return far, fast, rr, vv, rr * vv - self.rv * self.rv

@@ -90,12 +90,10 @@ class Tracker:
         cell = axes.convert(1, 1 / layout.slots)
         cell_mps = cell.get("velocity_mps", _NOMINAL_CELL_MPS)
         coupling = -cell_mps / cell["range_m"] if {"range_m", "velocity_mps"} <= set(cell) else 0
-        acceleration = settings.acceleration / cell_mps
         self.model = MotionModel(
             coupling,
-            agility=acceleration**2,
+            agility=(settings.acceleration / cell_mps) ** 2,
             wander=(_WANDER_CELLS if coupling else _UNCOUPLED_WANDER_CELLS) ** 2 / seconds,
-            smear=(acceleration * seconds) ** 2 / 12,
             delays=layout.n,
             dopplers=layout.rows,
         )
