@@ -110,7 +110,7 @@ documentation: |-
 
   Acceleration is by how much a target's speed may change in a second. A track is confirmed by so
   many detections within so many maps. It coasts for Coast seconds in the zero-Doppler notch or
-  beside a stronger echo, and otherwise for a third of that. A weaker echo at another's range and
+  beside a stronger target, and otherwise for a third of that. A weaker echo at another's range and
   within Limb Speed of it starts no track.
 
   A map's tracks come once a detection of a later map shows that the map is complete.

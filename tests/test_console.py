@@ -58,7 +58,9 @@ def snapshot(slot, row=3, tracks=()):
 
 def test_the_headline_says_what_is_happening():
     state = ConsoleState(20)
-    assert state.headline().state == "Waiting for a map"
+    state.notice = "a bad save"
+    assert (state.headline().state, state.headline().warning) == ("Waiting for a map", "a bad save")
+    state.notice = ""
     state.add_status({"clutter": "learned", "training": True, "warning": "it moved"})
     assert (state.headline().state, state.headline().warning) == ("Training", "it moved")
     state.add_status({"locked": False, "lock_losses": 2, "warning": "no lock"})
@@ -228,15 +230,24 @@ def errors(name, key, **values):
     return " ".join(found), block
 
 text = errors("dpi_live", "amf_receiver")[0]
-assert "Scene is at its default" in text and "type scene there" in text, text
+assert "Scene is at its default" in text and "give it scene." in text, text
 assert "Waveform is" not in text, "the file's waveform equals the default"
-assert "type waveform there" in errors("sensing_live", "amf_receiver", scene="world")[0]
-assert "type world.waveform there" in errors("street_live", "modulator")[0]
-assert "type frame there" in errors("radio_simulated", "framer")[0]
-assert "type world there" in errors("radio_simulated", "simulated_radio")[0]
+assert "give it waveform." in errors("sensing_live", "amf_receiver", scene="world")[0]
+assert "give it world.waveform." in errors("street_live", "modulator")[0]
+assert "give it frame." in errors("radio_simulated", "framer")[0]
+assert "give it world." in errors("radio_simulated", "simulated_radio")[0]
 assert not errors("sensing_live", "sensing_receiver", waveform="waveform")[0]
 assert not errors("sensing_live", "modulator", waveform="amfisac.Waveform(128)")[0]
-text, block = errors("street_live", "modulator", waveform="world.waveform")
+text = errors("radio_simulated", "radar_receiver", frame="frame")[0]
+assert "give it world.radio.carrier_hz." in text and "Geometry" not in text
+assert "give it world.radio.geometry." in errors("bistatic_tx", "radar_receiver")[0]
+assert "give it world.pilot_power." in errors("street_live", "modulator")[0]
+rates = {"waveform": "world.waveform", "sample_rate": "75e6"}
+assert "give it world.radio.slot_rate_hz." in errors("street_live", "sensing_receiver", **rates)[0]
+assert not errors("street_live", "sensing_receiver", scene="world", **rates)[0]
+assert not errors("street_live", "world", waveform="world.waveform")[0]
+power = {"pilot_power": "world.pilot_power"}
+text, block = errors("street_live", "modulator", waveform="world.waveform", **power)
 assert not text and block.sinks[0].vlen == 64
 block = errors("dpi_live", "waveform", source="file", path="street.toml")[1]
 assert block.parent.namespace["dragged"].n == 64

@@ -77,9 +77,14 @@ def test_the_filter_is_the_textbooks_in_matrices(steps):
     model, first = MotionModel(-0.7, 3.0, 0.2, 1000, 1000), Plot(20, 4, 15)
     ours, state = KalmanFilter(model, first), np.array([20.0, 4])
     covariance = np.diag([first.variance, first.variance])
+    fastest = 0
     for dt, error, scnr_db in steps:
+        fastest = max(fastest, abs(state[1]))
         move, step = np.array([[1, -0.7 * dt], [0, 1]]), -0.7 * dt
-        noise = 3 * dt * np.array([[step**2 / 3, step / 2], [step / 2, 1]]) + np.diag([0.2 * dt, 0])
+        bend = step * (fastest**2 - state[1] ** 2) / max(state[0], 1)
+        noise = (3 * dt + bend**2) * np.array([[step**2 / 3, step / 2], [step / 2, 1]]) + np.diag(
+            [0.2 * dt, 0]
+        )
         state, covariance = move @ state, move @ covariance @ move.T + noise
         plot, innovation = Plot(state[0] + error, state[1] - 1, scnr_db), np.array([error, -1])
         spread = covariance + np.diag([plot.variance, plot.variance])
@@ -109,6 +114,7 @@ def test_maps_that_overlap_count_less():
 def test_a_fast_target_is_followed_by_its_doppler_and_coasts_on_its_line():
     found = track(without(straight(120, 24, 40), range(20, 28)))
     assert numbers(found)[2:] == [[1]] * 38
+    assert found[27][0].scnr_db == 0
     assert (found[27][0].range_m, found[27][0].missed_maps) == (pytest.approx(55.2, abs=0.1), 8)
     assert found[27][0].time_s == pytest.approx(2.75, abs=1e-3)
 
@@ -123,8 +129,24 @@ def test_a_track_coasts_a_second_or_three_in_the_notch_but_not_long_if_it_is_you
     assert lifetime(straight(100, 0.3, 40), coast=3.15) == 31
     assert lifetime(straight(100, 0.3, 5)) in (7, 8)
     assert lifetime(straight(100, 5, 40), coast=0) == 3
-    # Lost beside a stronger echo, it is still waited for once that has gone.
-    assert lifetime([*straight(100, 5, 40), [(80, -9, 50)]], coast=3.15) == 30
+    # Lost beside a stronger target, it has its second from when that has left.
+    passing = [[], [], *straight(64.8, -4, 39, 50)]
+    assert lifetime(together([*straight(100, 5, 40), []], passing), coast=3.15) == 10
+
+
+def test_a_track_is_not_kept_by_its_own_echo_nor_behind_the_radio():
+    jumped = straight(100, 5, 40) + straight(80, 12, 20, 45)
+    assert sum(1 in each for each in numbers(track(jumped, coast=3.15))[40:]) == 10
+    assert lifetime(straight(21.2, 5, 40)) == 4
+
+
+def test_a_car_that_sets_off_and_passes_close_by_keeps_its_track():
+    speeds = np.minimum(0.3 * np.arange(90), 14)
+    along = 0.1 * speeds.cumsum() - 60
+    found = track(
+        [[(np.hypot(x, 6), -v * x / np.hypot(x, 6))] for x, v in zip(along, speeds, strict=True)]
+    )
+    assert numbers(found)[2:] == [[1]] * 88
 
 
 def test_a_turn_through_the_notch_keeps_the_number_and_a_later_target_gets_the_next():
@@ -134,11 +156,20 @@ def test_a_turn_through_the_notch_keeps_the_number_and_a_later_target_gets_the_n
     assert found[2:100] == [[1]] * 98 and found[-1] == [2]
 
 
-def test_a_track_waits_behind_a_stronger_echo():
-    weak, strong = without(straight(90, 5, 60, 20), range(25, 45)), straight(94, 6, 60, 45)
-    assert numbers(track(together(weak, strong)))[-1] == [1, 2]
-    assert numbers(track(together(weak, straight(94, 6, 60, 12))))[-1] == [2, 3]
-    assert numbers(track(together(weak, straight(30, 2, 60, 45))))[-1] == [1, 3]
+@pytest.mark.parametrize(
+    ("other", "waits"),
+    [
+        ((94, 6, 60, 21), True),
+        ((105, 9, 60, 45), True),
+        ((105, 9, 60, 25), False),
+        ((94, 6, 60, 13), False),
+        ((30, 2, 60, 45), False),
+    ],
+    ids=["near its speed", "far stronger", "neither", "weaker", "elsewhere"],
+)
+def test_a_track_waits_behind_a_target_that_hides_it(other, waits):
+    hidden = without(straight(90, 5, 60, 20), range(30, 48))
+    assert max(numbers(track(together(hidden, straight(*other))))[-1]) == (2 if waits else 3)
 
 
 def test_the_pairing_is_the_best_overall_where_the_nearest_first_would_lose_one():
@@ -153,7 +184,7 @@ def test_a_detection_outside_the_gate_is_not_taken():
 
 
 def test_a_faint_detection_must_lie_closer_than_a_clear_one():
-    for scnr_db, missed in ((8.5, 1), (13, 0)):
+    for scnr_db, missed in ((9.5, 1), (13, 0)):
         assert track([*straight(50, 5, 10, 12), [(45, 7, scnr_db)]])[-1][0].missed_maps == missed
 
 
@@ -195,31 +226,36 @@ def test_a_confirmed_track_chooses_before_a_tentative_one():
     [
         ([(50, 2.7, 28), (50.3, 0.2, 27)], 1),
         ([(50, 1.65, 39)], 1),
-        ([(50, 12, 20), (50, -9, 20), (50, 20, 20)], 1),
         ([(50.9, 2.7, 34), (51.8, 2.7, 28)], 2),
         ([(50, 2.7, 38)], 2),
         ([(52, 2.7, 28)], 2),
         ([(50, -1.4, 28)], 2),
-        ([(50, 12, 20), (50, -9, 20)], 3),
     ],
-    ids=[
-        "limbs",
-        "split",
-        "rotor",
-        "beside a limb",
-        "as strong",
-        "farther",
-        "the other way",
-        "too few for a rotor",
-    ],
+    ids=["limbs", "split", "beside a limb", "as strong", "farther", "the other way"],
 )
 def test_parts_start_no_track_and_other_targets_do(others, count):
     maps = together(straight(50, 1.4, 3, 40), *(straight(m, v, 3, db) for m, v, db in others))
     assert len(track(maps, acceleration=0.3)[-1]) == count
 
 
+@pytest.mark.parametrize(
+    ("cell", "others", "count"),
+    [
+        (150, [(12, 20), (-9.2, 20), (20, 20)], 1),
+        (150, [(12, 20), (-9, 20), (20, 20)], 4),
+        (150, [(12, 30), (-9.2, 30), (20, 20)], 4),
+        (5, [(12, 20)], 1),
+    ],
+    ids=["mirrored", "not mirrored", "too strong", "would soon part"],
+)
+def test_a_rotors_lines_start_no_track(cell, others, count):
+    axes = AXES | {"sample_rate": AXES["sample_rate"] / cell}
+    maps = [[(50, 1.4, 40), *((50, *each) for each in others)]] * 3
+    assert len(track(maps, MapLayout.plan(128, MapSettings(SLOTS, **axes)))[-1]) == count
+
+
 def test_limb_speed_bounds_the_limbs_of_something_fast():
-    maps = together(straight(50, 10, 3, 40), straight(50, 6, 3, 25))
+    maps = together(straight(50, 10, 3, 40), straight(50, 6, 3, 28))
     assert [len(track(maps, limb_speed=each)[-1]) for each in (3, 5)] == [2, 1]
 
 
@@ -311,6 +347,14 @@ def test_the_separate_block_gives_the_receivers_tracks_and_the_sink_writes_them(
         del message["missed_maps"]
         assert {key: float(value) for key, value in row.items()} == pytest.approx(message)
     assert capsys.readouterr().out.count("track 1 at") == 1
+
+
+def test_the_separate_block_warns_of_maps_of_another_length(capfd):
+    tracker = amfisac.tracker(WAVEFORM)
+    for slot in range(0, 256 * 20, 256):
+        found = {"slot": slot, "delay_bin": 9.0, "scnr_db": 20.0, "doppler_cycles": 0.1}
+        tracker._on_detection(pmt.to_pmt(found))
+    assert "".join(capfd.readouterr()).count("lie 256 slots apart") == 1
 
 
 def test_process_writes_tracks_with_the_recordings_times(tmp_path):

@@ -33,6 +33,7 @@ from amfisac import (
     watch_scene,
 )
 from amfisac.cli import main
+from amfisac.offline.simulation import WorldRun
 from amfisac.world.limits import slot_shortfalls
 from conftest import ROOT
 from gnuradio import amfisac
@@ -240,6 +241,19 @@ def test_warnings_give_the_numbers():
     assert not slot_shortfalls(load_scene(ROOT / "examples/street.toml").scene, 64)
 
 
+def test_maps_are_planned_long_enough_for_a_slow_mover_and_others_warn_of_it():
+    world = World(Radio(915e6, 1e6, 200), [], [Mover((3000, 0), (0.3, 0), 20)])
+    job = WorldRun(world, 16)
+    assert job.chain.status.warning is None and sum(len(each.tracks) for each in job.run()) == 6
+    for options, words in (
+        ({"speed_resolution": 1}, "keeps under the speed resolution of 0.993 m/s"),
+        ({"max_range": 2000}, "at 3000 m and -0.3 m/s, stays outside the maps' 2173 m"),
+    ):
+        assert words in WorldRun(world, 16, options).chain.status.warning
+    job.chain.set_scene(replace(world, movers=[Mover((900, 0), (9, 0))]))
+    assert "raise max_range or max_speed" in job.chain.status.warning
+
+
 # Files and commands.
 
 
@@ -323,7 +337,7 @@ def test_the_pages_car_through_simulate_and_its_program(tmp_path, capsys):
         {row["slot"]: row for row in rows(tmp_path / "truth.csv")},
         rows(tmp_path / "tracks.csv"),
     )
-    assert len(tracks) == len(truth) - 2 == 8
+    assert len(tracks) == len(truth) - 2 == 9
     for track in tracks:
         for key, error in (("time_s", 1e-9), ("range_m", 0.375), ("velocity_mps", 0.03)):
             assert float(track[key]) == pytest.approx(float(truth[track["slot"]][key]), abs=error)

@@ -13,8 +13,11 @@ from gnuradio.amfisac._qt import QtCore, QtWidgets, refresh_with
 from .. import InputError, Scene, World, watch_scene
 from ..files.access import replacing
 from ..files.scene_file import SceneFile
+from ..world.limits import slot_shortfalls
 
 _SIZE = 1280, 760
+# The terminal has them all.
+_MOST_WARNINGS = 2
 # A scene in samples has no time of its own. This many a second give a lively picture.
 _SCENE_SAMPLE_RATE = 250e3
 
@@ -42,6 +45,7 @@ class LiveWindow:
         for port in ("maps", "status"):
             self._graph.msg_connect(self.receiver, port, self._console, port)
         self._graph.msg_connect(self._console, "retrain", self.receiver, "retrain")
+        self._warn_of(scene)
 
     def run(self, seconds: float | None, screenshot: Path | None) -> None:
         """Until the window is closed, the time is up, Ctrl-C, or a block fails."""
@@ -58,7 +62,7 @@ class LiveWindow:
         # This also lets Python see a signal while Qt has the thread.
         refresh_with(window, close_when_due)
         earlier = signal.signal(signal.SIGINT, lambda *_: window.close())
-        end_watch = watch_scene(self._path, self._follow)
+        end_watch = watch_scene(self._path, self._follow, self._console.notify)
         self._graph.start()
         try:
             application.exec_()
@@ -80,6 +84,11 @@ class LiveWindow:
             )
         self.receiver.set_scene(scene)
         self._channel.set_scene(scene)
+        self._warn_of(scene)
+
+    def _warn_of(self, scene: Scene) -> None:
+        found = slot_shortfalls(scene, scene.waveform.n) if isinstance(scene, World) else []
+        self._console.notify("; ".join(found[:_MOST_WARNINGS]))
 
 
 def _fixed(scene: Scene) -> tuple[object, ...]:

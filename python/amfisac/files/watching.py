@@ -10,10 +10,14 @@ from .access import WATCH_SECONDS, PathLike, as_path, file_version
 from .scene_file import load_scene
 
 
-def watch_scene(path: PathLike, changed: Callable[[Scene], object]) -> Callable[[], None]:
+def watch_scene(
+    path: PathLike,
+    changed: Callable[[Scene], object],
+    failed: Callable[[str], object] | None = None,
+) -> Callable[[], None]:
     """Call `changed` from a thread whenever the file is saved. Returns what ends the watch.
 
-    A file that cannot be used is logged, and the last scene stays.
+    A file that cannot be used is logged and told to `failed`, and the last scene stays.
     """
     file, ended = as_path(path).absolute(), threading.Event()
 
@@ -27,7 +31,10 @@ def watch_scene(path: PathLike, changed: Callable[[Scene], object]) -> Callable[
                 try:
                     changed(load_scene(file).scene)
                 except InputError as error:
-                    logging.getLogger("gr-amfisac").error("%s; the last scene stays", error)
+                    text = f"{error}; the last scene stays"
+                    logging.getLogger("gr-amfisac").error(text)
+                    if failed:
+                        failed(text)
 
     threading.Thread(target=watch, args=[file_version(file)], daemon=True).start()
     return ended.set

@@ -171,7 +171,11 @@ class RecordingRun:
             slots=sensed.slots + origin,
             detections=[replace(each, slot=each.slot + origin) for each in sensed.detections],
             tracks=[
-                replace(each, slot=each.slot + origin, time_s=each.time_s and each.time_s + late)
+                replace(
+                    each,
+                    slot=each.slot + origin,
+                    time_s=None if each.time_s is None else each.time_s + late,
+                )
                 for each in sensed.tracks
             ],
         )

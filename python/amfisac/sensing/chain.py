@@ -10,10 +10,12 @@ from .. import checks
 from ..checks import Array, InputError
 from ..signal.scene import Scene
 from ..signal.waveform import Waveform
+from ..world.world import World
 from .detection import Detection, Detector
 from .kinds import KINDS
 from .layout import MapLayout
 from .model import ClutterModel
+from .planning import unseen
 from .record import Record, Stage
 from .settings import ClutterSettings, DetectorSettings, MapSettings, TrackerSettings
 from .tracks.tracker import Track, Tracker
@@ -71,6 +73,7 @@ class SensingChain:
         clutter: Takes another scene or model, and retrains.
         stages: From slots to maps. Each may be replaced by another `Stage`.
         detector, tracker: The last stages.
+        shortfalls: What the maps cannot show, of their gate or of a world.
     """
 
     def __init__(
@@ -97,6 +100,7 @@ class SensingChain:
         self.stages = self.clutter.stages(self.layout)
         self.detector = Detector(self.layout, detector)
         self.tracker = Tracker(self.layout, tracker)
+        self._check_maps(scene)
         self._next_slot = self._maps = self._detections = 0
 
     @classmethod
@@ -121,7 +125,7 @@ class SensingChain:
     @property
     def status(self) -> SensingStatus:
         """What it is doing, and its counts so far."""
-        warnings = filter(None, [self.clutter.warning, *self.layout.shortfalls()])
+        warnings = filter(None, [self.clutter.warning, *self.shortfalls])
         return SensingStatus(
             str(self.layout),
             self.clutter.training,
@@ -133,6 +137,11 @@ class SensingChain:
             self.tracker.count,
             self.clutter.name,
         )
+
+    def set_scene(self, scene: Scene | None) -> None:
+        """Use another scene from the next slot on. The maps stay as they are."""
+        self.clutter.set_scene(scene)
+        self._check_maps(scene)
 
     def process(self, y: Array, x: Array, first_slot: int | None = None) -> list[Sensed]:
         """Take the next slots, both (slots, n). Give `first_slot` where their numbers jump."""
@@ -147,6 +156,11 @@ class SensingChain:
         for stage in self.stages:
             records = _through(stage, records)
         return [self._detect(record) for record in records]
+
+    def _check_maps(self, scene: Scene | None) -> None:
+        self.shortfalls = self.layout.shortfalls()
+        if isinstance(scene, World) and self.layout.axes.carrier and self.layout.axes.sample_rate:
+            self.shortfalls += unseen(scene, self.layout, self.clutter.name == "static")
 
     def _detect(self, record: Record) -> Sensed:
         assert record.noise_power is not None

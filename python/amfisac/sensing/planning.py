@@ -1,4 +1,4 @@
-"""Maps that suit a world, for commands whose user gave none."""
+"""Maps that suit a world, and what in it other maps would miss."""
 
 import math
 
@@ -6,9 +6,12 @@ import numpy as np
 
 from ..world.limits import watched
 from ..world.world import World
+from .layout import MapLayout
 
 # Ten maps a second look fluid. Within one, a mover crosses at most this share of a range cell.
-_LONGEST_SECONDS, _MOST_MIGRATION = 0.1, 0.6
+_USUAL_SECONDS, _MOST_MIGRATION = 0.1, 0.6
+# Maps grow until the slowest mover lies so many cells from the clutter, within these limits.
+_CLEAR_CELLS, _LONGEST_SECONDS, _LEAST_MAPS = 4, 2.0, 8
 _MOST_CELLS, _LEAST_SLOTS = 2**20, 16
 # The gate has this much room around what is in the world, and at least so many cells.
 _MARGIN, _LEAST_CELLS = 1.25, 16
@@ -21,9 +24,14 @@ def map_options(world: World, seconds: float | None = None) -> dict[str, float]:
     radio, n, rate = world.radio, world.waveform.n, world.slot_rate
     truths = [truth for _, truth in watched(world, seconds)]
     speeds = [float(np.abs(truth.velocity_mps).max()) for truth in truths]
-    duration = min(_LONGEST_SECONDS, _MOST_MIGRATION * radio.range_cell / max([*speeds, 1e-9]))
-    parts = [2 * radio.range_per_path * mover.body.speed for mover in world.movers]
     per_hz = radio.wavelength * radio.range_per_path
+    slowest = min(filter(None, speeds), default=math.inf)
+    patient = min(
+        _CLEAR_CELLS * per_hz / slowest, _LONGEST_SECONDS, (seconds or math.inf) / _LEAST_MAPS
+    )
+    crossing = _MOST_MIGRATION * radio.range_cell / max([*speeds, 1e-9])
+    duration = min(max(_USUAL_SECONDS, patient), crossing)
+    parts = [2 * radio.range_per_path * mover.body.speed for mover in world.movers]
     doppler = _MARGIN * max([0.0, *map(sum, zip(speeds, parts, strict=True))]) / per_hz
     doppler = min(max(doppler, _LEAST_CELLS / duration), rate / 2)
     duration = min(duration, _MOST_CELLS / n / min(_ROWS_PER_CYCLE * doppler, rate))
@@ -34,3 +42,22 @@ def map_options(world: World, seconds: float | None = None) -> dict[str, float]:
         "max_speed": per_hz * doppler * (1 - 1e-9),
         "max_range": radio.range_cell * min(_MARGIN * farthest, n - 1),
     }
+
+
+def unseen(world: World, layout: MapLayout, static: bool) -> list[str]:
+    """Warnings of the movers that these maps never show."""
+    cell, found = layout.axes.convert(1, 1 / layout.slots), []
+    for name, (_, truth) in zip(world.mover_names, watched(world, None), strict=True):
+        delays, rows = truth.range_m / cell["range_m"], truth.velocity_mps / cell["velocity_mps"]
+        if not layout.in_gate(delays % layout.n, (rows / layout.slots + 0.5) % 1 - 0.5).any():
+            _, right, _, top = layout.extent
+            found.append(
+                f"{name}, at {truth.range_m[0]:.4g} m and {truth.velocity_mps[0]:.3g} m/s, stays "
+                f"outside the maps' {right:.4g} m and ±{top:.3g} m/s: raise max_range or max_speed"
+            )
+        elif static and np.abs(rows).max() < 1:
+            found.append(
+                f"{name} keeps under the speed resolution of {cell['velocity_mps']:.3g} m/s, and "
+                "passes for clutter: lower speed_resolution"
+            )
+    return found

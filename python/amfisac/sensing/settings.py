@@ -140,7 +140,7 @@ class TrackerSettings(Settings):
     coast: float = setting(
         3.0,
         Limits(float),
-        "Seconds for which a track is kept in the zero-Doppler notch or beside a stronger echo. "
+        "Seconds for which a track is kept in the zero-Doppler notch or beside a stronger target. "
         "Otherwise it is kept for a third of that.",
     )
     limb_speed: float = setting(

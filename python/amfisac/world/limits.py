@@ -47,8 +47,8 @@ def shortfalls(
         cure = "n and prefix_samples" if metres > slot else "prefix_samples"
         found.append(f"{text}. Raise {cure}, or lower the sample rate")
 
-    standing = world.clutter[len(world.clutter) - len(world.reflectors) :]
-    delays = np.array([echo.delay for echo in standing])
+    places = np.reshape([each.position_m for each in world.reflectors], (-1, 3))
+    delays = radio.delays(radio.echoes(places, 1)[0])
     if late := np.count_nonzero(delays > prefix):
         others = f", the farthest of {late} such," if late > 1 else ""
         beyond(world.reflector_names[delays.argmax()] + others, delays.max() * radio.range_cell)
@@ -60,7 +60,7 @@ def shortfalls(
         if speed > fastest:
             found.append(
                 f"{name} reaches {speed:.3g} m/s, and {slot_rate:.4g} slots a second tell only "
-                f"±{fastest:.3g} m/s: its speed aliases. It needs over "
-                f"{slot_rate * speed / fastest:.4g} slots a second, or a lower carrier"
+                f"±{fastest:.3g} m/s: its speed aliases, and it may get no track. It needs "
+                f"over {slot_rate * speed / fastest:.4g} slots a second, or a lower carrier"
             )
     return found

@@ -70,7 +70,9 @@ class Route:
         self._integral = self._corners.antiderivative()
 
     def __call__(self, times: Array) -> tuple[Array, Array]:
-        times = np.minimum(times, self.seconds + self._repeat * (times % self.seconds))
+        # Beyond its end it stands, or is on a lap like the second.
+        later = self.seconds + times % self.seconds if self._repeat else self.seconds
+        times = np.minimum(times, later)
         early, late = times - self._turn / 2, times + self._turn / 2
         positions = (self._integral(late) - self._integral(early)) / self._turn
         return positions, (self._corners(late) - self._corners(early)) / self._turn

@@ -5,14 +5,14 @@ import time
 import numpy as np
 import pmt
 
-from amfisac import ClutterModel, SensingChain
+from amfisac import ClutterModel, Scene, SensingChain
 from amfisac.checks import Array
 from amfisac.files.access import PathLike
 from amfisac.sensing.chain import Sensed
 from amfisac.sensing.standing import StandingProfile
 
 from . import _messages
-from ._block import LARGE_BATCH, QueueingBlock, items
+from ._block import LARGE_BATCH, QueueingBlock, between_batches, items
 from ._snapshot import Snapshot
 from ._status import StatusPort
 from .clutter_controls import ClutterControls
@@ -48,8 +48,14 @@ class _sensing_receiver(ClutterControls, DetectorControls, QueueingBlock):
         self.message_port_register_out(_MAPS)
         self._throttled.append(_TRACKS)
         self.message_port_register_out(_TRACKS)
-        for shortfall in layout.shortfalls():
-            self.log_warning(shortfall)
+        self.warn_once(*chain.shortfalls)
+
+    @between_batches
+    def set_scene(self, scene: Scene | None) -> None:
+        """Use another scene from the next slot on."""
+        self._chain.set_scene(scene)
+        self._warn_of_scene()
+        self.warn_once(*self._chain.shortfalls)
 
     def opening(self) -> None:
         self._port.forget_state()

@@ -1,5 +1,6 @@
 """What the console remembers and says. The flowgraph's threads add to it, and Qt's reads it."""
 
+import textwrap
 import time
 from collections import deque
 from dataclasses import dataclass
@@ -20,6 +21,8 @@ _MOST_MAPS = 1000
 _STALE_SECONDS = 3.0
 # The pace is measured over so many seconds, and is real time within this share.
 _PACE_SECONDS, _PACE_TOLERANCE = 4.0, 0.1
+# Warnings must leave room for the plots. The log has them whole.
+_MOST_LETTERS = 480
 _COUNTS = {
     "lock_losses": "locks lost",
     "lost_slots": "slots lost",
@@ -62,7 +65,7 @@ class ConsoleState:
         self._link: str | None = None
         self._last_quality = 0, 0.0
         self.latest: tuple[Snapshot, list[Moment]] | None = None
-        self.retrain_is_wired = False
+        self.retrain_is_wired, self.notice = False, ""
 
     @property
     def can_retrain(self) -> bool:
@@ -113,8 +116,8 @@ class ConsoleState:
         counts = [f"{status[key]} {name}" for key, name in _COUNTS.items() if status.get(key)]
         details += counts or ["no losses"] * bool(status)
         details += filter(None, [self._link, _pace(moments) if fresh else None])
-        warnings = filter(None, map(status.get, ("radio_warning", "warning")))
-        return Headline(state, good, details, "; ".join(warnings))
+        warnings = filter(None, [self.notice, status.get("radio_warning"), status.get("warning")])
+        return Headline(state, good, details, textwrap.shorten("; ".join(warnings), _MOST_LETTERS))
 
     def waterfall(self, moments: list[Moment]) -> tuple[Array, float]:
         """Each Doppler's highest power, (rows, times up to now), and the seconds that it spans."""

@@ -193,7 +193,7 @@ class ConsoleWidget(QtWidgets.QWidget):
                     f"{value:.{count}f}"
                     for value, count in zip(each[:2] * units, digits, strict=True)
                 ),
-                f"{each[2]:.0f}",
+                "" if each[4] else f"{each[2]:.0f}",
                 "coasting" if each[4] else "seen",
             ]
             for each in tracks

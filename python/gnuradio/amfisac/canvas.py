@@ -4,6 +4,7 @@ GRC tells a definition nothing about its flowgraph, but the block being checked 
 """
 
 import inspect
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,13 @@ from amfisac.files.access import as_path
 from amfisac.files.scene_file import SceneFile
 
 _KINDS = {"waveform": Waveform, "frame": Frame, "layout": Frame, "scene": Scene, "world": World}
+_WORLD_FIGURES = {
+    "pilot_power": "pilot_power",
+    "sample_rate": "radio.sample_rate_hz",
+    "carrier": "radio.carrier_hz",
+    "slot_rate": "radio.slot_rate_hz",
+    "geometry": "radio.geometry",
+}
 _MOST_LISTED = 5
 
 
@@ -33,17 +41,17 @@ def world_file(path: str) -> World:
 def check_defaults() -> bool:
     """Turn the block red where a field has its default, though the flowgraph has its own."""
     if block := _caller("params", "asserts"):
-        for key, kind in _KINDS.items():
-            field = block.params.get(key)
-            if field and field.hide == "none" and field.get_value() == field.default:
-                others = dict(block.parent_flowgraph.namespace)
-                others.pop(block.name, None)
-                own = _variables(others, kind)
-                if own and field.get_evaluated() not in (None, *own.values()):
-                    block.add_error_message(
-                        f"{field.name} is at its default, but this flowgraph has its own: "
-                        f"type {' or '.join(own)} there."
-                    )
+        others = dict(block.parent_flowgraph.namespace)
+        others.pop(block.name, None)
+        values = {key: field.get_evaluated() for key, field in block.params.items()}
+        for key, own in _expected(values, others).items():
+            field = block.params[key]
+            untouched = field.hide != "all" and field.get_value() == field.default
+            if own and untouched and values[key] not in own.values():
+                block.add_error_message(
+                    f"{field.name} is at its default, but this flowgraph has its own: give it "
+                    f"{' or '.join(own)}."
+                )
     return True
 
 
@@ -79,6 +87,27 @@ def _few(lines: list[str]) -> list[str]:
     if len(lines) <= _MOST_LISTED:
         return lines
     return [*lines[: _MOST_LISTED - 1], f"and {len(lines) - _MOST_LISTED + 1} more"]
+
+
+def _expected(values: dict[str, Any], namespace: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """For each of a block's fields whose default could mislead: what the flowgraph offers."""
+    kinds = {key: kind for key, kind in _KINDS.items() if values.get(key) is not None}
+    if values.get("clutter") in ("learned", "static") and not values.get("scnr_output"):
+        kinds.pop("scene", None)
+    expected = {key: _variables(namespace, kind) for key, kind in kinds.items()}
+    # A World block has figures of its own, and a Sensing Receiver takes them from its world.
+    has_own = "movers" in values or (
+        "max_range" in values and isinstance(values.get("scene"), World)
+    )
+    for key, path in _WORLD_FIGURES.items():
+        # Without a rate or a carrier the axes are in samples, which is not wrong.
+        used = values.get(key) is not None
+        if key == "slot_rate":
+            used = key in values and bool(values.get("sample_rate")) and not values.get("frame")
+        if used and not has_own:
+            worlds = _variables(namespace, World).items()
+            expected[key] = {f"{name}.{path}": attrgetter(path)(each) for name, each in worlds}
+    return expected
 
 
 def _variables(namespace: dict[str, Any], kind: type) -> dict[str, Any]:

@@ -41,6 +41,10 @@ class radar_console(Block):
         """Ask the receiver to forget its clutter, as the button does."""
         self.message_port_pub(_RETRAIN, pmt.PMT_T)
 
+    def notify(self, warning: str) -> None:
+        """Show this beside the receiver's warnings, until the next call."""
+        self._state.notice = checks.instance("warning", warning, str)
+
     def opening(self) -> None:
         self._state.retrain_is_wired = self.is_heard(_RETRAIN)
 

@@ -1,3 +1,4 @@
+import math
 from typing import Any
 
 import pmt
@@ -18,6 +19,8 @@ from . import _messages
 from ._block import Block, message_handler, slot_port
 
 _PORT = pmt.intern("tracks")
+# So many gaps between maps show their length, even where most maps are empty.
+_TELLING_GAPS = 16
 
 
 class tracker(Block):
@@ -48,6 +51,7 @@ class tracker(Block):
         layout = MapLayout.plan(slot_port(waveform)[1], MapSettings.pick(arguments))
         super().__init__([], [], 1)
         self._tracker, self._hop = Tracker(layout, TrackerSettings.pick(arguments)), layout.slots
+        self._spacing = self._gaps = 0
         self._waiting: list[Detection] = []
         self.listen("detections", self._on_detection)
         self.message_port_register_out(_PORT)
@@ -74,9 +78,18 @@ class tracker(Block):
         """Track the waiting map, and coast through the empty ones before the next."""
         detections, self._waiting = self._waiting, []
         first = detections[0].slot
+        self._check_spacing((next_slot or first) - first)
         for slot in range(first, max(next_slot or 0, first + 1), self._hop):
             tracks, detections = self._tracker(slot, detections), []
             for track in tracks:
                 self.message_port_pub(_PORT, _messages.to_dictionary(track.known()))
             if not tracks:
                 break
+
+    def _check_spacing(self, gap: int) -> None:
+        self._spacing, self._gaps = math.gcd(self._spacing, gap), self._gaps + 1
+        if self._gaps == _TELLING_GAPS and self._spacing != self._hop:
+            self.log_warning(
+                f"slots is {self._hop}, but the detections' maps lie {self._spacing} slots apart: "
+                "give it the detector's slots"
+            )

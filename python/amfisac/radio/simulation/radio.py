@@ -10,6 +10,7 @@ from ...world.limits import shortfalls
 from ...world.world import World
 from ..frame import Frame
 from ..framing import DEFAULT_BACKOFF_DB
+from ..preambles import MAX_OFFSET_SUBCARRIERS
 from .air import Air
 from .delay_line import SampleClock, within_blocks
 from .flaws import RadioFlaws, flaws_of
@@ -67,6 +68,7 @@ class SimulatedRadio:
                 f"clock_ppm and carrier_offset_hz move the signal by {offset:.4g} Hz, out of the "
                 f"±{radio.sample_rate_hz / 2:.4g} Hz that are received"
             )
+        self._offset = offset / radio.sample_rate_hz
         self._drive = 10 ** (checks.real("backoff_db", backoff_db, 0, 200) / 20)
         fading, noises = np.random.SeedSequence(checks.seed(seed)).spawn(2)
         self._transmitter, self._clock = Transmitter(flaws), SampleClock(ppm) if ppm else None
@@ -78,9 +80,7 @@ class SimulatedRadio:
             self._frame.slot_samples,
             int(fading.generate_state(1)[0]),
         )
-        self._receiver = Receiver(
-            flaws, radio.sample_rate_hz, offset / radio.sample_rate_hz, noises
-        )
+        self._receiver = Receiver(flaws, radio.sample_rate_hz, self._offset, noises)
         echoes = dsp.power(np.array([echo.gain for echo in (*world.clutter, *world.targets)]))
         self._nominal_power = world.transmit_power * float(echoes.sum()) + world.noise_power
         self._sent = 0
@@ -108,6 +108,11 @@ class SimulatedRadio:
             found.append(
                 f"a reflector is {excess:.0f} dB over the direct path, and a receiver may count "
                 "its ranges from there: lower isolation_db"
+            )
+        if (apart := abs(self._offset) * frame.waveform.n) > MAX_OFFSET_SUBCARRIERS:
+            found.append(
+                f"the carriers lie {apart:.3g} subcarriers apart, and a synchroniser searches only "
+                f"{MAX_OFFSET_SUBCARRIERS}: lower clock_ppm, or retune with carrier_offset_hz"
             )
         return found
 

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 # An estimate errs by this many cells at an SCNR of 0 dB, and by no less than the floor.
 _ERROR_CELLS, _FLOOR_CELLS = 0.55, 0.08
+# A range is taken to be at least this many cells, where the bend of a close pass divides by it.
+_NEAREST_CELLS = 1.0
 
 
 @dataclass(frozen=True)
@@ -58,11 +60,15 @@ class KalmanFilter:
     def __init__(self, model: MotionModel, plot: Plot) -> None:
         self._model, self.delay, self.doppler = model, plot.delay, plot.doppler
         self.rr, self.rv, self.vv = plot.variance, 0.0, plot.variance
+        self._fastest = abs(plot.doppler)
 
     def predict(self, seconds: float) -> None:
         """Move on in time."""
         model = self._model
-        step, noise = model.coupling * seconds, model.agility * seconds
+        step = model.coupling * seconds
+        # Passing straight by at the speed V, the radial speed v changes at (V² − v²)/range.
+        bend = step * max(self._fastest**2 - self.doppler**2, 0) / max(self.delay, _NEAREST_CELLS)
+        noise = model.agility * seconds + bend**2
         self.delay += step * self.doppler
         self.rr += step * (2 * self.rv + step * (self.vv + noise / 3)) + model.wander * seconds
         self.rv += step * (self.vv + noise / 2)
@@ -84,6 +90,7 @@ class KalmanFilter:
         self.doppler = plot.doppler - fast + k21 * far + k22 * fast
         self.rr, self.rv = a - k11 * a - k12 * b, b - k11 * b - k12 * c
         self.vv = c - k21 * b - k22 * c
+        self._fastest = max(self._fastest, abs(self.doppler))
 
     def _innovation(self, plot: Plot) -> tuple[float, float, float, float, float]:
         model = self._model

@@ -25,19 +25,21 @@ _GATE = 16.0
 # map; a pair is worth having up to this cost; and a limb is a poor stand-in for its body.
 _STRENGTH_DB, _MISS_COST, _PART_COST = 5.0, 40.0, 12.0
 _STRENGTH_MEMORY = 0.7
-# The constant factors of a weak target's density in place and strength, against noise's.
-_FAINT_COST = 6.0
+# What a faint plot must beat noise by. From here up, false alarms no longer led tracks astray.
+_FAINT_COST = 12.0
 # Slower echoes, in Doppler cells, are weakened by the clutter's notch.
 _NOTCH_CELLS = 2.0
-# An echo is hidden by a stronger one within so many range cells.
-_SHADOW_CELLS = 3.0
+# Within so many cells an echo is lost in one near its own speed, or in one this much stronger.
+_SHADOW_CELLS, _SHADOW_DB = 3.0, 15.0
+# A track that coasts to this range has passed through the radio, which nothing does.
+_BEHIND_CELLS = -0.5
 # A track whose loss has no such reason is given up after this share of `coast`.
 _UNEXPLAINED_SHARE = 1 / 3
 
 
 @dataclass(frozen=True, kw_only=True)
 class Track(Detection):
-    """One confirmed track in one map: its filtered place, and the SCNR when it was last seen.
+    """One confirmed track in one map: its filtered place, and its detection's SCNR or else 0 dB.
 
     Attributes:
         track: Its number, from 1. No number is used twice.
@@ -57,7 +59,8 @@ class _Candidate:
         self.filter, self.last = KalmanFilter(model, plot), plot
         self.strength_db, self.born, self.seen = plot.scnr_db, now, now
         self.number: int | None = None
-        self.hits, self.hidden = 1, False
+        # The last time at which it was seen, or had a reason not to be.
+        self.hits, self.accounted_for = 1, now
 
     def cost(self, plot: Plot) -> float:
         distance, spread = self.filter.distance(plot)
@@ -71,7 +74,8 @@ class _Candidate:
     def take(self, plot: Plot, now: float) -> None:
         self.filter.update(plot)
         self.strength_db += (1 - _STRENGTH_MEMORY) * (plot.scnr_db - self.strength_db)
-        self.last, self.seen, self.hits, self.hidden = plot, now, self.hits + 1, False
+        self.last, self.hits = plot, self.hits + 1
+        self.seen = self.accounted_for = now
 
 
 class Tracker:
@@ -126,9 +130,15 @@ class Tracker:
         left = [plot for plot in self._assign(confirmed, plots) if not plot.is_part]
         left = self._assign([each for each in alive if not each.number], left)
         self._candidates += [_Candidate(self.model, plot, now) for plot in left]
+        self._candidates = [
+            each
+            for each in self._candidates
+            if each.seen == now or each.filter.delay > _BEHIND_CELLS
+        ]
         for each in self._candidates:
             if each.seen < now:
-                each.hidden |= self._is_hidden(each, plots)
+                if self._is_hidden(each, confirmed):
+                    each.accounted_for = now
             elif not each.number and each.hits >= self._hits:
                 self.count = each.number = self.count + 1
         tracks = [self._describe(each, slot) for each in self._candidates if each.number]
@@ -146,23 +156,30 @@ class Tracker:
                 taken.add(column)
         return [plot for column, plot in enumerate(plots) if column not in taken]
 
-    def _is_hidden(self, candidate: _Candidate, plots: list[Plot]) -> bool:
-        """Whether the notch or a stronger echo explains a miss."""
-        state = candidate.filter
-        step = math.sqrt(self.model.agility * self._hop)
+    def _is_hidden(self, candidate: _Candidate, confirmed: list[_Candidate]) -> bool:
+        """Whether the notch explains a miss, or a target that was already there beside it."""
+        state, model = candidate.filter, self.model
+        step = math.sqrt(model.agility * self._hop)
+
+        def hides(other: _Candidate) -> bool:
+            stronger = other.strength_db - candidate.strength_db
+            apart = abs(wrapped(other.filter.doppler - state.doppler, model.dopplers))
+            merged = stronger > -_STRENGTH_DB and apart < _SHADOW_CELLS + self._limb_cells
+            near = abs(wrapped(other.filter.delay - state.delay, model.delays)) < _SHADOW_CELLS
+            return near and (merged or stronger > _SHADOW_DB)
+
         return abs(state.doppler) < _NOTCH_CELLS + step or any(
-            plot.scnr_db >= candidate.strength_db - _STRENGTH_DB
-            and abs(wrapped(plot.delay - state.delay, self.model.delays)) < _SHADOW_CELLS
-            for plot in plots
+            other.born < candidate.seen and other.seen == self._now and hides(other)
+            for other in confirmed
         )
 
     def _lives(self, candidate: _Candidate, now: float) -> bool:
         if not candidate.number:
             missed = round((now - candidate.born) / self._hop) - candidate.hits
             return missed <= self._maps - self._hits
+        excused = candidate.accounted_for - candidate.seen + _UNEXPLAINED_SHARE * self._coast
         # What was seen only briefly has not earned a long wait.
-        patience = self._coast * (1 if candidate.hidden else _UNEXPLAINED_SHARE)
-        patience = min(patience, 2 * (candidate.seen - candidate.born))
+        patience = min(excused, self._coast, 2 * (candidate.seen - candidate.born))
         return now - candidate.seen <= max(patience, (self._maps - 0.5) * self._hop)
 
     def _describe(self, candidate: _Candidate, slot: int) -> Track:
@@ -172,7 +189,7 @@ class Tracker:
         return Track(
             slot,
             state.delay,
-            candidate.last.scnr_db,
+            candidate.last.scnr_db if candidate.seen == self._now else 0.0,
             doppler,
             **layout.axes.convert(state.delay, doppler),
             track=candidate.number,
@@ -188,7 +205,5 @@ def in_words(track: Mapping[str, Any]) -> str:
     speed = track.get("velocity_mps", track["doppler_cycles"])
     unit = "m/s" if "velocity_mps" in track else "cycles per slot"
     way = "approaching" if speed > 0 else "receding"
-    return (
-        f"{when}  track {track['track']} at {where}, {way} at {abs(speed):.3g} {unit}, "
-        f"SCNR {track['scnr_db']:.0f} dB"
-    )
+    seen = "coasting" if track.get("missed_maps") else f"SCNR {track['scnr_db']:.0f} dB"
+    return f"{when}  track {track['track']} at {where}, {way} at {abs(speed):.3g} {unit}, {seen}"
