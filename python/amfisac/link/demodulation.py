@@ -1,6 +1,6 @@
 """From received slots to bytes, with the link's quality."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,15 +11,27 @@ from ..signal.constellation import nearest_labels, points
 from ..signal.pilots import DEFAULT_PILOT_POWER, PILOTS, make_pilot
 from ..signal.scene import Scene
 from ..signal.waveform import Waveform
-from .equaliser import Equaliser
-from .packets import DEFAULT_PACKET_SLOTS, PacketFormat
+from .coded import packet_format
+from .observation import Observation
+from .packets import DEFAULT_PACKET_SLOTS, TRAINING_SLOTS
+from .reading import Result, read_packets
+from .records import Contents, Unpacker
 
 RECEIVED_PILOTS = (*PILOTS, "stream", "unknown")
+# Packets are equalised together, since one alone spends most of its time starting NumPy.
+_BATCH_SAMPLES = 2**17
 
 
 @dataclass
 class LinkQuality:
-    """Running totals. Bits are counted only against the symbols that were sent."""
+    """Running totals.
+
+    Attributes:
+        packets, lost_packets: Between them, every packet from slot 0 to the latest that came.
+        idle_packets: Those of `packets` that carried nothing.
+        lost_messages: A loss shows once a later packet arrives.
+        bits, bit_errors: After any decoding, and only against the symbols that were sent.
+    """
 
     packets: int = 0
     lost_packets: int = 0
@@ -27,10 +39,13 @@ class LinkQuality:
     error_energy: float = 0.0
     bits: int = 0
     bit_errors: int = 0
+    idle_packets: int = 0
+    messages: int = 0
+    lost_messages: int = 0
 
     @property
     def evm(self) -> float | None:
-        """RMS error over RMS symbol: against the sent symbols if given, or else the decisions."""
+        """RMS error over RMS symbol: against what was sent or decoded, or else the decisions."""
         return float(np.sqrt(self.error_energy / self.symbols)) if self.symbols else None
 
     @property
@@ -39,12 +54,31 @@ class LinkQuality:
         return self.bit_errors / self.bits if self.bits else None
 
 
+@dataclass(frozen=True)
+class Delivery:
+    """What became of one packet. A lost one has no contents.
+
+    Attributes:
+        symbols: Those that it carried, as equalised.
+        sent: Its (slots, n) symbols as they were sent, if it passed its check.
+    """
+
+    first_slot: int
+    symbols: Array
+    contents: Contents = field(default_factory=Contents)
+    sent: Array | None = None
+
+
 class Demodulator:
     """Gathers slots into packets and decodes them.
 
     Args:
         pilot: As the modulator was given it, or "unknown" for DPD.
         channel: A scene, taps in time, or None to estimate it from each packet.
+        code: "1/2", "2/3" or "3/4", or None for the plain packet.
+
+    Attributes:
+        pilot_spectrum: That of a fixed pilot, or None.
     """
 
     def __init__(
@@ -54,13 +88,14 @@ class Demodulator:
         pilot_power: float = DEFAULT_PILOT_POWER,
         channel: Scene | ArrayLike | None = None,
         packet_slots: int = DEFAULT_PACKET_SLOTS,
+        code: str | None = None,
     ) -> None:
-        self.format = PacketFormat(waveform, packet_slots)
-        self._equalise = Equaliser(self.format)
+        self.format = packet_format(waveform, packet_slots, code)
+        self._unpacker = Unpacker()
         self.quality = LinkQuality()
-        # Received slots, pilots and sent symbols.
-        self._packet = np.zeros((3, self.format.slots, waveform.n), dtype=complex)
-        self._filled = self._next_slot = 0
+        self._begun: dict[str, Array] = {}
+        # So many packets are in the totals, as arrived or as lost.
+        self._counted = self._next_slot = 0
         self.set_pilot(pilot, pilot_power)
         self.set_channel(channel)
 
@@ -68,7 +103,7 @@ class Demodulator:
         """Expect another pilot."""
         name = checks.choice("pilot", pilot, RECEIVED_PILOTS) if isinstance(pilot, str) else None
         fixed = name not in ("stream", "unknown")
-        self._pilot = (
+        self.pilot_spectrum = (
             dsp.fft(make_pilot(self.format.waveform, pilot, pilot_power)) if fixed else None
         )
         self.pilot_is_streamed = name == "stream"
@@ -81,45 +116,103 @@ class Demodulator:
 
     def add(
         self, y: Array, first_slot: int, pilots: Array | None = None, sent: Array | None = None
-    ) -> list[tuple[Array, Array]]:
-        """Take consecutive slots. Return the bytes and the symbols of each finished packet."""
-        slots, finished = self.format.slots, []
+    ) -> list[Delivery]:
+        """Take consecutive slots, and return what the packets that they finish held."""
+        slots = self.format.slots
         if first_slot != self._next_slot:
-            if self._next_slot:
-                first_whole = -(-first_slot // slots)
-                self.quality.lost_packets += max(first_whole - self._next_slot // slots, 0)
-            self._filled = 0
+            self.interrupt()
+        if first_slot < self._next_slot:
+            self._counted = 0
+            self._unpacker.interrupt()
         self._next_slot = first_slot + len(y)
-        row = 0 if self._filled else -first_slot % slots
-        while row < len(y):
-            count = min(slots - self._filled, len(y) - row)
-            for store, part in zip(self._packet, (y, pilots, sent), strict=True):
-                if part is not None:
-                    store[self._filled : self._filled + count] = part[row : row + count]
-            row, self._filled = row + count, (self._filled + count) % slots
-            if not self._filled:
-                finished += self._decode(first_slot + row - slots, sent is not None)
+        parts = {"y": y, "pilots": pilots, "sent": sent}
+        skipped = 0 if self._begun else -first_slot % slots
+        given = {name: part[skipped:] for name, part in parts.items() if part is not None}
+        if not self._begun:
+            self._lose_until((first_slot + skipped) // slots)
+        joined = {
+            name: np.concatenate([self._begun.get(name, part[:0]), part], dtype=np.complex64)
+            for name, part in given.items()
+        }
+        count, rest = divmod(len(joined["y"]), slots)
+        self._begun = {name: part[-rest:].copy() for name, part in joined.items()} if rest else {}
+        finished = []
+        for piece in dsp.pieces(count, slots * y.shape[1], _BATCH_SAMPLES):
+            rows, shape = slice(piece.start * slots, piece.stop * slots), (-1, slots, y.shape[1])
+            finished += self._decode(
+                **{key: each[rows].reshape(shape) for key, each in joined.items()}
+            )
         return finished
 
-    def _decode(self, first_slot: int, compare: bool) -> list[tuple[Array, Array]]:
-        y, pilots, sent = self._packet
-        y[~np.isfinite(self._packet).all(axis=(0, 2))] = 0
-        np.nan_to_num(self._packet, copy=False, posinf=0, neginf=0)
-        slots = first_slot + np.arange(len(y))
-        pilot = dsp.fft(pilots) if self.pilot_is_streamed else self._pilot
-        channel = self._channel.at(slots) if self._channel else None
-        symbols = self.format.carried(self._equalise(dsp.fft(y), pilot, channel))
-        name, quality = self.format.waveform.constellation, self.quality
-        truth = (
-            self.format.carried(sent) if compare else points(name)[nearest_labels(name, symbols)]
+    def interrupt(self) -> None:
+        """The slots end here, so a begun packet is lost."""
+        if self._begun:
+            self._begun = {}
+            self._lose_until(self._counted + 1)
+
+    def _lose_until(self, packet: int) -> None:
+        self.quality.lost_packets += max(packet - self._counted, 0)
+        self._counted = max(packet, self._counted)
+
+    def _decode(
+        self, y: Array, pilots: Array | None = None, sent: Array | None = None
+    ) -> list[Delivery]:
+        """The next whole packets, each (packets, slots, n)."""
+        slots = (self._counted * y.shape[1] + np.arange(y.shape[0] * y.shape[1])).reshape(
+            y.shape[:2]
         )
-        quality.symbols += len(symbols)
-        quality.error_energy += float(dsp.power(symbols - truth).sum())
-        if compare:
-            wrong = self.format.bits(symbols) != self.format.bits(truth)
+        self._counted += len(y)
+        valid = y.any(axis=2)
+        for part in (y, pilots, sent):
+            if part is not None and not (finite := np.isfinite(part).all(axis=2)).all():
+                part[~finite], valid = 0, valid & finite
+        # A code can do without a few slots, and knows whether it could.
+        usable = np.flatnonzero(
+            valid[:, : TRAINING_SLOTS if self.format.is_checked else None].all(1)
+        )
+        results = {}
+        if len(usable):
+            pilot = self.pilot_spectrum if pilots is None else dsp.fft(pilots[usable])
+            seen = Observation(self.format, dsp.fft(y[usable]), pilot, valid[usable])
+            channel = None
+            if self._channel:
+                channel = np.array([self._channel.at(each) for each in slots[usable]])
+            results = dict(
+                zip(
+                    usable, read_packets(self.format, seen, channel, pilot is not None), strict=True
+                )
+            )
+        return [
+            self._deliver(int(slots[k, 0]), results.get(k), None if sent is None else sent[k])
+            for k in range(len(y))
+        ]
+
+    def _deliver(self, first_slot: int, result: Result | None, sent: Array | None) -> Delivery:
+        quality, layout = self.quality, self.format
+        data = result.reading.data if result else None
+        quality.lost_packets += data is None
+        if result is None:
+            return Delivery(first_slot, np.zeros(0, np.complex64))
+        decoded = None if data is None else layout.repack(result.reading)
+        self._measure(result, decoded if sent is None else sent, sent is not None)
+        if data is None:
+            return Delivery(first_slot, result.symbols)
+        contents = self._unpacker(data) if layout.is_checked else Contents(data, is_idle=not data)
+        quality.packets += 1
+        quality.idle_packets += contents.is_idle
+        quality.messages += len(contents.messages)
+        quality.lost_messages += contents.lost_messages
+        return Delivery(first_slot, result.symbols, contents, decoded)
+
+    def _measure(self, result: Result, sent: Array | None, count_bits: bool) -> None:
+        name, quality = self.format.waveform.constellation, self.quality
+        if sent is None:
+            truth = points(name)[nearest_labels(name, result.symbols)]
+        else:
+            truth = self.format.carried(sent)
+        quality.symbols += len(truth)
+        quality.error_energy += float(dsp.power(result.symbols - truth).sum())
+        if count_bits:
+            wrong = result.reading.bits != self.format.read(truth, np.ones(len(truth))).bits
             quality.bits += len(wrong)
             quality.bit_errors += int(wrong.sum())
-        data = self.format.unpack(symbols) if y.any() else None
-        quality.packets += data is not None
-        quality.lost_packets += data is None
-        return [(np.zeros(0, np.uint8) if data is None else data, symbols)]

@@ -1,6 +1,8 @@
-"""The packet: two training slots, a length, and scrambled bytes, in a fixed number of slots."""
+"""Packets of a fixed number of slots: what all have in common, and the plain one."""
 
 import hashlib
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,33 +24,80 @@ def fixed_bits(label: str, count: int) -> Array:
     return np.unpackbits(np.frombuffer(digest, np.uint8))[:count]
 
 
-class PacketFormat:
-    """Where everything lies in a packet of `slots` slots.
+@dataclass(frozen=True)
+class Reading:
+    """A packet's bytes, or None if they cannot be right; and all its bits, to count errors by."""
+
+    data: bytes | None
+    bits: Array
+
+
+class PacketLayout(ABC):
+    """Two training slots, and then symbols on the used subcarriers.
 
     Attributes:
         capacity: The most bytes in one packet.
         training: The symbols of the first two slots. Their spectrum is flat, and their signs
             are opposite so that no pilot can cancel both.
+        is_checked: Whether a reading's bytes are known to be right.
     """
 
-    def __init__(self, waveform: Waveform, slots: int = DEFAULT_PACKET_SLOTS) -> None:
+    capacity: int
+    is_checked = False
+
+    def __init__(self, waveform: Waveform, slots: int) -> None:
         self.waveform = checks.instance("waveform", waveform, Waveform)
         self.slots = checks.integer("packet_slots", slots, TRAINING_SLOTS + 1, 2**23 // waveform.n)
         self._points = points(waveform.constellation)
         self.bits_per_symbol = len(self._points).bit_length() - 1
-        symbols = (self.slots - TRAINING_SLOTS) * waveform.used_count - HEADER_SYMBOLS
-        self.capacity = symbols * self.bits_per_symbol // 8
-        if self.capacity < 1:
-            raise InputError(f"packet_slots = {slots} leaves no room for data at n = {waveform.n}")
-        self._scrambler = fixed_bits("payload", symbols * self.bits_per_symbol)
+        self.carried_symbols = (self.slots - TRAINING_SLOTS) * waveform.used_count
         self._weights = 1 << np.arange(self.bits_per_symbol)[::-1]
-        # The length is sent as plus or minus one point of about the mean power.
-        marker = self._points[np.argmin(np.abs(dsp.power(self._points) - 1))]
-        self._header = marker * (1 - 2.0 * fixed_bits("header", HEADER_SYMBOLS))
         sweep = make_pilot(waveform, "zadoff-chu", waveform.used_count / waveform.n)
         spectrum = dsp.fft(sweep) * (1 - 2.0 * fixed_bits("training", waveform.n))
         first = waveform.demodulate(dsp.ifft(spectrum)) * np.sqrt(waveform.data_power)
         self.training = np.stack([first, -first])
+
+    @abstractmethod
+    def pack(self, data: bytes | Array) -> Array:
+        """The (slots, n) symbols of one packet."""
+
+    @abstractmethod
+    def read(self, symbols: Array, snr: Array) -> Reading:
+        """From the `carried` symbols as they were equalised, and the SNR of each."""
+
+    def repack(self, reading: Reading) -> Array | None:
+        """The packet that a decoder takes to have been sent, right or wrong, if there is one."""
+        return None
+
+    def to_points(self, bits: Array) -> Array:
+        """The symbols of these bits."""
+        return self._points[bits.reshape(-1, self.bits_per_symbol) @ self._weights]
+
+    def assemble(self, carried: Array) -> Array:
+        """The packet that carries these symbols."""
+        packet = np.zeros((self.slots, self.waveform.n), np.complex64)
+        packet[:TRAINING_SLOTS] = self.training
+        packet[TRAINING_SLOTS:, self.waveform.used] = carried.reshape(-1, self.waveform.used_count)
+        return packet
+
+    def carried(self, packet: Array) -> Array:
+        """The symbols of a packet after its training, in order."""
+        return packet[TRAINING_SLOTS:].compress(self.waveform.used, axis=1).ravel()
+
+
+class PacketFormat(PacketLayout):
+    """The plain packet: a length and scrambled bytes, with no code and no check."""
+
+    def __init__(self, waveform: Waveform, slots: int = DEFAULT_PACKET_SLOTS) -> None:
+        super().__init__(waveform, slots)
+        bits = (self.carried_symbols - HEADER_SYMBOLS) * self.bits_per_symbol
+        self.capacity = bits // 8
+        if self.capacity < 1:
+            raise InputError(f"packet_slots = {slots} leaves no room for data at n = {waveform.n}")
+        self._scrambler = fixed_bits("payload", bits)
+        # The length is sent as plus or minus one point of about the mean power.
+        marker = self._points[np.argmin(np.abs(dsp.power(self._points) - 1))]
+        self._header = marker * (1 - 2.0 * fixed_bits("header", HEADER_SYMBOLS))
 
     def pack(self, data: bytes | Array) -> Array:
         """The (slots, n) symbols of one packet with at most `capacity` bytes."""
@@ -59,24 +108,13 @@ class PacketFormat:
         bits[: 8 * len(payload)] ^= np.unpackbits(payload)
         length = (len(payload) >> np.arange(_LENGTH_BITS)) & 1
         header = self._header * np.tile(1 - 2 * length, _LENGTH_REPEATS)
-        body = self._points[bits.reshape(-1, self.bits_per_symbol) @ self._weights]
-        packet = np.zeros((self.slots, self.waveform.n), np.complex64)
-        packet[:TRAINING_SLOTS] = self.training
-        carried = np.concatenate([header, body]).reshape(-1, self.waveform.used_count)
-        packet[TRAINING_SLOTS:, self.waveform.used] = carried
-        return packet
+        return self.assemble(np.concatenate([header, self.to_points(bits)]))
 
-    def carried(self, packet: Array) -> Array:
-        """The header and payload symbols of a packet, in order."""
-        return packet[TRAINING_SLOTS:, self.waveform.used].ravel()
-
-    def bits(self, carried: Array) -> Array:
-        """Hard decisions on the payload, padding included, descrambled."""
-        labels = nearest_labels(self.waveform.constellation, carried[HEADER_SYMBOLS:])
-        return ((labels[:, None] & self._weights) > 0).ravel() ^ self._scrambler
-
-    def unpack(self, carried: Array) -> Array | None:
-        """The bytes in a packet's equalised symbols, or None if its length is impossible."""
-        votes = (carried[:HEADER_SYMBOLS] * self._header.conj()).real.reshape(_LENGTH_REPEATS, -1)
+    def read(self, symbols: Array, snr: Array) -> Reading:
+        """By hard decisions. Only an impossible length shows that it is damaged."""
+        labels = nearest_labels(self.waveform.constellation, symbols[HEADER_SYMBOLS:])
+        bits = ((labels[:, None] & self._weights) > 0).ravel() ^ self._scrambler
+        votes = (symbols[:HEADER_SYMBOLS] * self._header.conj()).real.reshape(_LENGTH_REPEATS, -1)
         length = int((votes.sum(axis=0) < 0) @ (1 << np.arange(_LENGTH_BITS)))
-        return np.packbits(self.bits(carried)[: 8 * length]) if length <= self.capacity else None
+        data = np.packbits(bits[: 8 * length]).tobytes() if length <= self.capacity else None
+        return Reading(data, bits)

@@ -29,7 +29,17 @@ class Framer:
         self.frame = checks.instance("frame", frame, Frame)
         self._slot_power = frame.waveform.mean_power + checks.real("pilot_power", pilot_power, 0)
         self.set_backoff_db(backoff_db)
-        self.slot = self.clipped = 0
+        self.clipped = 0
+        self.restart()
+
+    def restart(self) -> None:
+        """Count slots from 0 again."""
+        self.slot, self._preamble_is_due = 0, True
+
+    def pause(self) -> bool:
+        """Nothing follows for a while. Return whether that is between frames, where it is safe."""
+        self._preamble_is_due = self.slot % self.frame.slots == 0
+        return self._preamble_is_due
 
     def set_backoff_db(self, backoff_db: float) -> None:
         """Change the level from the next slot on."""
@@ -42,7 +52,10 @@ class Framer:
         slots *= np.float32(self._level / np.sqrt(self._slot_power))
         # A slot with NaN must not reach a converter.
         slots[~np.isfinite(slots.sum(axis=1))] = 0
-        parts = [self._preamble() if self.slot == 0 and len(x) else np.zeros(0, np.complex64)]
+        parts = [
+            self._preamble() if self._preamble_is_due and len(x) else np.zeros(0, np.complex64)
+        ]
+        self._preamble_is_due &= not len(x)
         while len(slots):
             count = min(len(slots), frame.slots - self.slot % frame.slots)
             parts.append(slots[:count].ravel())

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import checks, dsp
 from ..checks import Array, InputError
+from ..link.regeneration import Regenerator
 from .clipping import ClippingMeter
 from .clocks import SharedClock
 from .cutting import FrameCutter
@@ -16,7 +17,7 @@ from .reference import Reference, ReferenceWindow, is_echo_of
 from .tracking import BATCH_SAMPLES, FrameTracker, Lock, Span
 from .troubles import Trouble
 
-REFERENCES = ("live", "stored", "none")
+REFERENCES = ("live", "stored", "none", "decoded")
 DEFAULT_MAX_DELAY = 1_000_000
 # Buffers between the framer and the synchroniser add to how far the reference runs ahead.
 _BUFFERED_SAMPLES = 2**22
@@ -82,7 +83,8 @@ class Synchroniser:
     Args:
         reference: "live" slots come from a running transmitter, which must never wait: while
             unlocked, the oldest are dropped. "stored" slots come from a file or a seed, and
-            wait. With "none", slots are cut by the preambles alone.
+            wait. With "none", slots are cut by the preambles alone. "decoded" slots come from
+            the `regenerator`.
         max_delay: The longest delay of the received stream behind the reference, in samples.
         shared_clock: Hold timing and phase still once locked, in place of following them.
         cancel: Take out what the radio did to its leakage.
@@ -103,17 +105,24 @@ class Synchroniser:
         shared_clock: bool = False,
         cancel: bool = False,
         recorded: Reference | None = None,
+        regenerator: Regenerator | None = None,
     ) -> None:
         self.frame = checks.instance("frame", frame, Frame)
         self.reference = checks.choice("reference", reference, REFERENCES)
         max_delay, n = checks.integer("max_delay", max_delay, 0, 2**27), frame.waveform.n
         if cancel and self.reference == "none":
             raise InputError("cancel needs the sent slots: choose the reference 'live' or 'stored'")
+        self._is_fed, self.regenerator = self.reference in ("live", "stored"), regenerator
+        if regenerator and frame.slots % regenerator.slots:
+            raise InputError(
+                f"packet_slots = {regenerator.slots} must divide the {frame.slots} slots of a "
+                "frame, for a reference that is decoded"
+            )
         self._tracker, self._cancel = FrameTracker(frame), bool(cancel)
         self._cutter = FrameCutter(frame, bool(shared_clock))
         self.clock = SharedClock(n) if shared_clock else None
         self._reach = (max_delay + _BUFFERED_SAMPLES) // n + 4 * frame.slots
-        self._window = ReferenceWindow(0 if recorded or reference == "none" else self._reach, n)
+        self._window = ReferenceWindow(self._reach if self._is_fed and not recorded else 0, n)
         self._sent: Reference = recorded or self._window
         self._polisher, self._clipping = Polisher(), ClippingMeter()
         self._trusted: Lock | None = None
@@ -202,15 +211,15 @@ class Synchroniser:
         """How many slots of this lock's next frame are there, on both sides."""
         span = lock.next_span
         rows = self._cutter.whole_rows(span, self._tracker.received)
-        if self.reference == "none":
-            return rows
+        if not self._is_fed:
+            return rows - rows % (self.regenerator.slots if self.regenerator else 1)
         return min(rows, self._sent.end - span.number * self.frame.slots) * self._is_held(span)
 
     def _has_reference(self, span: Span) -> bool:
-        return self.reference == "none" or self._sent.end >= (span.number + 1) * self.frame.slots
+        return not self._is_fed or self._sent.end >= (span.number + 1) * self.frame.slots
 
     def _is_held(self, span: Span) -> bool:
-        return self.reference == "none" or self._sent.start <= span.number * self.frame.slots
+        return not self._is_fed or self._sent.start <= span.number * self.frame.slots
 
     def _is_foreign(self, lock: Lock) -> bool:
         """Whether the reference will not reach this lock's frames."""
@@ -301,6 +310,8 @@ class Synchroniser:
         if self.reference == "none":
             Y = self._cutter.plain(received, self._accept(lock, spans, confirmed), rows)
             return self._put_out(first_slot, Y, Y[:0])
+        if self.regenerator:
+            return self._pair_decoded(self.regenerator, lock, spans, rows, confirmed)
         x = self._sent.slots(first_slot, count)
         X = dsp.fft(x)
         if lock is not self._trusted or not confirmed or spans[0].number % _CHECK_EVERY == 0:
@@ -316,11 +327,36 @@ class Synchroniser:
             self.status.cancellation_db = self._cutter.depth_db
         else:
             Y = self._cutter.plain(received, spans, rows)
-        first_frame = slice(rows.stop - rows.start)
-        self._polisher.learn(Y[first_frame], X[first_frame])
-        if not self.clock:
-            self._cutter.advance(Y, self._polisher.delays(Y, X, len(spans)))
+        self._polish(Y, X, len(spans))
         return self._put_out(first_slot, Y, x)
+
+    def _pair_decoded(
+        self, regenerator: Regenerator, lock: Lock, spans: list[Span], rows: slice, confirmed: bool
+    ) -> Paired:
+        """Frames whose packets did not all decode have zeros for x, and stay as they were cut."""
+        received, first_slot = (
+            self._tracker.received,
+            spans[0].number * self.frame.slots + rows.start,
+        )
+        spans = self._accept(lock, spans, confirmed)
+        Y = self._cutter.plain(received, spans, rows)
+        x = regenerator(Y, first_slot)
+        self.status.warning = self.status.warning or regenerator.warning
+        by_frame = (np.split(each, len(spans)) for each in (Y, x, dsp.fft(x)))
+        for span, own, sent, X in zip(spans, *by_frame, strict=True):
+            if not sent.any(axis=1).all():
+                sent[:] = 0
+                continue
+            if self._cancel:
+                own[:] = self._cutter.cancelled(received, [span], rows, sent, X)
+                self.status.cancellation_db = self._cutter.depth_db
+            self._polish(own, X, 1)
+        return self._put_out(first_slot, Y, x)
+
+    def _polish(self, Y: Array, X: Array, frames: int) -> None:
+        self._polisher.learn(Y[: len(Y) // frames], X[: len(Y) // frames])
+        if not self.clock:
+            self._cutter.advance(Y, self._polisher.delays(Y, X, frames))
 
     def _accept(self, lock: Lock, spans: list[Span], confirmed: bool) -> list[Span]:
         """Report these frames, and return them as they are to be cut."""

@@ -91,11 +91,17 @@ def keep_alive(block: object) -> None:
 class Hierarchy(gr.hier_block2):
     """A hierarchical block that its flowgraph keeps alive."""
 
-    def __init__(self, name: str, inputs: Sequence[int], outputs: Sequence[int]) -> None:
-        """`inputs` and `outputs` give the complex samples in an item of each port."""
+    def __init__(
+        self, name: str, inputs: Sequence[int], outputs: Sequence[int], gives_bytes: bool = False
+    ) -> None:
+        """`inputs` and `outputs` give the complex samples in an item of each port.
+
+        With `gives_bytes` a last output has bytes, and may stay unconnected.
+        """
+        sizes = [8 * size for size in inputs], [8 * size for size in outputs] + [1] * gives_bytes
         signatures = (
-            gr.io_signature.makev(len(ports), len(ports), [8 * size for size in ports] or [0])
-            for ports in (inputs, outputs)
+            gr.io_signature.makev(len(ports), len(each), each or [0])
+            for ports, each in zip((inputs, outputs), sizes, strict=True)
         )
         super().__init__(name, *signatures)
 

@@ -23,6 +23,8 @@ SPECTRUM = pmt.intern("amfisac_spectrum")
 MODEL = pmt.intern("amfisac_model")
 MAP = pmt.intern("amfisac_map")
 VALID = pmt.intern("amfisac_valid")
+PACKET = pmt.intern("amfisac_packet")
+PAUSE = pmt.intern("amfisac_pause")
 _FOLLOWED = {str(key): key for key in (SLOT, GAP, COUPLING, SPECTRUM, MODEL, MAP, VALID)}
 _CONVERSIONS = {bool: pmt.from_bool, int: pmt.from_long, str: pmt.intern}
 _symbol = functools.cache(pmt.intern)
@@ -45,6 +47,22 @@ def from_dictionary(message: Any) -> dict[str, Any]:
     if not isinstance(values, dict):
         raise InputError("the message must be a dictionary")
     return values
+
+
+def bytes_to_pdu(data: bytes, metadata: Mapping[str, Any]) -> Any:
+    return pmt.cons(to_dictionary(metadata), pmt.init_u8vector(len(data), list(data)))
+
+
+def bytes_from_pdu(message: Any) -> bytes:
+    if not pmt.is_pair(message) or not pmt.is_u8vector(pmt.cdr(message)):
+        raise InputError("a PDU must be a pair of metadata and a vector of bytes")
+    return bytes(pmt.u8vector_elements(pmt.cdr(message)))
+
+
+def until_pause(block: Any, count: int) -> tuple[int, bool]:
+    """How many of the next items come before the sender pauses, and whether it does."""
+    offsets = [tag.offset for tag in block.get_tags_in_window(0, 0, count, PAUSE)]
+    return (min(offsets) + 1 - block.nitems_read(0), True) if offsets else (count, False)
 
 
 def floats_to_pmt(values: Array) -> Any:

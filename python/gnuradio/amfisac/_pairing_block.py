@@ -15,6 +15,7 @@ from gnuradio import blocks
 
 from . import _messages
 from ._block import END_PAUSE_SECONDS, LARGE_BATCH, POLL_SECONDS, QueueingBlock, items, slot_port
+from ._link_ports import LinkPorts
 from ._status import StatusPort
 
 # With nothing to put out for so long, a live reference holds nothing up; and then the user is told.
@@ -47,7 +48,10 @@ class _synchroniser(QueueingBlock):
         waveform = self.core.frame.waveform
         self.ports = 1 if self.core.reference == "none" else 2
         slots, batch = [slot_port(waveform)] * self.ports, items(LARGE_BATCH, waveform.n)
-        super().__init__([np.complex64, *slots[1:]], slots, batch, batch)
+        decodes = self.core.regenerator is not None
+        inputs = [np.complex64, *slots[1:] * (not decodes)]
+        super().__init__(inputs, slots + [np.uint8] * decodes, batch, batch)
+        self._link = LinkPorts(self) if decodes else None
         self._port = StatusPort(self)
         self._idle, self._logged_losses = False, 0
         self._last_input = self._last_output = self._last_progress = 0.0
@@ -128,6 +132,9 @@ class _synchroniser(QueueingBlock):
         self.emit(0, paired.y, tags)
         if self.ports == 2:
             self.emit(1, paired.x, tags)
+        if self._link and (regenerator := self.core.regenerator):
+            deliveries, regenerator.deliveries = regenerator.deliveries, []
+            self.emit(2, self._link.publish(deliveries, regenerator.demodulator.quality))
 
     def _watch(self, now: float) -> None:
         core, silent, before = self.core, now - self._last_output, self._trouble

@@ -24,9 +24,10 @@ class ChainHierarchy(Hierarchy):
         map_output: bool,
         model: ClutterModel | PathLike | None = None,
         save_path: PathLike | None = None,
+        gives_bytes: bool = False,
     ) -> None:
         block = _sensing_receiver(chain, model, save_path, bool(map_output))
-        super().__init__(name, inputs, [chain.layout.cells] if map_output else [])
+        super().__init__(name, inputs, [chain.layout.cells] if map_output else [], gives_bytes)
         self._chain, self._sensing = chain, block
         if map_output:
             self.connect(block, self)

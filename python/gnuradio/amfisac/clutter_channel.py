@@ -3,6 +3,7 @@ from amfisac.checks import Array
 from amfisac.world.limits import slot_shortfalls
 
 from ._block import LARGE_BATCH, SMALL_BATCH, Block, between_batches, items, slot_port
+from ._pacing import report_arrivals
 
 
 class clutter_channel(Block):
@@ -24,6 +25,7 @@ class clutter_channel(Block):
         self._warn_of(scene)
 
     def process(self, inputs: list[Array], outputs: list[Array]) -> None:
+        report_arrivals(self, len(inputs[0]))
         self._channel.slot = self.nitems_read(0)
         self._channel(inputs[0], outputs[0])
 

@@ -1,5 +1,4 @@
 import numpy as np
-import pmt
 from numpy.typing import ArrayLike
 
 from amfisac import InputError, Scene, Waveform
@@ -8,18 +7,21 @@ from amfisac.link.demodulation import Demodulator, LinkQuality
 
 from . import _messages
 from ._block import LARGE_BATCH, SMALL_BATCH, QueueingBlock, between_batches, items, slot_port
-
-_PORT = pmt.intern("quality")
+from ._link_ports import LinkPorts
 
 
 class demodulator(QueueingBlock):
-    """Received slots to the mapper's bytes, with running totals on the message output "quality".
+    """Received slots to the mapper's bytes, or to its PDUs on the message output "pdus".
+
+    The message output "quality" has running totals, in which every packet has arrived or is lost.
 
     Args:
         pilot: As the modulator was given it, or "unknown" for DPD. "stream" adds an input.
         channel: A scene, taps in time, or None to estimate it from each packet.
         reference_input: Add a last input for the symbols that were sent, to count bit errors.
         symbol_output: Add an output with the equalised symbols, for a constellation sink.
+        code: The mapper's.
+        byte_output: Without it there is no stream of bytes, for a link of PDUs.
     """
 
     def __init__(
@@ -32,14 +34,17 @@ class demodulator(QueueingBlock):
         packet_slots: int = 64,
         reference_input: bool = False,
         symbol_output: bool = False,
+        code: str | None = None,
+        byte_output: bool = True,
     ) -> None:
-        self._core = Demodulator(waveform, pilot, pilot_power, channel, packet_slots)
+        self._core = Demodulator(waveform, pilot, pilot_power, channel, packet_slots, code)
+        self._gives_bytes = bool(byte_output)
         self._pilot, self._compare, self._show = pilot, bool(reference_input), bool(symbol_output)
         inputs = [slot_port(waveform)] * (1 + self._core.pilot_is_streamed + self._compare)
-        outputs = [np.uint8] + [np.complex64] * self._show
+        outputs = [np.uint8] * self._gives_bytes + [np.complex64] * self._show
         super().__init__(inputs, outputs, items(LARGE_BATCH, waveform.n), SMALL_BATCH)
         self._counter = _messages.SlotCounter(self)
-        self.message_port_register_out(_PORT)
+        self._ports = LinkPorts(self)
 
     @property
     def quality(self) -> LinkQuality:
@@ -56,19 +61,20 @@ class demodulator(QueueingBlock):
         """Take the channel as given, or estimate it if None."""
         self._core.set_channel(channel)
 
+    def closing(self) -> None:
+        self._core.interrupt()
+
     def take(self, inputs: list[Array]) -> None:
-        count = min(map(len, inputs))
+        count = self.paced(min(map(len, inputs)))
         for rows, first_slot, _ in self._counter.runs(count):
             pilots = inputs[1][rows] if self._core.pilot_is_streamed else None
             sent = inputs[-1][rows] if self._compare else None
             if self._compare and first_slot != self.nitems_read(0) + rows.start:
                 raise InputError("slots were lost, so reference_input no longer lines up with them")
             packets = self._core.add(inputs[0][rows], first_slot, pilots, sent)
-            for data, symbols in packets:
+            data = self._ports.publish(packets, self.quality)
+            if self._gives_bytes:
                 self.emit(0, data)
-                if self._show:
-                    self.emit(1, symbols)
-            if packets:
-                totals = vars(self.quality) | {"evm": self.quality.evm, "ber": self.quality.ber}
-                self.message_port_pub(_PORT, _messages.to_dictionary(totals))
+            for packet in packets if self._show else ():
+                self.emit(int(self._gives_bytes), packet.symbols)
         self.consume_each(count)

@@ -7,6 +7,7 @@ from amfisac.radio.framing import Framer
 
 from . import _messages
 from ._block import SMALL_BATCH, QueueingBlock, between_batches, items, slot_port
+from ._pacing import report_arrivals
 
 _PORT = pmt.intern("clipping")
 
@@ -15,7 +16,8 @@ class framer(QueueingBlock):
     """Slots to a continuous sample stream, with cyclic prefixes and numbered preambles.
 
     The mean power of data and a pilot of `pilot_power` comes out `backoff_db` under full scale.
-    Whenever samples lie beyond ±1, their total so far is published on "clipping".
+    Whenever samples lie beyond ±1, their total so far is published on "clipping". After a
+    mapper's pause the next frame gets its preamble again, since the first left long before it.
 
     Args:
         reference_output: Add an output with the slots again, each frame's first tagged with its
@@ -33,6 +35,7 @@ class framer(QueueingBlock):
         reads = items(4 * SMALL_BATCH, frame.waveform.n)
         slots, self._numbers = [slot_port(frame.waveform)], bool(reference_output)
         super().__init__(slots, [np.complex64, *slots * self._numbers], reads, 2 * SMALL_BATCH)
+        self._cut_short = False
         self.message_port_register_out(_PORT)
 
     @property
@@ -47,14 +50,20 @@ class framer(QueueingBlock):
 
     def restarting(self) -> None:
         super().restarting()
-        self._framer.slot = 0
+        self._framer.restart()
 
     def take(self, inputs: list[Array]) -> None:
-        before = self.clipped
+        before, (count, pauses) = self.clipped, _messages.until_pause(self, len(inputs[0]))
+        report_arrivals(self, count)
         if self._numbers:
-            self._emit_numbered(inputs[0].copy())
-        self.emit(0, self._framer(inputs[0]))
-        self.consume_each(len(inputs[0]))
+            self._emit_numbered(inputs[0][:count].copy())
+        samples = self._framer(inputs[0][:count])
+        self.emit(0, samples[:-1])
+        self.emit(0, samples[-1:], {_messages.PAUSE: pmt.PMT_T} if pauses else None)
+        self.consume_each(count)
+        if self._cut_short:
+            self.warn_once("a pause within a frame may lose that frame: give the mapper the frame")
+        self._cut_short = pauses and not self._framer.pause()
         if self.clipped > before:
             if not before:
                 self.log_warning("samples exceed full scale and would clip: raise backoff_db")

@@ -1,14 +1,22 @@
+from numpy.typing import ArrayLike
+
 from amfisac import (
     ClutterSettings,
     DetectorSettings,
     Frame,
+    InputError,
     MapSettings,
     SensingChain,
     TrackerSettings,
     checks,
 )
+from amfisac.link.demodulation import LinkQuality
+from amfisac.link.packets import DEFAULT_PACKET_SLOTS
+from amfisac.link.regeneration import Regenerator
 from amfisac.radio.synchronisation import DEFAULT_MAX_DELAY, Status, Synchroniser
 from amfisac.sensing.chain import SensingStatus
+from amfisac.signal.pilots import DEFAULT_PILOT_POWER
+from gnuradio import blocks
 
 from ._pairing_block import _synchroniser, sample_buffer
 from .chain_hierarchy import ChainHierarchy
@@ -23,13 +31,16 @@ class radar_receiver(ChainHierarchy):
 
     Args:
         sample_rate, carrier: In Hz.
-        reference: x is "live" from a running transmitter, or "stored" in a file or a seed.
+        reference: x is "live" from a running transmitter, or "stored" in a file or a seed. With
+            "decoded" there is no x: each packet is decoded and modulated again. The data then
+            come on a last, optional output of bytes, and on "pdus" with their "quality".
         shared_clock: Whether one oscillator serves the transmitter and the receiver. Timing and
             phase are then held still once locked. Otherwise both clocks are followed.
         cancel: Take out what the radio did to its leakage.
         slots: Slots in a map. By default 64, or a frame's where 64 would not fit one.
         max_delay: The longest delay of the received stream behind the reference, in samples.
         map_output: Add an output with each map's gate: `layout.cells` complex values.
+        code, packet_slots, pilot, pilot_power: For "decoded", as the transmitter has them.
     """
 
     def __init__(
@@ -60,26 +71,56 @@ class radar_receiver(ChainHierarchy):
         confirm_maps: int = TrackerSettings.confirm_maps,
         coast: float = TrackerSettings.coast,
         limb_speed: float = TrackerSettings.limb_speed,
+        code: str | None = None,
+        packet_slots: int = DEFAULT_PACKET_SLOTS,
+        pilot: str | ArrayLike = "zadoff-chu",
+        pilot_power: float = DEFAULT_PILOT_POWER,
     ) -> None:
         checks.instance("frame", frame, Frame)
-        checks.choice("reference", reference, ("live", "stored"))
+        decodes = checks.choice("reference", reference, ("live", "stored", "decoded")) == "decoded"
+        if code is not None and not decodes:
+            raise InputError(f"code is for reference='decoded', not {reference!r}")
         checks.positive("sample_rate", sample_rate)
         checks.positive("carrier", carrier)
         if slots is None:
             slots = frame.map_slots(MapSettings.slots)
         chain = SensingChain.from_options(frame.waveform, locals() | {"clutter": "static"})
-        pairing = _synchroniser(
-            lambda: Synchroniser(
-                frame, reference, max_delay, shared_clock=shared_clock, cancel=cancel
-            ),
-            lambda: vars(chain.status),
-        )
-        super().__init__("radar_receiver", [1, frame.waveform.n], chain, map_output)
+
+        def make_synchroniser() -> Synchroniser:
+            regenerator = None
+            if decodes:
+                regenerator = Regenerator(frame.waveform, pilot, pilot_power, packet_slots, code)
+            return Synchroniser(
+                frame,
+                reference,
+                max_delay,
+                shared_clock=shared_clock,
+                cancel=cancel,
+                regenerator=regenerator,
+            )
+
+        pairing = _synchroniser(make_synchroniser, lambda: vars(chain.status))
+        inputs = [1] if decodes else [1, frame.waveform.n]
+        super().__init__("radar_receiver", inputs, chain, map_output, gives_bytes=decodes)
         self._sensing.log_info(str(chain.layout))
         self._samples, self._pairing = sample_buffer(), pairing
         self.connect(self, self._samples, pairing, self._sensing)
-        self.connect((self, 1), (pairing, 1), (self._sensing, 1))
+        self.connect((pairing, 1), (self._sensing, 1))
         self.pass_messages_out(pairing, "status")
+        if decodes:
+            # The bytes need a reader even where the user gives them none.
+            self._discard = blocks.null_sink(1)
+            self.connect((pairing, 2), self._discard)
+            self.connect((pairing, 2), (self, int(bool(map_output))))
+            self.pass_messages_out(pairing, "pdus", "quality")
+        else:
+            self.connect((self, 1), (pairing, 1))
+
+    @property
+    def quality(self) -> LinkQuality | None:
+        """The link's totals, where the reference is decoded."""
+        regenerator = self._pairing.core.regenerator
+        return regenerator.demodulator.quality if regenerator else None
 
     @property
     def status(self) -> Status:

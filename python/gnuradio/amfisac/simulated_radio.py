@@ -5,13 +5,15 @@ from amfisac.checks import Array
 from amfisac.radio.framing import DEFAULT_BACKOFF_DB
 from amfisac.radio.simulation.radio import DEFAULT_LATENCY
 
+from . import _messages
 from ._block import SMALL_BATCH, QueueingBlock, between_batches
 
 
 class simulated_radio(QueueingBlock):
     """Samples to samples through a world, in place of an SDR's sink and source.
 
-    `amfisac.SimulatedRadio` describes the arguments.
+    `amfisac.SimulatedRadio` describes the arguments. Its time passes only with the samples,
+    and for a moment where a mapper pauses, so that what was sent arrives.
     """
 
     def __init__(
@@ -65,6 +67,8 @@ class simulated_radio(QueueingBlock):
         self._radio.set_rx_gain_db(rx_gain_db)
 
     def take(self, inputs: list[Array]) -> None:
-        count = self.paced(len(inputs[0]))
+        count, pauses = _messages.until_pause(self, self.paced(len(inputs[0])))
         self.emit(0, self._radio(inputs[0][:count]))
+        if pauses:
+            self.emit(0, self._radio.silence())
         self.consume_each(count)

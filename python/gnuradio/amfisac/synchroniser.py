@@ -1,4 +1,4 @@
-from amfisac import Frame
+from amfisac import Frame, checks
 from amfisac.radio.synchronisation import DEFAULT_MAX_DELAY, Status, Synchroniser
 
 from ._block import Hierarchy
@@ -29,6 +29,7 @@ class synchroniser(Hierarchy):
         shared_clock: bool = False,
         cancel: bool = False,
     ) -> None:
+        checks.choice("reference", reference, ("live", "stored", "none"))
         pairing = _synchroniser(
             lambda: Synchroniser(
                 frame, reference, max_delay, shared_clock=shared_clock, cancel=cancel

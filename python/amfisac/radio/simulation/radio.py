@@ -60,7 +60,7 @@ class SimulatedRadio:
         self.world, flaws = checks.instance("world", world, World), flaws_of(flaws)
         radio, self._bits = world.radio, flaws.bits
         self._frame = checks.instance("frame", frame or Frame(world.waveform, world.prefix), Frame)
-        latency = checks.real("latency", latency, LEAST_LATENCY, MAX_LATENCY)
+        self._latency = latency = checks.real("latency", latency, LEAST_LATENCY, MAX_LATENCY)
         ppm = checks.real("clock_ppm", clock_ppm, -MAX_PPM, MAX_PPM)
         offset = checks.real("carrier_offset_hz", carrier_offset_hz) - 1e-6 * ppm * radio.carrier_hz
         if abs(offset) >= radio.sample_rate_hz / 2:
@@ -143,6 +143,10 @@ class SimulatedRadio:
             for span in within_blocks(start, self._sent)
         )
         return np.concatenate([sent[:0], *map(self._pass, parts)])
+
+    def silence(self) -> Array:
+        """What is received while nothing is sent, until the last that was has arrived."""
+        return self(np.zeros(math.ceil(self._latency), np.complex64))
 
     def _pass(self, sent: Array) -> Array:
         signal = self._air(self._transmitter(convert(sent, self._bits) * self._drive))

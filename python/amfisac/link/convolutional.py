@@ -1,0 +1,57 @@
+"""The convolutional code of rate 1/2 and constraint length 7, decoded by GNU Radio's gr-fec."""
+
+import ctypes
+from typing import Any
+
+import numpy as np
+
+from ..checks import Array
+from ..runtime import require_gnuradio
+
+# Zeros after the data bring the encoder back to its first state.
+TAIL_BITS = 6
+_POLYNOMIALS = (79, 109)
+# gr-fec takes bytes around this middle, and does best with a usual value this far from it.
+_MIDDLE, _USUAL = 127.5, 48
+# Its vector kernels may read a little beyond their input.
+_SLACK = 64
+_new_capsule = ctypes.PYFUNCTYPE(
+    ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p
+)(("PyCapsule_New", ctypes.pythonapi))
+
+
+def encode(bits: Array) -> Array:
+    """Two bits for each of these, and for each of the tail."""
+    coded = np.zeros((len(_POLYNOMIALS), len(bits) + TAIL_BITS), np.uint8)
+    for row, polynomial in zip(coded, _POLYNOMIALS, strict=True):
+        for delay in range(TAIL_BITS + 1):
+            if polynomial >> delay & 1:
+                row[delay : delay + len(bits)] ^= bits
+    return coded.T.ravel()
+
+
+class Viterbi:
+    """Decodes blocks of so many bits."""
+
+    def __init__(self, bits: int) -> None:
+        require_gnuradio()
+        from gnuradio import fec
+
+        self._decoder = fec.cc_decoder.make(
+            bits, TAIL_BITS + 1, 2, list(_POLYNOMIALS), 0, -1, fec.CC_TERMINATED, False
+        )
+        # It is handed bare pointers and checks no sizes, so it only ever gets these two arrays.
+        self._soft = np.zeros(self._decoder.get_input_size() + _SLACK, np.uint8)
+        self._bits = np.zeros(bits + _SLACK, np.uint8)
+
+    def __call__(self, llrs: Array) -> Array:
+        """The likeliest bits, from log-likelihood ratios that are positive for a 1."""
+        usual = np.abs(llrs).sum() / max(np.count_nonzero(llrs), 1)
+        soft = _MIDDLE + llrs * (_USUAL / max(usual, 1e-30))
+        self._soft[:-_SLACK] = np.clip(np.rint(soft), 0, 255)
+        self._decoder.generic_work(_pointer(self._soft), _pointer(self._bits))
+        return self._bits[:-_SLACK].copy()
+
+
+def _pointer(array: Array) -> Any:
+    return _new_capsule(array.ctypes.data, None, None)
