@@ -15,11 +15,13 @@ import stand_in
 from amfisac import Echo, Frame, Mover, Radio, Reflector, Scene, Waveform, World
 from amfisac.cli.console import table
 from amfisac.link.coded import CODES, CodedFormat
+from amfisac.link.demodulation import Demodulator
 from amfisac.link.records import OVERHEAD
+from amfisac.radio.synchronisation import Synchroniser
 from amfisac.signal.waveform import BASES
 from gnuradio import amfisac, blocks, fec, gr
 from link import random_bytes
-from streams import Messages, Sink, detections, feed, source, through
+from streams import Sink, detections, feed, source, through
 from worlds import KT, C, radar_equation
 
 QPSK, BAND = Waveform(), Waveform(128, guard_carriers=16, dc_carriers=1)
@@ -57,7 +59,7 @@ def gr_fec_ber(ebn0_db, blocks_of_bits):
         fec.encoder(fec.cc_encoder_make(*code, fec.CC_TERMINATED), 1, 1), bits, dtype=np.uint8
     )
     noisy = 2.0 * coded - 1 + rng.normal(0, 10 ** (-ebn0_db / 20), len(coded))
-    decoder = fec.decoder(fec.cc_decoder.make(*code, -1, fec.CC_TERMINATED), 1, 1)
+    decoder = fec.decoder(fec.cc_decoder.make(*code, 0, fec.CC_TERMINATED), 1, 1)
     graph.connect(source(np.clip(np.rint(127.5 + 48 * noisy), 0, 255).astype(np.uint8)), decoder)
     decoded = Sink(graph, decoder, dtype=np.uint8)
     graph.run()
@@ -169,53 +171,52 @@ def wired_and_decoded(direct_db, maps, code="1/2"):
     return scores
 
 
-class LiveLink:
-    """PDUs through the stand-in radio, by the wall clock."""
-
-    def __init__(self, rate=RATE, packet_slots=64, code="1/2", **options):
-        self.graph, frame, self.air = gr.top_block(), Frame(BAND), stand_in.Air(rate, 9, 0, 30_000)
-        self.mapper = amfisac.mapper(BAND, packet_slots, code=code, pdus=True, **options)
-        self.x, self.framer = amfisac.modulator(BAND), amfisac.framer(frame)
-        self.demodulator = amfisac.demodulator(
-            BAND, packet_slots=packet_slots, code=code, byte_output=False
-        )
-        self._ends = stand_in.Sink(self.air), stand_in.Source(self.air)
-        self.graph.connect(self.mapper, self.x, self.framer, self._ends[0])
-        self.graph.connect(self._ends[1], amfisac.synchroniser(frame, "none"), self.demodulator)
-        # A reader with large batches, as a radar is: the buffers could then hold seconds.
-        self.graph.connect(self.x, amfisac.profile_power(BAND), blocks.null_sink(4 * BAND.n))
-        self._arrived = Messages(self.graph, self.demodulator, "pdus")
-
-    def send(self, data):
-        pdu = pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(data), list(data)))
-        self.mapper.to_basic_block()._post(pmt.intern("pdus"), pdu)
-
-    def __enter__(self):
-        self.graph.start()
-        return self
-
-    def __exit__(self, *error):
-        self.graph.stop()
-        self.graph.wait()
-
-    @property
-    def arrived(self):
-        return [bytes(pmt.u8vector_elements(pmt.cdr(each))) for each in self._arrived.raw]
+def post(mapper, data):
+    pdu = pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(data), list(data)))
+    mapper.to_basic_block()._post(pmt.intern("pdus"), pdu)
 
 
-def latencies(idle, count=30):
-    """Seconds from posting a message to its delivery at the far end."""
-    seconds = []
-    with LiveLink(idle=idle) as link:
-        time.sleep(3)
-        for number in range(count):
-            start = time.monotonic()
-            link.send(b"ping")
-            while link.demodulator.quality.messages <= number and time.monotonic() < start + 3:
-                time.sleep(0.002)
-            seconds.append(time.monotonic() - start)
-            time.sleep(0.13)
-    return seconds
+def messages_on_air(samples, frame):
+    """Each message, and the sample at which the frame that finished it ends."""
+    synchroniser, demodulator = Synchroniser(frame, "none"), Demodulator(BAND, code="1/2")
+    found = []
+    for piece in np.split(samples, range(0, len(samples), frame.length)):
+        synchroniser.feed(piece)
+        while paired := synchroniser.pull():
+            for packet in demodulator.add(paired.y, paired.first_slot):
+                frames = packet.first_slot // frame.slots + 1
+                end = synchroniser.status.delay + frames * frame.length
+                found += [(message, end) for message in packet.contents.messages]
+    return found
+
+
+def seconds_to_the_air(idle, count=40):
+    """From posting each message until all of it has left a stand-in radio, by the wall clock.
+
+    Also the share of that time in which the radio had nothing to send.
+    """
+    graph, frame, posted = gr.top_block(), Frame(BAND), []
+    air = stand_in.Air(RATE, 9, 0, int(RATE), send_fifo=int(0.03 * RATE))
+    mapper, x = amfisac.mapper(BAND, code="1/2", pdus=True, idle=idle), amfisac.modulator(BAND)
+    ends = stand_in.Sink(air), stand_in.Source(air)
+    graph.connect(mapper, x, amfisac.framer(frame), ends[0])
+    # A reader with large batches, as a radar is: the buffers could then hold seconds.
+    graph.connect(x, amfisac.profile_power(BAND), blocks.null_sink(4 * BAND.n))
+    heard = Sink(graph, ends[1])
+    graph.start()
+    time.sleep(2)
+    underflows = air.underflows
+    for number in range(count):
+        posted.append(time.monotonic() - air.start)
+        post(mapper, bytes([number]))
+        time.sleep(0.13)
+    silent = (air.underflows - underflows) / RATE / (time.monotonic() - air.start - posted[0])
+    time.sleep(0.5)
+    graph.stop()
+    graph.wait()
+    return [
+        end / RATE - posted[each[0]] for each, end in messages_on_air(heard.data, frame)
+    ], silent
 
 
 def coding():
@@ -261,8 +262,11 @@ def reference():
 
 def latency():
     for idle in (False, True):
-        seconds = latencies(idle)
-        print(f"idle={idle}: median {np.median(seconds):.3f} s, longest {max(seconds):.3f} s")
+        seconds, silent = seconds_to_the_air(idle)
+        print(
+            f"idle={idle}: {len(seconds)} arrived, median {np.median(seconds):.3f} s, "
+            f"longest {max(seconds):.3f} s; silent for {silent:.1%}"
+        )
 
 
 if __name__ == "__main__":

@@ -18,23 +18,25 @@ class Air:
     An empty transmit FIFO sends zeros, and a full receive FIFO loses its oldest samples.
 
     Attributes:
+        start: The time of the first sample.
         gain: On all paths. Set it to 0 for a fade.
         underflows, overflows: In samples.
     """
 
-    def __init__(self, rate, delay, doppler, fifo=100_000):
+    def __init__(self, rate, delay, doppler, fifo=100_000, send_fifo=None):
         self._rate, self._delay, self._doppler, self._fifo = rate, delay, doppler, fifo
+        self._send_fifo = send_fifo or fifo
         self._lock, self._rng = threading.Lock(), np.random.default_rng(0)
         self._to_send = self._to_receive = np.zeros(0, np.complex64)
         self._past = np.zeros(delay, np.complex64)
-        self._start, self._done = None, 0
+        self.start, self._done = None, 0
         self.gain, self.underflows, self.overflows = 1.0, 0, 0
 
     def send(self, samples):
         """Queue as many samples as fit, and return how many."""
         with self._lock:
             self._catch_up()
-            samples = samples[: self._fifo - len(self._to_send)]
+            samples = samples[: self._send_fifo - len(self._to_send)]
             self._to_send = np.concatenate([self._to_send, samples])
             return len(samples)
 
@@ -45,8 +47,8 @@ class Air:
             return samples
 
     def _catch_up(self):
-        self._start = self._start or time.monotonic()
-        count = int((time.monotonic() - self._start) * self._rate) - self._done
+        self.start = self.start or time.monotonic()
+        count = int((time.monotonic() - self.start) * self._rate) - self._done
         sent, self._to_send = self._to_send[:count], self._to_send[count:]
         self.underflows += count - len(sent)
         sent = np.concatenate([self._past, sent, np.zeros(count - len(sent), np.complex64)])
@@ -82,6 +84,10 @@ class Source(gr.sync_block):
 
     def work(self, inputs, outputs):
         samples = np.zeros(0) if self.stalled else self._air.receive(len(outputs[0]))
+        if not len(samples) and not self.stalled:
+            # A source that gives nothing is put to sleep for longer than the FIFO lasts.
+            time.sleep(_POLL_SECONDS)
+            samples = self._air.receive(len(outputs[0]))
         outputs[0][: len(samples)] = samples
         if len(samples) < len(outputs[0]):
             time.sleep(_POLL_SECONDS)

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from . import dsp
 from .checks import Array
+from .design.tradeoff import OperatingPoint
 from .files.access import PathLike, replacing
 from .sensing.axes import Axes
 from .sensing.detection import Detection
@@ -18,6 +19,7 @@ from .world.world import World
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _TRUTH_POINTS, _MOST_NAMED = 1000, 12
+_LABEL_SPACING = 0.12
 FILTER_STYLES: dict[str, dict[str, Any]] = {
     "mf": {"label": "Matched filter", "color": COLOURS[1]},
     "rf": {"label": "Reciprocal filter", "color": COLOURS[2]},
@@ -122,4 +124,37 @@ def tracks_figure(
     low, high = plots[0].get_ylim()
     plots[0].set_ylim(low, high + 0.2 * (high - low))
     plots[0].legend(loc="upper left", ncol=4, fontsize="small")
+    return figure
+
+
+def tradeoff_figure(title: str, points: Sequence[OperatingPoint]) -> Figure:
+    """Goodput against SCNR for each pilot, and beside that each of them against the share."""
+    figure = Figure(figsize=(12, 5.6), dpi=110, constrained_layout=True)
+    figure.suptitle(_plain(title))
+    plots = figure.subplot_mosaic([["both", "both", "link"], ["both", "both", "radar"]])
+    names = dict.fromkeys(each.pilot for each in points)
+    for name, colour, marker in zip(names, COLOURS, "os^", strict=False):
+        own = [(100 * p.share, dsp.db(p.scnr), p.goodput) for p in points if p.pilot == name]
+        share, scnr, goodput = np.transpose(own)
+        style = {"color": colour, "marker": marker, "label": name, "fillstyle": "none"}
+        plots["both"].plot(scnr, goodput, **style)
+        plots["link"].plot(share, goodput, **style)
+        plots["radar"].plot(share, scnr, **style)
+        # Labels go only where there is room: on points apart from the last that has one.
+        spans = np.ptp([(dsp.db(each.scnr), each.goodput) for each in points], axis=0) + 1e-9
+        last = np.array(own[0][1:])
+        for percent, *place in own:
+            if np.hypot(*((place - last) / spans)) > _LABEL_SPACING:
+                beside = {"textcoords": "offset points", "color": colour, "fontsize": "small"}
+                plots["both"].annotate(f"{percent:.0f}%", place, (6, 6), **beside)
+                last = np.array(place)
+    labels = "Sensing SCNR in one slot (dB)", "Goodput (bits a sample)", "Pilot's share (%)"
+    plots["both"].set(xlabel=labels[0], ylabel=labels[1], title="Labels give the pilot's share")
+    plots["link"].set(ylabel=labels[1])
+    plots["radar"].set(xlabel=labels[2], ylabel="SCNR (dB)")
+    plots["both"].margins(0.08)
+    plots["both"].legend()
+    for plot in plots.values():
+        plot.grid(alpha=0.3)
+        plot.ticklabel_format(useOffset=False)
     return figure

@@ -15,8 +15,10 @@ from .live import live
 from .process import process
 from .reproduce import reproduce
 from .simulate import demo, simulate
+from .tradeoff import tradeoff
 
-_COMMANDS = [demo, live, simulate, design, reproduce, process, grc, grcc, examples, doctor, bench]
+_COMMANDS = [demo, live, simulate, design, tradeoff, reproduce, process]
+_COMMANDS += [grc, grcc, examples, doctor, bench]
 
 
 @click.group(commands=_COMMANDS, context_settings={"help_option_names": ["-h", "--help"]})

@@ -37,8 +37,9 @@ class Viterbi:
         require_gnuradio()
         from gnuradio import fec
 
+        # Unless it is told that the last state is 0 too, it guesses, and errs in the last bits.
         self._decoder = fec.cc_decoder.make(
-            bits, TAIL_BITS + 1, 2, list(_POLYNOMIALS), 0, -1, fec.CC_TERMINATED, False
+            bits, TAIL_BITS + 1, 2, list(_POLYNOMIALS), 0, 0, fec.CC_TERMINATED, False
         )
         # It is handed bare pointers and checks no sizes, so it only ever gets these two arrays.
         self._soft = np.zeros(self._decoder.get_input_size() + _SLACK, np.uint8)

@@ -96,13 +96,10 @@ class Hierarchy(gr.hier_block2):
     ) -> None:
         """`inputs` and `outputs` give the complex samples in an item of each port.
 
-        With `gives_bytes` a last output has bytes, and may stay unconnected.
+        With `gives_bytes` there is a last output of bytes.
         """
         sizes = [8 * size for size in inputs], [8 * size for size in outputs] + [1] * gives_bytes
-        signatures = (
-            gr.io_signature.makev(len(ports), len(each), each or [0])
-            for ports, each in zip((inputs, outputs), sizes, strict=True)
-        )
+        signatures = (gr.io_signature.makev(len(each), len(each), each or [0]) for each in sizes)
         super().__init__(name, *signatures)
 
     def pass_messages_out(self, block: Any, *ports: str) -> None:

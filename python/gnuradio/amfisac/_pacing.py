@@ -15,7 +15,7 @@ import pmt
 
 from . import _messages
 
-# A mapper leads by this long at the present rate, and by at least so many packets and samples.
+# A mapper leads by this long at the present rate, and by so many more packets and samples.
 _LEAD_SECONDS, _LEAST_PACKETS, _LEAST_SAMPLES = 0.05, 2, 2**14
 _RATE_SECONDS = 1.0
 # With no word for so long, there is no such block, or it needs more slots before it can go on.
@@ -35,12 +35,12 @@ class Pacer:
         self._heard = time.monotonic()
         _pacers[self._token] = self
 
-    def room(self, wait: float) -> int | None:
-        """How many packets may leave, after waiting so long for any. None where nobody listens."""
+    def wait_for_room(self) -> int | None:
+        """How many packets may leave, which is at least one. None where nobody listens."""
         with self._moved:
-            self._moved.wait_for(lambda: self._room() > 0, wait)
-            if (room := self._room()) > 0 or time.monotonic() - self._heard < _SILENCE_SECONDS:
-                return max(room, 0)
+            self._moved.wait_for(self._room, self._heard + _SILENCE_SECONDS - time.monotonic())
+            if room := self._room():
+                return room
             if not self._history:
                 return None
             self._heard = time.monotonic()
@@ -62,8 +62,8 @@ class Pacer:
 
     def _room(self) -> int:
         lately = self._arrived - self._history[0][1] if self._history else 0
-        lead = max(self._least, round(lately * _LEAD_SECONDS / _RATE_SECONDS))
-        return self._arrived + lead - self._sent
+        lead = self._least + round(lately * _LEAD_SECONDS / _RATE_SECONDS)
+        return max(self._arrived + lead - self._sent, 0)
 
 
 def report_arrivals(block: Any, count: int) -> None:

@@ -21,6 +21,9 @@ from ._status import StatusPort
 # With nothing to put out for so long, a live reference holds nothing up; and then the user is told.
 _PATIENCE_SECONDS, _SILENCE_SECONDS = 1.0, 2.0
 _MOST_LOGGED_LOSSES = 10
+# A few frames cost nearly as much as many, here and in every block after this one. Taken as they
+# come, they would hold the interpreter all the time and starve a transmitter beside it.
+_GATHER_SECONDS, _GATHERED_SAMPLES = 0.03, 2**16
 
 
 def sample_buffer() -> Any:
@@ -86,6 +89,10 @@ class _synchroniser(QueueingBlock):
 
     def take(self, inputs: list[Array]) -> None:
         core, now = self.core, time.monotonic()
+        if 0 < len(inputs[0]) < _GATHERED_SAMPLES and now < self._last_input + _GATHER_SECONDS:
+            time.sleep(self._last_input + _GATHER_SECONDS - now)
+            self._idle = False
+            return
         samples = inputs[0][: self.paced(len(inputs[0]))]
         used = [core.feed(samples), *map(self._feed_reference, inputs[1:])]
         for port, count in enumerate(used):

@@ -53,7 +53,9 @@ class framer(QueueingBlock):
         self._framer.restart()
 
     def take(self, inputs: list[Array]) -> None:
-        before, (count, pauses) = self.clipped, _messages.until_pause(self, len(inputs[0]))
+        # What it takes counts as sent, so it takes no more than its own buffer holds.
+        most = items(2 * SMALL_BATCH, self._framer.frame.waveform.n)
+        before, (count, pauses) = self.clipped, _messages.until_pause(self, len(inputs[0][:most]))
         report_arrivals(self, count)
         if self._numbers:
             self._emit_numbered(inputs[0][:count].copy())

@@ -17,8 +17,6 @@ from ._pacing import Pacer
 
 # A Python block is not told that its input has ended, so bytes wait only this long for more.
 _PATIENCE_SECONDS, _POLL_SECONDS = 0.05, 0.002
-# A wait for the air ends as soon as there is room. Meanwhile no message is handled.
-_WAIT_SECONDS = 0.02
 _MOST_WAITING_BYTES = 2**26
 
 
@@ -72,14 +70,19 @@ class mapper(QueueingBlock):
         return [0 if self._idle or self._owed else 1] * ninputs
 
     def take(self, inputs: list[Array]) -> None:
-        room, used = self._pacer.room(_WAIT_SECONDS), 0
-        stream = inputs[0] if inputs else np.zeros(0, np.uint8)
+        stream, used = inputs[0] if inputs else np.zeros(0, np.uint8), 0
+        if not self._is_due(min(len(stream), self._capacity)):
+            time.sleep(_POLL_SECONDS)
+            return
+        # It waits here, since a source that gives nothing is put to sleep for a quarter second.
+        room = self._pacer.wait_for_room()
+        if not inputs:
+            self.drain("pdus", self._on_pdu)
         most = items(LARGE_BATCH // 8, self._format.slots * self._format.waveform.n)
         # Where nothing sets the pace, the bytes wait upstream and not as symbols here.
-        for made in range(1 if room is None else min(room, most)):
+        for _ in range(1 if room is None else min(room, most)):
             data = stream[used : used + self._capacity]
             if not self._is_due(len(data)):
-                time.sleep(0 if made else _POLL_SECONDS)
                 break
             used += len(data)
             self._send(data.tobytes(), is_last=used == len(stream))
