@@ -8,6 +8,12 @@ parameters:
   label: Waveform
   dtype: raw
   default: amfisac.Waveform()
+- id: code
+  label: Code
+  dtype: enum
+  default: None
+  options: [None, "'1/2'", "'2/3'", "'3/4'"]
+  option_labels: [None, Rate 1/2, Rate 2/3, Rate 3/4]
 - id: pilot
   label: Pilot
   dtype: enum
@@ -44,6 +50,11 @@ parameters:
   dtype: bool
   default: 'False'
   hide: part
+- id: byte_output
+  label: Byte Output
+  dtype: bool
+  default: 'True'
+  hide: part
 
 inputs:
 - label: y
@@ -65,10 +76,15 @@ outputs:
 - label: bytes
   domain: stream
   dtype: byte
+  hide: ${ not byte_output }
 - label: symbols
   domain: stream
   dtype: complex
   hide: ${ not symbol_output }
+- domain: message
+  id: pdus
+  optional: true
+  hide: ${ str(code) == 'None' }
 - domain: message
   id: quality
   optional: true
@@ -92,6 +108,8 @@ templates:
         packet_slots=${packet_slots},
         reference_input=${reference_input},
         symbol_output=${symbol_output},
+        code=${code},
+        byte_output=${byte_output},
     )
   callbacks:
   - set_pilot_power(${pilot_power})
@@ -99,7 +117,9 @@ templates:
 
 documentation: |-
   Equalises the Byte Mapper's packets, removes the pilot and gives the bytes back. Set Pilot
-  as at the Modulator, or to Unknown for DPD.
+  as at the Modulator, or to Unknown for DPD. Set Code and Slots per Packet as at the mapper.
+
+  The mapper's PDUs come out on pdus. Turn Byte Output off if nothing else is sent.
 
   Channel is None to estimate it from each packet, or a scene, or a list of taps.
 

@@ -8,16 +8,43 @@ parameters:
   label: Waveform
   dtype: raw
   default: amfisac.Waveform()
+- id: code
+  label: Code
+  dtype: enum
+  default: None
+  options: [None, "'1/2'", "'2/3'", "'3/4'"]
+  option_labels: [None, Rate 1/2, Rate 2/3, Rate 3/4]
+- id: pdus
+  label: Input
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Byte Stream, PDUs]
+  hide: ${ 'none' if pdus else 'part' }
+- id: idle
+  label: Idle Packets
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if idle else 'part' }
 - id: packet_slots
   label: Slots per Packet
   dtype: raw
   default: '64'
+  hide: part
+- id: frame
+  label: Frame
+  dtype: raw
+  default: None
   hide: part
 
 inputs:
 - label: bytes
   domain: stream
   dtype: byte
+  hide: ${ pdus }
+- domain: message
+  id: pdus
+  hide: ${ not pdus }
 
 outputs:
 - label: symbols
@@ -30,16 +57,31 @@ asserts:
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ waveform.constellation != 'gaussian' }
 - ${ packet_slots >= 3 }
+- ${ str(code) != 'None' or not pdus }
 
 templates:
   imports: from gnuradio import amfisac
-  make: amfisac.mapper(waveform=${waveform}, packet_slots=${packet_slots})
+  make: |-
+    amfisac.mapper(
+        waveform=${waveform},
+        packet_slots=${packet_slots},
+        code=${code},
+        pdus=${pdus},
+        idle=${idle},
+        frame=${frame},
+    )
 
 documentation: |-
-  Packs bytes into packets of slots: two training slots, a length and scrambled data. It takes
-  the place of the Symbol Source.
+  Packs bytes into packets of slots. It takes the place of the Symbol Source.
 
-  When the bytes pause or end, a short packet is padded and sent. The Demodulator gives back
-  exactly the bytes that went in.
+  With a Code, a packet arrives whole or is counted lost. Without one there is no check.
+
+  Input PDUs takes messages, as from a Socket PDU block, and keeps their bounds. It needs a Code.
+
+  When the data pause or end, a short packet is padded and sent. With Idle Packets, empty ones
+  follow, so that a radar keeps seeing and a far receiver keeps its lock.
+
+  Give it the Framer's Frame if Slots per Packet is not a multiple of the frame's slots. It then
+  fills a begun frame before a pause.
 
 file_format: 1

@@ -20,8 +20,30 @@ parameters:
   label: Reference
   dtype: enum
   default: live
-  options: [live, stored]
-  option_labels: [Live Transmitter, File or Seed]
+  options: [live, stored, decoded]
+  option_labels: [Live Transmitter, File or Seed, Decoded]
+- id: code
+  label: Code
+  dtype: enum
+  default: None
+  options: [None, "'1/2'", "'2/3'", "'3/4'"]
+  option_labels: [None, Rate 1/2, Rate 2/3, Rate 3/4]
+  hide: ${ 'none' if reference == 'decoded' else 'all' }
+- id: packet_slots
+  label: Slots per Packet
+  dtype: raw
+  default: '64'
+  hide: ${ 'part' if reference == 'decoded' else 'all' }
+- id: pilot
+  label: Pilot
+  dtype: raw
+  default: "'zadoff-chu'"
+  hide: ${ 'part' if reference == 'decoded' else 'all' }
+- id: pilot_power
+  label: Pilot Power
+  dtype: real
+  default: '0.1'
+  hide: ${ 'none' if reference == 'decoded' else 'all' }
 - id: shared_clock
   label: Shared Clock
   dtype: bool
@@ -142,6 +164,7 @@ inputs:
   domain: stream
   dtype: complex
   vlen: ${ frame.waveform.n }
+  hide: ${ reference == 'decoded' }
 - domain: message
   id: retrain
   optional: true
@@ -152,6 +175,11 @@ outputs:
   dtype: complex
   vlen: ${ amfisac.MapLayout.plan(frame.waveform.n, amfisac.MapSettings(slots or frame.map_slots(64), max_range=max_range, max_speed=max_speed, speed_resolution=speed_resolution, sample_rate=sample_rate, carrier=carrier, geometry=str(geometry), frame=frame)).cells }
   hide: ${ not map_output }
+- label: bytes
+  domain: stream
+  dtype: byte
+  optional: true
+  hide: ${ reference != 'decoded' }
 - domain: message
   id: detections
   optional: true
@@ -164,6 +192,14 @@ outputs:
 - domain: message
   id: status
   optional: true
+- domain: message
+  id: quality
+  optional: true
+  hide: ${ reference != 'decoded' }
+- domain: message
+  id: pdus
+  optional: true
+  hide: ${ reference != 'decoded' }
 
 asserts:
 - ${ amfisac.canvas.check_defaults() }
@@ -177,6 +213,8 @@ asserts:
 - ${ history == 0 or history >= 4 }
 - ${ 0 <= min_doppler <= 0.5 }
 - ${ max_delay >= 0 }
+- ${ reference != 'decoded' or str(code) != 'None' }
+- ${ reference != 'decoded' or frame.slots % packet_slots == 0 }
 - ${ acceleration > 0 and coast >= 0 and limb_speed >= 0 }
 - ${ 1 <= confirm_hits <= confirm_maps }
 
@@ -209,6 +247,10 @@ templates:
         confirm_maps=${confirm_maps},
         coast=${coast},
         limb_speed=${limb_speed},
+        code=${code if reference == 'decoded' else None},
+        packet_slots=${packet_slots},
+        pilot=${pilot},
+        pilot_power=${pilot_power},
     )
   callbacks:
   - set_pfa(${pfa})
@@ -216,6 +258,10 @@ templates:
 documentation: |-
   From a radio's samples and the sent slots x to tracks: the Synchroniser, the canceller and
   a Sensing Receiver with static clutter, in one block. Give it the Framer's Frame.
+
+  With the Reference Decoded there is no x. It decodes the mapper's packets, senses with them, and
+  puts out their bytes and PDUs. Set Code, Slots per Packet, Pilot and Pilot Power as at the
+  transmitter. Pilot is a name in quotes, or samples such as amfisac.load_pilot('pilot.json').pilot.
 
   Shared Clock is for a transmitter and a receiver on one oscillator, as in one SDR. Timing and
   phase are then held still, which keeps slow targets. Turn it off for two radios.
