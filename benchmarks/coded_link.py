@@ -239,7 +239,7 @@ def loss():
 
 
 def doppler():
-    dopplers = (0.002, 0.01, 0.02, 0.04, 0.08)
+    dopplers = (0.01, 0.02, 0.04, 0.06)
     for constellation, snr_db in (("qpsk", 12), ("16qam", 20)):
         rows = [[constellation, *map(str, dopplers)]]
         for basis in BASES:
@@ -253,7 +253,7 @@ def endurance():
 
 
 def reference():
-    for direct_db in (6, 12, 25, 40):
+    for direct_db in (3, 6, 12, 25, 40):
         print(
             f"{direct_db} dB, wired and decoded:",
             np.round(wired_and_decoded(direct_db, 40), 2).tolist(),
