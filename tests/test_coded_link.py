@@ -61,6 +61,12 @@ def test_a_plain_packet_with_an_invalid_slot_is_lost():
     assert demodulator.quality.lost_packets == 1
 
 
+def test_one_frame_alone_is_delivered():
+    symbols = through(amfisac.mapper(BAND, code="1/2"), np.frombuffer(b"hello", np.uint8))
+    samples = through(amfisac.framer(FRAME), through(amfisac.modulator(BAND), symbols))
+    assert coded_link.received_bytes(BAND, samples)[0].tobytes() == b"hello"
+
+
 # Messages and pauses.
 
 
@@ -127,6 +133,20 @@ def test_a_decoded_reference_senses_as_a_wired_one():
     assert (wired, decoded, false) == (5, 5, 0) and abs(wired_db - decoded_db) < 1
 
 
+def test_between_two_clocks_it_times_its_slots_as_finely():
+    samples, x = coded_link.on_air(coded_link.sensing_world(50), bytes_in(12, BAND), clock_ppm=20)
+    wired, regenerator = (
+        Synchroniser(FRAME, "stored"),
+        Regenerator(BAND, "zadoff-chu", 0.1, 64, "1/2"),
+    )
+    wired.feed_reference(x)
+    slots = []
+    for core in (wired, Synchroniser(FRAME, "decoded", regenerator=regenerator)):
+        core.feed(samples)
+        slots.append(np.concatenate([each.y for each in iter(core.pull, None)]))
+    assert db(dsp.power(slots[0] - slots[1]).sum() / dsp.power(slots[0]).sum()) < -80
+
+
 def test_it_puts_out_the_data_and_cancels(heard):
     radar, delays, data = sense(heard[1])
     assert np.array_equal(data, heard[0]) and delays == [11] * 6
@@ -146,8 +166,11 @@ def test_a_packet_that_fails_its_check_is_invalid_and_makes_no_target(heard, slo
     assert delays == [11] * maps
 
 
-def test_another_pilot_raises_a_warning(heard):
-    radar, _, _ = sense(heard[1][: 4 * FRAME.length], pilot_power=0.03, cancel=False)
+@pytest.mark.parametrize(("direct_db", "pilot_power"), [(15, 0.02), (50, 0.09)])
+def test_another_pilot_raises_a_warning(direct_db, pilot_power):
+    samples, _ = coded_link.on_air(coded_link.sensing_world(direct_db), bytes_in(3, BAND))
+    assert sense(samples, cancel=False)[0].status.warning is None
+    radar, _, _ = sense(samples, pilot_power=pilot_power, cancel=False)
     assert "check pilot and pilot_power" in radar.status.warning
 
 

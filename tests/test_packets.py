@@ -112,6 +112,48 @@ def test_a_message_arrives_whole_or_is_counted(sent, size, lost, wraps):
     assert len(kept) < len(payloads) or arrived == sent
 
 
+def test_pieces_from_two_runs_make_no_message():
+    runs = [Packer(50), Packer(50)]
+    for packer, letter in zip(runs, (b"A", b"B"), strict=True):
+        packer.add(60 * letter)
+    (first, _), (again, second) = ([each.payload(), each.payload()] for each in runs)
+    unpacker = Unpacker()
+    assert not unpacker(first).messages
+    assert vars(unpacker(second)).items() >= {"messages": [], "lost_messages": 1}.items()
+    assert unpacker(again).lost_messages == 0 and unpacker(second).messages == [60 * b"B"]
+
+
+def test_a_restart_within_a_message_counts_it():
+    layout, receiver = CodedFormat(WAVEFORM), Demodulator(WAVEFORM, "none", code="1/2")
+    for size in (3000, 5):
+        (packer := Packer(layout.capacity)).add(bytes(size))
+        receiver.add(WAVEFORM.modulate(layout.pack(packer.payload())), 0)
+    assert (receiver.quality.messages, receiver.quality.lost_messages) == (1, 1)
+
+
+@pytest.mark.parametrize(("constellation", "echo"), [("256qam", 0), ("16qam", 0.9), ("qpsk", 0.9)])
+def test_weak_bits_that_are_certain_count(constellation, echo):
+    x, data = packets(4, waveform := Waveform(constellation=constellation), "3/4")
+    y = x + echo * np.roll(x, 3, axis=1) + noise(x.shape, 1e-4)
+    found = Demodulator(waveform, code="3/4").add(y, 0)
+    assert [each.contents.stream for each in found] == data
+
+
+def test_noise_after_the_last_packet_is_no_lost_one():
+    (x, _), receiver = packets(1), Demodulator(WAVEFORM, code="1/2")
+    receiver.add(np.concatenate([x, noise((12, 128), 1)]), 0)
+    receiver.interrupt()
+    assert (receiver.quality.packets, receiver.quality.lost_packets) == (1, 0)
+
+
+def test_another_code_is_named():
+    (x, _), receiver = packets(8), Demodulator(WAVEFORM, code="2/3")
+    receiver.add(x[:-64], 0)
+    assert receiver.warning is None
+    receiver.add(x[-64:], len(x) - 64)
+    assert "code, packet_slots" in receiver.warning
+
+
 def test_idle_packets_differ_from_each_other():
     packer = Packer(500)
     first, second = (np.frombuffer(packer.payload(), np.uint8) for _ in range(2))

@@ -135,13 +135,13 @@ def tradeoff_figure(title: str, points: Sequence[OperatingPoint]) -> Figure:
     names = dict.fromkeys(each.pilot for each in points)
     for name, colour, marker in zip(names, COLOURS, "os^", strict=False):
         own = [(100 * p.share, dsp.db(p.scnr), p.goodput) for p in points if p.pilot == name]
-        share, scnr, goodput = np.transpose(own)
+        share, scnr, goodput = np.array(own).T
         style = {"color": colour, "marker": marker, "label": name, "fillstyle": "none"}
         plots["both"].plot(scnr, goodput, **style)
         plots["link"].plot(share, goodput, **style)
         plots["radar"].plot(share, scnr, **style)
         # Labels go only where there is room: on points apart from the last that has one.
-        spans = np.ptp([(dsp.db(each.scnr), each.goodput) for each in points], axis=0) + 1e-9
+        spans = np.ptp(np.array([(dsp.db(p.scnr), p.goodput) for p in points]), axis=0) + 1e-9
         last = np.array(own[0][1:])
         for percent, *place in own:
             if np.hypot(*((place - last) / spans)) > _LABEL_SPACING:

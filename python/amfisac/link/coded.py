@@ -1,6 +1,5 @@
 """The coded packet: a CRC-32, a punctured convolutional code and an interleaver."""
 
-import zlib
 from functools import cached_property
 
 import numpy as np
@@ -10,12 +9,11 @@ from ..checks import Array, InputError
 from ..signal.waveform import Waveform
 from . import convolutional
 from .packets import DEFAULT_PACKET_SLOTS, PacketFormat, PacketLayout, Reading, fixed_bits
-from .records import LEAST_BYTES
+from .records import CRC_BYTES, LEAST_BYTES, with_crc, without_crc
 from .soft import bit_llrs
 
 # Which of the mother code's bits are sent. These are the patterns of IEEE 802.11.
 CODES = {"1/2": (1, 1), "2/3": (1, 1, 1, 0), "3/4": (1, 1, 1, 0, 0, 1)}
-_CRC_BYTES = 4
 
 
 def packet_format(waveform: Waveform, slots: int, code: str | None) -> PacketLayout:
@@ -35,12 +33,12 @@ class CodedFormat(PacketLayout):
         pattern = np.array(CODES[checks.choice("code", code, CODES)], dtype=bool)
         room = self.carried_symbols * self.bits_per_symbol
         steps = room // pattern.sum() * (len(pattern) // 2)
-        self.capacity = int(steps - convolutional.TAIL_BITS) // 8 - _CRC_BYTES
+        self.capacity = int(steps - convolutional.TAIL_BITS) // 8 - CRC_BYTES
         if self.capacity < LEAST_BYTES:
             raise InputError(
                 f"packet_slots = {slots} leaves no room for coded data at n = {waveform.n}"
             )
-        self._bits = 8 * (self.capacity + _CRC_BYTES)
+        self._bits = 8 * (self.capacity + CRC_BYTES)
         self._mother_bits = 2 * (self._bits + convolutional.TAIL_BITS)
         self._kept = np.flatnonzero(np.resize(pattern, self._mother_bits))
         # Neighbours in the code lie far apart in slots and subcarriers, so fades hit them singly.
@@ -53,7 +51,7 @@ class CodedFormat(PacketLayout):
         """The (slots, n) symbols of one packet of exactly `capacity` bytes."""
         if len(data := bytes(data)) != self.capacity:
             raise InputError(f"data has {len(data)} bytes, but a packet holds {self.capacity}")
-        return self._encode(np.unpackbits(np.frombuffer(data + _crc(data), np.uint8)))
+        return self._encode(np.unpackbits(np.frombuffer(with_crc(data), np.uint8)))
 
     def repack(self, reading: Reading) -> Array:
         return self._encode(reading.bits)
@@ -63,9 +61,7 @@ class CodedFormat(PacketLayout):
         mother = np.zeros(self._mother_bits, np.float32)
         mother[self._kept] = ratios[self._places] * self._signs
         bits = self._viterbi(mother)
-        whole = np.packbits(bits).tobytes()
-        data = whole[:-_CRC_BYTES]
-        return Reading(data if _crc(data) == whole[-_CRC_BYTES:] else None, bits)
+        return Reading(without_crc(np.packbits(bits).tobytes()), bits)
 
     def _encode(self, bits: Array) -> Array:
         sent = self._scrambler.copy()
@@ -75,7 +71,3 @@ class CodedFormat(PacketLayout):
     @cached_property
     def _viterbi(self) -> convolutional.Viterbi:
         return convolutional.Viterbi(self._bits)
-
-
-def _crc(data: bytes) -> bytes:
-    return zlib.crc32(data).to_bytes(_CRC_BYTES, "little")

@@ -13,6 +13,8 @@ TAIL_BITS = 6
 _POLYNOMIALS = (79, 109)
 # gr-fec takes bytes around this middle, and does best with a usual value this far from it.
 _MIDDLE, _USUAL = 127.5, 48
+# Beyond this a bit is certain. Larger ratios would push the others under its resolution.
+_CERTAIN = 20.0
 # Its vector kernels may read a little beyond their input.
 _SLACK = 64
 _new_capsule = ctypes.PYFUNCTYPE(
@@ -47,6 +49,7 @@ class Viterbi:
 
     def __call__(self, llrs: Array) -> Array:
         """The likeliest bits, from log-likelihood ratios that are positive for a 1."""
+        llrs = np.clip(llrs, -_CERTAIN, _CERTAIN)
         usual = np.abs(llrs).sum() / max(np.count_nonzero(llrs), 1)
         soft = _MIDDLE + llrs * (_USUAL / max(usual, 1e-30))
         self._soft[:-_SLACK] = np.clip(np.rint(soft), 0, 255)

@@ -20,6 +20,16 @@ from .records import Contents, Unpacker
 RECEIVED_PILOTS = (*PILOTS, "stream", "unknown")
 # Packets are equalised together, since one alone spends most of its time starting NumPy.
 _BATCH_SAMPLES = 2**17
+# Noise passes for training slots once in e to this power.
+_OVER_CHANCE = 7.0
+# So many failures with not one success are a setting, or a link that cannot work.
+_HOPELESS = 8
+_NONE_PASS = (
+    "packets arrive, but none passes its check: code, packet_slots, the waveform and the pilot "
+    "must be the transmitter's. If they are, the signal is too weak"
+)
+# Of symbols that are known, for reading their bits.
+_NO_NOISE = 1e6
 
 
 @dataclass
@@ -95,9 +105,14 @@ class Demodulator:
         self.quality = LinkQuality()
         self._begun: dict[str, Array] = {}
         # So many packets are in the totals, as arrived or as lost.
-        self._counted = self._next_slot = 0
+        self._counted = self._next_slot = self._failed = 0
         self.set_pilot(pilot, pilot_power)
         self.set_channel(channel)
+
+    @property
+    def warning(self) -> str | None:
+        """Why nothing is delivered, once that is no chance."""
+        return _NONE_PASS if self._failed >= _HOPELESS and not self.quality.packets else None
 
     def set_pilot(self, pilot: str | ArrayLike, pilot_power: float) -> None:
         """Expect another pilot."""
@@ -121,9 +136,10 @@ class Demodulator:
         slots = self.format.slots
         if first_slot != self._next_slot:
             self.interrupt()
-        if first_slot < self._next_slot:
-            self._counted = 0
-            self._unpacker.interrupt()
+        if first_slot < self._counted * slots and first_slot < self._next_slot:
+            # The transmitter has started again.
+            self.quality.lost_messages += self._unpacker.is_within_message
+            self._counted, self._unpacker = 0, Unpacker()
         self._next_slot = first_slot + len(y)
         parts = {"y": y, "pilots": pilots, "sent": sent}
         skipped = 0 if self._begun else -first_slot % slots
@@ -146,9 +162,19 @@ class Demodulator:
 
     def interrupt(self) -> None:
         """The slots end here, so a begun packet is lost."""
-        if self._begun:
-            self._begun = {}
+        if self._begun and self._has_training(self._begun["y"]):
             self._lose_until(self._counted + 1)
+        self._begun = {}
+
+    def _has_training(self, y: Array) -> bool:
+        """After a transmitter's last frame come slots of noise, which are no packet."""
+        if len(y) < TRAINING_SLOTS:
+            return False
+        pilot = 0 if self.pilot_spectrum is None else self.pilot_spectrum
+        sent = dsp.fft(self.format.waveform.synthesise(self.format.training)) + pilot
+        terms = np.nan_to_num(dsp.fft(y[:TRAINING_SLOTS].astype(complex)) * sent.conj())
+        terms = terms[0].conj() * terms[1]
+        return bool(dsp.power(terms.sum()) > _OVER_CHANCE * dsp.power(terms).sum())
 
     def _lose_until(self, packet: int) -> None:
         self.quality.lost_packets += max(packet - self._counted, 0)
@@ -196,6 +222,7 @@ class Demodulator:
         decoded = None if data is None else layout.repack(result.reading)
         self._measure(result, decoded if sent is None else sent, sent is not None)
         if data is None:
+            self._failed += 1
             return Delivery(first_slot, result.symbols)
         contents = self._unpacker(data) if layout.is_checked else Contents(data, is_idle=not data)
         quality.packets += 1
@@ -213,6 +240,8 @@ class Demodulator:
         quality.symbols += len(truth)
         quality.error_energy += float(dsp.power(result.symbols - truth).sum())
         if count_bits:
-            wrong = result.reading.bits != self.format.read(truth, np.ones(len(truth))).bits
+            wrong = (
+                result.reading.bits != self.format.read(truth, np.full(len(truth), _NO_NOISE)).bits
+            )
             quality.bits += len(wrong)
             quality.bit_errors += int(wrong.sum())

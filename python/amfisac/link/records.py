@@ -3,10 +3,12 @@
     packet's number (4 bytes) | next message's number (4) | records | a zero record | padding
 
 Only packets that carry something are numbered. A record is 4 bytes of flags and length, and then
-that many bytes. All numbers are big-endian, and wrap.
+that many bytes. A message ends in its own CRC-32, so that pieces from before and after a restart
+of the transmitter cannot pass for one. All numbers are big-endian, and wrap.
 """
 
 import struct
+import zlib
 from collections import deque
 from dataclasses import dataclass, field
 
@@ -17,6 +19,18 @@ _STREAM, _MESSAGE, _FIRST, _LAST = (1 << bit for bit in range(31, 27, -1))
 _LENGTH, _WRAP = _LAST - 1, 2**32
 OVERHEAD = _NUMBERS.size + _RECORD.size
 LEAST_BYTES = OVERHEAD + 1
+CRC_BYTES = 4
+
+
+def with_crc(data: bytes) -> bytes:
+    """These bytes and their CRC-32."""
+    return data + zlib.crc32(data).to_bytes(CRC_BYTES, "little")
+
+
+def without_crc(whole: bytes) -> bytes | None:
+    """Undoes `with_crc`, or gives None if the check fails."""
+    data = whole[:-CRC_BYTES]
+    return data if with_crc(data) == whole else None
 
 
 class Packer:
@@ -37,8 +51,8 @@ class Packer:
 
     def add(self, message: bytes) -> None:
         """Queue a message of any length."""
-        self._messages.append(memoryview(message))
-        self.waiting_bytes += len(message) + _RECORD.size
+        self._messages.append(memoryview(with_crc(message)))
+        self.waiting_bytes += len(message) + CRC_BYTES + _RECORD.size
 
     def payload(self, stream: bytes = b"") -> bytes:
         """The next one: these bytes of the stream, and then as much of the messages as fits."""
@@ -76,6 +90,7 @@ class Unpacker:
     def __init__(self) -> None:
         self._pieces: list[bytes] | None = None
         self._next_packet = self._next_message = 0
+        self.is_within_message = False
 
     def __call__(self, payload: bytes) -> Contents:
         """Take the next payload that arrived."""
@@ -85,7 +100,8 @@ class Unpacker:
             self._pieces = None
         missed = (message - self._next_message) % _WRAP
         # Numbers that step back are a transmitter that has started again.
-        contents.lost_messages = missed if missed < _WRAP // 2 else message
+        contents.lost_messages = missed if missed < _WRAP // 2 else message + self.is_within_message
+        self.is_within_message = False
         while position + _RECORD.size <= len(payload):
             (word,) = _RECORD.unpack_from(payload, position)
             if not word & (_STREAM | _MESSAGE):
@@ -97,12 +113,9 @@ class Unpacker:
             else:
                 self._add_piece(word, payload[start:position], contents)
                 message += bool(word & _LAST)
+                self.is_within_message = not word & _LAST
         self._next_packet, self._next_message = (packet + (not contents.is_idle)) % _WRAP, message
         return contents
-
-    def interrupt(self) -> None:
-        """The stream starts again, so a begun message cannot be finished."""
-        self._pieces = None
 
     def _add_piece(self, flags: int, piece: bytes, contents: Contents) -> None:
         if flags & _FIRST:
@@ -110,8 +123,8 @@ class Unpacker:
         if self._pieces is not None:
             self._pieces.append(piece)
         if flags & _LAST:
-            if self._pieces is None:
+            if (message := without_crc(b"".join(self._pieces or []))) is None:
                 contents.lost_messages += 1
             else:
-                contents.messages.append(b"".join(self._pieces))
+                contents.messages.append(message)
             self._pieces = None

@@ -13,9 +13,11 @@ _NOT_KNOWN = ("unknown", "stream", "dpd")
 # A wrong pilot leaves the same in every slot. It counts from this many times the noise's mean,
 # and from this share of the signal, which a radio's own DC and spurs stay under.
 _OVER_NOISE, _LEAST_SHARE = 4.0, 1e-3
+# Those lie on few subcarriers. On most of them, it counts from this share of the noise.
+_RAISES_THE_FLOOR = 0.5
 _WRONG_PILOT = (
-    "the pilot that arrives is not the one that was given, and the difference will pass for "
-    "echoes: check pilot and pilot_power. DPD's pilot cannot be known"
+    "the pilot that arrives is not the one that was given, and the difference hides weak "
+    "targets: check pilot and pilot_power. DPD's pilot cannot be known"
 )
 
 
@@ -25,7 +27,6 @@ class Regenerator:
     Attributes:
         demodulator: With the link's quality.
         deliveries: What was decoded, until the owner takes it.
-        warning: Why the reference is wrong, if it is.
     """
 
     def __init__(
@@ -41,6 +42,8 @@ class Regenerator:
                 "reference='decoded' needs a code, whose CRC tells a right packet: give the "
                 "mapper and the receiver code='1/2'"
             )
+        if isinstance(pilot, str) and pilot.lower() == "dpi":
+            raise InputError("give a DPI pilot as its samples: load_pilot('pilot.json').pilot")
         if (
             isinstance(pilot, str)
             and checks.choice("pilot", pilot, PILOTS + _NOT_KNOWN) not in PILOTS
@@ -53,7 +56,12 @@ class Regenerator:
         self._waveform, self.slots = waveform, self.demodulator.format.slots
         self._pilot = make_pilot(waveform, pilot, pilot_power).astype(np.complex64)
         self.deliveries: list[Delivery] = []
-        self.warning: str | None = None
+        self._is_wrong = False
+
+    @property
+    def warning(self) -> str | None:
+        """Why the reference is wrong or missing, if it is."""
+        return _WRONG_PILOT if self._is_wrong else self.demodulator.warning
 
     def __call__(self, Y: Array, first_slot: int) -> Array:
         """x for the spectra of whole packets: zeros where one fails its check."""
@@ -73,4 +81,5 @@ class Regenerator:
         steady = dsp.power(left.mean(axis=0))[used]
         noise = dsp.power(left).mean(axis=0)[used] - steady
         least = _OVER_NOISE * noise.sum() / len(Y) + _LEAST_SHARE * dsp.power(Y).sum() / len(Y)
-        self.warning = _WRONG_PILOT if steady.sum() > least else None
+        raised = np.mean(steady > max(_RAISES_THE_FLOOR, _OVER_NOISE / len(Y)) * noise) > 0.5
+        self._is_wrong = bool(raised or steady.sum() > least)

@@ -34,12 +34,12 @@ class Framer:
 
     def restart(self) -> None:
         """Count slots from 0 again."""
-        self.slot, self._preamble_is_due = 0, True
+        self.slot, self._has_paused = 0, False
 
     def pause(self) -> bool:
         """Nothing follows for a while. Return whether that is between frames, where it is safe."""
-        self._preamble_is_due = self.slot % self.frame.slots == 0
-        return self._preamble_is_due
+        self._has_paused = self.slot % self.frame.slots == 0
+        return self._has_paused
 
     def set_backoff_db(self, backoff_db: float) -> None:
         """Change the level from the next slot on."""
@@ -52,10 +52,9 @@ class Framer:
         slots *= np.float32(self._level / np.sqrt(self._slot_power))
         # A slot with NaN must not reach a converter.
         slots[~np.isfinite(slots.sum(axis=1))] = 0
-        parts = [
-            self._preamble() if self._preamble_is_due and len(x) else np.zeros(0, np.complex64)
-        ]
-        self._preamble_is_due &= not len(x)
+        opens = len(x) and (self.slot == 0 or self._has_paused)
+        parts = [self._preamble() if opens else np.zeros(0, np.complex64)]
+        self._has_paused &= not len(x)
         while len(slots):
             count = min(len(slots), frame.slots - self.slot % frame.slots)
             parts.append(slots[:count].ravel())

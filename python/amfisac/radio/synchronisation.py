@@ -168,7 +168,7 @@ class Synchroniser:
     def holds_slots(self) -> bool:
         """Whether `flush` may have something to give, or lets `pull` go on."""
         if not self._tracker.locks:
-            return False
+            return not (self._is_fed or self._paused)
         lock = self._tracker.locks[0]
         may_skip = bool(lock.spans) and not self.waits_for_reference
         return not self._paused and (may_skip or self._whole_rows(lock) > self._flushed_rows)
@@ -194,6 +194,9 @@ class Synchroniser:
     def flush(self) -> Paired | None:
         """At the end of a stream: the slots after the last preamble, timed by extrapolation."""
         self._paused = True
+        # Without a reference to wait for, one frame alone is data that must come out.
+        if not self._tracker.locks and not self._is_fed:
+            self._tracker.search_the_rest()
         if not self._tracker.locks:
             return None
         lock = self._tracker.locks[0]

@@ -181,12 +181,19 @@ class FrameTracker:
             return progress
         if received.end < self._searched + finder.search_step + finder.margin:
             return False
-        found = finder.search(received.items, self._searched - received.start)
+        self._search(received.items)
         self._searched += finder.search_step
-        if found:
-            mark = replace(found, position=found.position + received.start)
-            self.locks.append(Lock(self._frame, finder, mark))
         return True
+
+    def search_the_rest(self) -> None:
+        """At the end of a stream: in the samples that are too few for a step."""
+        if self.received.end - self._searched > self._frame.preamble.length:
+            self._search(np.pad(self.received.items, (0, 2 * self._finder.search_step)))
+
+    def _search(self, stream: Array) -> None:
+        if found := self._finder.search(stream, self._searched - self.received.start):
+            mark = replace(found, position=found.position + self.received.start)
+            self.locks.append(Lock(self._frame, self._finder, mark))
 
     def release(self) -> None:
         """Give up the first lock. If it is the only one, search on behind its next preamble."""

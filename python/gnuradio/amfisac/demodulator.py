@@ -77,4 +77,5 @@ class demodulator(QueueingBlock):
                 self.emit(0, data)
             for packet in packets if self._show else ():
                 self.emit(int(self._gives_bytes), packet.symbols)
+        self.warn_once(self._core.warning)
         self.consume_each(count)

@@ -64,7 +64,7 @@ class framer(QueueingBlock):
         self.emit(0, samples[-1:], {_messages.PAUSE: pmt.PMT_T} if pauses else None)
         self.consume_each(count)
         if self._cut_short:
-            self.warn_once("a pause within a frame may lose that frame: give the mapper the frame")
+            self.warn_once("a pause within a frame loses that frame: give the mapper the frame")
         self._cut_short = pauses and not self._framer.pause()
         if self.clipped > before:
             if not before:
