@@ -1,5 +1,7 @@
 """gr-amfisac process"""
 
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +9,12 @@ import click
 
 from ..checks import InputError
 from ..files.model_file import load_model, save_model
+from ..files.recording import NoSampleRate, Recording
+from ..files.samples.raw import FORMATS
 from ..files.scene_file import load_scene
+from ..offline.chain import RecordingRun
+from ..offline.pairing import is_any_waveform
+from ..sensing.chain import Sensed
 from ..sensing.detection import Detection
 from ..sensing.settings import ClutterSettings, DetectorSettings, MapSettings, TrackerSettings
 from .console import (
@@ -28,12 +35,38 @@ _MOST_MARKED = 2000
 FLAGS = {"training_slots": "--train", "sample_rate": None, "frame": None, "cp": None}
 
 
+def _file_options(end: str, text: str) -> Callable[[Any], Any]:
+    def decorate(command: Any) -> Any:
+        formats = click.Choice(list(FORMATS), case_sensitive=False)
+        for option in (
+            click.option(
+                f"--{end}-channel",
+                metavar="INDEX|NAME",
+                help="Which of the file's channels, from 0 on; or which variable or column.",
+            ),
+            click.option(
+                f"--{end}-format", type=formats, help="Of bare samples.  [default: by extension]"
+            ),
+            click.option(f"--{end}", type=PATH, required=True, help=text),
+        ):
+            command = option(command)
+        return command
+
+    return decorate
+
+
 @click.command()
-@click.option("--tx", type=PATH, required=True, help="What was sent: SigMF, or raw complex64.")
-@click.option("--rx", type=PATH, required=True, help="What was received.")
-@click.option("--n", type=WHOLE, help="Samples in a slot, for recordings of other tools.")
+@_file_options("tx", "What was sent, or a passive radar's reference.")
+@_file_options("rx", "What was received.")
+@click.option(
+    "--channels",
+    type=click.IntRange(1, 2**16),
+    help="How many take turns in bare samples that a channel is picked from.  [default: 2 where "
+    "--tx and --rx are one file]",
+)
+@click.option("--n", type=WHOLE, help="Samples in a slot, for OFDM of other tools.")
 @click.option("--cp", type=WHOLE, help="Samples in the cyclic prefix, likewise.")
-@click.option("--rate", type=float, help="Sample rate in Hz, where a file does not give it.")
+@click.option("--rate", type=float, help="Sample rate in Hz, where no file gives it.")
 @settings_options([ClutterSettings, MapSettings, DetectorSettings, TrackerSettings], FLAGS)
 @click.option(
     "--cancel/--no-cancel",
@@ -50,55 +83,120 @@ FLAGS = {"training_slots": "--train", "sample_rate": None, "frame": None, "cp": 
 @click.option("--save-model", "save_path", type=PATH, help="Where to save the learned model.")
 @click.option("--scene", type=PATH, help="The scene file for known clutter or paths.")
 @out_option("amfisac-detections")
-def process(
-    tx: Path, rx: Path, n: int | None, cp: int | None, rate: float | None, out: Path, **options: Any
-) -> None:
+def process(n: int | None, cp: int | None, out: Path, **options: Any) -> None:
     """Find targets in a pair of recordings.
 
-    Training and maps are shortened to fit a short recording, unless they are given.
+    The files may be SigMF, bare samples, IQ WAV, GNU Radio's File Meta, NumPy, MATLAB or text.
+    Unless they or --n and --cp describe the slots, the waveform may be any, and the clutter is
+    static. Training and maps are shortened to fit a short recording, unless they are given.
     """
-    from .. import figures
-    from ..files.recording import Recording
-    from ..offline.chain import RecordingRun
-
-    given = given_options(options, ClutterSettings.clutter)
+    tx, rx = _recordings(options)
+    given = given_options(options, "static" if is_any_waveform(tx, n, cp) else "learned")
     _check_combination(given)
     scene = load_scene(given["scene"]).scene if "scene" in given else None
     model = load_model(given["model"]) if "model" in given else None
-    job = RecordingRun(Recording(tx, rate), Recording(rx, rate), n, cp, given, scene, model)
-    layout = job.chain.layout
+    if len(tx.tunings) > 1 and not rx.carrier:
+        raise InputError(f"{tx.path} is retuned along the way, and {rx.path} does not say when")
+    parts = rx.between_retunes()
+    if len(parts) > 1 and "carrier" in given:
+        raise InputError(f"{rx.path} is retuned along the way, so no one --carrier can be right")
     make_folder(out)
-    marked: dict[tuple[int, int], Detection] = {}
-    with result_files(out) as write, progress("Processing", job.pairs.slots) as advance:
-        for sensed in job.run(advance):
-            write(sensed)
-            for detection in sensed.detections if len(marked) < _MOST_MARKED else ():
-                row = round((detection.doppler_cycles or 0) * layout.slots)
-                marked[round(detection.delay_bin), row] = detection
-    if "save_path" in given and job.chain.clutter.model:
-        save_model(given["save_path"], job.chain.clutter.model)
-    link, status = job.pairs.status, job.chain.status
-    figure = figures.profile_figure(f"Mean range profile: {rx.name}", job.profiles, layout.axes)
-    figures.save(figure, out / "profile.png")
-    title = f"Range-Doppler map, peak of {status.maps}: {rx.name}"
-    figure = figures.map_figure(title, job.peak_map, layout, list(marked.values()))
-    figures.save(figure, out / "range_doppler.png")
-    for warning in job.warnings:
-        warn(warning)
-    if status.dropped_detections:
-        warn(
-            f"{status.dropped_detections} further peaks were dropped from crowded maps: lower "
-            "--pfa, or raise --max-detections"
+    done: list[_Finished] = []
+    with result_files(out) as write:
+        for part in parts:
+            try:
+                job = RecordingRun(tx, part, n, cp, given, scene, model)
+                done.append(_Finished(job, part, write, sum(each.tracks for each in done)))
+            except InputError as error:
+                if len(parts) == 1 or (part is parts[-1] and not done):
+                    raise
+                warn(f"nothing from the stretch at {part.carrier:.9g} Hz: {error}")
+    shown = max(done, key=lambda each: each.job.paired_slots)
+    if "save_path" in given and shown.job.chain.clutter.model:
+        save_model(given["save_path"], shown.job.chain.clutter.model)
+    shown.draw(out)
+    for each in done:
+        click.echo(f"At {each.rx.carrier or 0:.9g} Hz:\n" * (len(parts) > 1) + each.summary())
+    if len(parts) > 1:
+        click.echo(f"The pictures show the longest stretch, at {shown.rx.carrier:.9g} Hz.")
+    click.echo(f"Wrote detections.csv, tracks.csv, profile.png and range_doppler.png in {out}")
+
+
+def _recordings(options: dict[str, Any]) -> tuple[Recording, Recording]:
+    """Take the flags about the files out of the options."""
+    paths, rate = {end: options.pop(end) for end in ("tx", "rx")}, options.pop("rate")
+    formats = {end: options.pop(f"{end}_format") for end in paths}
+    chosen = {end: options.pop(f"{end}_channel") for end in paths}
+    channels, is_one_file = options.pop("channels"), paths["tx"].resolve() == paths["rx"].resolve()
+    if channels and not any(chosen.values()):
+        raise InputError("--channels goes with --tx-channel or --rx-channel")
+    if is_one_file and any(chosen.values()):
+        channels = channels or 2
+        formats = {end: formats[end] or formats["tx"] or formats["rx"] for end in paths}
+
+    def opened(end: str, likely_rate: float | None) -> Recording:
+        choice = chosen[end]
+        choice = int(choice) if choice and choice.isdecimal() else choice
+        count = channels if choice is not None or is_one_file else None
+        return Recording(paths[end], rate, formats[end], choice, count, f"--{end}", likely_rate)
+
+    # A file that gives no rate has the other's.
+    try:
+        return (tx := opened("tx", None)), opened("rx", tx.sample_rate)
+    except NoSampleRate:
+        rx = opened("rx", None)
+        return opened("tx", rx.sample_rate), rx
+
+
+class _Finished:
+    """Runs one stretch between retunes, and keeps what the summary and the pictures need."""
+
+    def __init__(
+        self, job: RecordingRun, rx: Recording, write: Callable[[Sensed], None], earlier_tracks: int
+    ) -> None:
+        self.job, self.rx = job, rx
+        self._marked: dict[tuple[int, int], Detection] = {}
+        try:
+            with progress("Processing", job.pairs.slots) as advance:
+                for sensed in job.run(advance):
+                    tracks = [replace(t, track=t.track + earlier_tracks) for t in sensed.tracks]
+                    write(replace(sensed, tracks=tracks))
+                    for each in sensed.detections if len(self._marked) < _MOST_MARKED else ():
+                        row = round((each.doppler_cycles or 0) * job.chain.layout.slots)
+                        self._marked[round(each.delay_bin), row] = each
+        finally:
+            for warning in job.warnings:
+                warn(warning)
+        self.tracks = job.chain.status.tracks
+        if dropped := job.chain.status.dropped_detections:
+            warn(
+                f"{dropped} further peaks were dropped from crowded maps: lower --pfa, or raise "
+                "--max-detections"
+            )
+
+    def draw(self, out: Path) -> None:
+        from .. import figures
+
+        job, name, layout = self.job, self.rx.path.name, self.job.chain.layout
+        figure = figures.profile_figure(f"Mean range profile: {name}", job.profiles, layout.axes)
+        figures.save(figure, out / "profile.png")
+        title = f"Range-Doppler map, peak of {job.chain.status.maps}: {name}"
+        figure = figures.map_figure(title, job.peak_map, layout, list(self._marked.values()))
+        figures.save(figure, out / "range_doppler.png")
+
+    def summary(self) -> str:
+        job, link, status = self.job, self.job.pairs.status, self.job.chain.status
+        offset = f"{link.carrier_offset:.3f} subcarriers"
+        if job.is_any_waveform:
+            offset = f"{link.carrier_offset * self.rx.sample_rate / job.pairs.n:.1f} Hz"
+        trained = f", trained on {job.train} slots" if job.train else ""
+        return (
+            f"Paired {job.paired_slots} slots at a lag of {link.delay:.1f} samples and a carrier "
+            f"offset of {offset}; lost lock {link.lock_losses} times.\n"
+            f"{_radio(job.pairs.clock is not None, link.cancellation_db)}{status.layout}\n"
+            f"Clutter: {status.clutter}{trained}. Maps: {status.maps}. "
+            f"Detections: {status.detections}. Tracks: {status.tracks}."
         )
-    trained = f", trained on {job.train} slots" if job.train else ""
-    click.echo(
-        f"Paired {job.paired_slots} slots at a lag of {link.delay:.1f} samples and a carrier "
-        f"offset of {link.carrier_offset:.3f} subcarriers; lost lock {link.lock_losses} times.\n"
-        f"{_radio(job.pairs.clock is not None, link.cancellation_db)}{layout}\n"
-        f"Clutter: {job.chain.clutter.name}{trained}. Maps: {status.maps}. "
-        f"Detections: {status.detections}. Tracks: {status.tracks}.\n"
-        f"Wrote detections.csv, tracks.csv, profile.png and range_doppler.png in {out}"
-    )
 
 
 def _radio(shared_clock: bool, cancellation_db: float | None) -> str:

@@ -62,12 +62,17 @@ def read_bytes(path: Path) -> bytes:
     return content
 
 
+def encoding_of(head: bytes) -> str:
+    """UTF-8, UTF-16 or UTF-32, by a text's first four bytes."""
+    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and head[:2].count(0) == 1:
+        return "utf-16-be" if head[0] == 0 else "utf-16-le"
+    return encoding
+
+
 def decode(content: bytes) -> str:
     """Text from UTF-8, UTF-16 or UTF-32, with any line ends. Other bytes become UNDECODABLE."""
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and content[:2].count(0) == 1:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    text = content.decode(encoding, errors="replace")
+    text = content.decode(encoding_of(content), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 

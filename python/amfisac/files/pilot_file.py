@@ -1,6 +1,7 @@
 """The pilot file: samples, and what they were designed for."""
 
 import dataclasses
+import re
 from dataclasses import dataclass, field
 
 from .. import checks
@@ -9,11 +10,12 @@ from ..design.result import Design
 from ..signal.scene import Scene
 from ..signal.waveform import Waveform
 from . import records
-from .access import PathLike, as_path, naming, parse_json, read_bytes
-from .arrays import parse_array
+from .access import PathLike, as_path, decode, naming, parse_json, read_bytes
+from .arrays import load_vector
 
 FORMAT, VERSION = "gr-amfisac pilot", 1
 _KEYS = ("method", "pilot_power", "scnr", "bound", "waveform", "scene", "samples")
+_OPENS_AN_OBJECT = re.compile(r'\s*\{\s*"(?!global"|captures"|annotations")')
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +55,17 @@ def save_pilot(path: PathLike, design: Design) -> None:
 
 
 def load_pilot(path: PathLike, n: int | None = None) -> StoredPilot:
-    """Read a pilot file, or a vector in .npy, .mat or raw complex64. Check its length if given."""
+    """Read a pilot file, or a vector in any file of samples.
+
+    Args:
+        path: The file.
+        n: The samples that the pilot must have, if that is known.
+    """
     with naming(path):
         file = as_path(path)
         content = read_bytes(file)
-        array = None if file.suffix.lower() == ".json" else parse_array(file, content)
-        if array is not None:
-            return StoredPilot(checks.vector("the pilot", array, n))
+        if file.suffix.lower() != ".json" and not _OPENS_AN_OBJECT.match(decode(content[:4096])):
+            return StoredPilot(load_vector(file, "the pilot", n))
         table = records.open_document(parse_json(content), FORMAT, VERSION, _KEYS)
         waveform = records.waveform_from_json(table["waveform"])
         samples = records.samples_from_json("samples", table["samples"])

@@ -1,7 +1,8 @@
-"""Recordings in SigMF, and raw complex64 files, read a stretch at a time."""
+"""Recordings: written as SigMF, and read a stretch at a time from any file of samples."""
 
+import copy
 import dataclasses
-import warnings
+import math
 from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -11,21 +12,26 @@ import numpy as np
 from .. import checks
 from ..checks import Array, InputError
 from ..radio.frame import Frame
+from ..radio.tracking import MAX_CLOCK_OFFSET
 from ..runtime import MissingDependency
 from ..signal.waveform import Waveform
-from .access import PathLike, as_path, naming, parse_json, read_bytes, write_text
+from .access import PathLike, as_path, naming, write_text
 from .records import waveform_from_json
+from .samples.reader import Request, channels_of, open_stored
+from .samples.sigmf_file import DATA, META
+from .samples.stored import Choice
 from .table import Table, check_version
 
 VERSION = 1
-_META, _DATA = ".sigmf-meta", ".sigmf-data"
+# A smaller retune changes no speed by much, and recorders that follow a drift make many.
+_SAME_CARRIER = 1e-3
 
 
 def _sigmf() -> Any:
     try:
-        import sigmf.sigmffile  # Slow to import, and only recordings need it.
+        import sigmf.sigmffile  # Slow to import, and only the recorder needs it.
     except ImportError:
-        raise MissingDependency("recordings need the sigmf package: pip install sigmf") from None
+        raise MissingDependency("the recorder needs the sigmf package: pip install sigmf") from None
     return sigmf.sigmffile
 
 
@@ -41,7 +47,7 @@ class RecordingWriter:
         carrier: float | None,
         overwrite: bool,
     ) -> None:
-        self._meta, self._data = Path(stem + _META).resolve(), Path(stem + _DATA).resolve()
+        self._meta, self._data = Path(stem + META).resolve(), Path(stem + DATA).resolve()
         for path in (self._meta, self._data):
             if path.exists() and not overwrite:
                 raise InputError(f"{path} exists: choose another path, or set overwrite")
@@ -83,91 +89,93 @@ class RecordingWriter:
             self._file.close()
 
 
+class NoSampleRate(InputError):
+    """Neither a file nor its user has given one."""
+
+
 class Recording:
-    """One channel of complex samples on disk.
+    """One channel of complex samples on disk, in any format that `files.samples` reads.
 
     Args:
-        path: Either file of a SigMF pair, or a raw complex64 file.
         sample_rate: Needed where the file does not give it.
+        format, channels: Of a file of bare samples.
+        channel: An index, or the name of a variable, a column or a recording in an archive.
+        likely_rate: For a file that gives none, if `sample_rate` is None too.
+        flag: The command's flag for this file, for the errors.
 
     Attributes:
         waveform, frame, role: What our recorder noted, or None.
+        tunings: The first sample and the frequency of each stretch between retunes.
     """
 
-    def __init__(self, path: PathLike, sample_rate: float | None = None) -> None:
+    def __init__(
+        self,
+        path: PathLike,
+        sample_rate: float | None = None,
+        format: str | None = None,
+        channel: Choice = None,
+        channels: int | None = None,
+        flag: str = "--rx",
+        likely_rate: float | None = None,
+    ) -> None:
         self.path = as_path(path)
-        self.sample_rate = None if sample_rate is None else checks.positive("--rate", sample_rate)
-        self.carrier: float | None = None
+        given = None if sample_rate is None else checks.positive("--rate", sample_rate)
         self.waveform: Waveform | None = None
         self.frame: Frame | None = None
         self.role: str | None = None
-        self._sigmf: Any = None
+        request = Request(channel, format, channels, f"{flag}-channel", f"{flag}-format")
         with naming(self.path):
-            if self.path.suffix == ".sigmf":
-                raise InputError("is an archive: unpack it with tar, and name the .sigmf-meta file")
-            if self.path.suffix in (_META, _DATA):
-                self._open_sigmf(self.path.with_suffix(_META))
-            elif self.path.exists() and not self.path.is_file():
-                raise InputError("is not a regular file")
-            else:
-                self.length = self.path.stat().st_size // 8
-            if self.sample_rate is None:
-                raise InputError("does not give its sample rate: give it with --rate")
-            if not self.length:
-                raise InputError("holds no samples")
+            stored = open_stored(self.path, request)
+            self._rows = channels_of(stored, request)
+            self._row = _row(self._rows.count, request)
+            rate = stored.sample_rate or given or likely_rate
+            if rate and given and not is_same_rate(rate, given):
+                raise InputError(f"its sample rate is {rate:.9g}, but --rate is {given:.9g}")
+            self._read_fields(stored.fields)
+        if not rate:
+            raise NoSampleRate(f"{self.path}: does not give its sample rate: give it with --rate")
+        self.sample_rate, self.length = rate, self._rows.length
+        self._first, self._lap = 0, self.length
+        self.tunings = _tunings(stored.carriers, self.length)
+
+    @property
+    def carrier(self) -> float | None:
+        """At its start, in Hz."""
+        return self.tunings[0][1]
 
     def read(self, start: int, count: int) -> Array:
         """`count` complex64 samples. What lies outside the file, or is not finite, reads as 0."""
         samples = np.zeros(count, np.complex64)
         first, end = max(start, 0), min(start + count, self.length)
+        while first < min(end, max(start, 0) + self._lap):
+            within = first % self._lap
+            size = min(end - first, self._lap - within)
+            with naming(self.path), np.errstate(all="ignore"):
+                found = self._rows.read(self._row, at := self._first + within, at + size)
+                samples[first - start :][:size] = found
+            first += size
         if first < end:
-            with naming(self.path):
-                if self._sigmf is None:
-                    found = np.fromfile(self.path, "<c8", end - first, offset=8 * first)
-                else:
-                    found = self._sigmf.read_samples(first, end - first)
-            samples[first - start : end - start] = np.where(np.isfinite(found), found, 0)
+            rest = samples[first - start : end - start]
+            rest[:] = np.resize(samples[first - start - self._lap :][: self._lap], len(rest))
+        samples[~np.isfinite(samples)] = 0
         return samples
 
-    def _open_sigmf(self, meta: Path) -> None:
-        library = _sigmf()
-        document = parse_json(read_bytes(meta))
-        if not isinstance(document, dict) or not isinstance(document.get("global"), dict):
-            raise InputError("is not SigMF metadata: it has no 'global' object")
-        fields, captures = document["global"], document.get("captures") or [{}]
-        datatype = fields.get("core:datatype")
-        if not isinstance(datatype, str) or not datatype.startswith("c"):
-            raise InputError(f"core:datatype must be a complex type, not {checks.shown(datatype)}")
-        if fields.get("core:num_channels", 1) != 1:
-            raise InputError("core:num_channels must be 1: give each stream a file of its own")
-        data = meta.parent / str(fields.get("core:dataset") or meta.with_suffix(_DATA).name)
-        if not data.is_file():
-            raise InputError(f"its data file {data} is missing")
-        self._read_fields(fields, checks.instance("captures", captures, list)[0])
-        try:
-            size = library.dtype_info(datatype)["sample_size"]
-            header = captures[0].get("core:header_bytes", 0)
-            stored = data.stat().st_size - header - fields.get("core:trailing_bytes", 0)
-            # A recording that was cut short may end inside a sample, or before an annotation.
-            self.length = max(stored // size, 0)
-            self._sigmf = library.SigMFFile({"global": fields, "captures": [], "annotations": []})
-            if self.length:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")
-                    self._sigmf.set_data_file(
-                        data, skip_checksum=True, offset=header, size_bytes=self.length * size
-                    )
-        except Exception as error:  # The library raises many kinds on odd metadata.
-            raise InputError(f"cannot be read as SigMF: {error}") from None
+    def between_retunes(self) -> list["Recording"]:
+        """A recording for each of its tunings."""
+        parts, ends = [], [start for start, _ in self.tunings[1:]] + [self.length]
+        for (start, carrier), end in zip(self.tunings, ends, strict=True):
+            parts.append(part := copy.copy(self))
+            part._first, part.tunings = start, [(0, carrier)]
+            part.length = part._lap = end - start
+        return parts
 
-    def _read_fields(self, fields: dict[str, Any], capture: Any) -> None:
-        if "core:sample_rate" in fields:
-            rate = checks.positive("core:sample_rate", fields["core:sample_rate"])
-            if self.sample_rate not in (None, rate):
-                raise InputError(f"its sample rate is {rate:g}, but --rate is {self.sample_rate:g}")
-            self.sample_rate = rate
-        frequency = checks.instance("a capture", capture, dict).get("core:frequency", 0)
-        self.carrier = max(checks.real("core:frequency", frequency), 0) or None
+    def looped(self, laps: int) -> "Recording":
+        """As if it were played so many times."""
+        twin = copy.copy(self)
+        twin.length = laps * self._lap
+        return twin
+
+    def _read_fields(self, fields: dict[str, Any]) -> None:
         if "amfisac:format_version" in fields:
             check_version(fields["amfisac:format_version"], VERSION)
             self.waveform = waveform_from_json(fields.get("amfisac:waveform"))
@@ -176,3 +184,31 @@ class Recording:
                 with naming("amfisac:frame"):
                     frame = Table(fields["amfisac:frame"], ["cp", "slots"])
                     self.frame = Frame(self.waveform, frame["cp"], frame["slots"])
+
+
+def is_same_rate(first: float, second: float) -> bool:
+    """Whether two sample rates differ by no more than two clocks may."""
+    return math.isclose(first, second, rel_tol=MAX_CLOCK_OFFSET)
+
+
+def _row(count: int, request: Request) -> int:
+    if not isinstance(request.choice, int) and count > 1:
+        raise InputError(f"has {count} channels: pick one with {request.choice_option}, from 0 on")
+    if isinstance(request.choice, int) and not 0 <= request.choice < count:
+        advice = "" if count > 1 else ". If bare samples hold several in turn, give --channels"
+        raise InputError(f"has {count} channel(s), from 0 on, and no {request.choice}{advice}")
+    return request.choice if isinstance(request.choice, int) else 0
+
+
+def _tunings(
+    carriers: list[tuple[int, float | None]], length: int
+) -> list[tuple[int, float | None]]:
+    """Only those that change a speed. A capture without a frequency keeps the one before."""
+    tunings: list[tuple[int, float | None]] = []
+    for start, carrier in carriers:
+        if carrier and carrier > 0 and start < length:
+            if tunings and tunings[-1][0] == start:
+                tunings.pop()
+            if not tunings or not math.isclose(carrier, tunings[-1][1] or 0, rel_tol=_SAME_CARRIER):
+                tunings.append((start if tunings else 0, carrier))
+    return tunings or [(0, None)]

@@ -14,60 +14,18 @@ from ..sensing import filters
 from ..sensing.chain import Sensed, SensingChain
 from ..sensing.clutter import valid_slots
 from ..sensing.model import ClutterModel
+from ..sensing.passive import passive_chain
 from ..sensing.settings import MIN_TRAINING_SLOTS, ClutterSettings, MapSettings
 from ..signal.scene import Scene
 from ..signal.waveform import Waveform
-from .foreign import ForeignPairs
-from .own import AlignedPairs, FramedPairs
+from .pairing import Pairing, is_any_waveform
 
-Pairs = ForeignPairs | FramedPairs | AlignedPairs
 # A map within a frame is worth having from this many slots on. Otherwise it is the frame.
 _LEAST_MAP_SLOTS = 16
 # The matched filter is only for the picture, so it gets just the first slots of each batch.
 _BASELINE_SLOTS = 16
-# So many samples are read to tell one clock from two.
-_CLOCK_SAMPLES = 2**21
-
-
-def pair_slots(
-    tx: Recording,
-    rx: Recording,
-    n: int | None,
-    cp: int | None,
-    shared_clock: bool = False,
-    cancel: bool = False,
-) -> Pairs:
-    """Choose how to pair two recordings. `Synchroniser` explains the options."""
-    if tx.sample_rate != rx.sample_rate:
-        raise InputError(
-            f"the sample rates differ: {tx.sample_rate:g} in {tx.path}, {rx.sample_rate:g} "
-            f"in {rx.path}"
-        )
-    if tx.role == "rx":
-        raise InputError(f"{tx.path} holds what was received: swap --tx and --rx")
-    if tx.waveform is None:
-        if n is None or cp is None:
-            raise InputError(f"{tx.path} does not describe its waveform: give --n and --cp")
-        return ForeignPairs(tx, rx, n, cp, shared_clock, cancel)
-    for flag, given, stored in (
-        ("--n", n, tx.waveform.n),
-        ("--cp", cp, tx.frame.cp if tx.frame else 0),
-    ):
-        if given not in (None, stored):
-            raise InputError(f"{flag} is {given}, but {tx.path} was recorded with {stored}")
-    if tx.frame:
-        return FramedPairs(tx, rx, tx.frame, shared_clock, cancel)
-    return AlignedPairs(tx, rx, tx.waveform)
-
-
-def share_a_clock(pairs: Pairs) -> bool:
-    """Whether the start of these pairs, which were told so, bears that out."""
-    samples = 0
-    for paired in pairs if pairs.clock else ():
-        samples += paired.y.size
-        if samples > _CLOCK_SAMPLES or (pairs.clock and pairs.clock.warning):
-            break
-    return bool(pairs.clock and not pairs.clock.warning)
+# It is worth a word if less than this share of what was received has sent samples to go with it.
+_LITTLE_PAIRED = 0.5
 
 
 class RecordingRun:
@@ -96,28 +54,34 @@ class RecordingRun:
         scene: Scene | None = None,
         model: ClutterModel | None = None,
     ) -> None:
-        static = options.get("clutter") == "static"
+        self.is_any_waveform = is_any_waveform(tx, n, cp)
+        options = {"carrier": rx.carrier or tx.carrier, "sample_rate": tx.sample_rate, **options}
+        if self.is_any_waveform and options.setdefault("clutter", "static") != "static":
+            raise InputError(
+                f"{tx.path} does not describe its waveform: --clutter {options['clutter']} needs "
+                "--n and --cp"
+            )
+        pairing, static = Pairing(tx, rx, n, cp, options), options.get("clutter") == "static"
         shared_clock, cancel = options.get("shared_clock"), options.get("cancel", static)
         if shared_clock is None:
-            shared_clock = static and share_a_clock(pair_slots(tx, rx, n, cp, shared_clock=True))
-        self._open = lambda: pair_slots(tx, rx, n, cp, shared_clock, cancel)
+            shared_clock = static and pairing.shares_a_clock()
+        self._open = lambda: pairing.open(shared_clock, cancel)
         self.pairs = pairs = self._open()
-        self._paths, self._foreign = f"{tx.path} and {rx.path}", tx.waveform is None
+        self._rx, self._foreign = rx, tx.waveform is None
+        self._paths = f"{tx.path} and {rx.path}"
         options = {
             "training_slots": max(
                 min(ClutterSettings.training_slots, 2 * pairs.slots // 3), MIN_TRAINING_SLOTS
             ),
             "slots": _map_slots(pairs.slots, tx.frame.slots if tx.frame else None),
-            "carrier": rx.carrier or tx.carrier,
-            "sample_rate": tx.sample_rate,
             "frame": tx.frame,
-            "cp": pairs.slot_samples - pairs.n,
+            "cp": max(pairs.slot_samples - pairs.n, 0),
             **options,
         }
         clutter = ClutterSettings.pick(options)
         waveform = tx.waveform or Waveform(pairs.n)
         self._make_chain = lambda model: SensingChain.from_options(waveform, options, scene, model)
-        self.chain = self._make_chain(model)
+        self.chain = passive_chain(options) if self.is_any_waveform else self._make_chain(model)
         self.train = clutter.training_slots if self.chain.clutter.training else 0
         layout = self.chain.layout
         for needed, purpose in ((self.train, "training"), (layout.slots, "a map")):
@@ -128,7 +92,7 @@ class RecordingRun:
         self.profiles = {name: np.zeros(layout.shape[1]) for name in ("mf", "amf")}
         self.peak_map = np.zeros(layout.shape)
         self.paired_slots = 0
-        self.warnings: list[str] = []
+        self.warnings = pairing.warnings
 
     def run(self, progress: Callable[[int], object] = lambda slots: None) -> Iterator[Sensed]:
         """Yield the maps in order."""
@@ -160,6 +124,10 @@ class RecordingRun:
                 + ("lower --train or --slots" if self.train else "ask for shorter maps")
             )
         self._note(status.warning)
+        if (
+            share := self.paired_slots * self.pairs.slot_samples / self._rx.length
+        ) < _LITTLE_PAIRED:
+            self._note(f"only {share:.0%} of {self._rx.path} could be paired with what was sent")
         self.profiles["amf"] /= status.maps
         self.profiles["mf"] *= status.maps / noise_power / max(baseline_slots, 1)
 

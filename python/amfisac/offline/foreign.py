@@ -27,14 +27,21 @@ _REACH = 2**20
 class ForeignPairs:
     """Finds the slot grid from the prefixes and the lag by correlation, then tracks both.
 
-    `Synchroniser` explains the options.
+    `Synchroniser` explains the options. `lag` saves the search, where it is known.
 
     Attributes:
         slots: About how many slots the recordings share.
     """
 
     def __init__(
-        self, tx: Recording, rx: Recording, n: int, cp: int, shared_clock: bool, cancel: bool
+        self,
+        tx: Recording,
+        rx: Recording,
+        n: int,
+        cp: int,
+        shared_clock: bool,
+        cancel: bool,
+        lag: int | None = None,
     ) -> None:
         self._tx, self._rx, self._cancel = tx, rx, cancel
         self.n = n = checks.integer("--n", n, MIN_N, MAX_N)
@@ -46,7 +53,7 @@ class ForeignPairs:
             raise InputError(f"{tx.path}: holds under two slots of {period} samples of signal")
         self._excerpt = period * min((end - first) // period, max(_EXCERPT_SAMPLES // period, 6))
         self._part = min(self._excerpt // 2, max(n // 2, 64))
-        lag = self._first_lag(first, end)
+        lag = self._first_lag(first, end) if lag is None else lag
         # Slots are counted from the first whole one in the transmitted recording.
         self._origin = first - (first - self._grid(first, end)) % period
         self._origin += period * (self._origin < max(first - period // 8, 0) - cp // 2)

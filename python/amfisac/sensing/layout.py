@@ -66,8 +66,8 @@ class MapLayout:
             settings.geometry,
             settings.slot_rate,
         )
-        max_doppler = _in_bins(axes, "max_speed", settings.max_speed)
-        resolution = _in_bins(axes, "speed_resolution", settings.speed_resolution)
+        max_doppler = in_bins(axes, "max_speed", settings.max_speed)
+        resolution = in_bins(axes, "speed_resolution", settings.speed_resolution)
         if resolution:
             slots = max(math.ceil(min(1 / resolution, 2**53)), _LEAST_ROWS)
             presum = _presum(n, slots, max_doppler)
@@ -98,7 +98,7 @@ class MapLayout:
             presum,
             frame.slots if frame else 1,
             frame.preamble.length / frame.slot_samples if frame else 0.0,
-            _in_bins(axes, "max_range", settings.max_range),
+            in_bins(axes, "max_range", settings.max_range),
             max_doppler,
         )
 
@@ -230,7 +230,7 @@ class MapLayout:
         return found
 
 
-def _in_bins(axes: Axes, name: str, value: float | None) -> float | None:
+def in_bins(axes: Axes, name: str, value: float | None) -> float | None:
     """A range in samples, or a speed in cycles per slot."""
     if value is None:
         return None

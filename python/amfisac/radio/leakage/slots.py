@@ -5,13 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy.fft
-import scipy.ndimage
 
 from ... import dsp
 from ...checks import Array
-from .. import resampling
 from ..timing import SlotCutter, Timing
-from .fit import Stretch, margin
+from .alignment import Aligned, align, band_edge
+from .fit import Stretch, Trial, margin
 from .model import LeakageModel
 from .settings import CancellerSettings
 
@@ -26,8 +25,8 @@ _STRIDE = 6
 _CLEARLY_LESS = 0.97
 # While cancelling does no harm, that is checked on one run in so many.
 _COMPARE_EVERY = 16
-# A subcarrier under this share of the mean power is a guard. A roll-off this wide is short enough.
-_UNUSED, _WIDEST_ROLL_OFF = 1e-3, 0.125
+# A subcarrier under this share of the mean power is a guard.
+_UNUSED = 1e-3
 
 
 class SlotCanceller:
@@ -88,63 +87,25 @@ class SlotCanceller:
     ) -> Array:
         model, period = self._model.copy() if final else self._model, self._n + self._cp
         if not self._band_edge:
-            self._band_edge = _band_edge(np.nansum(dsp.power(X), axis=0, dtype=float))
+            self._band_edge = band_edge(np.nansum(dsp.power(X), axis=0, dtype=float), _UNUSED)
         Y = np.empty_like(X)
         for rows in np.array_split(np.arange(len(X)), math.ceil(len(X) / self._slots)):
             # From the first slot's window to the last one's end.
             first = rows[0] * period + self._cp - self._cutter.lead
             count = len(rows) * period - self._cp
             own = sent[first : first + count + 2 * self.margin]
-            Y[rows] = self._cancel(model, *self._align(stream, timing, first, count), own, X[rows])
+            span, reach = range(first, first + count), self._settings.lead
+            received = align(stream, timing, span, self._shared_clock, self._band_edge, reach)
+            Y[rows] = self._cancel(model, received, own, X[rows])
         return Y
 
-    def _align(
-        self, stream: Array, timing: Timing, first: int, count: int
-    ) -> tuple[Array, Array | None, float]:
-        """Received samples on the sent ones' grid, their derotation, and the delay left."""
-        since = first * timing.step
-        corner = round(timing.start + since)
-        late = timing.start + since - corner
-        extra = resampling.MARGIN + math.ceil(abs(timing.step - 1) * count)
-        samples = _excerpt(stream, corner - extra, count + 2 * extra)
-        damaged, derotation = ~np.isfinite(samples), None
-        samples[damaged] = 0
-        if self._shared_clock:
-            # Whole samples keep the response short even where the signal fills the band.
-            aligned = resampling.resample(samples, extra, 1, count, self._band_edge)
-        else:
-            phase = timing.phase + timing.offset * since
-            samples *= _ramp(phase - timing.offset * (extra + late), timing.offset, len(samples))
-            aligned = resampling.resample(
-                samples, extra + late, timing.step, count, self._band_edge
-            )
-            derotation, late = _ramp(phase, timing.offset * timing.step, count), 0.0
-        if damaged.any():
-            reached = scipy.ndimage.maximum_filter1d(damaged, 2 * self._settings.lead + 1)
-            aligned[reached[extra:-extra]] = np.nan
-        return aligned, derotation, late
-
-    def _cancel(
-        self,
-        model: LeakageModel,
-        received: Array,
-        derotation: Array | None,
-        late: float,
-        sent: Array,
-        X: Array,
-    ) -> Array:
+    def _cancel(self, model: LeakageModel, received: Aligned, sent: Array, X: Array) -> Array:
         windows = (self._n + self._cp) * np.arange(len(X))[:, None] + np.arange(self._n)
-        stretch = Stretch.of(received, sent, self._settings, derotation)
+        stretch = Stretch.of(received.samples, sent, self._settings, received.derotation)
         cancelled = model.cancel(stretch)
-        response = np.zeros(self._n, complex)
-        delays = np.arange(self._settings.taps) - self._settings.lead
-        np.add.at(response, delays % self._n, cancelled.response)
-        response = scipy.fft.fft(response) * dsp.delay_response(self._n, self._cutter.lead)
-        linear, left = X * response.astype(np.complex64), dsp.fft(cancelled.left[windows])
-        if cancelled.turns is not None:
-            linear *= dsp.phasors(np.angle(cancelled.turns[windows].sum(axis=1)))[:, None]
-        Y = linear + left
-        self._cutter.advance(Y, np.full(len(Y), self._cutter.lead + late))
+        left = dsp.fft(cancelled.left[windows])
+        Y = left + linear_part(cancelled, X, windows, self._cutter.lead - self._settings.lead)
+        self._cutter.advance(Y, np.full(len(Y), self._cutter.lead + received.late))
         if stretch.valid is not None:
             Y[~stretch.valid[windows].all(axis=1)] = np.nan
         self._measure_depth(left, stretch.power, X)
@@ -158,6 +119,21 @@ class SlotCanceller:
             self.depth_db = float(dsp.db(received_power) - dsp.db(in_band))
 
 
+def linear_part(cancelled: Trial, X: Array, windows: Array, first_delay: int) -> Array:
+    """The leakage in these slots as a circular channel, with each window's mean phase.
+
+    Args:
+        first_delay: That of the model's first tap, in the windows.
+    """
+    response = np.zeros(X.shape[1], complex)
+    delays = first_delay + np.arange(len(cancelled.response))
+    np.add.at(response, delays % len(response), cancelled.response)
+    linear = X * scipy.fft.fft(response).astype(np.complex64)
+    if cancelled.turns is not None:
+        linear *= dsp.phasors(np.angle(cancelled.turns[windows].sum(axis=1)))[:, None]
+    return linear
+
+
 def _is_cleaner(plain: Array, cancelled: Array, X: Array) -> bool:
     """Whether a standing channel clearly explains the plain spectra better."""
     valid = np.isfinite(cancelled.sum(axis=1) + plain.sum(axis=1))
@@ -168,29 +144,3 @@ def _is_cleaner(plain: Array, cancelled: Array, X: Array) -> bool:
         return float(dsp.power(dsp.without_channel(Y.astype(complex), sent)).sum(axis=0) @ spectrum)
 
     return left(plain[valid]) < _CLEARLY_LESS * left(cancelled[valid])
-
-
-def _band_edge(spectrum: Array) -> float:
-    """From where to roll the received signal off, or 0 if nothing was sent.
-
-    The steps between slots reach to half the sample rate. A delay between samples has a jump
-    there, and so tails that no taps could span.
-    """
-    used = spectrum > _UNUSED * spectrum.mean()
-    if not used.any():
-        return 0.0
-    edge = np.abs(dsp.frequencies(len(used))[used]).max() + 0.5 / len(used)
-    return float(np.clip(edge, 0.5 - _WIDEST_ROLL_OFF, 0.5))
-
-
-def _excerpt(stream: Array, start: int, count: int) -> Array:
-    """These samples, with zeros where the stream has none."""
-    samples, held = np.zeros(count, np.complex64), stream[max(start, 0) : max(start + count, 0)]
-    samples[max(-start, 0) :][: len(held)] = held
-    return samples
-
-
-def _ramp(phase: float, offset: float, count: int) -> Array:
-    """The factors that take this carrier out."""
-    turns = (phase + offset * np.arange(count)) / (2 * np.pi)
-    return dsp.phasors(-2 * np.pi * (turns - np.rint(turns)))

@@ -1,0 +1,1 @@
+"""One reader for files of samples: recordings, pilots and impulse responses."""

@@ -1,0 +1,152 @@
+"""Arrays from NumPy's and MATLAB's files. Nothing in them is unpickled or evaluated."""
+
+import math
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...checks import Array, InputError
+from ...runtime import MissingDependency
+from .stored import Choice, Index, Spool, Stored, choose, mapped
+
+_NUMERIC = "iufc"
+# The names of a real and an imaginary part, in fields, variables and columns.
+REAL, IMAGINARY = "i|re|real|in.?phase", "q|im|imag|imaginary|quadrature"
+
+
+def open_npy(path: Path | Spool) -> Stored:
+    """It is read in stretches."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # A header from Python 2 is no fault.
+            array = np.lib.format.open_memmap(path, "r")
+    except Exception as error:  # NumPy's header parser raises many kinds.
+        raise InputError(f"is cut short or not a plain .npy array ({error})") from None
+    order = "F" if np.isfortran(array) else "C"
+    view = partial(np.memmap, path, array.dtype, "r", array.offset, array.shape, order)
+    return _numbers(mapped(view), array.dtype)
+
+
+def open_npz(path: Path, wanted: Choice, option: str) -> Stored:
+    """The chosen array is unpacked into a temporary file."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            arrays = {
+                name.removesuffix(".npy"): lambda name=name: open_npy(Spool(archive.open(name)))
+                for name in archive.namelist()
+                if name.endswith(".npy") and _holds_samples(archive.open(name))
+            }
+            return _one_of(arrays, wanted, option)  # type: ignore[arg-type]
+    except InputError:
+        raise
+    except Exception as error:  # The archive and the headers raise many kinds.
+        raise InputError(f"is cut short or not a .npz file ({error})") from None
+
+
+def open_matlab(path: Path, wanted: Choice, option: str) -> Stored:
+    """Up to version 7, which can only be read whole. A struct's fields are named as in MATLAB."""
+    from scipy.io import loadmat  # Slow to import, and seldom needed.
+
+    try:
+        with path.open("rb") as file, warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            variables = loadmat(file)
+    except Exception as error:  # SciPy's reader raises many kinds.
+        raise InputError(f"is cut short or not a MATLAB file ({error})") from None
+    found = (each for item in variables.items() if item[0][0] != "_" for each in _leaves(*item))
+    return _one_of({name: partial(Stored.of, array) for name, array in found}, wanted, option)
+
+
+def open_hdf5(path: Path, is_matlab: bool, wanted: Choice, option: str) -> Stored:
+    """MATLAB's version 7.3, or any other HDF5 file. It is read in stretches."""
+    try:
+        import h5py
+    except ImportError:
+        raise MissingDependency(
+            f"{path} is HDF5, as MATLAB 7.3 writes: install h5py, or save it with '-v7'"
+        ) from None
+    arrays: dict[str, Callable[[], Stored]] = {}
+
+    def note(name: str, item: Any) -> None:
+        is_numeric = isinstance(item, h5py.Dataset) and (
+            item.dtype.kind in _NUMERIC or _parts(item.dtype.names or ())
+        )
+        is_text = item.attrs.get("MATLAB_class") in (b"char", b"logical", "char", "logical")
+        is_inner = name.startswith("#") or "MATLAB_empty" in item.attrs
+        if is_numeric and (item.size or 0) > 1 and not is_text and not is_inner:
+            arrays[name.replace("/", ".")] = partial(_dataset, item, is_matlab)
+
+    try:
+        h5py.File(path, "r").visititems(note)
+    except Exception as error:  # The library raises many kinds.
+        raise InputError(f"is cut short or not an HDF5 file ({error})") from None
+    return _one_of(arrays, wanted, option)
+
+
+def _dataset(item: Any, is_matlab: bool) -> Stored:
+    def transposed(index: Index) -> Array:
+        return item[index[::-1]].T
+
+    # MATLAB stores its axes in reverse.
+    shape, take = (item.shape[::-1], transposed) if is_matlab else (item.shape, item.__getitem__)
+    return _numbers(Stored(shape, item.dtype.kind == "c", take), item.dtype)
+
+
+def _holds_samples(file: Any) -> bool:
+    is_first_version = np.lib.format.read_magic(file) == (1, 0)
+    read = getattr(np.lib.format, f"read_array_header_{1 if is_first_version else 2}_0")
+    shape, _, dtype = read(file)
+    return math.prod(shape) > 1 and (dtype.kind in _NUMERIC or bool(_parts(dtype.names or ())))
+
+
+def _leaves(name: str, value: Any) -> Iterator[tuple[str, Array]]:
+    """The numeric arrays in a variable, and in its structs and cells."""
+    if not isinstance(value, np.ndarray):
+        return
+    if value.dtype.kind in _NUMERIC:
+        yield from [(name, value)] * (value.size > 1)
+    elif value.dtype.kind in "OV":
+        for number, item in enumerate(value.ravel("F"), 1):
+            own = name if value.size == 1 else f"{name}({number})"
+            if value.dtype.names is None:
+                yield from _leaves(own, item)
+            for key in value.dtype.names or ():
+                yield from _leaves(f"{own}.{key}", item[key])
+
+
+def _parts(names: Any) -> list[str]:
+    """The two of these names that are a real and an imaginary part, or none."""
+    found = [
+        [name for name in names if re.fullmatch(rf"(.*\.)?({part})", name, re.IGNORECASE)]
+        for part in (REAL, IMAGINARY)
+    ]
+    return [each[0] for each in found] if list(map(len, found)) == [1, 1] else []
+
+
+def _numbers(stored: Stored, dtype: np.dtype[Any]) -> Stored:
+    """With fields for I and Q joined."""
+    if parts := _parts(dtype.names or ()):
+
+        def take(index: Index) -> Array:
+            values = stored.take(index)
+            return values[parts[0]] + 1j * values[parts[1]]
+
+        return Stored(stored.shape, True, take)
+    if dtype.kind not in _NUMERIC:
+        raise InputError(f"must hold numbers, not {dtype}")
+    return stored
+
+
+def _one_of(arrays: dict[str, Callable[[], Stored]], wanted: Choice, option: str) -> Stored:
+    """The chosen array. Two that are named I and Q count as one."""
+    if not isinstance(wanted, str) and len(arrays) == 2 and (parts := _parts(arrays)):
+        real, imaginary = (arrays[name]() for name in parts)
+        if real.shape == imaginary.shape and not (real.is_complex or imaginary.is_complex):
+            return Stored(real.shape, True, lambda at: real.take(at) + 1j * imaginary.take(at))
+    return arrays[choose("numeric array", arrays, wanted, option)]()

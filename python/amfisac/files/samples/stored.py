@@ -1,0 +1,139 @@
+"""What every format of samples opens to: an array that is read a stretch at a time."""
+
+import bisect
+import itertools
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from ... import checks
+from ...checks import Array, InputError
+
+Index = tuple[int | slice, ...]
+# An index, or the name of a variable or of a recording in an archive.
+Choice = int | str | None
+
+
+@dataclass
+class Stored:
+    """A file's numbers, and what it says about them.
+
+    Attributes:
+        take: Gives the values at an index that has an entry for each axis.
+        is_stream: The axes are (samples, channels). Otherwise the reader must tell what they are.
+        carriers: For each tuning, its first sample and its frequency in Hz, if that is known.
+        fields: SigMF's global object.
+        is_named: Its format has names to choose by.
+        spare_bytes: What follows the last whole sample.
+    """
+
+    shape: tuple[int, ...]
+    is_complex: bool
+    take: Callable[[Index], Array]
+    is_stream: bool = False
+    sample_rate: float | None = None
+    carriers: list[tuple[int, float | None]] = field(default_factory=list)
+    fields: dict[str, Any] = field(default_factory=dict)
+    is_named: bool = False
+    spare_bytes: int = 0
+
+    @classmethod
+    def of(cls, array: Array) -> "Stored":
+        """An array in memory."""
+        return cls(array.shape, np.iscomplexobj(array), array.__getitem__)
+
+
+@dataclass(frozen=True)
+class Coding:
+    """How a real or an imaginary part is written. Integers come out with a full scale of 1.
+
+    Attributes:
+        kind: NumPy's name for it, or "<i3" for 24 bits.
+        zero: The value that stands for 0.
+    """
+
+    kind: str
+    zero: float = 0.0
+
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return int(self.kind[-1])
+
+    def decode(self, content: bytes) -> Array:
+        """The complex samples in whole pairs of parts."""
+        if self.kind == "<i3":
+            wide = np.pad(np.frombuffer(content, np.uint8).reshape(-1, 3), ((0, 0), (1, 0)))
+            return Coding("<i4").decode(wide.tobytes())
+        parts: Array = np.frombuffer(content, self.kind)
+        exact: np.dtype[Any] = np.dtype(np.float64 if self.size == 8 else np.float32)
+        if parts.dtype.kind == "f":
+            return parts.astype(exact, copy=False).view(f"c{2 * exact.itemsize}")
+        return ((parts.astype(exact) - self.zero) / 2.0 ** (8 * self.size - 1)).view(np.complex64)
+
+
+class Spool:
+    """A temporary file, for what must be unpacked or parsed before it can be read in stretches."""
+
+    def __init__(self, source: IO[bytes] | None = None) -> None:
+        self._folder = tempfile.TemporaryDirectory(prefix="gr-amfisac-")
+        self.path = Path(self._folder.name, "samples")
+        if source:
+            with self.path.open("wb") as file:
+                shutil.copyfileobj(source, file)
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def __del__(self) -> None:
+        self._folder.cleanup()
+
+
+def interleaved(
+    path: Path | Spool, coding: Coding, channels: int, spans: Sequence[tuple[int, int]]
+) -> Stored:
+    """I and Q of each channel in turn, in these spans of a file: (first byte, bytes)."""
+    size = 2 * coding.size * channels
+    starts = [0, *itertools.accumulate(max(count, 0) // size for _, count in spans)]
+
+    def take(index: Index) -> Array:
+        assert isinstance(index[0], slice)
+        (position, end, _), parts = index[0].indices(starts[-1]), []
+        with open(path, "rb") as file:
+            while position < end:
+                span = bisect.bisect(starts, position) - 1
+                count = min(end, starts[span + 1]) - position
+                file.seek(spans[span][0] + (position - starts[span]) * size)
+                parts.append(file.read(count * size))
+                if len(parts[-1]) < count * size:
+                    raise InputError("has become shorter while it was read")
+                position += count
+        return coding.decode(b"".join(parts)).reshape(-1, channels)[:, index[1]]
+
+    spare = max(spans[-1][1], 0) % size if spans else 0
+    return Stored((starts[-1], channels), True, take, is_stream=True, spare_bytes=spare)
+
+
+def mapped(view: Callable[[], Array]) -> Stored:
+    """An array that is mapped anew for each read, so that its pages do not pile up."""
+    array = view()
+    return Stored(array.shape, np.iscomplexobj(array), lambda index: np.array(view()[index]))
+
+
+def choose(kind: str, names: Iterable[str], wanted: Choice, option: str) -> str:
+    """The one that is wanted by its name or a part of it, or else the only one."""
+    names = list(names)
+    if isinstance(wanted, str):
+        ends = [name for name in names if wanted in name.replace("/", ".").split(".")[-1:]]
+        if wanted in names or len(ends) == 1:
+            return wanted if wanted in names else ends[0]
+        raise InputError(f"has no {kind} {wanted!r}: {checks.suggestion(wanted, names)}")
+    if len(names) != 1:
+        advice = f". Name one with {option}" if names and option else ""
+        raise InputError(f"must hold one {kind}, but holds: {', '.join(names) or 'none'}{advice}")
+    return names[0]

@@ -1,0 +1,104 @@
+"""Choosing how to pair two recordings, by what they and the user say of their waveform."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from ..checks import InputError
+from ..files.recording import Recording, is_same_rate
+from ..sensing.passive import slot_shape
+from ..sensing.settings import MapSettings
+from .foreign import ForeignPairs
+from .mixups import as_played, mixup
+from .own import AlignedPairs, FramedPairs
+from .streams import StreamPairs, lag_of_any_waveform
+
+Pairs = ForeignPairs | FramedPairs | AlignedPairs | StreamPairs
+# So many samples are read to tell one clock from two.
+_CLOCK_SAMPLES = 2**21
+
+
+def is_any_waveform(tx: Recording, n: int | None, cp: int | None) -> bool:
+    """Whether nothing is known of the slots, so that only the samples count."""
+    return tx.waveform is None and n is None and cp is None
+
+
+class Pairing:
+    """Finds out once how two recordings go together.
+
+    Args:
+        options: Fields of `MapSettings`, which the slots of any waveform are cut to suit.
+
+    Attributes:
+        open: Starts on the pairs, given `shared_clock` and `cancel`.
+        warnings: What seems amiss with the two.
+    """
+
+    open: Callable[[bool, bool], Pairs]
+
+    def __init__(
+        self,
+        tx: Recording,
+        rx: Recording,
+        n: int | None,
+        cp: int | None,
+        options: Mapping[str, Any],
+    ) -> None:
+        if not is_same_rate(tx.sample_rate, rx.sample_rate):
+            raise InputError(
+                f"the sample rates differ: {tx.sample_rate:.9g} in {tx.path}, "
+                f"{rx.sample_rate:.9g} in {rx.path}"
+            )
+        if tx.role == "rx":
+            raise InputError(f"{tx.path} holds what was received: swap --tx and --rx")
+        self.warnings: list[str] = []
+        if is_any_waveform(tx, n, cp):
+            shape = slot_shape(MapSettings.pick(options))
+            played, lag = self._look(tx, rx, lag_of_any_waveform(tx, rx))
+            self.open = partial(StreamPairs, played, rx, shape, lag=lag)
+        elif tx.waveform is None:
+            self._choose_foreign(tx, rx, n, cp)
+        else:
+            self._choose_own(tx, rx, n, cp)
+
+    def shares_a_clock(self) -> bool:
+        """Whether the start of the recordings bears that out."""
+        pairs, samples = self.open(True, False), 0
+        for paired in pairs if pairs.clock else ():
+            samples += paired.y.size
+            if samples > _CLOCK_SAMPLES or (pairs.clock and pairs.clock.warning):
+                break
+        return bool(pairs.clock and not pairs.clock.warning)
+
+    def _look(self, tx: Recording, rx: Recording, lag: int) -> tuple[Recording, int]:
+        self.warnings += filter(None, [mixup(tx, rx, lag)])
+        return as_played(tx, rx, lag)
+
+    def _choose_foreign(self, tx: Recording, rx: Recording, n: int | None, cp: int | None) -> None:
+        if n is None or cp is None:
+            raise InputError("give both --n and --cp, or neither to work from the samples alone")
+        once = ForeignPairs(tx, rx, n, cp, False, False)
+        played, lag = self._look(tx, rx, first_lag := round(once.status.delay))
+        if played is not tx and tx.length % once.slot_samples:
+            played, lag = tx, first_lag
+            self.warnings.append(
+                f"{tx.path} was played in a loop, but is no whole number of slots. Only one lap "
+                "is used: leave out --n and --cp to use all"
+            )
+        self.open = partial(ForeignPairs, played, rx, n, cp, lag=lag)
+
+    def _choose_own(self, tx: Recording, rx: Recording, n: int | None, cp: int | None) -> None:
+        assert tx.waveform is not None
+        for flag, given, stored in (
+            ("--n", n, tx.waveform.n),
+            ("--cp", cp, tx.frame.cp if tx.frame else 0),
+        ):
+            if given not in (None, stored):
+                raise InputError(f"{flag} is {given}, but {tx.path} was recorded with {stored}")
+        if rx.role == "tx":
+            self.warnings.append(f"{rx.path} holds what was sent: give --rx what was received")
+        waveform, frame = tx.waveform, tx.frame
+        if frame:
+            self.open = partial(FramedPairs, tx, rx, frame)
+        else:
+            self.open = lambda shared_clock, cancel: AlignedPairs(tx, rx, waveform)

@@ -1,0 +1,1 @@
+"""Sensing with any waveform: from two sample streams to slots, with no preamble or prefix."""

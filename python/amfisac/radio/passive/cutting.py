@@ -1,0 +1,82 @@
+"""Slots from any waveform, in which the channel is circular and no echo loses anything."""
+
+import math
+
+import numpy as np
+
+from ... import dsp
+from ...checks import Array
+from ..leakage.alignment import align, band_edge
+from ..leakage.fit import Stretch, margin
+from ..leakage.model import LeakageModel
+from ..leakage.settings import CancellerSettings
+from ..leakage.slots import linear_part
+from ..timing import Timing
+
+# A stretch has at least so many samples, and so many for each weight. The weights of a short
+# stream are cut to the last figure.
+_STRETCH, _SAMPLES_PER_WEIGHT, _LEAST_PER_WEIGHT = 2**14, 32, 8
+# With more taps than the first there are no amplifier's terms: solving grows as the weights' cube.
+_MOST_TAPS_OF_AMPLIFIER, _MOST_TAPS = 128, 512
+# What it learns hardly changes, and learning takes most of the time.
+_STRIDE = 8
+# The sidelobes of symbols that are not tapered lie under this share of the mean power.
+_UNUSED = 0.05
+
+
+class StreamCutter:
+    """x is `hop` sent samples, padded with zeros to n, and y is the n received from there on.
+
+    Their correlation is then the linear one, for delays up to n − hop. The neighbours' samples
+    in y would leave a pedestal under the clutter. So the canceller takes the clutter out of the
+    stream, and it is put back into each slot as a circular channel, for the static filter to judge.
+
+    Args:
+        most_samples: How long the streams are, if that is known.
+
+    Attributes:
+        slots: In a stretch.
+        margin: The sent samples that a stretch needs on each side.
+    """
+
+    def __init__(
+        self, n: int, hop: int, shared_clock: bool, cancel: bool, most_samples: int | None
+    ) -> None:
+        self._n, self._hop, self._shared_clock, self._cancel = n, hop, shared_clock, cancel
+        usual = CancellerSettings()
+        taps = min(n - hop + 2 * usual.lead, _MOST_TAPS)
+        order = usual.order if taps <= _MOST_TAPS_OF_AMPLIFIER else 1
+        terms = CancellerSettings(order=order).terms
+        taps = max(min(taps, (most_samples or 2**40) // (_LEAST_PER_WEIGHT * terms)), 1)
+        self._settings = CancellerSettings(taps, min(usual.lead, taps // 4), order, max_doppler=0)
+        self._model = LeakageModel(self._settings, _STRIDE, drifts=False)
+        self.slots = math.ceil(max(_STRETCH, _SAMPLES_PER_WEIGHT * taps * terms) / hop)
+        self.margin, self._edge = margin(self._settings), 0.0
+
+    @property
+    def depth_db(self) -> float | None:
+        """The received power over what the canceller left."""
+        return self._model.depth_db
+
+    def samples(self, slots: int) -> int:
+        """How many so many slots span."""
+        return (slots - 1) * self._hop + self._n
+
+    def cut(self, stream: Array, timing: Timing, sent: Array) -> tuple[Array, Array]:
+        """y and x for these sent samples, which have a `margin` on each side."""
+        own = sent[self.margin : -self.margin]
+        slots = (len(own) - self._n) // self._hop + 1
+        windows = self._hop * np.arange(slots)[:, None] + np.arange(self._n)
+        x = np.zeros(windows.shape, np.complex64)
+        x[:, : self._hop] = own[: slots * self._hop].reshape(slots, -1)
+        X = dsp.fft(x)
+        self._edge = self._edge or band_edge(dsp.power(X).sum(axis=0, dtype=float), _UNUSED)
+        received = align(stream, timing, range(len(own)), self._shared_clock, self._edge or 0.5, 0)
+        if self._cancel:
+            stretch = Stretch.of(received.samples, sent, self._settings, received.derotation)
+            left = self._model.cancel(stretch, slots / self.slots)
+            Y = dsp.fft(left.left[windows]) + linear_part(left, X, windows, -self._settings.lead)
+        else:
+            Y = dsp.fft(received.samples[windows])
+        Y *= dsp.delay_response(self._n, -received.late).astype(np.complex64)
+        return dsp.ifft(Y, overwrite=True), x

@@ -1,0 +1,120 @@
+"""Where a stretch of one stream lies in another, whatever the waveform and the carrier offset."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import scipy.fft
+import scipy.ndimage
+
+from ... import dsp
+from ...checks import Array
+
+EXCERPT, LEAST_EXCERPT = 2**14, 512
+_CHUNK = 2**18
+# Frequencies are brought to one power, unless they lie this far under the mean: they are noise.
+_WHITENING_FLOOR, _WHITENING_BINS = 0.05, 256
+# A match stands this far over the correlation around it. Chance reaches about 20.
+_OVER_CHANCE, _AROUND = 60.0, 1024
+# A candidate may be this many samples off, where the signal is narrow.
+_NEAR = 3
+# Pilots and preambles match in the wrong places too, but with less of the power than this.
+SURE_SHARE = 0.3
+
+
+class Source(Protocol):
+    """A stream of which `length` samples have come. Those that it lacks read as zeros."""
+
+    length: int
+
+    def read(self, start: int, count: int) -> Array:
+        """So many finite complex64 samples."""
+
+
+@dataclass(frozen=True)
+class Match:
+    """The strongest path.
+
+    Attributes:
+        position: Of the excerpt's first sample in the other stream.
+        offset: That stream's carrier against the excerpt's, in radians per sample.
+        share: Of that stream's power there, within the band.
+    """
+
+    position: int
+    offset: float
+    share: float
+
+
+def find(excerpt: Array, stream: Source, start: int, end: int) -> Match | None:
+    """The first sure match from `start` to `end`, or else the best, if there is one."""
+    best = None
+    if len(excerpt) < LEAST_EXCERPT or not excerpt.any():
+        return None
+    own, size = _steps(excerpt), len(excerpt)
+    for first in range(start, end, _CHUNK):
+        count = min(_CHUNK, end - first)
+        samples = stream.read(first, count + size)
+        if not samples.any():
+            continue
+        found = _confirm(excerpt, stream, first + _candidate(own, _steps(samples), count))
+        if found and (best is None or found.share > best.share):
+            best = found
+        # A match at a chunk's very end may be the skirt of a better one, but `_confirm` climbs it.
+        if best and best.share > SURE_SHARE:
+            break
+    return best
+
+
+def _steps(samples: Array) -> Array:
+    """The turn from each sample to the next, on which a carrier offset is one constant phase."""
+    centred = _centred(samples)
+    steps = centred[1:] * centred[:-1].conj()
+    # Limited, so that packets' edges and bursts do not outweigh what lies within them.
+    steps /= np.abs(steps) + np.float32(0.3) * np.abs(steps).mean() + np.float32(1e-30)
+    return np.diff(steps)
+
+
+def _centred(samples: Array) -> Array:
+    """Without DC, and at a scale that single precision can square."""
+    samples = samples / (np.abs(samples.view(np.float32)).max() or 1)
+    there = samples != 0
+    return samples - there * np.complex64(samples.sum() / max(np.count_nonzero(there), 1))
+
+
+def _candidate(own: Array, steps: Array, count: int) -> int:
+    length = scipy.fft.next_fast_len(len(steps))
+    spectrum = scipy.fft.fft(own, length)
+    product = scipy.fft.fft(steps, length) * spectrum.conj() * _whitening(spectrum)
+    score = dsp.power(scipy.fft.ifft(product, overwrite_x=True)[:count])
+    # A file that was played in a loop matches about equally on each lap, and the first is wanted.
+    first = int(np.argmax(score > 0.6 * score.max()))
+    return first + int(np.argmax(score[first : first + LEAST_EXCERPT // 8]))
+
+
+def _whitening(spectrum: Array) -> Array:
+    """One over the smoothed power."""
+    power = dsp.power(spectrum)
+    power = scipy.ndimage.uniform_filter1d(power, len(power) // _WHITENING_BINS + 8, mode="wrap")
+    return 1 / (power / (power.mean() or 1) + np.float32(_WHITENING_FLOOR))
+
+
+def _confirm(excerpt: Array, stream: Source, position: int) -> Match | None:
+    """The carrier offset at a candidate, and then the peak of the plain correlation near it."""
+    size, own = len(excerpt), _centred(excerpt)
+    other = _centred(stream.read(position - _AROUND, size + 2 * _AROUND))
+    steps = scipy.fft.next_fast_len(4 * size)
+    places = _AROUND + np.arange(-_NEAR, _NEAR + 1)[:, None] + np.arange(size)
+    tones = dsp.power(scipy.fft.fft(other[places] * own.conj(), steps)).max(axis=0)
+    offset = 2 * np.pi * float(dsp.frequencies(steps)[np.argmax(tones)])
+    other *= dsp.phasors(-offset * np.arange(len(other)) % (2 * np.pi))
+    length = scipy.fft.next_fast_len(len(other))
+    X, Y = scipy.fft.fft(own, length), scipy.fft.fft(other, length)
+    weights = _whitening(X)
+    score = dsp.power(scipy.fft.ifft(Y * X.conj() * weights)[: 2 * _AROUND + 1].astype(complex))
+    peak = int(np.argmax(score))
+    if score[peak] <= _OVER_CHANCE * np.median(score) / np.log(2) or not np.median(score):
+        return None
+    there = other[peak : peak + size].astype(complex)
+    share = abs(np.vdot(own, there)) ** 2 / (dsp.power(own).sum() * dsp.power(there).sum())
+    return Match(position - _AROUND + peak, offset, float(share))

@@ -1,0 +1,83 @@
+"""The static chain for any waveform, whose slots are cut to suit the maps."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from ..checks import InputError
+from ..settings import Limits, setting
+from ..signal.waveform import MAX_N, Waveform
+from .axes import Axes
+from .chain import SensingChain
+from .layout import in_bins
+from .record import Record
+from .settings import ClutterSettings, DetectorSettings, MapSettings, TrackerSettings
+
+DEFAULT_DELAYS, _LEAST_DELAYS = 64, 32
+# A slot is so many times the delays that it serves, since each needs a transform over both.
+_HOP_PER_DELAY = 3
+# Slots come so many times a Doppler cycle at max_speed, which costs 0.9 dB; and so many in a map.
+_SLOTS_PER_CYCLE, _LEAST_MAP_SLOTS, _LEAST_HOP = 4, 32, 8
+# A row under this share of the usual sent power lies in a pause.
+_PAUSE = 0.01
+
+
+@dataclass(frozen=True)
+class _OverlappingSlots(MapSettings):
+    cp: int = setting(0, Limits(int, -MAX_N), "Less than 0: each slot reaches into the next.")
+
+
+def slot_shape(maps: MapSettings) -> tuple[int, int]:
+    """n, and the samples from one slot to the next. The difference is the longest delay."""
+    if not maps.sample_rate:
+        raise InputError("sample_rate is needed to sense with any waveform")
+    if maps.slot_rate:
+        raise InputError("slot_rate is for slots that were sent as such, not for any waveform")
+    axes = Axes(1, maps.sample_rate, maps.carrier, maps.geometry)
+    delays = math.ceil(in_bins(axes, "max_range", maps.max_range) or DEFAULT_DELAYS - 2) + 2
+    if delays > MAX_N // 2:
+        most = axes.convert(MAX_N // 2 - 2, None)["range_m"]
+        raise InputError(f"max_range must be at most {most:.4g} m at this sample rate")
+    delays = max(delays, _LEAST_DELAYS)
+    limits = [
+        min(scipy.fft.next_fast_len((_HOP_PER_DELAY + 1) * delays, real=True), MAX_N) - delays
+    ]
+    for name, count in (("max_speed", _SLOTS_PER_CYCLE), ("speed_resolution", _LEAST_MAP_SLOTS)):
+        if cycles := in_bins(axes, name, getattr(maps, name)):
+            limits.append(1 / (cycles * count))
+    hop = max(int(min(limits)), _LEAST_HOP)
+    return scipy.fft.next_fast_len(hop + delays, real=True), hop
+
+
+def passive_chain(options: Mapping[str, Any]) -> SensingChain:
+    """For slots of `slot_shape`, from the fields of the chain's settings by name."""
+    maps = MapSettings.pick(options)
+    n, hop = slot_shape(maps)
+    farthest = Axes(1, maps.sample_rate, None, maps.geometry).convert(n - hop - 2, None)["range_m"]
+    chain = SensingChain(
+        Waveform(n),
+        ClutterSettings.pick({**options, "clutter": "static"}),
+        _OverlappingSlots(**vars(maps) | {"cp": hop - n, "max_range": maps.max_range or farthest}),
+        DetectorSettings.pick(options),
+        TrackerSettings.pick(options),
+    )
+    chain.stages.insert(1, _BySentPower())
+    return chain
+
+
+class _BySentPower:
+    """Weights rows by what was sent in them, so that the detector knows the sidelobes of pauses."""
+
+    def __init__(self) -> None:
+        self._usual = 0.0
+
+    def __call__(self, record: Record) -> Iterator[Record]:
+        assert record.spectrum is not None
+        power = record.spectrum.sum(axis=1, dtype=float)
+        self._usual = self._usual or float(power.max())
+        share = power / (self._usual or 1)
+        yield replace(record, valid=np.ones(len(share)), weights=share * (share > _PAUSE))
