@@ -18,7 +18,14 @@ if(NOT PYTHON_EXECUTABLE)
                       "or pass -DPYTHON_EXECUTABLE=...")
 endif()
 
-foreach(module scipy matplotlib click)
+set(modules scipy matplotlib click)
+# Scene files are TOML, which Python reads by itself only from 3.11 on.
+execute_process(COMMAND "${PYTHON_EXECUTABLE}" -c "import tomllib"
+                RESULT_VARIABLE failed OUTPUT_QUIET ERROR_QUIET)
+if(failed)
+  list(APPEND modules tomli)
+endif()
+foreach(module IN LISTS modules)
   execute_process(COMMAND "${PYTHON_EXECUTABLE}" -c "import ${module}"
                   RESULT_VARIABLE failed OUTPUT_QUIET ERROR_QUIET)
   if(failed)

@@ -100,7 +100,7 @@ outputs:
   hide: ${ clutter != 'learned' }
 
 asserts:
-- ${ amfisac.canvas.check_defaults() }
+- ${ amfisac.canvas.check_fields() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ isinstance(scene, amfisac.Scene) or (scene is None and (clutter == 'learned' or filter != 'amf')) }
 - ${ 1 <= rank <= 16 }

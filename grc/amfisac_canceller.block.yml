@@ -44,6 +44,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ amfisac.canvas.check_fields() }
 - ${ 0 <= lead < taps <= 512 }
 - ${ order in (1, 3, 5, 7) }
 - ${ taps * (2 + order // 2) <= 1024 }

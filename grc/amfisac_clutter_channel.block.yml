@@ -31,7 +31,7 @@ outputs:
   vlen: ${ waveform.n }
 
 asserts:
-- ${ amfisac.canvas.check_defaults() }
+- ${ amfisac.canvas.check_fields() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ isinstance(scene, amfisac.Scene) }
 - ${ seed is None or seed >= 0 }

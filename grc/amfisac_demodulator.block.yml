@@ -90,7 +90,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ amfisac.canvas.check_defaults() }
+- ${ amfisac.canvas.check_fields() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ waveform.constellation != 'gaussian' }
 - ${ pilot_power >= 0 }

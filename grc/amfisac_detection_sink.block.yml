@@ -15,6 +15,7 @@ inputs:
   optional: false
 
 asserts:
+- ${ amfisac.canvas.check_fields() }
 - ${ len(path) > 0 }
 
 templates:

@@ -56,7 +56,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ amfisac.canvas.check_defaults() }
+- ${ amfisac.canvas.check_fields() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ slots >= 1 }
 - ${ 0 < pfa < 1 }

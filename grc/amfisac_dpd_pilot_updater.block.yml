@@ -47,7 +47,7 @@ outputs:
   vlen: ${ waveform.n }
 
 asserts:
-- ${ amfisac.canvas.check_defaults() }
+- ${ amfisac.canvas.check_fields() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ isinstance(scene, amfisac.Scene) }
 - ${ len(scene.targets) > 0 }

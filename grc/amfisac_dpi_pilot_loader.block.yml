@@ -30,7 +30,7 @@ outputs:
   vlen: ${ waveform.n }
 
 asserts:
-- ${ amfisac.canvas.check_defaults() }
+- ${ amfisac.canvas.check_fields() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ len(path) > 0 or waveform.n == 128 }
 

@@ -20,10 +20,7 @@ parameters:
 value: ${ amfisac.Frame(waveform, cp, slots) }
 
 asserts:
-- ${ amfisac.canvas.check_defaults() }
-- ${ isinstance(waveform, amfisac.Waveform) }
-- ${ cp is None or 1 <= cp <= waveform.n }
-- ${ slots >= 2 }
+- ${ amfisac.canvas.check_fields() }
 
 templates:
   imports: from gnuradio import amfisac

@@ -43,7 +43,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ amfisac.canvas.check_defaults() }
+- ${ amfisac.canvas.check_fields() }
 - ${ isinstance(frame, amfisac.Frame) }
 - ${ backoff_db >= 0 }
 - ${ pilot_power >= 0 }

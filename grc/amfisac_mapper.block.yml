@@ -53,7 +53,7 @@ outputs:
   vlen: ${ waveform.n }
 
 asserts:
-- ${ amfisac.canvas.check_defaults() }
+- ${ amfisac.canvas.check_fields() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ waveform.constellation != 'gaussian' }
 - ${ packet_slots >= 3 }

@@ -43,7 +43,7 @@ outputs:
   vlen: ${ waveform.n }
 
 asserts:
-- ${ amfisac.canvas.check_defaults() }
+- ${ amfisac.canvas.check_fields() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ pilot_power >= 0 }
 - ${ pilot != 'array' or len(samples) == waveform.n }

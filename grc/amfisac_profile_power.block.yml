@@ -26,7 +26,7 @@ outputs:
   vlen: ${ waveform.n }
 
 asserts:
-- ${ amfisac.canvas.check_defaults() }
+- ${ amfisac.canvas.check_fields() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ average >= 1 }
 

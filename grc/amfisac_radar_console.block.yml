@@ -32,6 +32,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ amfisac.canvas.check_fields() }
 - ${ max_db > 0 }
 - ${ history_seconds > 0 }
 

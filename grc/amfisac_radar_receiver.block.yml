@@ -202,7 +202,7 @@ outputs:
   hide: ${ reference != 'decoded' }
 
 asserts:
-- ${ amfisac.canvas.check_defaults() }
+- ${ amfisac.canvas.check_fields() }
 - ${ isinstance(frame, amfisac.Frame) }
 - ${ sample_rate > 0 }
 - ${ carrier > 0 }

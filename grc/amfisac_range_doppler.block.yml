@@ -65,7 +65,7 @@ outputs:
   vlen: ${ int(waveform.n * slots) }
 
 asserts:
-- ${ amfisac.canvas.check_defaults() }
+- ${ amfisac.canvas.check_fields() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ slots >= 2 }
 - ${ frame is None or frame.slots % slots == 0 or slots > frame.slots }

@@ -44,7 +44,7 @@ inputs:
   hide: ${ map_input }
 
 asserts:
-- ${ amfisac.canvas.check_defaults() }
+- ${ amfisac.canvas.check_fields() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ slots >= 2 }
 - ${ max_db > 0 }

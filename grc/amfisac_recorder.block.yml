@@ -38,7 +38,7 @@ inputs:
   vlen: ${ getattr(layout, "n", 1) }
 
 asserts:
-- ${ amfisac.canvas.check_defaults() }
+- ${ amfisac.canvas.check_fields() }
 - ${ isinstance(layout, (amfisac.Frame, amfisac.Waveform)) }
 - ${ len(path) > 0 }
 - ${ sample_rate > 0 }

@@ -66,9 +66,7 @@ parameters:
 value: ${ amfisac.Scene(targets, clutter, noise_power, impulse_response) if source == 'echoes' else amfisac.random_scene(seed, n, paths) if source == 'random' else amfisac.canvas.scene_file(path).scene }
 
 asserts:
-- ${ noise_power >= 0 }
-- ${ source != 'file' or len(path) > 0 }
-- ${ all(isinstance(echo, amfisac.Echo) for echo in [*targets, *clutter]) }
+- ${ amfisac.canvas.check_fields() }
 
 templates:
   imports: from gnuradio import amfisac

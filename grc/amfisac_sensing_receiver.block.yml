@@ -206,7 +206,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ amfisac.canvas.check_defaults() }
+- ${ amfisac.canvas.check_fields() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ isinstance(scene, amfisac.Scene) or clutter in ('learned', 'static') }
 - ${ 1 <= rank <= 16 }

@@ -64,7 +64,7 @@ outputs:
   dtype: complex
 
 asserts:
-- ${ amfisac.canvas.check_defaults() }
+- ${ amfisac.canvas.check_fields() }
 - ${ isinstance(world, amfisac.World) }
 - ${ isinstance(flaws, amfisac.RadioFlaws) or flaws in ('ideal', '12-bit-45-dbc', '8-bit-30-dbc') }
 - ${ 300 <= latency <= 1e6 }

@@ -21,7 +21,7 @@ outputs:
   vlen: ${ waveform.n }
 
 asserts:
-- ${ amfisac.canvas.check_defaults() }
+- ${ amfisac.canvas.check_fields() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ seed is None or seed >= 0 }
 

@@ -55,7 +55,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ amfisac.canvas.check_defaults() }
+- ${ amfisac.canvas.check_fields() }
 - ${ isinstance(frame, amfisac.Frame) }
 - ${ max_delay >= 0 }
 - ${ not cancel or reference != 'none' }

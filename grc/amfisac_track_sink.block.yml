@@ -18,6 +18,7 @@ inputs:
   id: tracks
 
 asserts:
+- ${ amfisac.canvas.check_fields() }
 - ${ len(path) > 0 }
 
 templates:

@@ -78,7 +78,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ amfisac.canvas.check_defaults() }
+- ${ amfisac.canvas.check_fields() }
 - ${ isinstance(waveform, amfisac.Waveform) }
 - ${ slots >= 2 }
 - ${ carrier is None or sample_rate is not None or slot_rate is not None }

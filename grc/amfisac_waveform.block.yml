@@ -69,10 +69,7 @@ parameters:
 value: '${ amfisac.canvas.scene_file(path).waveform if source == ''file'' else amfisac.Waveform(n, basis, constellation, data_power, *{''otfs'': (doppler_bins,), ''afdm'': (None, c1, c2), ''ofdm'': (None, None, None, guard_carriers, dc_carriers)}.get(basis, ())) }'
 
 asserts:
-- ${ 4 <= n <= 65536 and n == int(n) }
-- ${ data_power > 0 }
-- ${ basis != 'ofdm' or 2 * guard_carriers + dc_carriers <= n - 2 }
-- ${ basis != 'otfs' or doppler_bins is None or n % doppler_bins == 0 }
+- ${ amfisac.canvas.check_fields() }
 
 templates:
   imports: from gnuradio import amfisac

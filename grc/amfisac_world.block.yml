@@ -91,8 +91,7 @@ parameters:
 value: ${ amfisac.canvas.world_file(path) if source == 'file' else amfisac.World(amfisac.Radio(carrier, sample_rate, slot_rate, antenna_gain, noise_figure, isolation, receiver_position, prefix), reflectors, movers, waveform=waveform, pilot_power=pilot_power) }
 
 asserts:
-- ${ amfisac.canvas.check_defaults() }
-- ${ source != 'file' or len(path) > 0 }
+- ${ amfisac.canvas.check_fields() }
 
 templates:
   imports: from gnuradio import amfisac

@@ -100,8 +100,16 @@ def instance(name: str, value: Any, kind: type[_T]) -> _T:
 def list_of(name: str, values: Any, kind: type[_T], most: int) -> tuple[_T, ...]:
     """Return at most so many values that are each a `kind`."""
     if not isinstance(values, Iterable) or isinstance(values, str):
-        raise InputError(f"{name} must be a list of {kind.__name__}, not {shown(values)}")
-    checked = tuple(instance(f"each of {name}", each, kind) for each in values)
+        raise InputError(
+            f"{name} must be a list of {kind.__name__}, in square brackets, not {shown(values)}"
+        )
+    checked = tuple(values)
+    for each in checked:
+        if not isinstance(each, kind):
+            example = f": write [amfisac.{kind.__name__}(...), ...]" * (kind is not dict)
+            raise InputError(
+                f"each of {name} must be of type {kind.__name__}, not {shown(each)}{example}"
+            )
     if len(checked) > most:
         raise InputError(f"{name} has {len(checked)} echoes; the limit is {most}")
     return checked

@@ -19,7 +19,7 @@ from .world.world import World
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _TRUTH_POINTS, _MOST_NAMED = 1000, 12
-_LABEL_SPACING = 0.12
+_LABEL_SPACING, _OVER_PEAK_DB = 0.12, 3.0
 FILTER_STYLES: dict[str, dict[str, Any]] = {
     "mf": {"label": "Matched filter", "color": COLOURS[1]},
     "rf": {"label": "Reciprocal filter", "color": COLOURS[2]},
@@ -65,7 +65,11 @@ def profile_figure(
         plot.plot(delays, np.maximum(dsp.db(power), -10), **FILTER_STYLES[name])
     for number, delay in enumerate(targets):
         name = "Target" if number == 0 else "_nolegend_"
-        plot.axvline(delay * per_bin, color="0.3", linestyle=":", label=name, zorder=0)
+        # An arrow above the curves, since a line at that delay would cover the peak.
+        near = round(delay - offset) + np.arange(-1, 2)
+        top = max(float(dsp.db(each.take(near, mode="wrap")).max()) for each in powers.values())
+        style = {"color": "0.15", "marker": "v", "markersize": 8, "linestyle": "none"}
+        plot.plot(delay * per_bin, top + _OVER_PEAK_DB, label=name, **style)
     low, high = plot.get_ylim()
     plot.set(xlabel=label, ylabel="Power over noise (dB)", ylim=(low, high + 0.1 * (high - low)))
     plot.margins(x=0.005)

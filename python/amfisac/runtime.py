@@ -1,6 +1,7 @@
 """What this installation has: GNU Radio, the block definitions and the examples."""
 
 import importlib
+import importlib.util
 import os
 import sys
 from pathlib import Path
@@ -31,6 +32,17 @@ def require_display(what: str, *other_variables: str) -> None:
     named = {"DISPLAY", "WAYLAND_DISPLAY", *other_variables}
     if sys.platform == "linux" and not any(map(os.environ.get, named)):
         raise MissingDependency(f"{what} needs a display, and DISPLAY is not set")
+
+
+def qt_problem() -> str | None:
+    """Why the windows cannot open in this Python, if a package is missing."""
+    for name, advice in (
+        ("PyQt5", "install GNU Radio with its Qt blocks"),
+        ("pyqtgraph", f"{sys.executable} -m pip install pyqtgraph"),
+    ):
+        if importlib.util.find_spec(name) is None:
+            return f"the windows need {name}: {advice}"
+    return None
 
 
 def blocks_folder() -> Path:

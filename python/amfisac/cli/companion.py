@@ -1,5 +1,7 @@
 """gr-amfisac grc, grcc and examples"""
 
+import importlib
+import importlib.util
 import os
 import shutil
 import sys
@@ -19,6 +21,7 @@ from ..runtime import (
 from .console import PATH, make_folder
 
 _EXAMPLE_SUFFIXES = (".grc", ".toml", ".json")
+_GRC_NEEDS = {"mako": "Mako", "yaml": "PyYAML"}
 
 
 @click.command()
@@ -34,7 +37,7 @@ def grc(files: tuple[Path, ...]) -> None:
     if problem := gtk_problem():
         raise MissingDependency(problem)
     require_display("GRC")
-    _become("gnuradio-companion", [str(file.resolve()) for file in files])
+    _run("gnuradio-companion", "gnuradio.grc.main", [str(file.resolve()) for file in files])
 
 
 @click.command(context_settings={"ignore_unknown_options": True}, add_help_option=False)
@@ -42,7 +45,7 @@ def grc(files: tuple[Path, ...]) -> None:
 def grcc(arguments: tuple[str, ...]) -> None:
     """Run GNU Radio's flowgraph compiler, with the blocks on its path."""
     require_gnuradio()
-    _become("grcc", list(arguments))
+    _run("grcc", "gnuradio.grc.compiler", list(arguments))
 
 
 @click.command()
@@ -66,22 +69,49 @@ def gtk_problem() -> str | None:
         import gi
 
         gi.require_version("Gtk", "3.0")
+        gi.require_version("PangoCairo", "1.0")
+        gi.require_foreign("cairo", "Context")
     except (ImportError, ValueError):
         return "GRC needs GTK 3 for Python: apt install gir1.2-gtk-3.0 python3-gi-cairo"
     return None
 
 
-def _become(tool: str, arguments: list[str]) -> None:
-    """GRC runs flowgraphs with its own interpreter, so that must be ours."""
-    folders = [os.path.join(sys.base_prefix, "bin"), *os.get_exec_path()]
-    script = shutil.which(tool, path=os.pathsep.join(folders))
-    if script is None:
-        raise MissingDependency(f"{tool} is not on PATH: it comes with GNU Radio")
+def compiler_problem() -> str | None:
+    """Why GRC cannot read or compile a flowgraph in this Python, if it cannot."""
+    if _missing_modules():
+        # Homebrew keeps them in a venv of GNU Radio's own, beside its Python modules.
+        own = f"libexec/venv/lib/python{sys.version_info[0]}.{sys.version_info[1]}/site-packages"
+        parents = Path(importlib.import_module("gnuradio.gr").__file__ or "").resolve().parents
+        sys.path += [str(each / own) for each in parents if (each / own).is_dir()]
+    if missing := _missing_modules():
+        command = f"{sys.executable} -m pip install {' '.join(missing)}"
+        return f"GRC needs {' and '.join(missing)}: {command}"
+    if importlib.util.find_spec("gnuradio.grc") is None:
+        return "this GNU Radio has no GRC: install it (conda: gnuradio-grc)"
+    return None
 
-    def prepend(name: str, folder: Path) -> None:
-        os.environ[name] = os.pathsep.join(filter(None, [str(folder), os.environ.get(name)]))
 
-    prepend("GRC_BLOCKS_PATH", blocks_folder())
+def _missing_modules() -> list[str]:
+    return [name for module, name in _GRC_NEEDS.items() if not importlib.util.find_spec(module)]
+
+
+def _run(tool: str, module: str, arguments: list[str]) -> None:
+    """In this process, since GRC runs flowgraphs with its own interpreter, and that must be ours.
+
+    GNU Radio's programs of those names only call these modules, and on Windows are no scripts.
+    """
+    if problem := compiler_problem():
+        raise MissingDependency(problem)
+    os.environ.update(flowgraph_environment())
+    sys.argv = [tool, *arguments]
+    sys.exit(importlib.import_module(module).main())
+
+
+def flowgraph_environment() -> dict[str, str]:
+    """The variables by which GRC finds the blocks, and a flowgraph their code."""
     # CMake may have installed us where Python does not look.
-    prepend("PYTHONPATH", Path(__file__).parents[2])
-    os.execv(sys.executable, [sys.executable, script, *arguments])
+    folders = {"GRC_BLOCKS_PATH": blocks_folder(), "PYTHONPATH": Path(__file__).parents[2]}
+    return {
+        name: os.pathsep.join(filter(None, [str(folder), os.environ.get(name)]))
+        for name, folder in folders.items()
+    }

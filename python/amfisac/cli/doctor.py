@@ -6,15 +6,17 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
 
 from .. import __version__, fast
-from ..runtime import MissingDependency, blocks_folder, require_gnuradio
-from .companion import gtk_problem
+from ..runtime import MissingDependency, blocks_folder, qt_problem, require_gnuradio
+from .companion import compiler_problem, flowgraph_environment, gtk_problem
 
 _OK, _NOTE, _PROBLEM = "ok", "note", "PROBLEM"
+_A_BLOCK = "amfisac_modulator.block.yml"
 
 
 @click.command()
@@ -38,7 +40,9 @@ def _findings() -> Iterator[tuple[str, str]]:
     else:
         yield _OK, "the fast path is in use (pyFFTW and Numba)"
     if importlib.util.find_spec("sigmf") is None:
-        yield _NOTE, "recordings need the sigmf package: pip install sigmf"
+        yield _NOTE, "the recorder needs the sigmf package: pip install sigmf"
+    if importlib.util.find_spec("h5py") is None:
+        yield _NOTE, "files of MATLAB 7.3 need the h5py package: pip install h5py"
 
 
 def _gnuradio_findings() -> Iterator[tuple[str, str]]:
@@ -50,38 +54,55 @@ def _gnuradio_findings() -> Iterator[tuple[str, str]]:
         if supported
         else (_PROBLEM, f"GNU Radio {gr.version()}: install 3.10")
     )
-    # In a fresh process, as a flowgraph would import it.
-    trial = subprocess.run(
-        [sys.executable, "-c", "from gnuradio import amfisac"], capture_output=True, text=True
+    yield _import_finding()
+    yield _OK, f"'gr-amfisac grc' finds the block definitions in {blocks_folder()}"
+    yield _palette_finding(gr)
+    for problem, fine in (
+        (compiler_problem(), "Mako and PyYAML are there for GRC and grcc"),
+        (gtk_problem(), "GTK 3 is there for GRC's window"),
+        (qt_problem(), "PyQt5 and pyqtgraph are there for the console"),
+    ):
+        yield (_PROBLEM, problem) if problem else (_OK, fine)
+
+
+def _import_finding() -> tuple[str, str]:
+    def failure(environment: dict[str, str]) -> str:
+        """In a fresh process, as a flowgraph would import it."""
+        command = [sys.executable, "-c", "from gnuradio import amfisac"]
+        trial = subprocess.run(
+            command, capture_output=True, text=True, env=os.environ | environment
+        )
+        return trial.stderr.strip().rpartition("\n")[2] or "it crashed" if trial.returncode else ""
+
+    if not failure({}):
+        return _OK, "Python finds the blocks: from gnuradio import amfisac"
+    if cause := failure(flowgraph_environment()):
+        return _PROBLEM, f"gnuradio.amfisac does not import ({cause}): install gr-amfisac again"
+    return _NOTE, (
+        "the blocks import in flowgraphs that 'gr-amfisac grc' runs. For your own scripts, add "
+        f"{Path(__file__).parents[2]} to PYTHONPATH"
     )
-    if trial.returncode:
-        cause = trial.stderr.strip().rpartition("\n")[2]
-        yield (
-            _PROBLEM,
-            f"gnuradio.amfisac does not import ({cause}): add {Path(__file__).parents[2]} "
-            "to PYTHONPATH",
-        )
-    else:
-        yield _OK, "Python finds the blocks: from gnuradio import amfisac"
-    folder = blocks_folder()
-    yield _OK, f"'gr-amfisac grc' finds the block definitions in {folder}"
-    searched = [
-        "~/.grc_gnuradio",
+
+
+def _palette_finding(gr: Any) -> tuple[str, str]:
+    def holds_blocks(*lists: str) -> bool:
+        folders = filter(None, os.pathsep.join(lists).split(os.pathsep))
+        return any(any(Path(each).expanduser().rglob(_A_BLOCK)) for each in folders)
+
+    older = "~/.grc_gnuradio"
+    newer = os.path.join(os.environ.get("XDG_STATE_HOME") or "~/.local/state", "gnuradio")
+    # Releases that have gr.paths read the newer folder, or the older one if that is missing.
+    own = newer if hasattr(gr, "paths") and Path(newer).expanduser().exists() else older
+    if holds_blocks(
+        os.environ.get("GRC_HIER_PATH", own),
         os.environ.get("GRC_BLOCKS_PATH", ""),
+        os.path.join(gr.prefix(), "share", "gnuradio", "grc", "blocks"),
         *(gr.prefs().get_string("grc", f"{kind}_blocks_path", "") for kind in ("local", "global")),
-    ]
-    paths = [
-        Path(path).expanduser() for path in os.pathsep.join(searched).split(os.pathsep) if path
-    ]
-    if any((path / "amfisac_modulator.block.yml").is_file() for path in paths):
-        yield _OK, "a plain gnuradio-companion finds them too"
-    else:
-        yield (
-            _NOTE,
-            (
-                "a plain gnuradio-companion does not find them: start it with 'gr-amfisac grc', "
-                f"install with CMake, or set GRC_BLOCKS_PATH={folder}"
-            ),
-        )
-    problem = gtk_problem()
-    yield (_PROBLEM, problem) if problem else (_OK, "GTK 3 is there for GRC's window")
+    ):
+        return _OK, "a plain gnuradio-companion finds them too"
+    if holds_blocks(other := older if own == newer else newer):
+        return _NOTE, f"they are in {other}, but this gnuradio-companion reads {own}: move them"
+    return _NOTE, (
+        "a plain gnuradio-companion does not find them: start it with 'gr-amfisac grc', install "
+        f"with CMake, or set GRC_BLOCKS_PATH={blocks_folder()}"
+    )

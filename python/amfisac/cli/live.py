@@ -1,6 +1,5 @@
 """gr-amfisac live"""
 
-import importlib
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +7,13 @@ import click
 
 from .. import World, checks, load_scene
 from ..offline.simulation import world_options
-from ..runtime import MissingDependency, examples_folder, require_display, require_gnuradio
+from ..runtime import (
+    MissingDependency,
+    examples_folder,
+    qt_problem,
+    require_display,
+    require_gnuradio,
+)
 from .console import PATH, WHOLE, given_options
 from .world import chain_options, link_budget
 
@@ -39,12 +44,8 @@ def live(
         given = world_options(setting.scene, None, given)
     require_gnuradio()
     require_display("the console", "QT_QPA_PLATFORM")
-    try:
-        importlib.import_module("gnuradio.amfisac._qt")
-    except ImportError as error:
-        raise MissingDependency(
-            f"the console needs PyQt5 and pyqtgraph ({error}): apt install python3-pyqtgraph"
-        ) from None
+    if problem := qt_problem():
+        raise MissingDependency(problem)
     from .live_window import LiveWindow
 
     window = LiveWindow(path, setting, given, checks.seed(seed))

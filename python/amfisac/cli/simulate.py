@@ -1,5 +1,6 @@
 """gr-amfisac demo, and gr-amfisac simulate"""
 
+import itertools
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 
 from .. import (
     Axes,
+    Design,
     InputError,
     Waveform,
     World,
@@ -130,7 +132,7 @@ def _compare(
     else:
         make_folder(out)
         result = design_with_progress(setting)
-        save_pilot(out / "pilot.json", result)
+        saved = _save_beside(out / "pilot.json", result)
         offline = result.pilot
     # Profiles lie on whole delays, so the receiver's clock is set to put the target on one.
     offset = scene.target.delay - round(scene.target.delay)
@@ -163,9 +165,25 @@ def _compare(
         click.echo(
             "The prediction leaves out the other targets and any wobble; the measurement has them."
         )
-    click.echo(
-        f"Wrote {out / 'profile.png'}" + ("" if pilot_path else f" and {out / 'pilot.json'}")
+    click.echo(f"Wrote {out / 'profile.png'}" + ("" if pilot_path else f" and {saved}"))
+
+
+def _save_beside(path: Path, design: Design) -> Path:
+    """Under the first name that holds no other pilot: one that is there may be the user's own."""
+    with tempfile.TemporaryDirectory() as scratch:
+        save_pilot(fresh := Path(scratch, path.name), design)
+        content = fresh.read_bytes()
+    names = itertools.chain(
+        [path], (path.with_stem(f"{path.stem}-{k}") for k in itertools.count(2))
     )
+    with naming(path):
+        free = next(
+            n for n in names if not n.exists() or (n.is_file() and n.read_bytes() == content)
+        )
+    if free != path:
+        warn(f"{path} holds another pilot and stays; the new one goes to {free}")
+    save_pilot(free, design)
+    return free
 
 
 def _predict(setting: SceneFile, pilot: str | Array, slots: int) -> tuple[dict[str, float], float]:

@@ -5,49 +5,57 @@ uses its NumPy version. Asking compiles and plans, so ask in a constructor, neve
 """
 
 import importlib
+import logging
 import os
+from collections.abc import Callable
 from functools import cache
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .correlation import Correlator
     from .rank_one import RankOneFilter
+
+_failures: list[str] = []
 
 
 def obstacle() -> str | None:
     """Why the fast path is not in use, or None if it is."""
     if os.environ.get("AMFISAC_FAST") == "0":
         return "AMFISAC_FAST=0 turns it off"
-    return _import_failure()
+    return _failures[0] if _failures else _import_failure()
 
 
 def rank_one_filter(n: int) -> "RankOneFilter | None":
     """The AMF for one fixed clutter response."""
-    if obstacle():
-        return None
-    from .rank_one import RankOneFilter
-
-    return RankOneFilter(n)
+    return _kernel("rank_one", lambda module: module.RankOneFilter(n))
 
 
 def correlator(n: int) -> "Correlator | None":
     """The spectra and products that static clutter starts from."""
-    if obstacle():
-        return None
-    from .correlation import Correlator
-
-    return Correlator(n)
+    return _kernel("correlation", lambda module: module.Correlator(n))
 
 
 def dual_kernels() -> ModuleType | None:
     """The two sums over subcarriers of DPD's dual."""
-    return None if obstacle() else importlib.import_module(".dual", __name__)
+    return _kernel("dual")
 
 
 def timing_kernels() -> ModuleType | None:
     """The synchroniser's phase ramp and correlation."""
-    return None if obstacle() else importlib.import_module(".timing", __name__)
+    return _kernel("timing")
+
+
+def _kernel(name: str, make: Callable[[Any], Any] = lambda module: module) -> Any:
+    if obstacle():
+        return None
+    try:
+        return make(importlib.import_module(f".{name}", __name__))
+    except Exception as error:  # Whatever keeps them from compiling, NumPy still works.
+        cause = str(error).strip().partition("\n")[0]
+        _failures.append(f"its kernels do not compile ({type(error).__name__}: {cause})")
+        logging.getLogger("gr-amfisac").warning(f"the fast path is off: {_failures[0]}")
+        return None
 
 
 @cache
@@ -55,6 +63,6 @@ def _import_failure() -> str | None:
     for name in ("pyfftw", "numba"):
         try:
             importlib.import_module(name)
-        except (ImportError, SystemError) as error:
+        except Exception as error:  # One that was built for another NumPy raises any kind.
             return f"{name} does not import ({error})"
     return None

@@ -21,7 +21,7 @@ _LESS_EXACT, _EXACT = 10.0, 1e-12
 # A prefix or a pause spans this many samples at least, and this share of the signal.
 _WINDOW, _QUANTILE = 8, 0.01
 # A repeat lies at least this far away, and stands this far over the correlation's median.
-_LEAST_REPEAT, _OVER_CHANCE = 24, 30.0
+_LEAST_REPEAT, _OVER_CHANCE, _CANDIDATES = 24, 30.0, 48
 
 
 def as_played(tx: Recording, rx: Recording, lag: int) -> tuple[Recording, int]:
@@ -65,11 +65,12 @@ def mixup(tx: Recording, rx: Recording, lag: int) -> str | None:
 
 
 def _repeat(samples: Array) -> int:
-    """The distance at which a cyclic prefix comes again, or 0."""
+    """The distance at which a cyclic prefix comes again, or 0. Pilots repeat too, but inexactly."""
     power = dsp.power(scipy.fft.fft(samples, 2 * len(samples)))
-    likeness = dsp.power(scipy.fft.ifft(power / (power + power.mean()))[: len(samples) // 4])
-    best = _LEAST_REPEAT + int(np.argmax(likeness[_LEAST_REPEAT:]))
-    return best if likeness[best] > _OVER_CHANCE * np.median(likeness) else 0
+    likeness = dsp.power(scipy.fft.ifft(power)[: len(samples) // 4])
+    best = _LEAST_REPEAT + np.argsort(-likeness[_LEAST_REPEAT:])[:_CANDIDATES]
+    clear = best[likeness[best] > _OVER_CHANCE * np.median(likeness)].tolist()
+    return min(clear, key=lambda each: _inexactness(samples, each)[-1], default=0)
 
 
 def _inexactness(samples: Array, repeat: int) -> Array:
@@ -82,5 +83,6 @@ def _inexactness(samples: Array, repeat: int) -> Array:
     figures = [least(samples), float(np.abs(samples).var())]
     if repeat:
         early, late = samples[:-repeat], samples[repeat:]
-        figures.append(least(late - early * np.exp(1j * np.angle(np.vdot(early, late)))))
+        turn = np.exp(1j * np.angle(np.vdot(early, late)))
+        figures.append(min(least(late - early), least(late - early * turn)))
     return np.array(figures) + _EXACT

@@ -39,3 +39,19 @@ class StreamWindow:
         count = min(max(index, self.start), self.end) - self.start
         self._first += count
         self.start += count
+
+
+class SampleWindow(StreamWindow):
+    """One that is read like a recording."""
+
+    @property
+    def length(self) -> int:
+        """How many samples have come."""
+        return self.end
+
+    def read(self, start: int, count: int) -> Array:
+        """So many samples. Those that are not held, or are not finite, read as 0."""
+        samples, skipped = np.zeros(count, np.complex64), max(self.start - start, 0)
+        held = self.items[max(start - self.start, 0) : max(start + count - self.start, 0)]
+        samples[skipped:][: len(held)] = np.where(np.isfinite(held), held, 0)
+        return samples

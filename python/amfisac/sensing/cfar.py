@@ -90,9 +90,16 @@ class RangeNeighbours:
         empty_row: The row that a clutter notch has emptied, which lends no reference cells.
     """
 
-    def __init__(self, cells: Array, power: Array, spectrum: Array, empty_row: int | None) -> None:
+    def __init__(
+        self,
+        cells: Array,
+        power: Array,
+        spectrum: Array,
+        empty_row: int | None,
+        may_have_tones: bool = True,
+    ) -> None:
         self._cells, self._power, self._empty_row = cells, power, empty_row
-        notch = tone_notch(spectrum)
+        notch = tone_notch(spectrum) if may_have_tones else np.ones(spectrum.shape)
         noise = spectrum * notch**2
         self._notch = notch * np.sqrt(spectrum.sum(axis=1) / noise.sum(axis=1))[:, None]
         self._tonal = (notch < 1).any(axis=1)

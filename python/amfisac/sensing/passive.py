@@ -53,20 +53,33 @@ def slot_shape(maps: MapSettings) -> tuple[int, int]:
     return scipy.fft.next_fast_len(hop + delays, real=True), hop
 
 
+def passive_maps(maps: MapSettings) -> MapSettings:
+    """The same for slots of `slot_shape`, gated to the delays that those serve."""
+    n, hop = slot_shape(maps)
+    farthest = Axes(1, maps.sample_rate, None, maps.geometry).convert(n - hop - 2, None)["range_m"]
+    return _OverlappingSlots(
+        **vars(maps) | {"cp": hop - n, "max_range": maps.max_range or farthest}
+    )
+
+
 def passive_chain(options: Mapping[str, Any]) -> SensingChain:
     """For slots of `slot_shape`, from the fields of the chain's settings by name."""
     maps = MapSettings.pick(options)
-    n, hop = slot_shape(maps)
-    farthest = Axes(1, maps.sample_rate, None, maps.geometry).convert(n - hop - 2, None)["range_m"]
     chain = SensingChain(
-        Waveform(n),
+        Waveform(slot_shape(maps)[0]),
         ClutterSettings.pick({**options, "clutter": "static"}),
-        _OverlappingSlots(**vars(maps) | {"cp": hop - n, "max_range": maps.max_range or farthest}),
+        passive_maps(maps),
         DetectorSettings.pick(options),
         TrackerSettings.pick(options),
     )
     chain.stages.insert(1, _BySentPower())
+    chain.stages.append(_without_tones)
     return chain
+
+
+def _without_tones(record: Record) -> Iterator[Record]:
+    """A narrow signal such as FM is one hump, which a notch would take for a pilot's tones."""
+    yield replace(record, may_have_tones=False)
 
 
 class _BySentPower:

@@ -23,6 +23,7 @@ class Record:
         valid: The share of each item's slots that held a measurement. The others are zeros.
         weights: The mean weight of each item's slots, where interference made some count less.
         spectrum: The measured power on each subcarrier, (n,) or (items, n), to any scale.
+        may_have_tones: Whether the spectrum's peaks may be a pilot's tones, and not its shape.
         coupling: How far an echo at each half-sample delay is taken for clutter; see `filters`.
         mirroring: The same for each item, of the ghosts at the opposite Doppler that are left
             where the clutter's phase was followed.
@@ -50,6 +51,7 @@ class Record:
     standing: Array | None = None
     cleaned_above: Array | None = None
     background: Array | None = None
+    may_have_tones: bool = True
 
     def select(self, items: slice | Array) -> "Record":
         """The record of some of these maps."""

@@ -87,7 +87,9 @@ class Thresholds:
         if len(tried) > _MOST_TRIED:
             tried = tried[np.argpartition(power.take(tried), -_MOST_TRIED)[-_MOST_TRIED:]]
         background = power if record.background is None else record.background
-        neighbours = cfar.RangeNeighbours(record.samples, background, record.spectrum, empty_row)
+        neighbours = cfar.RangeNeighbours(
+            record.samples, background, record.spectrum, empty_row, record.may_have_tones
+        )
         found = []
         for batch in np.array_split(tried, len(tried) // _BATCH_CELLS + 1):
             item, row, delay = np.unravel_index(batch, power.shape)

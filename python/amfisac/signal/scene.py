@@ -13,6 +13,8 @@ MAX_ECHOES = 4096
 # Each Doppler and each echo that wobbles keeps a response of its own: 256 MB in all.
 _MAX_RESPONSE_SAMPLES = 2**24
 PAPER_NOISE_POWER = 1e-12
+# Beside noise in watts, which is under this, no echo is so many times what was sent.
+_PHYSICAL_NOISE, _LEAST_DECIBELS = 1e-6, 2.0
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,30 @@ class Scene:
             f"the scene was written for n = {own.n} and a data power of {own.data_power:.3g}, but "
             f"the waveform has {waveform.n} and {waveform.data_power:.3g}, so speeds or levels "
             "differ from the scene's: take the waveform from the scene file too"
+        )
+
+    def doubts(self, waveform: Waveform) -> list[str]:
+        """Warnings about figures that were probably meant otherwise."""
+        found = list(filter(None, [self.mismatch(waveform), self.gain_in_db()]))
+        if beyond := [
+            e.delay for e in (*self.targets, *self.clutter) if abs(e.delay) >= waveform.n
+        ]:
+            found.append(
+                f"a delay of {beyond[0]:g} samples is beyond the slot's n = {waveform.n}, and "
+                f"shows at {beyond[0] % waveform.n:g} samples. For metres, use a World"
+            )
+        return found
+
+    def gain_in_db(self) -> str | None:
+        """A warning, if an echo's gain looks like a level in dB."""
+        gains = (echo.gain for echo in (*self.targets, *self.clutter))
+        typed = [each.real for each in gains if not each.imag and abs(each) >= _LEAST_DECIBELS]
+        if not typed or not 0 < self.noise_power < _PHYSICAL_NOISE:
+            return None
+        over_noise = dsp.db(typed[0] ** 2 / self.noise_power)
+        return (
+            f"a gain is a linear amplitude, and one lies {over_noise:.0f} dB over the noise. "
+            f"If it means {typed[0]:g} dB, write 10 ** (level_db / 20)"
         )
 
     def with_target(self, target: Echo) -> "Scene":

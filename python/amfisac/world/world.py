@@ -103,6 +103,10 @@ class World(Scene):
             raise InputError("the world has no mover, and the SCNR is that of its first")
         return self.targets[0]
 
+    def doubts(self, waveform: Waveform) -> list[str]:
+        """Only a waveform that is not its own. `limits` speaks of its echoes, in metres."""
+        return list(filter(None, [self.mismatch(waveform)]))
+
     @property
     def slot_rate(self) -> float:
         """Slots a second, where they pass as slots and not as a sample stream."""

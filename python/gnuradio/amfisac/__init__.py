@@ -20,6 +20,7 @@ from .dpi_pilot_loader import dpi_pilot_loader
 from .framer import framer
 from .mapper import mapper
 from .modulator import modulator
+from .passive_receiver import passive_receiver
 from .pilot_view import pilot_view
 from .profile_power import profile_power
 from .radar_console import radar_console
@@ -48,6 +49,7 @@ __all__ = [
     "framer",
     "mapper",
     "modulator",
+    "passive_receiver",
     "pilot_view",
     "profile_power",
     "radar_console",

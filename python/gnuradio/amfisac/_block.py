@@ -1,7 +1,6 @@
 """What every block shares: large batches, no hang on an error, and safe setters."""
 
 import functools
-import inspect
 import logging
 import re
 import threading
@@ -19,6 +18,7 @@ from amfisac import InputError, Waveform, checks
 from amfisac.checks import Array
 from gnuradio import gr
 
+from ._connecting import keep_alive, tame_throttle
 from ._running import report_failure
 
 # Samples for one work() call. A call costs some 70 µs, so busy blocks ask for large batches.
@@ -30,6 +30,7 @@ LARGE_BATCH, SMALL_BATCH = 524_288, 8192
 _BATCH_SECONDS, _BATCH_GROWTH = 0.1, 8
 # A Python block is not told that its input has ended, so a pause this long stands for that.
 END_PAUSE_SECONDS, POLL_SECONDS = 0.5, 0.001
+_LONG_WAIT = 2.0
 _DONE = -1
 _running: "weakref.WeakValueDictionary[str, Block]" = weakref.WeakValueDictionary()
 _Method = TypeVar("_Method", bound=Callable[..., Any])
@@ -73,21 +74,6 @@ def message_handler(handler: _Method) -> _Method:
     return cast(_Method, guarded)
 
 
-def keep_alive(block: object) -> None:
-    """Make the flowgraph that is connecting `block` refer to it.
-
-    GNU Radio holds no reference to a Python block, and crashes once one has been collected.
-    It does not say who is connecting either, but that is the nearest flowgraph on the stack.
-    """
-    frame = inspect.currentframe()
-    for _ in range(6):
-        frame = frame.f_back if frame else None
-        owner = frame.f_locals.get("self") if frame else None
-        if isinstance(owner, gr.hier_block2) and owner is not block:
-            vars(owner).setdefault("_amfisac_blocks", {})[id(block)] = block
-            return
-
-
 class Hierarchy(gr.hier_block2):
     """A hierarchical block that its flowgraph keeps alive."""
 
@@ -110,6 +96,7 @@ class Hierarchy(gr.hier_block2):
 
     def to_basic_block(self) -> Any:
         keep_alive(self)
+        tame_throttle(self)
         return self._impl.to_basic_block()
 
 
@@ -133,6 +120,9 @@ class Block(gr.basic_block):
         self._log = getattr(self, "logger", None) or logging.getLogger(name)
         self._batches = reads, writes
         self._has_run = False
+        self._flowgraph: Callable[[], Any] = lambda: None
+        # Only streams of slots have buffers that can hold seconds.
+        self._holds_slots = bool(inputs) and isinstance(inputs[0], tuple)
         self._warned: set[str] = set()
         # A source's first batch sets the size of all of a Throttle's, so it is a whole one.
         self._most_items = items(reads, LARGE_BATCH // SMALL_BATCH) if inputs else writes
@@ -165,6 +155,8 @@ class Block(gr.basic_block):
             endpoint, subscribers = pmt.car(subscribers), pmt.cdr(subscribers)
             if block := _running.get(pmt.symbol_to_string(pmt.car(endpoint))):
                 most = max(most, block.nmsgs(pmt.cdr(endpoint)))
+                # Within a user's hierarchical block, a sink cannot stop the flowgraph itself.
+                self.error = self.error or block.error
         return most
 
     def opening(self) -> None:
@@ -203,7 +195,7 @@ class Block(gr.basic_block):
         """Log these, unless they were logged with other numbers before: a slider sends many."""
         for text in filter(None, texts):
             if (
-                cause := re.sub(r"\b\d[\d.e+]*(?= (m|s|dB|slots)\b)", "", text)
+                cause := re.sub(r"\b\d[\d.e+]*(?= (m|s|dB|slots|samples)\b)", "", text)
             ) not in self._warned:
                 self._warned.add(cause)
                 self.log_warning(text)
@@ -215,8 +207,20 @@ class Block(gr.basic_block):
         self.error = error
         report_failure(self.alias(), error)
 
+    def stop_flowgraph(self) -> None:
+        """For a block without streams, whose own end would not reach the others."""
+        if isinstance(flowgraph := self._flowgraph(), gr.top_block):
+            threading.Thread(target=flowgraph.stop, daemon=True).start()
+
     def to_basic_block(self) -> Any:
-        keep_alive(self)
+        if owner := keep_alive(self):
+            self._flowgraph = weakref.ref(owner)
+        rate = tame_throttle(self)
+        if rate and self._holds_slots and (seconds := 2 * self._batches[0] / rate) > _LONG_WAIT:
+            self.warn_once(
+                f"a Throttle after this block lets {seconds:.0f} s of samples queue before it, "
+                "and sliders wait behind them: put the Throttle directly after the source"
+            )
         return super().to_basic_block()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:

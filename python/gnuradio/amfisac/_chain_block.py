@@ -9,6 +9,7 @@ from amfisac import ClutterModel, Scene, SensingChain
 from amfisac.checks import Array
 from amfisac.files.access import PathLike
 from amfisac.sensing.chain import Sensed
+from amfisac.sensing.order_check import OrderCheck
 from amfisac.sensing.standing import StandingProfile
 
 from . import _messages
@@ -43,6 +44,8 @@ class _sensing_receiver(ClutterControls, DetectorControls, QueueingBlock):
         self.delay_axis, self.doppler_axis = layout.delay_axis, layout.doppler_axis
         self._map_tags = _messages.MapTags(layout) if map_output else None
         self._standing = StandingProfile(layout.n, layout.slots)
+        # Only where the user wires y and x.
+        self.order_check: OrderCheck | None = None
         self._counter = _messages.SlotCounter(self)
         self._next_display, self._next_slot, self._port = 0.0, 0, StatusPort(self)
         self.message_port_register_out(_MAPS)
@@ -71,6 +74,8 @@ class _sensing_receiver(ClutterControls, DetectorControls, QueueingBlock):
             if self._map_tags:
                 self._map_tags.carry(tags)
             y, x = inputs[0][rows], inputs[1][rows]
+            if self.order_check:
+                self.warn_once(self.order_check.warning(y, x))
             if self.is_heard(_MAPS):
                 self._standing.add(y, x)
             for sensed in self._chain.process(y, x, first_slot):

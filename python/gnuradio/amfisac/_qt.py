@@ -2,6 +2,11 @@
 
 from collections.abc import Callable, Sequence
 
+from amfisac.runtime import MissingDependency, qt_problem
+
+if _problem := qt_problem():
+    raise MissingDependency(_problem)
+
 # GNU Radio 3.10 uses Qt 5, and pyqtgraph takes whichever Qt was imported first.
 from PyQt5 import QtCore, QtGui, QtWidgets  # isort: skip
 import pyqtgraph

@@ -4,6 +4,7 @@ import pmt
 from amfisac import ClutterModel, ClutterSettings, InputError, Scene, Waveform, checks
 from amfisac.checks import Array
 from amfisac.files.access import PathLike
+from amfisac.sensing.order_check import OrderCheck
 from amfisac.sensing.receiver import Profiles, slot_filter
 from gnuradio import gr
 
@@ -49,6 +50,7 @@ class amf_receiver(ClutterControls):
         self._filter = slot_filter(waveform, ClutterSettings.pick(locals()), scene, filter)
         self._control(self._filter, waveform, model, save_path)
         self._counter = _messages.SlotCounter(self)
+        self._order = OrderCheck(waveform)
         self.set_tag_propagation_policy(gr.TPP_DONT)
 
     def set_scene(self, scene: Scene | None) -> None:
@@ -60,6 +62,7 @@ class amf_receiver(ClutterControls):
         self._filter.repeat_notice()
 
     def process(self, inputs: list[Array], outputs: list[Array]) -> None:
+        self.warn_once(self._order.warning(*inputs))
         for rows, first_slot, _ in self._counter.runs(len(outputs[0])):
             self._filter.slot = first_slot
             gain = outputs[1][rows] if self._gain_output else None

@@ -4,13 +4,25 @@ GRC tells a definition nothing about its flowgraph, but the block being checked 
 """
 
 import inspect
+import re
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-from amfisac import Frame, InputError, Scene, Waveform, World, dsp, load_scene
+from amfisac import (
+    Frame,
+    InputError,
+    MapLayout,
+    MapSettings,
+    Scene,
+    Waveform,
+    World,
+    dsp,
+    load_scene,
+)
 from amfisac.files.access import as_path
 from amfisac.files.scene_file import SceneFile
+from amfisac.sensing.passive import passive_maps, slot_shape
 
 _KINDS = {"waveform": Waveform, "frame": Frame, "layout": Frame, "scene": Scene, "world": World}
 _WORLD_FIGURES = {
@@ -21,6 +33,7 @@ _WORLD_FIGURES = {
     "geometry": "radio.geometry",
 }
 _MOST_LISTED = 5
+_NOT_SETTINGS = {"id", "comment", "alias", "affinity", "gui_hint", "minoutbuf", "maxoutbuf"}
 
 
 def scene_file(path: str) -> SceneFile:
@@ -38,21 +51,79 @@ def world_file(path: str) -> World:
     return world
 
 
-def check_defaults() -> bool:
-    """Turn the block red where a field has its default, though the flowgraph has its own."""
+def passive_cells(**settings: Any) -> int:
+    """The length of a Passive Receiver's map output."""
+    maps = MapSettings(**settings)
+    return MapLayout.plan(slot_shape(maps)[0], passive_maps(maps)).cells
+
+
+def check_fields() -> bool:
+    """Tell the user of the usual mistakes in the block that GRC is validating."""
     if block := _caller("params", "asserts"):
-        others = dict(block.parent_flowgraph.namespace)
-        others.pop(block.name, None)
-        values = {key: field.get_evaluated() for key, field in block.params.items()}
-        for key, own in _expected(values, others).items():
-            field = block.params[key]
-            untouched = field.hide != "all" and field.get_value() == field.default
-            if own and untouched and values[key] not in own.values():
-                block.add_error_message(
-                    f"{field.name} is at its default, but this flowgraph has its own: give it "
-                    f"{' or '.join(own)}."
-                )
+        _explain_value(block)
+        _check_defaults(block)
+        _warn_of_sliders(block)
     return True
+
+
+def _explain_value(block: Any) -> None:
+    """Give a variable's error in its own words. GRC would put all of its code in front."""
+    vars(block).pop("_validate_var_value", None)
+    if block.is_variable:
+        block._validate_var_value = lambda: None
+        try:
+            block.parent_flowgraph.evaluate(block.value, local_namespace=block.namespace)
+        except Exception as error:  # It runs whatever was typed into the fields.
+            block.add_error_message(str(error))
+
+
+def _check_defaults(block: Any) -> None:
+    """Turn the block red where a field has its default, though the flowgraph has its own."""
+    others = dict(block.parent_flowgraph.namespace)
+    others.pop(block.name, None)
+    values = {key: field.get_evaluated() for key, field in block.params.items()}
+    for key, own in _expected(values, others).items():
+        field = block.params[key]
+        untouched = field.hide != "all" and field.get_value() == field.default
+        if own and untouched and values[key] not in own.values():
+            block.add_error_message(
+                f"{field.name} is at its default, but this flowgraph has its own: give it "
+                f"{' or '.join(own)}."
+            )
+
+
+def _warn_of_sliders(block: Any) -> None:
+    """In GRC's console, and not in red: such a flowgraph runs, with the slider's first value."""
+    from gnuradio.grc.core import Messages
+
+    changing, found = _names(" ".join(block.templates.get("callbacks") or [])), set()
+    for key, field in block.params.items():
+        if block.enabled and key not in changing | _NOT_SETTINGS and field.hide != "all":
+            typed = "" if field.is_enum() else field.get_value()
+            found |= {
+                f"{block.name}: {field.name} cannot change while the flowgraph runs, so moving "
+                f"{slider} will not act on it"
+                for slider in _sliders(typed, block.parent_flowgraph, set())
+            }
+    for text in sorted(found - vars(block).get("_amfisac_warned", set())):
+        Messages.send_warning(text)
+    block._amfisac_warned = found
+
+
+def _sliders(expression: str, flowgraph: Any, seen: set[str]) -> set[str]:
+    """The controls that an expression depends on, also through plain variables."""
+    found, names = set(), _names(expression) - seen
+    for other in flowgraph.iter_enabled_blocks():
+        if other.name in names and other.key == "variable":
+            found |= _sliders(other.params["value"].get_value(), flowgraph, seen | names)
+        elif other.name in names and other.key.startswith("variable_qtgui"):
+            found.add(other.name)
+    return found
+
+
+def _names(code: str) -> set[str]:
+    """Without attributes and keywords."""
+    return set(re.findall(r"(?<![\w.'\"])[A-Za-z_]\w*\b(?!\s*=[^=])", code))
 
 
 def contents(scene: Scene) -> str:
@@ -80,6 +151,7 @@ def contents(scene: Scene) -> str:
         lines += _few([f"{name} at {echo.delay:g}: {level:.0f} dB" for echo, level in pairs])
     if scene.impulse_response is not None:
         lines.append(f"{len(scene.impulse_response)} measured taps")
+    lines += ["Is a gain in dB? It must be linear"] * bool(scene.gain_in_db())
     return "\n".join([*lines, "Levels"])
 
 

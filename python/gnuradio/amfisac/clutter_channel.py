@@ -30,6 +30,6 @@ class clutter_channel(Block):
         self._channel(inputs[0], outputs[0])
 
     def _warn_of(self, scene: Scene) -> None:
-        self.warn_once(scene.mismatch(self._waveform))
+        self.warn_once(*scene.doubts(self._waveform))
         if isinstance(scene, World):
             self.warn_once(*slot_shortfalls(scene, self._waveform.n))

@@ -84,7 +84,7 @@ class ClutterControls(Block):
 
     def _warn_of_scene(self) -> None:
         if scene := self._clutter.scene:
-            self.warn_once(scene.mismatch(self._waveform))
+            self.warn_once(*scene.doubts(self._waveform))
 
     def _publish_model(self) -> None:
         if self.model is None or self.model is self._published:

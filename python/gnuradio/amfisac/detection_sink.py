@@ -5,7 +5,7 @@ from ._csv_sink import CsvSink
 
 
 class detection_sink(CsvSink):
-    """Writes the messages on "detections" to a CSV file, which it replaces.
+    """Writes the messages on "detections" to a CSV file, which it replaces at the start.
 
     Each row is written whole as it arrives, so the file can be read at any time.
     """

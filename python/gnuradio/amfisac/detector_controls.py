@@ -39,7 +39,7 @@ class DetectorControls(Block):
         self._detector.set_pfa(pfa)
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
-        if max(map(self.backlog, self._throttled)) > _MOST_WAITING:
+        if max(map(self.backlog, self._throttled)) > _MOST_WAITING and not self.error:
             time.sleep(_WAIT_SECONDS)
             return 0
         return super().general_work(inputs, outputs)

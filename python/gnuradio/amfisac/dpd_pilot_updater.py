@@ -35,7 +35,7 @@ class dpd_pilot_updater(Block):
         super().__init__([port], [port], batch, batch)
         self._waveform, self._method, self._sums = waveform, method, fast.dual_kernels()
         self._set(scene, pilot_power)
-        self.warn_once(scene.mismatch(waveform))
+        self.warn_once(*scene.doubts(waveform))
         self._choice = TrackChoice(None if track is None else checks.integer("track", track, 1))
         # The modulator gets the symbols' tags directly.
         self.set_tag_propagation_policy(gr.TPP_DONT)

@@ -11,6 +11,7 @@ from amfisac import (
 )
 from amfisac.files.access import PathLike
 from amfisac.sensing.chain import SensingStatus
+from amfisac.sensing.order_check import OrderCheck
 
 from .chain_hierarchy import ChainHierarchy
 
@@ -73,6 +74,7 @@ class sensing_receiver(ChainHierarchy):
         chain = SensingChain.from_options(waveform, arguments, scene)
         super().__init__("sensing_receiver", [waveform.n] * 2, chain, map_output, model, save_path)
         self.receiver = self.integrator = self.detector = block = self._sensing
+        block.order_check = OrderCheck(waveform)
         if max_range or max_speed or speed_resolution:
             block.log_info(str(chain.layout))
         for port in (0, 1):

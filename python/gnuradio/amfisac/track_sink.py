@@ -11,7 +11,7 @@ _REPEAT_SECONDS = 1.0
 
 
 class track_sink(CsvSink):
-    """Writes the messages on "tracks" to a CSV file, which it replaces.
+    """Writes the messages on "tracks" to a CSV file, which it replaces at the start.
 
     Args:
         verbose: Also print each track when it appears, and then once a second.

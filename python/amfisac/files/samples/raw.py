@@ -36,7 +36,10 @@ def open_raw(path: Path, stated: str | None, channels: int, option: str) -> Stor
     """In the stated format, or that of its extension, or cf32: unless the bytes deny it."""
     named = next((name for name, ends in SUFFIXES.items() if path.suffix.lower() in ends), None)
     name, probe = stated or named or "cf32", _probe(path)
-    floats = next((each for each in ("cf32", "cf64") if _are_floats(probe, each)), None)
+    # Round numbers in double precision read as single ones whose real parts are all 0.
+    is_round = (stated or named) != "cf32" and not probe.ravel().view("<u4")[::2].any()
+    kinds = ("cf64", "cf32") if is_round else ("cf32", "cf64")
+    floats = next((each for each in kinds if _are_floats(probe, each)), None)
     likely = floats or _integer_format(probe)
     if name.startswith("cf"):
         denied = not _are_floats(probe, name) or (not stated and likely != name)

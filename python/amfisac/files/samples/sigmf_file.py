@@ -10,7 +10,7 @@ from typing import Any
 
 from ... import checks
 from ...checks import InputError
-from ..access import MAX_FILE_BYTES, parse_json, read_bytes
+from ..access import parse_json, read_bytes
 from .stored import Choice, Coding, Spool, Stored, choose, interleaved
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
@@ -63,7 +63,8 @@ def _from_archive(
     ]
     meta = PurePosixPath(choose("recording", stems, wanted, option) + META)
     full = {str(PurePosixPath(name)): name for name in names}
-    document = _document(extract(full[str(meta)]).read(MAX_FILE_BYTES))
+    unpacked = Spool(extract(full[str(meta)]))
+    document = _document(read_bytes(unpacked.path))
     if (data := str(meta.with_name(_data_name(document, meta.name)))) not in full:
         raise InputError(f"its data file {data} is missing")
     if places:

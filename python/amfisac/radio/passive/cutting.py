@@ -1,13 +1,15 @@
 """Slots from any waveform, in which the channel is circular and no echo loses anything."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
+import scipy.fft
 
 from ... import dsp
 from ...checks import Array
 from ..leakage.alignment import align, band_edge
-from ..leakage.fit import Stretch, margin
+from ..leakage.fit import Stretch, Trial, margin
 from ..leakage.model import LeakageModel
 from ..leakage.settings import CancellerSettings
 from ..leakage.slots import linear_part
@@ -19,7 +21,9 @@ _STRETCH, _SAMPLES_PER_WEIGHT, _LEAST_PER_WEIGHT = 2**14, 32, 8
 # With more taps than the first there are no amplifier's terms: solving grows as the weights' cube.
 _MOST_TAPS_OF_AMPLIFIER, _MOST_TAPS = 128, 512
 # What it learns hardly changes, and learning takes most of the time.
-_STRIDE = 8
+_STRIDE = 12
+# The amplifier's terms take half of the time. They stay if they leave less than this share.
+_WORTH_IT = 0.9
 # The sidelobes of symbols that are not tapered lie under this share of the mean power.
 _UNUSED = 0.05
 
@@ -74,9 +78,33 @@ class StreamCutter:
         received = align(stream, timing, range(len(own)), self._shared_clock, self._edge or 0.5, 0)
         if self._cancel:
             stretch = Stretch.of(received.samples, sent, self._settings, received.derotation)
-            left = self._model.cancel(stretch, slots / self.slots)
-            Y = dsp.fft(left.left[windows]) + linear_part(left, X, windows, -self._settings.lead)
+            trial = self._cancelled(stretch)
+            left = trial.left if self._shared_clock else _without_timing_error(trial)
+            Y = dsp.fft(left[windows]) + linear_part(trial, X, windows, -self._settings.lead)
         else:
             Y = dsp.fft(received.samples[windows])
         Y *= dsp.delay_response(self._n, -received.late).astype(np.complex64)
         return dsp.ifft(Y, overwrite=True), x
+
+    def _cancelled(self, stretch: Stretch) -> Trial:
+        is_first, trial = self._model.depth_db is None, self._model.cancel(stretch)
+        if is_first and self._settings.order > 1:
+            linear = LeakageModel(replace(self._settings, order=1), _STRIDE, drifts=False)
+            if trial.power > _WORTH_IT * (plain := linear.cancel(stretch)).power:
+                self._model, trial = linear, plain
+        return trial
+
+
+def _without_timing_error(trial: Trial) -> Array:
+    """What is left, less a small delay of the leakage that may drift.
+
+    The follower's timing errs by more than the noise, since other paths disturb it. From stretch
+    to stretch that would pass for a mover beside the direct path.
+    """
+    count = len(trial.left)
+    length = scipy.fft.next_fast_len(count)
+    spectrum = scipy.fft.fft(trial.turned_leakage, length) * dsp.frequencies(length).astype("f4")
+    slope = scipy.fft.ifft(1j * spectrum, overwrite_x=True)[:count]
+    columns = np.array([slope, slope * np.linspace(-1, 1, count, dtype=np.float32)])
+    normal, sums = dsp.inner(columns[:, None], columns).real, dsp.inner(columns, trial.left).real
+    return trial.left - dsp.sum_rows(np.linalg.lstsq(normal, sums, rcond=None)[0], columns)

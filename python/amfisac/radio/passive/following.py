@@ -39,7 +39,7 @@ class StreamFollower:
             advance: The sent samples from this stretch to the next.
         """
         blocks = sent[: len(sent) // _BLOCK * _BLOCK].reshape(-1, _BLOCK)
-        timing, X = replace(self._next, start=start), dsp.fft(blocks.astype(complex))
+        timing, X = replace(self._next, start=start), dsp.fft(blocks)
         if self._template is None:
             timing = self._acquire(stream, X, timing)
         measured = self._measure(stream, X, timing)
@@ -50,7 +50,7 @@ class StreamFollower:
         return measured
 
     def _acquire(self, stream: Array, X: Array, timing: Timing) -> Timing:
-        power = dsp.power(X).sum(axis=0)
+        power = dsp.power(X).sum(axis=0, dtype=float)
         for left in range(_FIRST_ROUNDS, -1, -1):
             correlation = (X.conj() * self._spectra(stream, len(X), timing)).sum(axis=0)
             response = correlation / (power + 0.03 * power.mean() + 1e-200)
@@ -64,8 +64,7 @@ class StreamFollower:
     def _spectra(self, stream: Array, count: int, timing: Timing) -> Array:
         since, ones = _BLOCK * timing.step * np.arange(count), np.ones(count)
         phases = timing.phase + timing.offset * since
-        Y = self._cutter.spectra(stream, timing.start + since, phases, timing.offset * ones)
-        return Y.astype(complex)
+        return self._cutter.spectra(stream, timing.start + since, phases, timing.offset * ones)
 
     def _measure(self, stream: Array, X: Array, timing: Timing) -> Timing | None:
         assert self._template is not None
@@ -73,7 +72,7 @@ class StreamFollower:
             self._spectra(stream, len(X), timing),
             np.unique(np.arange(_GROUPS) * len(X) // _GROUPS),
         )
-        by_block = dsp.power(X).sum(axis=1)
+        by_block = dsp.power(X).sum(axis=1).astype(float)
         sent, received, moments = np.add.reduceat(
             [by_block, dsp.power(Y).sum(axis=1), by_block * (np.arange(len(X)) + 0.5)], edges, 1
         )

@@ -58,9 +58,9 @@ class StreamPairer:
 
     @property
     def needed(self) -> tuple[int, int]:
-        """The first sample that is still needed of the sent stream, and of the received one."""
+        """The first sample that is still needed of the received stream, and of the sent one."""
         start = self.slot * self._hop
-        return start - self._cutter.margin, start + int(self.status.delay) - self._reach - EXCERPT
+        return start + int(self.status.delay) - self._reach - EXCERPT, start - self._cutter.margin
 
     def pull(self, is_whole: bool) -> Paired | None:
         """The next slots, or None if they need more samples.

@@ -25,7 +25,9 @@ SURE_SHARE = 0.3
 class Source(Protocol):
     """A stream of which `length` samples have come. Those that it lacks read as zeros."""
 
-    length: int
+    @property
+    def length(self) -> int:
+        """In samples."""
 
     def read(self, start: int, count: int) -> Array:
         """So many finite complex64 samples."""

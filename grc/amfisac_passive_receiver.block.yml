@@ -1,0 +1,210 @@
+id: amfisac_passive_receiver
+label: Passive Receiver
+category: '[AMF ISAC]/Receiver'
+flags: [python]
+
+parameters:
+- id: sample_rate
+  label: Sample Rate (Hz)
+  dtype: real
+  default: samp_rate
+- id: carrier
+  label: Carrier (Hz)
+  dtype: real
+  default: 600e6
+- id: shared_clock
+  label: Shared Clock
+  dtype: bool
+  default: 'True'
+- id: cancel
+  label: Cancel Clutter
+  dtype: bool
+  default: 'True'
+- id: max_range
+  label: Max Range (m)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if max_range is None else 'none' }
+- id: max_speed
+  label: Max Speed (m/s)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if max_speed is None else 'none' }
+- id: speed_resolution
+  label: Speed Resolution (m/s)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if speed_resolution is None else 'none' }
+- id: slots
+  label: Slots per Map
+  dtype: raw
+  default: '64'
+  hide: ${ 'all' if speed_resolution else 'part' }
+- id: overlap
+  label: Overlap
+  dtype: real
+  default: '0'
+  hide: part
+- id: window
+  label: Window
+  dtype: enum
+  default: hann
+  options: [hann, hamming, blackman-harris, rectangular]
+  option_labels: [Hann, Hamming, Blackman-Harris, Rectangular]
+  hide: part
+- id: geometry
+  label: Geometry
+  dtype: enum
+  default: bistatic
+  options: [monostatic, bistatic]
+  option_labels: [Monostatic, Bistatic]
+  hide: part
+- id: derotate
+  label: Remove Clutter Phase
+  dtype: bool
+  default: 'True'
+  hide: part
+- id: pfa
+  label: False-Alarm Rate
+  dtype: real
+  default: 1e-6
+- id: history
+  label: History
+  dtype: raw
+  default: '32'
+  hide: part
+- id: min_doppler
+  label: Least Doppler (Cycles/Slot)
+  dtype: real
+  default: '0'
+  hide: part
+- id: max_detections
+  label: Max Detections per Map
+  dtype: raw
+  default: None
+  hide: part
+- id: max_lag
+  label: Longest Lag (Samples)
+  dtype: raw
+  default: '32768'
+  hide: part
+- id: map_output
+  label: Map Output
+  dtype: bool
+  default: 'False'
+  hide: part
+- id: acceleration
+  label: Acceleration (m/s²)
+  category: Tracker
+  dtype: real
+  default: '2.0'
+  hide: part
+- id: confirm_hits
+  label: Detections to Confirm
+  category: Tracker
+  dtype: raw
+  default: '3'
+  hide: part
+- id: confirm_maps
+  label: Within Maps
+  category: Tracker
+  dtype: raw
+  default: '4'
+  hide: part
+- id: coast
+  label: Coast (s)
+  category: Tracker
+  dtype: real
+  default: '3.0'
+  hide: part
+- id: limb_speed
+  label: Limb Speed (m/s)
+  category: Tracker
+  dtype: real
+  default: '3.0'
+  hide: part
+
+inputs:
+- label: received
+  domain: stream
+  dtype: complex
+- label: reference
+  domain: stream
+  dtype: complex
+- domain: message
+  id: retrain
+  optional: true
+
+outputs:
+- label: map
+  domain: stream
+  dtype: complex
+  vlen: ${ amfisac.canvas.passive_cells(slots=slots, max_range=max_range, max_speed=max_speed, speed_resolution=speed_resolution, sample_rate=sample_rate, carrier=carrier, geometry=str(geometry)) }
+  hide: ${ not map_output }
+- domain: message
+  id: detections
+  optional: true
+- domain: message
+  id: tracks
+  optional: true
+- domain: message
+  id: maps
+  optional: true
+- domain: message
+  id: status
+  optional: true
+
+asserts:
+- ${ amfisac.canvas.check_fields() }
+- ${ sample_rate > 0 }
+- ${ carrier > 0 }
+- ${ slots >= 4 }
+- ${ 0 <= overlap <= 0.9 }
+- ${ 0 < pfa < 1 }
+- ${ history == 0 or history >= 4 }
+- ${ 0 <= min_doppler <= 0.5 }
+- ${ max_lag >= 1 }
+- ${ acceleration > 0 and coast >= 0 and limb_speed >= 0 }
+- ${ 1 <= confirm_hits <= confirm_maps }
+
+templates:
+  imports: from gnuradio import amfisac
+  make: |-
+    amfisac.passive_receiver(
+        sample_rate=${sample_rate},
+        carrier=${carrier},
+        shared_clock=${shared_clock},
+        cancel=${cancel},
+        max_range=${max_range},
+        max_speed=${max_speed},
+        speed_resolution=${speed_resolution},
+        slots=${slots},
+        overlap=${overlap},
+        window='${window}',
+        geometry='${geometry}',
+        derotate=${derotate},
+        pfa=${pfa},
+        history=${history},
+        min_doppler=${min_doppler},
+        max_detections=${max_detections},
+        max_lag=${max_lag},
+        map_output=${map_output},
+        acceleration=${acceleration},
+        confirm_hits=${confirm_hits},
+        confirm_maps=${confirm_maps},
+        coast=${coast},
+        limb_speed=${limb_speed},
+    )
+  callbacks:
+  - set_pfa(${pfa})
+
+documentation: |-
+  From two sample streams of any waveform to tracks: DVB-T, LTE, FM, packets, or your own signal.
+  The reference is what was sent, or a passive radar's antenna on the transmitter.
+
+  It finds the lag and the carrier offset between the two, cancels whatever stands still, and makes
+  range-Doppler maps. Give Max Range, Max Speed and Speed Resolution: it cuts its slots to suit them.
+
+  Connect maps and status to a QT GUI Radar Console.
+
+file_format: 1

@@ -1,0 +1,144 @@
+import time
+
+import numpy as np
+import pmt
+
+from amfisac import ClutterSettings, DetectorSettings, MapSettings, TrackerSettings, checks
+from amfisac.checks import Array
+from amfisac.radio.buffers import SampleWindow
+from amfisac.radio.passive.pairing import StreamPairer
+from amfisac.radio.synchronisation import Status
+from amfisac.sensing.chain import SensingChain, SensingStatus
+from amfisac.sensing.passive import passive_chain
+
+from . import _messages
+from ._block import END_PAUSE_SECONDS, LARGE_BATCH, POLL_SECONDS, QueueingBlock, items
+from ._status import StatusPort
+from .chain_hierarchy import ChainHierarchy
+
+_DEFAULT_MAX_LAG, _MOST_LAG = 2**15, 2**22
+# Beside the lags that are searched, a stream holds this much: the longest stretch, and a batch.
+_HELD_SAMPLES = 2**20
+_NO_MATCH = (
+    "no lock: the two inputs do not correlate. Check that they are of one transmission, of the "
+    "right type, and within max_lag samples of each other"
+)
+
+
+class passive_receiver(ChainHierarchy):
+    """From two sample streams of any waveform to detections and tracks.
+
+    The inputs are what was received, and the reference: what was sent, or a passive radar's
+    antenna on the transmitter. It finds their lag and carrier offset, cancels the clutter, and
+    runs the sensing chain with static clutter. The message outputs are "detections", "tracks",
+    "status", and "maps" for `radar_console`.
+
+    Args:
+        sample_rate, carrier: In Hz.
+        shared_clock: Whether one oscillator serves both streams, as in a two-channel receiver.
+            Otherwise timing and carrier are followed.
+        cancel: Take the clutter out on the samples. Without that it leaves a floor under all else.
+        max_lag: How far apart the streams may start, in samples.
+        map_output: Add an output with each map's gate: `layout.cells` complex values.
+    """
+
+    def __init__(
+        self,
+        sample_rate: float,
+        carrier: float,
+        *,
+        shared_clock: bool = True,
+        cancel: bool = True,
+        max_range: float | None = None,
+        max_speed: float | None = None,
+        speed_resolution: float | None = None,
+        slots: int = MapSettings.slots,
+        overlap: float = MapSettings.overlap,
+        window: str = MapSettings.window,
+        geometry: str = "bistatic",
+        derotate: bool = ClutterSettings.derotate,
+        pfa: float = DetectorSettings.pfa,
+        history: int = DetectorSettings.history,
+        min_doppler: float = DetectorSettings.min_doppler,
+        max_detections: int | None = None,
+        max_lag: int = _DEFAULT_MAX_LAG,
+        map_output: bool = False,
+        acceleration: float = TrackerSettings.acceleration,
+        confirm_hits: int = TrackerSettings.confirm_hits,
+        confirm_maps: int = TrackerSettings.confirm_maps,
+        coast: float = TrackerSettings.coast,
+        limb_speed: float = TrackerSettings.limb_speed,
+    ) -> None:
+        checks.positive("carrier", carrier)
+        chain = passive_chain(locals())
+        max_lag = checks.integer("max_lag", max_lag, 1, _MOST_LAG)
+        self._pairing = pairing = _passive_receiver(
+            chain, bool(shared_clock), bool(cancel), max_lag
+        )
+        super().__init__("passive_receiver", [1, 1], chain, map_output)
+        self._sensing.log_info(str(chain.layout))
+        for port in (0, 1):
+            self.connect((self, port), (pairing, port), (self._sensing, port))
+        self.pass_messages_out(pairing, "status")
+
+    @property
+    def status(self) -> Status:
+        """Lock, lag, offsets, losses and the depth of cancellation."""
+        return self._pairing.core.status
+
+    @property
+    def sensing_status(self) -> SensingStatus:
+        """The counts of maps and detections. A "status" message has these entries too."""
+        return self._chain.status
+
+
+class _passive_receiver(QueueingBlock):
+    def __init__(self, chain: SensingChain, shared_clock: bool, cancel: bool, reach: int) -> None:
+        n, self._chain, self._reach = chain.layout.n, chain, reach
+        self._options = (n, chain.layout.axes.slot_samples), shared_clock, cancel, reach
+        batch = LARGE_BATCH // 4
+        super().__init__([np.complex64] * 2, [(np.complex64, n)] * 2, batch, items(batch, n))
+        self._port = StatusPort(self)
+        self.restarting()
+
+    def restarting(self) -> None:
+        super().restarting()
+        self._windows = [SampleWindow(_HELD_SAMPLES + 4 * self._reach) for _ in range(2)]
+        self.core = StreamPairer(self._windows[1], self._windows[0], *self._options)
+        self._last_input: float | None = None
+        self._next_slot: int | None = None
+
+    def wanted(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [int(self._last_input is None)] * ninputs
+
+    def take(self, inputs: list[Array]) -> None:
+        for window, first in zip(self._windows, self.core.needed, strict=True):
+            # Where two clocks have drifted further apart than it holds, the oldest must go.
+            window.drop_before(max(first, window.end - _HELD_SAMPLES // 2 - 4 * self._reach))
+        has_ended = False
+        if count := self.paced(min(*map(len, inputs), _HELD_SAMPLES // 2)):
+            for window, samples in zip(self._windows, inputs, strict=True):
+                window.append(samples[:count])
+            self.consume_each(count)
+            self._last_input = time.monotonic()
+        elif time.monotonic() - (self._last_input or 0) < END_PAUSE_SECONDS:
+            time.sleep(POLL_SECONDS)
+        else:
+            has_ended, self._last_input = True, None
+        while paired := self.core.pull(has_ended):
+            jumps = paired.first_slot != self._next_slot
+            tags = {_messages.SLOT: pmt.from_uint64(paired.first_slot)} if jumps else {}
+            self._next_slot = paired.first_slot + len(paired.y)
+            self.emit(0, paired.y, tags)
+            self.emit(1, paired.x, tags)
+        self._report(has_ended)
+
+    def _report(self, has_ended: bool) -> None:
+        status = self.core.status
+        searched = self.core.slot * self._chain.layout.axes.slot_samples
+        is_hopeless = self._next_slot is None and (has_ended or searched > 4 * self._reach)
+        warning = _NO_MATCH if is_hopeless else status.warning
+        if self._port.is_due((status.locked, warning)):
+            sensing = vars(self._chain.status)
+            self._port.publish(vars(status) | sensing | {"warning": warning or sensing["warning"]})
+            self._port.warn(warning, warning)
