@@ -141,4 +141,19 @@ documentation: |-
   linear SCNR for the scene's first target. A slot of zeros or NaN gives zeros, tagged
   amfisac_invalid.
 
+  Parameters:
+  - Waveform: The slots' length n, basis, constellation and data power.
+  - Filter: "amf" for the adaptive matched filter, "mf" for the matched one, or "rf" for the
+    reciprocal.
+  - Clutter: "known" or "paths" from the scene, or "learned".
+  - Scene: For the clutter kinds "known" and "paths", and for the SCNR output.
+  - Rank: Clutter responses to learn.
+  - Training Slots: Valid slots to learn the clutter from.
+  - Memory (Slots): Slots over which a learned model forgets, or 0 to freeze it.
+  - Load Model: A saved model's path, or a ClutterModel, in place of training.
+  - Save Model: Where to save the model after training, and when the flowgraph stops.
+  - Remove Clutter Phase: Remove the clutter's common phase, so that it does not smear Doppler.
+  - Gain Output: Add an output with the estimate of the echo's gain at every delay.
+  - SCNR Output: Add a float output with each slot's linear SCNR for the first target.
+
 file_format: 1

@@ -75,4 +75,12 @@ documentation: |-
 
   status reports the depth in dB, and clipping at the receiver.
 
+  Parameters:
+  - Taps: The delays that the leakage spans, in samples.
+  - Taps Before Delay 0: How many of those lie before delay 0.
+  - Amplifier's Order: The amplifier's highest order: 1, 3, 5 or 7.
+  - Memory (Samples): The samples that the model is a mean of. Slower echoes fade.
+  - Max Doppler (Cycles/Sample): Phase noise is left alone up to this, in cycles per sample, since
+    following it would mirror a weak target in the leakage's range cell.
+
 file_format: 1

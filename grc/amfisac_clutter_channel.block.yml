@@ -47,4 +47,9 @@ documentation: |-
 
   The scene can change while it runs. A seed gives the same samples on every run.
 
+  Parameters:
+  - Waveform: The slots' length n, basis, constellation and data power.
+  - Scene: The targets, the clutter and the noise: a Scene, or a World.
+  - Seed: A whole number that fixes what is random, or None for a fresh one.
+
 file_format: 1

@@ -126,4 +126,16 @@ documentation: |-
   The quality message has the EVM and the packet counts. With the sent symbols as an input it
   also has the bit error rate.
 
+  Parameters:
+  - Waveform: The slots' length n, basis, constellation and data power.
+  - Code: The mapper's: "1/2", "2/3", "3/4", or None.
+  - Pilot: As the modulator was given it, or "unknown" for DPD. "stream" adds an input.
+  - Pilot Samples: The pilot as n complex samples in time, where Pilot is Given Samples.
+  - Pilot Power: The pilot's mean power, linear, in the unit of the waveform's data_power.
+  - Channel: A scene, complex taps of shape (taps,), or None to estimate it from each packet.
+  - Slots per Packet: Slots in a packet, its two training slots included.
+  - Sent Symbols Input: Add a last input for the symbols that were sent, to count bit errors.
+  - Symbol Output: Add an output with the equalised symbols, for a constellation sink.
+  - Byte Output: Without it there is no stream of bytes, for a link of PDUs.
+
 file_format: 1

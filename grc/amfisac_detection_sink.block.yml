@@ -26,4 +26,7 @@ documentation: |-
   Writes each detection as a row of a CSV file, which it replaces. The file can be read while
   the flowgraph runs.
 
+  Parameters:
+  - File: The CSV file.
+
 file_format: 1

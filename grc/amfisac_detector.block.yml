@@ -90,4 +90,15 @@ documentation: |-
   A map reports only its strongest echoes: Max Detections, or by default one for every 64
   cells, from 16 to 256.
 
+  Parameters:
+  - Waveform: The slots' length n, basis, constellation and data power.
+  - Slots per Map: Slots in each map that comes in, or 1 for profiles.
+  - False-Alarm Rate: The false-alarm probability of one cell.
+  - History: The items that the clutter map spans; 0 judges by neighbours only.
+  - Least Doppler (Cycles/Slot): Ignore slower echoes, in cycles per slot.
+  - Max Detections per Map: Report only so many of an item's strongest echoes. By default one for
+    every 64 cells, from 16 to 256.
+  - Sample Rate (Hz): In Hz, for ranges from profiles. Maps bring their own axes.
+  - Geometry: Likewise: "monostatic" or "bistatic".
+
 file_format: 1

@@ -77,4 +77,12 @@ documentation: |-
   target at a track's delay: that of Track to Follow, or with None the first, and the next once
   that ends.
 
+  Parameters:
+  - Waveform: The slots' length n, basis, constellation and data power.
+  - Scene: The targets, the clutter and the noise: a Scene, or a World.
+  - Pilot Power: The pilot's mean power, linear, in the unit of the waveform's data_power.
+  - Method: "dual" for the global optimum, or "paper" for the paper's Algorithm 1.
+  - Track to Follow: The number of the track to follow. By default the first, and the next once it
+    ends.
+
 file_format: 1

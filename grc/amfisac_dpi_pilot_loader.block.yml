@@ -54,4 +54,9 @@ documentation: |-
   tagged amfisac_pilot. A bad file at the start is an error. Later it is logged, and the last
   pilot stays.
 
+  Parameters:
+  - Waveform: The slots' length n, basis, constellation and data power.
+  - File: A pilot file, or any file of n samples.
+  - Reload on Change: Load the file again whenever it is saved.
+
 file_format: 1

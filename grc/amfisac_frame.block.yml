@@ -34,4 +34,9 @@ documentation: |-
   Echoes must arrive within seven eighths of the prefix. The slots of a range-Doppler map must
   divide the slots of a frame.
 
+  Parameters:
+  - Waveform: The slots' length n, basis, constellation and data power.
+  - Cyclic Prefix: Samples of cyclic prefix before each slot, from 1 to n. By default n/4.
+  - Slots per Frame: Slots after each preamble.
+
 file_format: 1

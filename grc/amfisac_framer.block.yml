@@ -69,4 +69,11 @@ documentation: |-
   Numbered Reference adds an output for a receiver on another host: the slots again, with each
   frame's number as a tag. Send it with Pass Tags on, and either host may then restart.
 
+  Parameters:
+  - Frame: The prefix and the slots between preambles, as both ends have them.
+  - Back-Off (dB): How far the mean power lies under full scale, in dB.
+  - Pilot Power: The pilot's mean power, linear, in the unit of the waveform's data_power.
+  - Numbered Reference: Add an output with the slots again, each frame's first tagged with its
+    number. A synchroniser on another host then finds its place after a loss or a restart.
+
 file_format: 1

@@ -84,4 +84,13 @@ documentation: |-
   Give it the Framer's Frame if Slots per Packet is not a multiple of the frame's slots. It then
   fills a begun frame before a pause.
 
+  Parameters:
+  - Waveform: The slots' length n, basis, constellation and data power.
+  - Code: "1/2", "2/3" or "3/4" for packets that arrive whole or not at all. None has no check.
+  - Input: Take messages on "pdus" in place of the byte stream. They keep their bounds, and need a
+    code.
+  - Idle Packets: With nothing to send, send empty packets. The block then never ends.
+  - Slots per Packet: Slots in a packet, its two training slots included.
+  - Frame: The framer's. Before a pause, empty packets then fill a frame that was begun.
+
 file_format: 1

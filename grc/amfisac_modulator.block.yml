@@ -66,4 +66,11 @@ documentation: |-
   Pilot Power is linear and applies to the named pilots. Choose "From the Pilot Input" for the
   DPD Pilot Updater or the DPI Pilot Loader.
 
+  Parameters:
+  - Waveform: The slots' length n, basis, constellation and data power.
+  - Pilot: "zadoff-chu", "ones" or "none"; n complex samples in time; or "stream" for a second
+    input. An array or a stream is added at its own power.
+  - Pilot Samples: The pilot as n complex samples in time, where Pilot is Given Samples.
+  - Pilot Power: The pilot's mean power, linear, in the unit of the waveform's data_power.
+
 file_format: 1

@@ -207,4 +207,35 @@ documentation: |-
 
   Connect maps and status to a QT GUI Radar Console.
 
+  Parameters:
+  - Sample Rate (Hz): Complex samples a second, in Hz. It gives ranges in metres.
+  - Carrier (Hz): The centre frequency in Hz. It gives speeds in m/s.
+  - Shared Clock: Whether one oscillator serves both streams, as in a two-channel receiver.
+    Otherwise timing and carrier are followed.
+  - Cancel Clutter: Take the clutter out on the samples. Without that it leaves a floor under all
+    else.
+  - Max Range (m): Report and show ranges up to this, in m.
+  - Max Speed (m/s): Report and show speeds up to this, in m/s. It makes long maps cheap.
+  - Speed Resolution (m/s): The largest Doppler cell in m/s. It sets the length of a map.
+  - Slots per Map: Slots in a map, unless a speed resolution is given.
+  - Overlap: The share of a map's slots that the next map has too.
+  - Window: The Doppler window: hann, hamming, blackman-harris, rectangular.
+  - Geometry: Range is the distance to the target (monostatic), or the echo's extra path
+    (bistatic).
+  - Remove Clutter Phase: Remove the clutter's common phase, so that it does not smear Doppler.
+  - False-Alarm Rate: The false-alarm probability of one cell.
+  - History: The maps that the clutter map spans, or 0 to judge by neighbours only.
+  - Least Doppler (Cycles/Slot): Ignore slower echoes, in cycles per slot.
+  - Max Detections per Map: Report only so many of a map's strongest echoes. By default one for
+    every 64 cells, from 16 to 256.
+  - Longest Lag (Samples): How far apart the streams may start, in samples.
+  - Map Output: Add an output with each map's gate: layout.cells complex values.
+  - Acceleration (m/s²): By how much a target's speed may change in a second, in m/s (RMS).
+  - Detections to Confirm: The detections that confirm a track.
+  - Within Maps: The maps within which they must come.
+  - Coast (s): Seconds for which a track is kept in the zero-Doppler notch or beside a stronger
+    target. Otherwise it is kept for a third of that.
+  - Limb Speed (m/s): A weaker echo at another's range and within so many m/s of it is its limb,
+    and starts no track.
+
 file_format: 1

@@ -49,4 +49,9 @@ documentation: |-
   The SCNR is the adaptive matched filter's for the scene's first target, worked out from the slots
   that pass. The last column divides it by the radiated power, which DPD raises.
 
+  Parameters:
+  - Waveform: The slots' length n, basis, constellation and data power.
+  - Scene: The targets, the clutter and the noise: a Scene, or a World.
+  - GUI Hint: Its place in the window: row, column, rows, columns.
+
 file_format: 1

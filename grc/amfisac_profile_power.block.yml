@@ -37,4 +37,8 @@ templates:
 documentation: |-
   The mean power of every so many profiles in dB, for a QT GUI Vector Sink.
 
+  Parameters:
+  - Waveform: The slots' length n, basis, constellation and data power.
+  - Average (Slots): Profiles in each mean.
+
 file_format: 1

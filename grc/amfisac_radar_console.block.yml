@@ -52,4 +52,9 @@ documentation: |-
 
   To aim antennas, watch the grey profile: its peak at range 0 is the leakage.
 
+  Parameters:
+  - Colour Scale Top (dB): The top of the colour scale. The noise lies at 0 dB.
+  - History (s): What the waterfall spans. Trails span a quarter of it.
+  - GUI Hint: Its place in the window: row, column, rows, columns.
+
 file_format: 1

@@ -277,4 +277,43 @@ documentation: |-
   reports lock, the depth of cancellation, clipping, and what to check. Connect maps and status to
   a QT GUI Radar Console, and its retrain back.
 
+  Parameters:
+  - Frame: The prefix and the slots between preambles, as both ends have them.
+  - Sample Rate (Hz): Complex samples a second, in Hz. It gives ranges in metres.
+  - Carrier (Hz): The centre frequency in Hz. It gives speeds in m/s.
+  - Reference: x is "live" from a running transmitter, or "stored" in a file or a seed. With
+    "decoded" there is no x: each packet is decoded and modulated again. The data then come on a
+    last, optional output of bytes, and on "pdus" with their "quality".
+  - Code: For "decoded": the mapper's, "1/2", "2/3" or "3/4".
+  - Slots per Packet: Likewise the mapper's. It must divide the frame's slots.
+  - Pilot: Likewise the modulator's: a name, or n complex samples in time.
+  - Pilot Power: Likewise the modulator's, linear.
+  - Shared Clock: Whether one oscillator serves the transmitter and the receiver. Timing and phase
+    are then held still once locked. Otherwise both clocks are followed.
+  - Cancel Radio's Flaws: Take out what the radio did to its leakage.
+  - Max Range (m): Report and show ranges up to this, in m.
+  - Max Speed (m/s): Report and show speeds up to this, in m/s. It makes long maps cheap.
+  - Speed Resolution (m/s): The largest Doppler cell in m/s. It sets the length of a map.
+  - Slots per Map: Slots in a map. By default 64, or a frame's where 64 would not fit one.
+  - Overlap: The share of a map's slots that the next map has too.
+  - Window: The Doppler window: hann, hamming, blackman-harris, rectangular.
+  - Geometry: Range is the distance to the target (monostatic), or the echo's extra path
+    (bistatic).
+  - Remove Clutter Phase: Remove the clutter's common phase, so that it does not smear Doppler.
+  - False-Alarm Rate: The false-alarm probability of one cell.
+  - History: The maps that the clutter map spans, or 0 to judge by neighbours only.
+  - Least Doppler (Cycles/Slot): Ignore slower echoes, in cycles per slot.
+  - Max Detections per Map: Report only so many of a map's strongest echoes. By default one for
+    every 64 cells, from 16 to 256.
+  - Longest Delay (Samples): The longest delay of the received stream behind the reference, in
+    samples.
+  - Map Output: Add an output with each map's gate: layout.cells complex values.
+  - Acceleration (m/s²): By how much a target's speed may change in a second, in m/s (RMS).
+  - Detections to Confirm: The detections that confirm a track.
+  - Within Maps: The maps within which they must come.
+  - Coast (s): Seconds for which a track is kept in the zero-Doppler notch or beside a stronger
+    target. Otherwise it is kept for a third of that.
+  - Limb Speed (m/s): A weaker echo at another's range and within so many m/s of it is its limb,
+    and starts no track.
+
 file_format: 1

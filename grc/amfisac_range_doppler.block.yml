@@ -98,4 +98,15 @@ documentation: |-
 
   For maps in metres and seconds, and for static clutter, use the Sensing Receiver.
 
+  Parameters:
+  - Waveform: The slots' length n, basis, constellation and data power.
+  - Slots per Map: Profiles in a map.
+  - Window: "hann", "hamming", "blackman-harris" or "rectangular".
+  - Sample Rate (Hz): Complex samples a second, in Hz. It gives ranges in metres.
+  - Carrier (Hz): The centre frequency in Hz. It gives speeds in m/s.
+  - Slot Rate (Hz): Slots a second, where they are not back to back.
+  - Geometry: "monostatic" for a target's distance, or "bistatic" for its echo's extra path.
+  - Frame: The frame that the slots came in, or cp for a prefix without one.
+  - Cyclic Prefix: Samples of cyclic prefix, where there is no frame.
+
 file_format: 1

@@ -61,4 +61,12 @@ documentation: |-
   With Map Input set to Messages, connect the maps port of a Sensing Receiver: the view then
   shows its gate, whatever the size. A stream carries whole maps of Slots per Map rows.
 
+  Parameters:
+  - Waveform: The slots' length n, basis, constellation and data power.
+  - Map Input: Whether whole maps of slots rows come on a stream. Without, they come from a
+    sensing_receiver on the message input "maps", in whatever size its gate has.
+  - Slots per Map: Slots in each map on the stream input.
+  - Colour Scale Top (dB): The top of the colour scale. The noise lies at 0 dB.
+  - GUI Hint: Its place in the window: row, column, rows, columns.
+
 file_format: 1

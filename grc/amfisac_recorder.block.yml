@@ -61,4 +61,12 @@ documentation: |-
   With a Frame it takes the radio's samples and the Framer's. With a Waveform it takes slots.
   A recording that is cut short still opens.
 
+  Parameters:
+  - Frame or Waveform: A Frame for the sample streams of a radio, or a Waveform for streams of
+    slots.
+  - Name: The files' names before -rx and -tx.
+  - Sample Rate (Hz): In Hz.
+  - Carrier (Hz): In Hz, for velocities.
+  - Overwrite: Replace recordings of the same name. Otherwise they are an error.
+
 file_format: 1

@@ -104,4 +104,16 @@ documentation: |-
 
   For metres and dBsm, use a World.
 
+  Parameters:
+  - Source: Where its figures come from.
+  - Targets: Echoes to find. SCNR and pilot design refer to the first.
+  - Clutter: Echoes to reject.
+  - Noise Power: Linear power per sample.
+  - Measured Taps: Measured clutter, one tap a sample, which adds to the clutter echoes.
+  - File: A scene file, from the flowgraph's folder on.
+  - Follow the File: Load the file again whenever it is saved.
+  - Seed: A whole number that fixes what is random, or None for a fresh one.
+  - Slot Length N: Samples in a slot.
+  - Clutter Paths: How many clutter echoes.
+
 file_format: 1

@@ -290,4 +290,43 @@ documentation: |-
   tracks gives each confirmed track in each map; the Tracker tab sets how they are made. Connect
   maps and status to a QT GUI Radar Console, and its retrain back.
 
+  Parameters:
+  - Waveform: The slots' length n, basis, constellation and data power.
+  - Clutter: What the clutter is: whatever stands still now (static), what stood still in training
+    (learned), or a scene's echoes with their gains (known) or only their delays (paths).
+  - Scene: For the clutter kinds "known" and "paths". A World also gives the sample rate, the
+    carrier, the slot rate and the geometry, with any kind.
+  - Rank: Clutter responses to learn.
+  - Training Slots: Valid slots to learn the clutter from.
+  - Memory (Slots): Slots over which a learned model forgets, or 0 to freeze it.
+  - Load Model: A saved model's path, or a ClutterModel, in place of training.
+  - Save Model: Where to save the model after training, and when the flowgraph stops.
+  - Remove Clutter Phase: Remove the clutter's common phase, so that it does not smear Doppler.
+  - Max Range (m): Report and show ranges up to this, in m.
+  - Max Speed (m/s): Report and show speeds up to this, in m/s. It makes long maps cheap.
+  - Speed Resolution (m/s): The largest Doppler cell in m/s. It sets the length of a map.
+  - Slots per Map: Slots in a map, unless a speed resolution is given.
+  - Overlap: The share of a map's slots that the next map has too.
+  - Window: The Doppler window: hann, hamming, blackman-harris, rectangular.
+  - False-Alarm Rate: The false-alarm probability of one cell.
+  - History: The maps that the clutter map spans, or 0 to judge by neighbours only.
+  - Least Doppler (Cycles/Slot): Ignore slower echoes, in cycles per slot.
+  - Max Detections per Map: Report only so many of a map's strongest echoes. By default one for
+    every 64 cells, from 16 to 256.
+  - Sample Rate (Hz): In Hz. It gives ranges in metres.
+  - Carrier (Hz): In Hz. It gives speeds in m/s.
+  - Slot Rate (Hz): Slots a second, where they are not back to back.
+  - Geometry: Range is the distance to the target (monostatic), or the echo's extra path
+    (bistatic).
+  - Frame: The frame that the slots came in.
+  - Cyclic Prefix: Samples of cyclic prefix, where there is no frame.
+  - Map Output: Add an output with each map's gate: layout.cells complex values.
+  - Acceleration (m/s²): By how much a target's speed may change in a second, in m/s (RMS).
+  - Detections to Confirm: The detections that confirm a track.
+  - Within Maps: The maps within which they must come.
+  - Coast (s): Seconds for which a track is kept in the zero-Doppler notch or beside a stronger
+    target. Otherwise it is kept for a third of that.
+  - Limb Speed (m/s): A weaker echo at another's range and within so many m/s of it is its limb,
+    and starts no track.
+
 file_format: 1

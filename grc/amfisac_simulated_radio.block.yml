@@ -106,4 +106,17 @@ documentation: |-
   More TX Gain drives the amplifier harder. With bits, the converters clip. Give the Frame if its
   prefix is not the World's.
 
+  Parameters:
+  - World: The radio, its reflectors and its movers.
+  - Flaws: RadioFlaws, or the preset "ideal", "12-bit-45-dbc" or "8-bit-30-dbc".
+  - Latency (Samples): From a sample's leaving to its arrival by the direct path, in samples.
+  - Clock Offset (ppm): How much faster the receiver's crystal is. It offsets samples and carrier.
+  - Carrier Offset (Hz): A further offset of what is received.
+  - Framer's Back-off (dB): The framer's. A stream this far under full scale has the world's
+    power.
+  - TX Gain (dB): Over the nominal levels. The first drives the amplifier.
+  - RX Gain (dB): Over the nominal levels. The first drives the amplifier.
+  - Frame: The stream's, for warnings and fast fluctuations. By default the world's own.
+  - Seed: It fixes the samples, to within rounding, however the stream is cut.
+
 file_format: 1

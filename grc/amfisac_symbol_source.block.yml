@@ -35,4 +35,8 @@ documentation: |-
   In a simulation with a window, put the Throttle directly after this block, at samp_rate / N
   items a second. Sliders then act at once.
 
+  Parameters:
+  - Waveform: The slots' length n, basis, constellation and data power.
+  - Seed: A whole number that fixes what is random, or None for a fresh one.
+
 file_format: 1

@@ -84,4 +84,14 @@ documentation: |-
   A live reference never waits while there is no lock. One from a file or a seed waits for the
   received stream.
 
+  Parameters:
+  - Frame: The prefix and the slots between preambles, as both ends have them.
+  - Reference: "live" from a running transmitter, "stored" from a file or a seed, or "none" for a
+    data receiver, which then has one input and one output.
+  - Longest Delay (Samples): The longest delay of the received stream behind the reference, in
+    samples.
+  - Shared Clock: Hold timing and phase still once locked, in place of following them.
+  - Cancel Radio's Flaws: Take out what the radio did to its leakage. The leakage itself stays in
+    y.
+
 file_format: 1

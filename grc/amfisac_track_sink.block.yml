@@ -29,4 +29,8 @@ documentation: |-
   Writes each track in each map as a row of a CSV file, which it replaces. The file can be read
   while the flowgraph runs. Print Tracks also prints each when it appears, and then once a second.
 
+  Parameters:
+  - File: The CSV file.
+  - Print Tracks: Also print each track when it appears, and then once a second.
+
 file_format: 1

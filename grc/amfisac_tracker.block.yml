@@ -115,4 +115,22 @@ documentation: |-
 
   A map's tracks come once a detection of a later map shows that the map is complete.
 
+  Parameters:
+  - Waveform: The slots' length n, basis, constellation and data power.
+  - Slots per Map: Slots in a map, unless a speed resolution is given.
+  - Sample Rate (Hz): In Hz. It gives ranges in metres.
+  - Carrier (Hz): In Hz. It gives speeds in m/s.
+  - Slot Rate (Hz): Slots a second, where they are not back to back.
+  - Geometry: Range is the distance to the target (monostatic), or the echo's extra path
+    (bistatic).
+  - Frame: The frame that the slots came in.
+  - Cyclic Prefix: Samples of cyclic prefix, where there is no frame.
+  - Acceleration (m/s²): By how much a target's speed may change in a second, in m/s (RMS).
+  - Detections to Confirm: The detections that confirm a track.
+  - Within Maps: The maps within which they must come.
+  - Coast (s): Seconds for which a track is kept in the zero-Doppler notch or beside a stronger
+    target. Otherwise it is kept for a third of that.
+  - Limb Speed (m/s): A weaker echo at another's range and within so many m/s of it is its limb,
+    and starts no track.
+
 file_format: 1

@@ -97,4 +97,17 @@ documentation: |-
 
   A waveform cannot change while the flowgraph runs.
 
+  Parameters:
+  - Source: Where its figures come from.
+  - File: A scene file, from the flowgraph's folder on.
+  - Slot Length N: Samples in a slot, from 4 to 65,536.
+  - Basis: "sc", "ofdm", "otfs" or "afdm".
+  - Constellation: "bpsk", "qpsk", "8psk", "16psk", "16qam", "64qam", "256qam" or "gaussian".
+  - Data Power: Linear power of each symbol.
+  - Doppler Bins: OTFS only. A divisor of n; by default the largest up to √n.
+  - Chirp Rate c1: AFDM only. The chirp rates; by default 1/(4n) and 1/(2n).
+  - Chirp Rate c2: AFDM only. The chirp rates; by default 1/(4n) and 1/(2n).
+  - Guard Carriers: OFDM only. Unused subcarriers at each edge of the band.
+  - DC Carriers: OFDM only. Unused subcarriers around DC.
+
 file_format: 1

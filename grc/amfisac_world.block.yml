@@ -132,4 +132,23 @@ documentation: |-
   course changes sets out on the new one. The waveform, the rates and the carrier cannot change.
   Do not give a slider the ID of a keyword, such as speed_mps: GRC mixes them up.
 
+  Parameters:
+  - Source: Where its figures come from.
+  - File: A scene file, from the flowgraph's folder on.
+  - Follow the File: Load the file again whenever it is saved.
+  - Waveform: What is sent. Its data_power is in watts.
+  - Pilot Power (W): In watts.
+  - Carrier (Hz): The centre frequency in Hz. It sets the wavelength, and so each echo's Doppler.
+  - Sample Rate (Hz): Complex samples a second. It sets the range cell and the noise.
+  - Slot Rate (Hz): Slots a second, where they are not back to back. Only slots have it: in a
+    sample stream the frame sets their times.
+  - Antenna Gain (dBi): Of each antenna, the same in all directions.
+  - Noise Figure (dB): The noise over k · 290 K · sample rate.
+  - Isolation (dB): The loss from the transmitter straight into the receiver. Without it a
+    monostatic radio has no leakage, and a bistatic one has the path through free space.
+  - Receiver Position (m): (x, y) or (x, y, z). It makes the radio bistatic.
+  - Prefix (Samples): The cyclic prefix that echoes must keep within. By default n/4.
+  - Reflectors: A list of Reflector: what stands still.
+  - Movers: A list of Mover. Pilots are designed for the first.
+
 file_format: 1

@@ -72,6 +72,13 @@ def test_lost_samples_cost_their_map():
     assert run.pairs.status.lost_samples == 1234
 
 
+def test_after_a_loss_it_does_not_lock_to_a_pilot_that_repeats():
+    count = COUNT + 2 * MAP_SAMPLES
+    sent = passive.ofdm(count) + 0.5 * np.resize(passive.ofdm(160, seed=7), count)
+    run, maps, _, others = sense(sent, np.delete(received(sent), np.s_[150_000:210_007]))
+    assert (maps, others, run.pairs.status.lost_samples) == (3, 0, 60_007)
+
+
 def test_a_step_of_the_gain_and_a_strong_mover_keep_the_lock():
     late, strong = np.arange(len(heard := received(SENT))) > 150_000, received(SENT, mover_db=48)
     for each in (np.where(late, 0.4 * heard, heard), np.where(late, strong, heard)):

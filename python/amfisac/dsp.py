@@ -78,7 +78,11 @@ def dot_rows(values: Array, weights: Array) -> Array:
 
 
 def db(linear: ArrayLike) -> Array:
-    """Power ratio in decibels. Zero gives -300, which plots and prints."""
+    """Power ratio in decibels. Zero gives -300, which plots and prints.
+
+    Args:
+        linear: Power ratios, of any shape.
+    """
     return 10 * np.log10(np.maximum(np.asarray(linear, dtype=float), 1e-30))
 
 

@@ -1,13 +1,16 @@
 """Settings that are declared once: the default, the limits and the help stand together."""
 
 import dataclasses
+import inspect
 import math
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from . import checks
 
 _S = TypeVar("_S", bound="Settings")
+_C = TypeVar("_C", bound=type)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,3 +67,25 @@ class Settings:
         """Make the settings from those of a function's arguments that bear their names."""
         names = {field.name for field in dataclasses.fields(cls)}
         return cls(**{name: value for name, value in arguments.items() if name in names})
+
+
+def documents(*kinds: type[Settings]) -> Callable[[_C], _C]:
+    """Give a class's docstring these settings' help, for the arguments that it does not explain."""
+    fields = {field.name: field for kind in kinds for field in dataclasses.fields(kind)}
+
+    def decorate(owner: _C) -> _C:
+        text, attributes, rest = (inspect.getdoc(owner) or "").partition("\n\nAttributes:")
+        explained = " ".join(
+            line.partition(":")[0]
+            for line in text.partition("Args:")[2].split("\n")
+            if line[4:5].strip()
+        )
+        text += "" if "Args:" in text else "\n\nArgs:"
+        for name in inspect.signature(owner.__init__).parameters:  # type: ignore[misc]
+            if name in fields and name not in explained.replace(",", " ").split():
+                lines = textwrap.wrap(f"{name}: {fields[name].metadata['help']}", 88)
+                text += "\n    " + "\n        ".join(lines)
+        owner.__doc__ = text + attributes + rest
+        return owner
+
+    return decorate

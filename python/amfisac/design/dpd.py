@@ -33,10 +33,13 @@ def design_dpd(
 
     Args:
         data: Modulated data in time, (..., n).
+        scene: The targets, the clutter and the noise: a `Scene`, or a `World`.
+        pilot_power: The pilot's mean power, linear, in the unit of the waveform's `data_power`.
         method: "dual" finds the global optimum and certifies it. "paper" is Algorithm 1, from
             the all-one pilot, for at most `max_iterations` steps.
         waveform: Give it to keep the pilot off its unused subcarriers.
         first_slot: The number of the first slot, where clutter echoes differ in Doppler.
+        max_iterations: The most steps that it takes.
     """
     data = checks.samples("data", data, waveform.n if waveform else None)
     shape, n = data.shape[:-1], data.shape[-1]

@@ -37,9 +37,13 @@ def design_dpi(
     objective, so they are chosen for a low peak-to-average ratio.
 
     Args:
+        waveform: The slots' length n, basis, constellation and data power.
+        scene: The targets, the clutter and the noise: a `Scene`, or a `World`.
+        pilot_power: The pilot's mean power, linear, in the unit of the waveform's `data_power`.
         method: "lbfgs", or "paper" for Algorithm 2.
         flat_share: The share of the pilot's power that stays spread over all used subcarriers,
             for timing and channel estimation.
+        max_iterations: The most steps that it takes.
         progress: Called for each evaluation of the objective.
     """
     bound = average_bound(waveform, scene, pilot_power)

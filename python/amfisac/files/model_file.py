@@ -9,7 +9,12 @@ FORMAT, VERSION = "gr-amfisac clutter model", 1
 
 
 def save_model(path: PathLike, model: ClutterModel) -> None:
-    """Write a learned clutter model as JSON, atomically."""
+    """Write a learned clutter model as JSON, atomically.
+
+    Args:
+        path: The file.
+        model: A learned `ClutterModel`.
+    """
     content = {
         "noise_power": checks.instance("model", model, ClutterModel).noise_power,
         "responses": records.samples_to_json(model.responses),
@@ -18,7 +23,12 @@ def save_model(path: PathLike, model: ClutterModel) -> None:
 
 
 def load_model(path: PathLike, n: int | None = None) -> ClutterModel:
-    """Read a clutter model. Check its slot length if given."""
+    """Read a clutter model. Check its slot length if given.
+
+    Args:
+        path: The file.
+        n: The samples that its slots must have, if that is known.
+    """
     with naming(path):
         document = parse_json(read_bytes(as_path(path)))
         table = records.open_document(document, FORMAT, VERSION, ["noise_power", "responses"])

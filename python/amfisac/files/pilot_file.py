@@ -38,7 +38,12 @@ class StoredPilot:
 
 
 def save_pilot(path: PathLike, design: Design) -> None:
-    """Write a design of one pilot as a JSON pilot file, atomically."""
+    """Write a design of one pilot as a JSON pilot file, atomically.
+
+    Args:
+        path: The file.
+        design: What `design_dpi` returned.
+    """
     if checks.instance("design", design, Design).waveform is None or design.pilot.ndim != 1:
         raise InputError("design must hold one pilot and its waveform, as design_dpi gives")
     assert design.waveform is not None

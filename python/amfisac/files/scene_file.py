@@ -62,7 +62,11 @@ class SceneFile:
 
 
 def load_scene(path: PathLike) -> SceneFile:
-    """Read a scene file. Files that it names are found relative to it."""
+    """Read a scene file. Files that it names are found relative to it.
+
+    Args:
+        path: The file.
+    """
     with naming(path):
         file = as_path(path)
         document = _parse(decode(read_bytes(file)))

@@ -18,6 +18,11 @@ def watch_scene(
     """Call `changed` from a thread whenever the file is saved. Returns what ends the watch.
 
     A file that cannot be used is logged and told to `failed`, and the last scene stays.
+
+    Args:
+        path: A scene file.
+        changed: Takes the new scene.
+        failed: Takes the text of an error.
     """
     file, ended = as_path(path).absolute(), threading.Event()
 

@@ -24,6 +24,7 @@ class Frame:
     """How slots lie in a sample stream.
 
     Args:
+        waveform: The slots' length n, basis, constellation and data power.
         cp: Samples of cyclic prefix before each slot, from 1 to n. By default n/4.
         slots: Slots after each preamble.
     """

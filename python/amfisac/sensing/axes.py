@@ -20,6 +20,7 @@ class Axes:
     Args:
         slot_samples: From one slot to the next, cyclic prefix included.
         sample_rate, carrier: In Hz. What needs a missing one is left out.
+        geometry: "monostatic" or "bistatic".
         slot_rate: Slots a second, where they are not back to back.
     """
 
@@ -54,7 +55,12 @@ class Axes:
         return self.slot_rate or (self.sample_rate and self.sample_rate / self.slot_samples)
 
     def convert(self, delay: float, doppler: float | None) -> dict[str, float]:
-        """range_m, doppler_hz and velocity_mps, as far as they are known."""
+        """range_m, doppler_hz and velocity_mps, as far as they are known.
+
+        Args:
+            delay: In samples.
+            doppler: In cycles per slot, or None.
+        """
         figures: dict[str, float] = {}
         metres_per_second = SPEED_OF_LIGHT / (2 if self.geometry == "monostatic" else 1)
         if self.sample_rate:

@@ -65,6 +65,11 @@ class SensingChain:
     """From received and transmitted slots to maps, detections and tracks.
 
     Args:
+        waveform: The slots' length n, basis, constellation and data power.
+        clutter: Its `ClutterSettings`, or None for the defaults.
+        maps: Its `MapSettings`, or None.
+        detector: Its `DetectorSettings`, or None.
+        tracker: Its `TrackerSettings`, or None.
         scene: For the clutter kinds "known" and "paths". A world also gives the maps their axes.
         model: For "learned", in place of training.
 
@@ -139,12 +144,22 @@ class SensingChain:
         )
 
     def set_scene(self, scene: Scene | None) -> None:
-        """Use another scene from the next slot on. The maps stay as they are."""
+        """Use another scene from the next slot on. The maps stay as they are.
+
+        Args:
+            scene: The targets, the clutter and the noise: a `Scene`, or a `World`.
+        """
         self.clutter.set_scene(scene)
         self._check_maps(scene)
 
     def process(self, y: Array, x: Array, first_slot: int | None = None) -> list[Sensed]:
-        """Take the next slots, both (slots, n). Give `first_slot` where their numbers jump."""
+        """Take the next slots, both (slots, n). Give `first_slot` where their numbers jump.
+
+        Args:
+            y: Received slots, complex, (slots, n).
+            x: Sent slots, complex, (slots, n).
+            first_slot: The number of the first, where they do not follow on the last.
+        """
         y, x = (np.ascontiguousarray(part, np.complex64) for part in (y, x))
         if x.shape != y.shape or y.shape[1:] != (self.layout.n,):
             raise InputError(

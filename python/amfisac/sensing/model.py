@@ -42,5 +42,9 @@ class ClutterModel:
             raise InputError(f"the clutter model is for n = {self.n}, but the waveform has n = {n}")
 
     def scene(self, targets: Sequence[Echo]) -> Scene:
-        """A scene to design pilots for: these targets, under the strongest response."""
+        """A scene to design pilots for: these targets, under the strongest response.
+
+        Args:
+            targets: A list of `Echo` to look for.
+        """
         return Scene(targets, (), self.noise_power, np.fft.ifft(self.responses[0]))

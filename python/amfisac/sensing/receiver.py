@@ -31,6 +31,7 @@ class Receiver:
     """Turns received and transmitted slots into range profiles.
 
     Args:
+        waveform: The slots' length n, basis, constellation and data power.
         scene: The clutter and noise for "known" and "paths". Without a scene, "mf" and "rf"
             take the noise power to be 1.
         filter: "amf", "mf" or "rf".
@@ -83,15 +84,28 @@ class Receiver:
         self._filter.slot = number
 
     def set_filter(self, filter: str) -> None:
-        """Use another filter from the next slot on."""
+        """Use another filter from the next slot on.
+
+        Args:
+            filter: "amf" for the adaptive matched filter, "mf" for the matched one, or "rf" for the
+                reciprocal.
+        """
         self._filter.set_filter(filter)
 
     def set_scene(self, scene: Scene | None) -> None:
-        """Use another scene from the next slot on. A learning receiver takes only its target."""
+        """Use another scene from the next slot on. A learning receiver takes only its target.
+
+        Args:
+            scene: The targets, the clutter and the noise: a `Scene`, or a `World`.
+        """
         self._filter.set_scene(scene)
 
     def set_model(self, model: ClutterModel) -> None:
-        """Go on with a saved or published model."""
+        """Go on with a saved or published model.
+
+        Args:
+            model: A learned `ClutterModel`.
+        """
         self._filter.set_model(model)
 
     def retrain(self) -> None:
@@ -103,6 +117,11 @@ class Receiver:
 
         `out` may bring the arrays to fill. Its gain and SCNR are computed only if it has them.
         A training that gave an unsound model raises a `UserWarning`.
+
+        Args:
+            y: Received slots, complex, (slots, n).
+            x: Sent slots, complex, (slots, n).
+            out: Where to put the results, to save making arrays.
         """
         training = self._filter.training
         out = self._filter.process(y, x, out)

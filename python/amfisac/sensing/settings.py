@@ -56,7 +56,9 @@ class MapSettings(Settings):
     """What a range-Doppler map covers, and what its axes mean."""
 
     slots: int = setting(64, Limits(int, 2), "Slots in a map, unless a speed resolution is given.")
-    window: str = setting("hann", Limits(str, options=WINDOWS), "The Doppler window.")
+    window: str = setting(
+        "hann", Limits(str, options=WINDOWS), "The Doppler window: " + ", ".join(WINDOWS) + "."
+    )
     max_range: float | None = setting(None, POSITIVE, "Report and show ranges up to this, in m.")
     max_speed: float | None = setting(
         None, POSITIVE, "Report and show speeds up to this, in m/s. It makes long maps cheap."

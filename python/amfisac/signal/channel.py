@@ -8,7 +8,13 @@ from .scene import Response, Scene, check_responses, doppler_phasors
 
 
 class Channel:
-    """Sends slots through a scene. A seed fixes the samples, however the slots are batched."""
+    """Sends slots through a scene. A seed fixes the samples, however the slots are batched.
+
+    Args:
+        n: Samples in a slot.
+        scene: The targets, the clutter and the noise: a `Scene`, or a `World`.
+        seed: A whole number that fixes what is random, or None for a fresh one.
+    """
 
     def __init__(self, n: int, scene: Scene, seed: int | None = None) -> None:
         self._n = checks.integer("n", n, 1)
@@ -23,6 +29,9 @@ class Channel:
         """Use another scene from the next slot on. Doppler phase still counts from slot 0.
 
         A world's movers go on as they were. Those with a new course set out on it now.
+
+        Args:
+            scene: The targets, the clutter and the noise: a `Scene`, or a `World`.
         """
         echoes = (*checks.instance("scene", scene, Scene).clutter, *scene.targets)
         wobbling = [echo for echo in echoes if echo.wobble]
@@ -37,7 +46,12 @@ class Channel:
         ]
 
     def __call__(self, x: Array, out: Array | None = None) -> Array:
-        """Return what is received for the next slots `x`, of shape (slots, n), as complex64."""
+        """Return what is received for the next slots `x`, of shape (slots, n), as complex64.
+
+        Args:
+            x: Sent slots, complex, (slots, n).
+            out: Where to put the result: complex64, (slots, n).
+        """
         if np.ndim(x) != 2 or np.shape(x)[1] != self._n:
             raise checks.InputError(f"x must have shape (slots, {self._n}), not {np.shape(x)}")
         y = np.empty(x.shape, np.complex64) if out is None else out

@@ -20,6 +20,11 @@ def make_pilot(
 
     A named pilot has the mean power `pilot_power`. "zadoff-chu" has a flat spectrum. "ones" is
     constant in time, or the nearest used tone where DC is unused. An array keeps its own power.
+
+    Args:
+        waveform: The slots' length n, basis, constellation and data power.
+        pilot: "zadoff-chu", "ones" or "none"; or n complex samples in time.
+        pilot_power: The pilot's mean power, linear, in the unit of the waveform's `data_power`.
     """
     n = checks.instance("waveform", waveform, Waveform).n
     pilot_power = checks.real("pilot_power", pilot_power, 0)
@@ -46,7 +51,11 @@ def in_frequency_order(bins: Array, n: int) -> Array:
 
 
 def peak_to_average(x: ArrayLike) -> float:
-    """Peak-to-average power ratio of one slot, linear, at four times the sample rate."""
+    """Peak-to-average power ratio of one slot, linear, at four times the sample rate.
+
+    Args:
+        x: One slot in time, complex, (n,).
+    """
     envelope = dsp.power(_oversampled(dsp.fft(checks.vector("x", x))))
     return float(envelope.max() / envelope.mean()) if envelope.any() else 1.0
 

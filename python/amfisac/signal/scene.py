@@ -147,7 +147,11 @@ class Scene:
         )
 
     def with_target(self, target: Echo) -> "Scene":
-        """A plain scene of these echoes, with another first target."""
+        """A plain scene of these echoes, with another first target.
+
+        Args:
+            target: The new first target.
+        """
         targets = [target, *self.targets[1:]]
         return Scene(targets, self.clutter, self.noise_power, self.impulse_response)
 
@@ -220,6 +224,13 @@ def random_scene(
 
     Path loss is 61.4 + 20·log₁₀(distance) dB with 5.8 dB of shadowing. The paper gives no
     delays: they are distinct whole samples, at least one sample from the target.
+
+    Args:
+        seed: A whole number that fixes what is random, or None for a fresh one.
+        n: Samples in a slot.
+        paths: How many clutter echoes.
+        target_delay: In samples.
+        target_gain: Its complex amplitude, linear.
     """
     rng = np.random.default_rng(checks.seed(seed))
     n = checks.integer("n", n, 2)

@@ -102,7 +102,12 @@ class Waveform:
         return self.data_power * self.used_count / self.n
 
     def random_symbols(self, slots: int, seed: int | np.random.Generator | None = None) -> Array:
-        """Draw (slots, n) complex64 symbols of unit power."""
+        """Draw (slots, n) complex64 symbols of unit power.
+
+        Args:
+            slots: How many.
+            seed: A whole number, a NumPy generator, or None for a fresh one.
+        """
         rng = np.random.default_rng(seed)
         shape = (checks.integer("slots", slots), self.n)
         if self.constellation == "gaussian":
@@ -112,7 +117,11 @@ class Waveform:
         return table.take(rng.integers(len(table), size=shape, dtype=np.uint32), mode="clip")
 
     def modulate(self, symbols: ArrayLike) -> Array:
-        """Turn (..., n) symbols into samples. Symbols on unused subcarriers are dropped."""
+        """Turn (..., n) symbols into samples. Symbols on unused subcarriers are dropped.
+
+        Args:
+            symbols: Complex, of unit power, (..., n).
+        """
         return self.synthesise(checks.samples("symbols", symbols, self.n))
 
     def synthesise(self, symbols: Array) -> Array:
@@ -130,7 +139,11 @@ class Waveform:
         return symbols
 
     def demodulate(self, x: ArrayLike) -> Array:
-        """Turn (..., n) samples back into symbols: Uᴴx / √data_power."""
+        """Turn (..., n) samples back into symbols: Uᴴx / √data_power.
+
+        Args:
+            x: Slots in time, complex, (..., n).
+        """
         x = checks.samples("x", x, self.n) / math.sqrt(self.data_power)
         if self.basis == "ofdm":
             return dsp.fft(x)

@@ -27,9 +27,13 @@ def average_scnr(
     """The AMF's mean SCNR for the scene's first target, linear.
 
     Args:
+        waveform: The slots' length n, basis, constellation and data power.
+        scene: The targets, the clutter and the noise: a `Scene`, or a `World`.
         pilot: n samples in time, or a name that `make_pilot` knows, at a power of 0.1.
         method: "rmt" is Proposition 1, for all but BPSK. "exact" covers OFDM. "monte-carlo"
             covers everything, with `trials` slots drawn from `seed`.
+        trials: Slots to draw, for "monte-carlo".
+        seed: A whole number that fixes what is random, or None for a fresh one.
     """
     method = checks.choice("method", method, METHODS)
     samples = make_pilot(waveform, pilot)
@@ -48,7 +52,13 @@ def average_scnr(
 
 
 def average_bound(waveform: Waveform, scene: Scene, pilot_power: float) -> float:
-    """The clutter-free mean SCNR of any fixed pilot: |β₀|²/σ² times the mean energy of a slot."""
+    """The clutter-free mean SCNR of any fixed pilot: |β₀|²/σ² times the mean energy of a slot.
+
+    Args:
+        waveform: The slots' length n, basis, constellation and data power.
+        scene: The targets, the clutter and the noise: a `Scene`, or a `World`.
+        pilot_power: The pilot's mean power, linear, in the unit of the waveform's `data_power`.
+    """
     checks.instance("waveform", waveform, Waveform)
     pilot_energy = checks.real("pilot_power", pilot_power, 0) * waveform.n
     snr = checks.instance("scene", scene, Scene).target_snr

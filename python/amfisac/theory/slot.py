@@ -15,6 +15,8 @@ def scnr(x: ArrayLike, scene: Scene, first_slot: int = 0) -> Array:
     Args:
         x: Transmitted slots, (..., n). They count as consecutive slots from `first_slot`, which
             matters only where clutter echoes differ in Doppler.
+        scene: The targets, the clutter and the noise: a `Scene`, or a `World`.
+        first_slot: The number of the first slot.
 
     Returns:
         One value a slot, of shape (...).
@@ -36,7 +38,13 @@ def stream_scnr(x: Array, scene: Scene, filter: str, first_slot: int = 0) -> tup
 
 
 def dpd_bound(data: ArrayLike, scene: Scene, pilot_power: float) -> Array:
-    """The clutter-free SCNR of the best pilot for each slot: |β₀|²/σ²·(‖x_d‖ + √(P_p·n))²."""
+    """The clutter-free SCNR of the best pilot for each slot: |β₀|²/σ²·(‖x_d‖ + √(P_p·n))².
+
+    Args:
+        data: Modulated data in time, complex, (..., n).
+        scene: The targets, the clutter and the noise: a `Scene`, or a `World`.
+        pilot_power: The pilot's mean power, linear, in the unit of the waveform's `data_power`.
+    """
     data = checks.samples("data", data).astype(complex)
     budget = checks.real("pilot_power", pilot_power, 0) * data.shape[-1]
     snr = checks.instance("scene", scene, Scene).target_snr

@@ -22,6 +22,8 @@ class Radio:
     """A transmitter at the origin, and its receiver.
 
     Args:
+        carrier_hz: The centre frequency in Hz. It sets the wavelength, and so each echo's Doppler.
+        sample_rate_hz: Complex samples a second. It sets the range cell and the noise.
         slot_rate_hz: Slots a second, where they are not back to back. Only slots have it: in a
             sample stream the frame sets their times.
         antenna_gain_dbi: Of each antenna, the same in all directions.

@@ -25,7 +25,13 @@ _MAX_SPEED = 1e4
 
 @dataclass(frozen=True)
 class Reflector:
-    """Something that stands still at (x, y) or (x, y, z), with a radar cross-section."""
+    """Something that stands still at (x, y) or (x, y, z), with a radar cross-section.
+
+    Args:
+        position_m: (x, y) or (x, y, z), in m.
+        rcs_dbsm: The radar cross-section, in dB over 1 m².
+        name: What tables and pictures call it.
+    """
 
     position_m: Sequence[float]
     rcs_dbsm: float
@@ -41,12 +47,18 @@ class Mover:
     """Something that moves from `position_m`, at a velocity or along waypoints.
 
     Args:
-        waypoints_m, speed_mps: In place of a velocity. It starts at `position_m`, or without
-            one at the first waypoint, and stops at the last.
+        position_m: (x, y) or (x, y, z) at time 0, in m. None where it has waypoints.
+        velocity_mps: (x, y) or (x, y, z), in m/s.
+        rcs_dbsm: The radar cross-section, in dB over 1 m².
+        name: What tables and pictures call it.
+        waypoints_m: A list of places in m, in place of a velocity. It starts at `position_m`, or
+            without one at the first waypoint, and stops at the last.
+        speed_mps: Along the waypoints, in m/s.
         repeat: Go on from the last waypoint to the start, and round again.
         turn_s: How long a corner or the stop takes. By default 2 s.
         kind: "point", "walker" with swinging limbs, or "drone" with four rotors.
-        rotor_hz, blade_m: A drone's turns a second and rotor radius. By default 90 and 0.11.
+        rotor_hz: A drone's turns a second. By default 90.
+        blade_m: Its rotors' radius in m. By default 0.11.
         fluctuation: "none", or "swerling1" to "swerling4". 2 and 4 change with every slot.
         coherence_s: How long cases 1 and 3 take to a new value. By default 1 s.
     """

@@ -53,7 +53,11 @@ class World(Scene):
     pilot design see. Only channels move it on.
 
     Args:
-        waveform, pilot_power: What is sent. Their powers are in watts.
+        radio: The transmitter and the receiver.
+        reflectors: A list of `Reflector`: what stands still.
+        movers: A list of `Mover`. Pilots are designed for the first.
+        waveform: What is sent. Its `data_power` is in watts.
+        pilot_power: In watts.
     """
 
     targets: Sequence[Echo] = field(init=False, repr=False, compare=False)
@@ -133,7 +137,11 @@ class World(Scene):
         return [each.name or f"reflector {k}" for k, each in enumerate(self.reflectors, 1)]
 
     def truth(self, times: ArrayLike) -> list[Truth]:
-        """Where each mover is at these times, in s."""
+        """Where each mover is at these times, in s.
+
+        Args:
+            times: In s, (times,).
+        """
         moments = np.atleast_1d(np.asarray(times, dtype=float))
         return [Truth.of(mover, self.radio, moments) for mover in self.movers]
 

@@ -29,6 +29,7 @@ def run(flowgraph: gr.top_block, poll: Callable[[], object] = lambda: None) -> N
     A failure in another flowgraph does not count.
 
     Args:
+        flowgraph: A top block that has not been started.
         poll: Called about ten times a second, for progress.
     """
     earlier, ended = list(_failures), threading.Event()

@@ -6,6 +6,7 @@ from amfisac.checks import Array
 from amfisac.files.access import PathLike
 from amfisac.sensing.order_check import OrderCheck
 from amfisac.sensing.receiver import Profiles, slot_filter
+from amfisac.settings import documents
 from gnuradio import gr
 
 from . import _messages
@@ -13,13 +14,19 @@ from ._block import LARGE_BATCH, items, slot_port
 from .clutter_controls import ClutterControls
 
 
+@documents(ClutterSettings)
 class amf_receiver(ClutterControls):
     """Inputs y and x; puts out the range profile t_k of every slot.
 
-    `amfisac.Receiver` describes the first arguments. The message input "retrain" starts
-    training anew, and the message output "model" carries what was learned.
+    The message input "retrain" starts training anew, and the message output "model" carries what
+    was learned.
 
     Args:
+        waveform: The slots' length n, basis, constellation and data power.
+        scene: For the clutter kinds "known" and "paths", and for the SCNR output.
+        filter: "amf" for the adaptive matched filter, "mf" for the matched one, or "rf" for the
+            reciprocal.
+        clutter: "known" or "paths" from the scene, or "learned".
         model: A saved model's path, or a ClutterModel, in place of training.
         save_path: Where to save the model after training, and when the flowgraph stops.
         gain_output: Add an output with the estimate of the echo's gain at every delay.
@@ -54,7 +61,11 @@ class amf_receiver(ClutterControls):
         self.set_tag_propagation_policy(gr.TPP_DONT)
 
     def set_scene(self, scene: Scene | None) -> None:
-        """Use another scene from the next slot on."""
+        """Use another scene from the next slot on.
+
+        Args:
+            scene: The targets, the clutter and the noise: a `Scene`, or a `World`.
+        """
         self._check_target(scene)
         super().set_scene(scene)
 

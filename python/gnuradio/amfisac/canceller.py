@@ -5,17 +5,19 @@ import numpy as np
 from amfisac import Canceller, CancellerSettings
 from amfisac.checks import Array
 from amfisac.radio.leakage.canceller import CancellerStatus
+from amfisac.settings import documents
 
 from ._block import END_PAUSE_SECONDS, LARGE_BATCH, POLL_SECONDS, SMALL_BATCH, QueueingBlock
 from ._status import StatusPort
 
 
+@documents(CancellerSettings)
 class canceller(QueueingBlock):
     """Received and sent samples in; out, one for one, what is left without the leakage.
 
     The streams may be of any waveform, but must share a clock, and be aligned so that the leakage
-    lies within the taps. `CancellerSettings` describes the arguments. The message output "status"
-    reports the depth and any clipping once a second.
+    lies within the taps. The message output "status" reports the depth and any clipping once a
+    second.
     """
 
     def __init__(

@@ -41,7 +41,11 @@ class ChainHierarchy(Hierarchy):
         return self._chain.layout
 
     def set_pfa(self, pfa: float) -> None:
-        """Ask for another false-alarm probability."""
+        """Ask for another false-alarm probability.
+
+        Args:
+            pfa: The false-alarm probability of one cell, between 0 and 1.
+        """
         self._sensing.set_pfa(pfa)
 
     def retrain(self) -> None:

@@ -10,6 +10,11 @@ class clutter_channel(Block):
     """The scene's echoes and noise. A seed fixes the samples, however the stream is cut.
 
     A world's time is the slot's number over the slot rate, whatever the wall clock says.
+
+    Args:
+        waveform: The slots' length n, basis, constellation and data power.
+        scene: The targets, the clutter and the noise: a `Scene`, or a `World`.
+        seed: A whole number that fixes what is random, or None for a fresh one.
     """
 
     def __init__(self, waveform: Waveform, scene: Scene, seed: int | None = None) -> None:
@@ -20,7 +25,11 @@ class clutter_channel(Block):
 
     @between_batches
     def set_scene(self, scene: Scene) -> None:
-        """Use another scene from the next slot on."""
+        """Use another scene from the next slot on.
+
+        Args:
+            scene: The targets, the clutter and the noise: a `Scene`, or a `World`.
+        """
         self._channel.set_scene(scene)
         self._warn_of(scene)
 

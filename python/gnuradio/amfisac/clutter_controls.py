@@ -59,7 +59,12 @@ class ClutterControls(Block):
 
     @between_batches
     def set_filter(self, filter: str) -> None:
-        """Use "amf", "mf" or "rf" from the next slot on."""
+        """Use "amf", "mf" or "rf" from the next slot on.
+
+        Args:
+            filter: "amf" for the adaptive matched filter, "mf" for the matched one, or "rf" for the
+                reciprocal.
+        """
         self._clutter.set_filter(filter)
 
     @between_batches
@@ -69,7 +74,11 @@ class ClutterControls(Block):
         self._published = None
 
     def save_model(self, path: PathLike) -> None:
-        """Write the learned model to a file."""
+        """Write the learned model to a file.
+
+        Args:
+            path: The file.
+        """
         if self.model is None:
             raise InputError("there is no model to save: the receiver has not finished training")
         save_model(path, self.model)

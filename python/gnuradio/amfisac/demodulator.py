@@ -16,11 +16,14 @@ class demodulator(QueueingBlock):
     The message output "quality" has running totals, in which every packet has arrived or is lost.
 
     Args:
+        waveform: The slots' length n, basis, constellation and data power.
         pilot: As the modulator was given it, or "unknown" for DPD. "stream" adds an input.
-        channel: A scene, taps in time, or None to estimate it from each packet.
+        pilot_power: The pilot's mean power, linear, in the unit of the waveform's `data_power`.
+        channel: A scene, complex taps of shape (taps,), or None to estimate it from each packet.
+        packet_slots: Slots in a packet, its two training slots included.
         reference_input: Add a last input for the symbols that were sent, to count bit errors.
         symbol_output: Add an output with the equalised symbols, for a constellation sink.
-        code: The mapper's.
+        code: The mapper's: "1/2", "2/3", "3/4", or None.
         byte_output: Without it there is no stream of bytes, for a link of PDUs.
     """
 
@@ -53,12 +56,21 @@ class demodulator(QueueingBlock):
 
     @between_batches
     def set_pilot_power(self, pilot_power: float) -> None:
-        """Expect a named pilot at another power."""
+        """Expect a named pilot at another power.
+
+        Args:
+            pilot_power: The pilot's mean power, linear, in the unit of the waveform's `data_power`.
+        """
         self._core.set_pilot(self._pilot, pilot_power)
 
     @between_batches
     def set_channel(self, channel: Scene | ArrayLike | None) -> None:
-        """Take the channel as given, or estimate it if None."""
+        """Take the channel as given, or estimate it if None.
+
+        Args:
+            channel: A scene, taps in time of shape (taps,), or None to estimate it from each
+                packet.
+        """
         self._core.set_channel(channel)
 
     def closing(self) -> None:

@@ -8,6 +8,9 @@ class detection_sink(CsvSink):
     """Writes the messages on "detections" to a CSV file, which it replaces at the start.
 
     Each row is written whole as it arrives, so the file can be read at any time.
+
+    Args:
+        path: The CSV file.
     """
 
     def __init__(self, path: PathLike) -> None:

@@ -18,10 +18,13 @@ class detector(DetectorControls):
     """CFAR on profiles (`slots` = 1) or on maps. Each echo is a dictionary on "detections".
 
     Args:
+        waveform: The slots' length n, basis, constellation and data power.
+        slots: Slots in each map that comes in, or 1 for profiles.
         pfa: The false-alarm probability of one cell.
         history: The items that the clutter map spans; 0 judges by neighbours only.
         min_doppler: Ignore slower echoes, in cycles per slot.
-        sample_rate, geometry: For ranges from profiles. Maps bring their own axes.
+        sample_rate: In Hz, for ranges from profiles. Maps bring their own axes.
+        geometry: Likewise: "monostatic" or "bistatic".
         max_detections: Report only so many of an item's strongest echoes. By default one for
             every 64 cells, from 16 to 256.
     """

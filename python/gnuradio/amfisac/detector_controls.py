@@ -35,7 +35,11 @@ class DetectorControls(Block):
 
     @between_batches
     def set_pfa(self, pfa: float) -> None:
-        """Ask for another false-alarm probability."""
+        """Ask for another false-alarm probability.
+
+        Args:
+            pfa: The false-alarm probability of one cell, between 0 and 1.
+        """
         self._detector.set_pfa(pfa)
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:

@@ -14,11 +14,15 @@ from ._messages import from_dictionary, model_from_pmt
 class dpd_pilot_updater(Block):
     """The best pilot for each slot of symbols, for the scene's first target.
 
-    `method` is "dual" for the global optimum or "paper" for Algorithm 1. A receiver's "model"
-    message replaces the scene's clutter and noise, and keeps its targets. A "tracks" message puts
-    the target at that track's delay.
+    This is data-payload-dependent (DPD) design. A receiver's "model" message replaces the scene's
+    clutter and noise, and keeps its targets. A "tracks" message puts the target at that track's
+    delay.
 
     Args:
+        waveform: The slots' length n, basis, constellation and data power.
+        scene: The targets, the clutter and the noise: a `Scene`, or a `World`.
+        pilot_power: The pilot's mean power, linear, in the unit of the waveform's `data_power`.
+        method: "dual" for the global optimum, or "paper" for the paper's Algorithm 1.
         track: The number of the track to follow. By default the first, and the next once it ends.
     """
 
@@ -49,12 +53,20 @@ class dpd_pilot_updater(Block):
 
     @between_batches
     def set_scene(self, scene: Scene) -> None:
-        """Design for another scene from the next slot on."""
+        """Design for another scene from the next slot on.
+
+        Args:
+            scene: The targets, the clutter and the noise: a `Scene`, or a `World`.
+        """
         self._set(scene, self._designer.pilot_power)
 
     @between_batches
     def set_pilot_power(self, pilot_power: float) -> None:
-        """Design for another pilot power from the next slot on."""
+        """Design for another pilot power from the next slot on.
+
+        Args:
+            pilot_power: The pilot's mean power, linear, in the unit of the waveform's `data_power`.
+        """
         self._set(self._designer.scene, pilot_power)
 
     def _set(self, scene: Scene, pilot_power: float) -> None:

@@ -20,6 +20,11 @@ class dpi_pilot_loader(Block):
     A message that is a file name, or a dictionary with the key "path", switches to that file.
     A file that is bad by then is logged, and the pilot stays.
 
+    Args:
+        waveform: The slots' length n, basis, constellation and data power.
+        path: A pilot file, or any file of n samples.
+        watch: Load the file again whenever it is saved.
+
     Attributes:
         failed_reloads: How many reloads found a bad file.
     """
@@ -34,7 +39,11 @@ class dpi_pilot_loader(Block):
 
     @between_batches
     def set_path(self, path: PathLike) -> None:
-        """Load this file, or keep the pilot and its file if this one is bad."""
+        """Load this file, or keep the pilot and its file if this one is bad.
+
+        Args:
+            path: A pilot file, or any file of n samples.
+        """
         try:
             self._load(path)
         except InputError as error:

@@ -20,6 +20,9 @@ class framer(QueueingBlock):
     mapper's pause the next frame gets its preamble again, since the first left long before it.
 
     Args:
+        frame: The prefix and the slots between preambles, as both ends have them.
+        backoff_db: How far the mean power lies under full scale, in dB.
+        pilot_power: The pilot's mean power, linear, in the unit of the waveform's `data_power`.
         reference_output: Add an output with the slots again, each frame's first tagged with its
             number. A synchroniser on another host then finds its place after a loss or a restart.
     """
@@ -45,7 +48,11 @@ class framer(QueueingBlock):
 
     @between_batches
     def set_backoff_db(self, backoff_db: float) -> None:
-        """Change the level from the next slot on."""
+        """Change the level from the next slot on.
+
+        Args:
+            backoff_db: How far the mean power lies under full scale, in dB.
+        """
         self._framer.set_backoff_db(backoff_db)
 
     def restarting(self) -> None:

@@ -26,6 +26,8 @@ class mapper(QueueingBlock):
     It keeps about 50 ms ahead of a `framer` or a `clutter_channel`, so that new data leaves soon.
 
     Args:
+        waveform: The slots' length n, basis, constellation and data power.
+        packet_slots: Slots in a packet, its two training slots included.
         code: "1/2", "2/3" or "3/4" for packets that arrive whole or not at all. None has no check.
         pdus: Take messages on "pdus" in place of the byte stream. They keep their bounds, and
             need a code.

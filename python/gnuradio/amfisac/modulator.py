@@ -9,10 +9,13 @@ from ._block import LARGE_BATCH, SMALL_BATCH, Block, between_batches, items, slo
 
 
 class modulator(Block):
-    """x = pilot + √data_power · U s.
+    """Symbols s to slots: x = pilot + √data_power · U s, where U is the waveform's basis.
 
-    `pilot` is "zadoff-chu", "ones" or "none" at `pilot_power`, an array of n samples, or
-    "stream" for a second input. An array or a stream is added at its own power.
+    Args:
+        waveform: The slots' length n, basis, constellation and data power.
+        pilot: "zadoff-chu", "ones" or "none"; n complex samples in time; or "stream" for a second
+            input. An array or a stream is added at its own power.
+        pilot_power: The pilot's mean power, linear, in the unit of the waveform's `data_power`.
     """
 
     def __init__(
@@ -29,11 +32,20 @@ class modulator(Block):
         self._set(pilot, pilot_power)
 
     def set_pilot(self, pilot: str | ArrayLike) -> None:
-        """Add another fixed pilot from the next slot on."""
+        """Add another fixed pilot from the next slot on.
+
+        Args:
+            pilot: "zadoff-chu", "ones" or "none"; n complex samples in time; or "stream" for a
+                second input. An array or a stream is added at its own power.
+        """
         self._set(pilot, self._pilot_power)
 
     def set_pilot_power(self, pilot_power: float) -> None:
-        """Change the power of a named pilot."""
+        """Change the power of a named pilot.
+
+        Args:
+            pilot_power: The pilot's mean power, linear, in the unit of the waveform's `data_power`.
+        """
         self._set(self._pilot, pilot_power)
 
     @between_batches

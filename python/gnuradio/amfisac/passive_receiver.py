@@ -10,6 +10,7 @@ from amfisac.radio.passive.pairing import StreamPairer
 from amfisac.radio.synchronisation import Status
 from amfisac.sensing.chain import SensingChain, SensingStatus
 from amfisac.sensing.passive import passive_chain
+from amfisac.settings import documents
 
 from . import _messages
 from ._block import END_PAUSE_SECONDS, LARGE_BATCH, POLL_SECONDS, QueueingBlock, items
@@ -25,6 +26,7 @@ _NO_MATCH = (
 )
 
 
+@documents(ClutterSettings, MapSettings, DetectorSettings, TrackerSettings)
 class passive_receiver(ChainHierarchy):
     """From two sample streams of any waveform to detections and tracks.
 
@@ -34,7 +36,8 @@ class passive_receiver(ChainHierarchy):
     "status", and "maps" for `radar_console`.
 
     Args:
-        sample_rate, carrier: In Hz.
+        sample_rate: Complex samples a second, in Hz. It gives ranges in metres.
+        carrier: The centre frequency in Hz. It gives speeds in m/s.
         shared_clock: Whether one oscillator serves both streams, as in a two-channel receiver.
             Otherwise timing and carrier are followed.
         cancel: Take the clutter out on the samples. Without that it leaves a floor under all else.

@@ -18,6 +18,10 @@ class pilot_view(Block):
     The inputs are a modulator's: the symbols and the pilot. The SCNR is the AMF's for the scene's
     first target, worked out from those slots.
 
+    Args:
+        waveform: The slots' length n, basis, constellation and data power.
+        scene: The targets, the clutter and the noise: a `Scene`, or a `World`.
+
     Attributes:
         comparison: The latest figures, or None.
         widget: The QWidget to put in a window.
@@ -36,7 +40,11 @@ class pilot_view(Block):
 
     @between_batches
     def set_scene(self, scene: Scene) -> None:
-        """Judge by another scene from now on."""
+        """Judge by another scene from now on.
+
+        Args:
+            scene: The targets, the clutter and the noise: a `Scene`, or a `World`.
+        """
         checks.positive("the first target's SNR", checks.instance("scene", scene, Scene).target_snr)
         self._scene = scene
 

@@ -7,7 +7,12 @@ from ._block import LARGE_BATCH, QueueingBlock, items, slot_port
 
 
 class profile_power(QueueingBlock):
-    """The mean power of every `average` profiles in dB, for a vector sink."""
+    """The mean power of every `average` profiles in dB, for a vector sink.
+
+    Args:
+        waveform: The slots' length n, basis, constellation and data power.
+        average: Profiles in each mean.
+    """
 
     def __init__(self, waveform: Waveform, average: int = 32) -> None:
         port, n = slot_port(waveform), waveform.n

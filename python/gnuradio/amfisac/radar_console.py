@@ -42,7 +42,11 @@ class radar_console(Block):
         self.message_port_pub(_RETRAIN, pmt.PMT_T)
 
     def notify(self, warning: str) -> None:
-        """Show this beside the receiver's warnings, until the next call."""
+        """Show this beside the receiver's warnings, until the next call.
+
+        Args:
+            warning: A line of text, or an empty one to clear it.
+        """
         self._state.notice = checks.instance("warning", warning, str)
 
     def opening(self) -> None:

@@ -15,6 +15,7 @@ from amfisac.link.packets import DEFAULT_PACKET_SLOTS
 from amfisac.link.regeneration import Regenerator
 from amfisac.radio.synchronisation import DEFAULT_MAX_DELAY, Status, Synchroniser
 from amfisac.sensing.chain import SensingStatus
+from amfisac.settings import documents
 from amfisac.signal.pilots import DEFAULT_PILOT_POWER
 from gnuradio import blocks
 
@@ -22,15 +23,17 @@ from ._pairing_block import _synchroniser, sample_buffer
 from .chain_hierarchy import ChainHierarchy
 
 
+@documents(ClutterSettings, MapSettings, DetectorSettings, TrackerSettings)
 class radar_receiver(ChainHierarchy):
     """From a radio's samples and the sent slots x to detections and tracks.
 
     It is the synchroniser, the canceller, and the sensing chain with static clutter.
-    `MapSettings`, `DetectorSettings` and `TrackerSettings` describe the arguments of their names.
     The message outputs are "detections", "tracks", "status", and "maps" for `radar_console`.
 
     Args:
-        sample_rate, carrier: In Hz.
+        frame: The prefix and the slots between preambles, as both ends have them.
+        sample_rate: Complex samples a second, in Hz. It gives ranges in metres.
+        carrier: The centre frequency in Hz. It gives speeds in m/s.
         reference: x is "live" from a running transmitter, or "stored" in a file or a seed. With
             "decoded" there is no x: each packet is decoded and modulated again. The data then
             come on a last, optional output of bytes, and on "pdus" with their "quality".
@@ -40,7 +43,10 @@ class radar_receiver(ChainHierarchy):
         slots: Slots in a map. By default 64, or a frame's where 64 would not fit one.
         max_delay: The longest delay of the received stream behind the reference, in samples.
         map_output: Add an output with each map's gate: `layout.cells` complex values.
-        code, packet_slots, pilot, pilot_power: For "decoded", as the transmitter has them.
+        code: For "decoded": the mapper's, "1/2", "2/3" or "3/4".
+        packet_slots: Likewise the mapper's. It must divide the frame's slots.
+        pilot: Likewise the modulator's: a name, or n complex samples in time.
+        pilot_power: Likewise the modulator's, linear.
     """
 
     def __init__(

@@ -15,9 +15,15 @@ class range_doppler(QueueingBlock):
     clutter, use `sensing_receiver`.
 
     Args:
+        waveform: The slots' length n, basis, constellation and data power.
+        slots: Profiles in a map.
         window: "hann", "hamming", "blackman-harris" or "rectangular".
-        sample_rate, carrier, geometry, slot_rate: See `amfisac.Axes`.
+        sample_rate: Complex samples a second, in Hz. It gives ranges in metres.
+        carrier: The centre frequency in Hz. It gives speeds in m/s.
+        geometry: "monostatic" for a target's distance, or "bistatic" for its echo's extra path.
+        slot_rate: Slots a second, where they are not back to back.
         frame: The frame that the slots came in, or `cp` for a prefix without one.
+        cp: Samples of cyclic prefix, where there is no frame.
 
     Attributes:
         delay_axis, doppler_axis: A label with the best known unit, and the value of each column

@@ -19,6 +19,8 @@ class range_doppler_view(Block):
     """A Qt view of the latest map, with the detections that arrive on "detections".
 
     Args:
+        waveform: The slots' length n, basis, constellation and data power.
+        slots: Slots in each map on the stream input.
         max_db: The top of the colour scale. The noise lies at 0 dB.
         map_input: Whether whole maps of `slots` rows come on a stream. Without, they come from
             a `sensing_receiver` on the message input "maps", in whatever size its gate has.

@@ -18,6 +18,8 @@ class recorder(Hierarchy):
 
     Args:
         layout: A Frame for the sample streams of a radio, or a Waveform for streams of slots.
+        path: The files' names before -rx and -tx.
+        sample_rate: In Hz.
         carrier: In Hz, for velocities.
         overwrite: Replace recordings of the same name. Otherwise they are an error.
     """

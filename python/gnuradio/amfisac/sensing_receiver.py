@@ -12,18 +12,20 @@ from amfisac import (
 from amfisac.files.access import PathLike
 from amfisac.sensing.chain import SensingStatus
 from amfisac.sensing.order_check import OrderCheck
+from amfisac.settings import documents
 
 from .chain_hierarchy import ChainHierarchy
 
 
+@documents(ClutterSettings, MapSettings, DetectorSettings, TrackerSettings)
 class sensing_receiver(ChainHierarchy):
     """From y and x to tracks: the clutter filter, range-Doppler maps, detector and tracker.
 
-    `ClutterSettings`, `MapSettings`, `DetectorSettings` and `TrackerSettings` describe the
-    arguments of their names. The message input "retrain" starts afresh. The message outputs are
-    "detections", "tracks", "model", "status", and "maps" for `radar_console`.
+    The message input "retrain" starts afresh. The message outputs are "detections", "tracks",
+    "model", "status", and "maps" for `radar_console`.
 
     Args:
+        waveform: The slots' length n, basis, constellation and data power.
         scene: For the clutter kinds "known" and "paths". A `World` also gives the sample rate,
             the carrier, the slot rate and the geometry, with any kind.
         model: A saved model's path, or a ClutterModel, in place of training.
@@ -87,5 +89,9 @@ class sensing_receiver(ChainHierarchy):
         return self._chain.status
 
     def set_scene(self, scene: Scene | None) -> None:
-        """Use another scene from the next slot on."""
+        """Use another scene from the next slot on.
+
+        Args:
+            scene: The targets, the clutter and the noise: a `Scene`, or a `World`.
+        """
         self.receiver.set_scene(scene)

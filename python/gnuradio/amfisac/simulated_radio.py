@@ -12,8 +12,20 @@ from ._block import SMALL_BATCH, QueueingBlock, between_batches
 class simulated_radio(QueueingBlock):
     """Samples to samples through a world, in place of an SDR's sink and source.
 
-    `amfisac.SimulatedRadio` describes the arguments. Its time passes only with the samples,
-    and for a moment where a mapper pauses, so that what was sent arrives.
+    Its time passes only with the samples, and for a moment where a mapper pauses, so that what
+    was sent arrives.
+
+    Args:
+        world: The radio, its reflectors and its movers.
+        flaws: `RadioFlaws`, or the preset "ideal", "12-bit-45-dbc" or "8-bit-30-dbc".
+        latency: From a sample's leaving to its arrival by the direct path, in samples.
+        clock_ppm: How much faster the receiver's crystal is. It offsets samples and carrier.
+        carrier_offset_hz: A further offset of what is received.
+        backoff_db: The framer's. A stream this far under full scale has the world's power.
+        tx_gain_db: Over the nominal levels. The first drives the amplifier.
+        rx_gain_db: Over the nominal levels. The first drives the amplifier.
+        frame: The stream's, for warnings and fast fluctuations. By default the world's own.
+        seed: It fixes the samples, to within rounding, however the stream is cut.
     """
 
     def __init__(
@@ -52,18 +64,30 @@ class simulated_radio(QueueingBlock):
 
     @between_batches
     def set_world(self, world: World) -> None:
-        """Use another world from the next sample on."""
+        """Use another world from the next sample on.
+
+        Args:
+            world: The radio, its reflectors and its movers.
+        """
         self._radio.set_world(world)
         self.warn_once(*self._radio.warnings)
 
     @between_batches
     def set_tx_gain_db(self, tx_gain_db: float) -> None:
-        """Change the transmitter's gain, which also drives its amplifier."""
+        """Change the transmitter's gain, which also drives its amplifier.
+
+        Args:
+            tx_gain_db: Over the nominal levels. The first drives the amplifier.
+        """
         self._radio.set_tx_gain_db(tx_gain_db)
 
     @between_batches
     def set_rx_gain_db(self, rx_gain_db: float) -> None:
-        """Change the gain before the converter."""
+        """Change the gain before the converter.
+
+        Args:
+            rx_gain_db: Over the nominal levels. The first drives the amplifier.
+        """
         self._radio.set_rx_gain_db(rx_gain_db)
 
     def take(self, inputs: list[Array]) -> None:

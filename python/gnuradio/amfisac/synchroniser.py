@@ -13,6 +13,7 @@ class synchroniser(Hierarchy):
     why, as does the log.
 
     Args:
+        frame: The prefix and the slots between preambles, as both ends have them.
         reference: "live" from a running transmitter, "stored" from a file or a seed, or "none"
             for a data receiver, which then has one input and one output.
         max_delay: The longest delay of the received stream behind the reference, in samples.

@@ -14,6 +14,7 @@ class track_sink(CsvSink):
     """Writes the messages on "tracks" to a CSV file, which it replaces at the start.
 
     Args:
+        path: The CSV file.
         verbose: Also print each track when it appears, and then once a second.
     """
 

@@ -14,6 +14,7 @@ from amfisac import (
     checks,
 )
 from amfisac.sensing.detection import Detection
+from amfisac.settings import documents
 
 from . import _messages
 from ._block import Block, message_handler, slot_port
@@ -23,11 +24,15 @@ _PORT = pmt.intern("tracks")
 _TELLING_GAPS = 16
 
 
+@documents(MapSettings, TrackerSettings)
 class tracker(Block):
     """From the messages of a separate `detector` to "tracks". The receivers have their own.
 
-    A map's tracks come once a detection of a later map shows that it is complete. `MapSettings`
-    and `TrackerSettings` describe the arguments: give it the detector's.
+    A map's tracks come once a detection of a later map shows that it is complete. Give it the
+    slots and the axes of the detector's maps.
+
+    Args:
+        waveform: The slots' length n, basis, constellation and data power.
     """
 
     def __init__(

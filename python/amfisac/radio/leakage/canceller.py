@@ -37,6 +37,9 @@ class Canceller:
 
     It works on fixed stretches, so its results do not depend on how the streams are cut. Samples
     that are not finite, and those that such a sent sample reaches, come out as zeros.
+
+    Args:
+        settings: None for the defaults.
     """
 
     def __init__(self, settings: CancellerSettings | None = None) -> None:
@@ -62,7 +65,12 @@ class Canceller:
         return self._held.shape[1] - self._given
 
     def process(self, received: Array, sent: Array) -> Array:
-        """Take as many samples of each. Return what is left of the stretches that are whole."""
+        """Take as many samples of each. Return what is left of the stretches that are whole.
+
+        Args:
+            received: Complex, (samples,).
+            sent: Complex, (samples,), on the same clock.
+        """
         if np.ndim(received) != 1 or np.shape(received) != np.shape(sent):
             raise InputError(
                 "received and sent must be one-dimensional and equally long, not "

@@ -15,8 +15,9 @@ _BLOCK, _GROUPS = 256, 8
 _PAUSE = 0.05
 # A group is not the channel's under this share of the usual match.
 _LEAST_MATCH = 0.3
-# The first stretch is measured so often, since its own drift blurs the template.
-_FIRST_ROUNDS = 3
+# Under this share of the mean power, a frequency's response would be mostly noise.
+_LOADING = 0.03
+# The direct path lies at most so many samples before the strongest.
 _DIRECT_REACH = 32
 
 
@@ -51,14 +52,13 @@ class StreamFollower:
 
     def _acquire(self, stream: Array, X: Array, timing: Timing) -> Timing:
         power = dsp.power(X).sum(axis=0, dtype=float)
-        for left in range(_FIRST_ROUNDS, -1, -1):
+
+        def response(timing: Timing) -> Array:
             correlation = (X.conj() * self._spectra(stream, len(X), timing)).sum(axis=0)
-            response = correlation / (power + 0.03 * power.mean() + 1e-200)
-            self._template, self._usual = Template(response, power), np.zeros((2, 1))
-            if left == 1:
-                timing = replace(timing, start=timing.start + direct_path(response, _DIRECT_REACH))
-            elif left:
-                timing = self._measure(stream, X, timing) or timing
+            return correlation / (power + _LOADING * power.mean() + 1e-200)
+
+        timing = replace(timing, start=timing.start + direct_path(response(timing), _DIRECT_REACH))
+        self._template = Template(response(timing), power)
         return timing
 
     def _spectra(self, stream: Array, count: int, timing: Timing) -> Array:

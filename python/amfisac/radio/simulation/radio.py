@@ -33,6 +33,7 @@ class SimulatedRadio:
     The world's `slot_rate_hz` plays no part: the stream has its own times.
 
     Args:
+        world: The radio, its reflectors and its movers.
         flaws: `RadioFlaws`, or the preset "ideal", "12-bit-45-dbc" or "8-bit-30-dbc".
         latency: From a sample's leaving to its arrival by the direct path, in samples.
         clock_ppm: How much faster the receiver's crystal is. It offsets samples and carrier.
@@ -117,7 +118,11 @@ class SimulatedRadio:
         return found
 
     def set_world(self, world: World) -> None:
-        """Use another world from the next sample on. The receiver's gain stays as it is."""
+        """Use another world from the next sample on. The receiver's gain stays as it is.
+
+        Args:
+            world: The radio, its reflectors and its movers.
+        """
         old, new = self.world.radio, checks.instance("world", world, World).radio
         if (new.sample_rate_hz, new.carrier_hz) != (old.sample_rate_hz, old.carrier_hz):
             raise InputError("a running radio cannot change its sample rate or its carrier")
@@ -125,15 +130,28 @@ class SimulatedRadio:
         self.world = world
 
     def set_tx_gain_db(self, tx_gain_db: float) -> None:
-        """Change the transmitter's gain from the next sample on."""
+        """Change the transmitter's gain from the next sample on.
+
+        Args:
+            tx_gain_db: The transmitter's gain over the world's power, in dB. It also drives the
+                amplifier.
+        """
         self._transmitter.gain = _amplitude("tx_gain_db", tx_gain_db)
 
     def set_rx_gain_db(self, rx_gain_db: float) -> None:
-        """Change the receiver's gain from the next sample on."""
+        """Change the receiver's gain from the next sample on.
+
+        Args:
+            rx_gain_db: The gain before the converter, in dB.
+        """
         self._receiver.gain = _amplitude("rx_gain_db", rx_gain_db)
 
     def __call__(self, sent: Array) -> Array:
-        """What is received while these next samples are sent: as many, but for the clocks."""
+        """What is received while these next samples are sent: as many, but for the clocks.
+
+        Args:
+            sent: Complex, (samples,), against a full scale of 1.
+        """
         if np.ndim(sent) != 1:
             raise InputError(f"sent must be one row of samples, not of shape {np.shape(sent)}")
         sent = np.where(np.isfinite(sent), sent, 0).astype(np.complex64, copy=False)

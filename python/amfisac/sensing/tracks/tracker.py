@@ -81,6 +81,10 @@ class _Candidate:
 class Tracker:
     """Follows several targets through a stream of maps.
 
+    Args:
+        layout: The maps that the detections come from.
+        settings: None for the defaults.
+
     Attributes:
         model: The Kalman filters' motion model, from the settings and the map's axes.
         count: The tracks confirmed so far.
@@ -112,7 +116,12 @@ class Tracker:
         self._now, self.count = -math.inf, 0
 
     def __call__(self, slot: int, detections: Sequence[Detection]) -> list[Track]:
-        """Take the detections of the map that starts at this slot, and give its tracks."""
+        """Take the detections of the map that starts at this slot, and give its tracks.
+
+        Args:
+            slot: The first slot of the map.
+            detections: All of that map's.
+        """
         now = self._layout.middle(slot) / self._slot_rate
         # Time that steps back is a new stream.
         alive = [each for each in self._candidates if now > self._now and self._lives(each, now)]
