@@ -42,7 +42,8 @@ def test_an_argument_without_words_is_an_error():
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_link_leads_somewhere(page):
     for name, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text()):
-        assert (target := page.parent / name if name else page).exists(), name
+        target = page.parent / name if name else page
+        assert target.exists(), name
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
@@ -85,7 +86,7 @@ def test_the_lines_for_pip_work_as_they_are_written(project, tmp_path):
     commit = (
         "git init -q; git add .; git -c user.name=test -c user.email=test@localhost commit -qm test"
     )
-    script = f"{commit}\nURL=file://{project}\n{lines.replace('~', str(tmp_path))}"
+    script = f"{commit}\nURL=file://localhost{project}\n{lines.replace('~', str(tmp_path))}"
     sh("bash", "-ec", script, cwd=project)
     assert numpy_version(tmp_path / "isac/bin/python") == np.__version__
     assert "the fast path is in use" in sh(tmp_path / "isac/bin/gr-amfisac", "doctor").stdout

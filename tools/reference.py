@@ -91,7 +91,8 @@ def entry(title, documented, takes_arguments=True):
         lines += ["| Argument | Default | Meaning |", "|---|---|---|"]
         for name, (text, default) in given.items():
             shown = "" if default is inspect.Parameter.empty else f"`{default!r}`"
-            lines.append(row(f"`{name}`", shown.replace("<factory>", "the default"), text))
+            # A function, or a fresh object, has no text that stays the same.
+            lines.append(row(f"`{name}`", "optional" if shown.startswith("`<") else shown, text))
         lines.append("")
     attributes = found.get("Attributes", []) + [
         ([name], " ".join(inspect.getdoc(member).split()))
