@@ -3,8 +3,9 @@
 import csv
 import itertools
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -46,32 +47,27 @@ def open_text(path: Path, wanted: Choice, option: str) -> Stored:
     with path.open(encoding=encoding, errors="replace") as text:
         lines = _lines(text)
         first = list(itertools.islice(lines, _FIRST_LINES))
-        dialect = _Dialect.of([line for _, line in first if _starts_a_number(line)])
+        dialect = _Dialect.of([line for _, line in first if _STARTS_A_NUMBER.match(line)])
         start = next((k for k, (_, line) in enumerate(first) if dialect.is_data(line)), None)
         if start is None:
-            raise InputError("is text with no rows of numbers at its start")
-        rows = (
-            each for each in itertools.chain(first[start:], lines) if not _COMMENT.match(each[1])
-        )
-        width = len(dialect.fields(first[start][1]))
-        # A title is told from a header by its width.
-        names = dialect.fields(first[start - 1][1].lstrip("#%/ ")) if start else []
-        _refuse_damaged(first[:start], dialect)
-        return _table(rows, dialect, width, names if len(names) == width else [], wanted, option)
+            dialect, start = dialect.without_labels(first)
+        # pandas numbers the columns that have no names.
+        numbering = list(map(str, range(len(fields := dialect.fields(first[start][1])))))
+        start += fields == numbering and len(fields) > 1 and "." in first[-1][1]
+        names = _header(first[start - 1], dialect, len(fields)) if start else []
+        rows = itertools.chain(first[start:], lines)
+        rows = (each for each in rows if not _COMMENT.match(each[1]))
+        return _table(rows, dialect, len(fields), names, wanted, option)
 
 
 def _lines(text: Iterable[str]) -> Iterator[Line]:
     for number, line in enumerate(text, 1):
         if not line.isascii() or "\x1a" in line:
-            line = line.translate(_SIGNS)
+            line = unicodedata.normalize("NFKC", line).translate(_SIGNS)
         if line.strip(' \t\n,;"|'):
             if "(" in line:
                 line = _OCTAVE_PAIR.sub(r"\1+\2j", line)
             yield number, _SPACED_SIGN.sub(r"\1", line) if "+ " in line or "- " in line else line
-
-
-def _starts_a_number(line: str) -> bool:
-    return bool(_STARTS_A_NUMBER.match(line))
 
 
 @dataclass(frozen=True)
@@ -79,6 +75,7 @@ class _Dialect:
     """What parts the fields: None for spaces. A comma within a field is its decimal point."""
 
     delimiter: str | None
+    labels: frozenset[int] = frozenset()
 
     @classmethod
     def of(cls, lines: list[str]) -> "_Dialect":
@@ -109,19 +106,31 @@ class _Dialect:
             found = line.split(self.delimiter)
         while found and not found[-1].strip():
             found.pop()
-        return [each.strip() for each in found]
+        return [each.strip() for column, each in enumerate(found) if column not in self.labels]
+
+    def without_labels(self, lines: list[Line]) -> tuple["_Dialect", int]:
+        """One that leaves out the columns of text under a header; and its first row."""
+        last = self.numbers(lines[-1][1]) if lines and self.delimiter else []
+        own = replace(self, labels=frozenset(k for k, each in enumerate(last) if each is None))
+        start = next((k for k, (_, line) in enumerate(lines) if own.is_data(line)), 0)
+        if not start or len(own.labels) == len(last):
+            raise InputError("is text with no rows of numbers at its start")
+        return own, start
 
     def numbers(self, line: str) -> list[complex | None]:
         return [_number(each) for each in self.fields(line)]
 
     def is_data(self, line: str) -> bool:
-        return not _COMMENT.match(line) and None not in self.numbers(line)
+        return not _COMMENT.match(line) and None not in (self.numbers(line) or [None])
 
 
 def _number(field: str) -> complex | None:
     try:
         return float(field)
     except ValueError:
+        # A real number in round brackets is a spreadsheet's way to write a negative one.
+        if field.startswith("(") and not field.lower().endswith(("i)", "j)")):
+            return None
         field = _UNIT.sub("j", field.strip("[]()'").replace(",", ".").replace("+-", "-"))
     try:
         return complex(field) if any(map(str.isdigit, field)) or len(field) > 3 else None
@@ -129,10 +138,18 @@ def _number(field: str) -> complex | None:
         return None
 
 
-def _refuse_damaged(before: list[Line], dialect: _Dialect) -> None:
-    """A row just before the first good one, which starts as a number too, is not a title."""
-    if before and _starts_a_number(before[-1][1]) and dialect.numbers(before[-1][1])[0] is not None:
-        _parse(before[-1:], dialect, len(dialect.fields(before[-1][1])))
+def _header(before: Line, dialect: _Dialect, width: int) -> list[str]:
+    """The columns' names in the line before the first good row, unless that is a title."""
+    names = dialect.fields(before[1].lstrip("#%/ "))
+    numbers = [each for each in map(_number, names) if each is not None]
+    if not _COMMENT.match(before[1]) and names != list(map(str, range(width))):
+        if numbers and (len(names) == width or len(numbers) == len(names)):
+            _parse([before], dialect, width)
+        if len(names) != width and all(_named(names, part) for part in (REAL, IMAGINARY)):
+            raise InputError(
+                f"line {before[0]} names {len(names)} columns, but the rows have {width}"
+            )
+    return names if len(names) == width else []
 
 
 def _parse(lines: list[Line], dialect: _Dialect, width: int) -> Array:
@@ -179,16 +196,11 @@ def _table(
 
 def _channels(first: Array, is_complex: Array, names: list[str]) -> dict[str, tuple[int, int]]:
     """By name, the columns of each channel's I and Q, or its one and −1. None for a bare matrix."""
-    real, imaginary = (
-        {
-            " ".join(re.sub(pattern, " ", words, count=1).split()) or "0": column
-            for column, name in enumerate(names)
-            if re.search(pattern := rf"\b({part})\b", words := _words(name))
-        }
-        for part in (REAL, IMAGINARY)
-    )
+    real, imaginary = (_named(names, part) for part in (REAL, IMAGINARY))
     if real and real.keys() == imaginary.keys() and not is_complex.any():
         return {name: (column, imaginary[name]) for name, column in real.items()}
+    if bool(real) != bool(imaginary) and not is_complex.any():
+        raise InputError(f"its columns {', '.join(names)} name only one of I and Q")
     columns = list(range(len(is_complex)))
     steps = np.diff(first[:, 0].real)
     if (
@@ -212,6 +224,16 @@ def _channels(first: Array, is_complex: Array, names: list[str]) -> dict[str, tu
     if len(columns) % 2:
         raise InputError("after its column of times, it has no pairs of columns for I and Q")
     return {str(k): (columns[2 * k], columns[2 * k + 1]) for k in range(len(columns) // 2)}
+
+
+def _named(names: list[str], part: str) -> dict[str, int]:
+    """The columns that hold this part, by the rest of their names."""
+    pattern = re.compile(rf"\b({part})\b")
+    return {
+        " ".join(pattern.sub(" ", words, count=1).split()) or "0": column
+        for column, words in enumerate(map(_words, names))
+        if pattern.search(words)
+    }
 
 
 def _words(name: str) -> str:
