@@ -258,7 +258,7 @@ def test_floats_with_gaps_and_a_decay_are_floats(tmp_path):
     [
         ("a.csv", lambda path: path.write_text("1.5,2\n" * 9 + "1.5,x\n"), "line 10: 'x'"),
         ("a.csv", lambda path: path.write_text("1.5,x\n" + "1.5,2\n" * 9), "line 1: 'x'"),
-        ("a.csv", text("{i},{q}", "I,Q\nn/a,0.5\n"), "line 2: 'n/a'"),
+        ("a.csv", text("{i},{q}", "I,Q\n#N/A,0.5\n"), "line 2: '#N/A'"),
         ("a.csv", text("{i},", "I,Q\n"), "names 2 columns"),
         ("a.csv", text("{i}", "I\n"), "only one of I and Q"),
         ("a.csv", lambda path: path.write_text("1.5,2\n1.5,(2)\n"), r"line 2: '\(2"),

@@ -19,7 +19,8 @@ from .stored import Choice, Spool, Stored, choose, mapped
 
 # The first lines decide how all are read.
 _FIRST_LINES, _BATCH_LINES = 400, 2**14
-_COMMENT = re.compile(r"\s*(#|%|//)")
+# A spreadsheet's errors, such as #N/A and #DIV/0!, are no comments.
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)")
 _STARTS_A_NUMBER = re.compile(r"[\s\"'(\[]*[-+]?\s*([.,]?\d|nan\b|inf\b)", re.IGNORECASE)
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\x1a": None, "\ufeff": None})
 _OCTAVE_PAIR = re.compile(r"\(\s*([^\s,()ij]+),\s*([^\s,()ij]+)\s*\)")
@@ -55,8 +56,8 @@ def open_text(path: Path, wanted: Choice, option: str) -> Stored:
         numbering = list(map(str, range(len(fields := dialect.fields(first[start][1])))))
         start += fields == numbering and len(fields) > 1 and "." in first[-1][1]
         names = _header(first[start - 1], dialect, len(fields)) if start else []
-        rows = itertools.chain(first[start:], lines)
-        rows = (each for each in rows if not _COMMENT.match(each[1]))
+        rest = itertools.chain(first[start:], lines)
+        rows = (each for each in rest if not _COMMENT.match(each[1]))
         return _table(rows, dialect, len(fields), names, wanted, option)
 
 
