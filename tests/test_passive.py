@@ -14,9 +14,11 @@ from gnuradio import amfisac
 from passive import DELAY, MAP_SAMPLES, MOVER_DB, WAVEFORMS, noise, received, split
 from streams import Messages, feed
 from test_examples import rows
+from test_mistakes import warnings
 from test_recordings import assert_only_the_echo, foreign, process
 from test_samples import write_sigmf
 
+__all__ = ["warnings"]
 COUNT = 2 * MAP_SAMPLES + 20_000
 # The mover's energy in a map, less the Hann window's loss.
 IDEAL_DB = MOVER_DB + 10 * np.log10(MAP_SAMPLES / 1.5)
@@ -92,10 +94,25 @@ def test_an_amplifier_is_cancelled_too():
     assert sense(SENT, received(distorted))[2] > IDEAL_DB - 1
 
 
-def test_a_loop_of_any_length_that_was_joined_late():
-    lap = SENT[:50_001]
-    _, maps, _, others = sense(lap, received(np.tile(lap, 9), lag=-20_000))
-    assert maps >= 2 and not others
+@pytest.mark.parametrize(("length", "lag"), [(50_001, -20_000), (1000, 0), (800, -333), (255, 70)])
+def test_a_loop_of_any_length_that_was_joined_at_any_time(length, lag):
+    lap = noise(length, 4)
+    _, maps, _, others = sense(lap, received(np.resize(lap, COUNT + 20_000), lag=lag))
+    assert (maps, others) == (2, 0)
+
+
+def test_dc_offsets_over_the_signals_change_nothing():
+    run, maps, scnr_db, others = sense(SENT / SENT.std() + 6j, received(SENT, [(0, 15)]) + 100)
+    assert (maps, others, run.warnings) == (2, 0, []) and scnr_db > IDEAL_DB - 1.5
+
+
+def test_short_regular_bursts_get_a_warning_and_the_depth_of_a_burst():
+    sent = SENT * (np.arange(COUNT) % 40_000 < 2000)
+    run = sense(sent, received(sent))[0]
+    apart = float(run.warnings[0].split("speeds ")[1].split()[0])
+    # It is read off a grid of an eighth of a Doppler cell.
+    assert apart == pytest.approx(passive.RATE / 40_000 * passive.C / passive.CARRIER / 2, abs=1.1)
+    assert run.pairs.status.cancellation_db > 35
 
 
 @pytest.mark.parametrize("name", ["DVB-T", "Packets with gaps", "FM"])
@@ -186,6 +203,14 @@ def test_the_block_finds_the_lag_and_follows_two_clocks():
 def test_the_block_says_when_its_inputs_do_not_correlate():
     delays, status = run_block(noise(60_000), SENT[:60_000], max_lag=1000)
     assert not delays and "do not correlate" in status["warning"]
+
+
+def test_the_block_names_swapped_short_and_dying_streams(warnings):
+    heard = received(SENT)
+    run_block(SENT[:60_000], heard[:60_000])
+    run_block(np.r_[heard[:60_000], noise(60_000)], SENT[:120_000], max_lag=1000)
+    for words in ("swapped", "before the first map", "lost lock"):
+        assert any(words in each for each in warnings), words
 
 
 def test_the_examples_record_dvbt_and_track_the_aircraft(tmp_path):

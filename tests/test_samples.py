@@ -105,7 +105,7 @@ WRITERS = {
     "pairs.npy": lambda path: np.save(path, np.asfortranarray(PAIRS)),
     "fields.npy": lambda path: np.save(path, np.rec.fromarrays(PAIRS.T, names=["re", "im"])),
     "a.npz": lambda path: np.savez_compressed(path, y=Z, rate=1e6, note="text"),
-    "parts.npz": lambda path: np.savez(path, Q=Z.imag, I=Z.real),
+    "parts.npz": lambda path: np.savez(path, Q=Z.imag, I=Z.real, t=np.arange(9)),
     "struct.mat": lambda path: scipy.io.savemat(path, {"a": {"b": {"y": Z}, "gain": 3}, "s": "hi"}),
     "pairs.mat": lambda path: scipy.io.savemat(path, {"h": PAIRS}, do_compression=True),
     "4.mat": lambda path: scipy.io.savemat(path, {"h": Z}, format="4"),
@@ -164,6 +164,7 @@ CHANNELS = {
     "cube.npy": (lambda path: np.save(path, BOTH.view(float).reshape(-1, 2, 2)), 1),
     "columns.mat": (lambda path: scipy.io.savemat(path, {"both": BOTH}), 1),
     "named.mat": (lambda path: scipy.io.savemat(path, {"s": {"x": Z[::-1], "y": Z}}), "y"),
+    "matrix.npz": (lambda path: np.savez(path, both=BOTH, t=np.arange(9)), "both:1"),
     "named.npz": (lambda path: np.savez(path, x=Z[::-1], y=Z), "y"),
     "named.csv": (
         lambda path: np.savetxt(path, BOTH.view(float), header="tx_i tx_q rx_i rx_q"),
@@ -260,6 +261,11 @@ def test_floats_with_gaps_and_a_decay_are_floats(tmp_path):
         ("a.csv", lambda path: path.write_text("1.5,x\n" + "1.5,2\n" * 9), "line 1: 'x'"),
         ("a.csv", text("{i},{q}", "I,Q\n#N/A,0.5\n"), "line 2: '#N/A'"),
         ("a.csv", text("{i},", "I,Q\n"), "names 2 columns"),
+        ("a.csv", lambda path: path.write_text("delay,re,im\n0,1,0\n3,1,0\n40,1,0\n"), "unevenly"),
+        ("a.csv", lambda path: path.write_text("1,5\n0,25\n0,125\n"), "decimal points"),
+        ("a.csv", text("{k},{i},{q}", "Freq(Hz),S21 Real,S21 Imag\n"), "over frequency"),
+        ("a.s1p", text("{k} {i} {q}", "! A VNA\n# Hz S MA R 50\n"), "over frequency"),
+        ("a.bin", np.array([1, 0.5, 0.3, 0.25j, 0.1, 0]).tofile, "looks like cf64"),
         ("a.csv", text("{i}", "I\n"), "only one of I and Q"),
         ("a.csv", lambda path: path.write_text("1.5,2\n1.5,(2)\n"), r"line 2: '\(2"),
         ("a.csv", lambda path: path.write_text("1.5,2\n" * 9 + "1.5\n"), "line 10 has 1"),
@@ -279,6 +285,22 @@ def test_what_cannot_be_samples_is_refused(tmp_path, name, write, words):
     write(tmp_path / name)
     with pytest.raises(InputError, match=f"{name}: .*{words}"):
         Recording(tmp_path / name, 1e6)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "0,0,0\n1,0,0\n2,0,0\n3,1.0,0.5\n",
+        ",h\n0,0j\n1,0j\n2,0j\n3,(1+0.5j)\n",
+        "0,0\n0,0\n0,0\n1.0,0.5\n",
+        "0.000000 0 0\n0.000001 0 0\n0.000001 0 0\n0.000002 1 0.5\n",
+    ],
+)
+def test_a_few_taps_with_and_without_an_index(tmp_path, content):
+    (tmp_path / "a.csv").write_text(content)
+    np.save(tmp_path / "a.npy", [[0, 0, 0], [1, 0, 0], [2, 0, 0], [3, 1, 0.5]])
+    for name in ("a.csv", "a.npy"):
+        assert load_impulse_response(tmp_path / name).tolist() == [0, 0, 0, 1 + 0.5j]
 
 
 def test_two_real_rows_of_taps_are_ambiguous_until_one_is_named(tmp_path):

@@ -42,7 +42,7 @@ def _file_options(end: str, text: str) -> Callable[[Any], Any]:
             click.option(
                 f"--{end}-channel",
                 metavar="INDEX|NAME",
-                help="Which of the file's channels, from 0 on; or which variable or column.",
+                help="A channel from 0 on, a variable or column, or a channel of that: NAME:INDEX.",
             ),
             click.option(
                 f"--{end}-format", type=formats, help="Of bare samples.  [default: by extension]"
@@ -67,7 +67,9 @@ def _file_options(end: str, text: str) -> Callable[[Any], Any]:
 @click.option("--n", type=WHOLE, help="Samples in a slot, for OFDM of other tools.")
 @click.option("--cp", type=WHOLE, help="Samples in the cyclic prefix, likewise.")
 @click.option("--rate", type=float, help="Sample rate in Hz, where no file gives it.")
-@settings_options([ClutterSettings, MapSettings, DetectorSettings, TrackerSettings], FLAGS)
+@settings_options(
+    [ClutterSettings, MapSettings, DetectorSettings, TrackerSettings], FLAGS, ["clutter"]
+)
 @click.option(
     "--cancel/--no-cancel",
     default=None,
@@ -87,8 +89,10 @@ def process(n: int | None, cp: int | None, out: Path, **options: Any) -> None:
     """Find targets in a pair of recordings.
 
     The files may be SigMF, bare samples, IQ WAV, GNU Radio's File Meta, NumPy, MATLAB or text.
-    Unless they or --n and --cp describe the slots, the waveform may be any, and the clutter is
-    static. Training and maps are shortened to fit a short recording, unless they are given.
+    Where they or --n and --cp describe the slots, the clutter is learned by default. Otherwise
+    the waveform may be any, and the clutter is static.
+
+    Training and maps are shortened to fit a short recording, unless they are given.
     """
     tx, rx = _recordings(options)
     given = given_options(options, "static" if is_any_waveform(tx, n, cp) else "learned")

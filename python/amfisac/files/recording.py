@@ -100,6 +100,7 @@ class Recording:
         sample_rate: Needed where the file does not give it.
         format, channels: Of a file of bare samples.
         channel: An index, or the name of a variable, a column or a recording in an archive.
+            NAME:INDEX is a channel of that.
         likely_rate: For a file that gives none, if `sample_rate` is None too.
         flag: The command's flag for this file, for the errors.
 
@@ -123,11 +124,13 @@ class Recording:
         self.waveform: Waveform | None = None
         self.frame: Frame | None = None
         self.role: str | None = None
+        name, colon, number = str(channel).rpartition(":")
+        channel, row = (name, int(number)) if colon and number.isdecimal() else (channel, channel)
         request = Request(channel, format, channels, f"{flag}-channel", f"{flag}-format")
         with naming(self.path):
             stored = open_stored(self.path, request)
             self._rows = channels_of(stored, request)
-            self._row = _row(self._rows.count, request)
+            self._row = _row(self._rows.count, row, request)
             rate = stored.sample_rate or given or likely_rate
             if rate and given and not is_same_rate(rate, given):
                 raise InputError(f"its sample rate is {rate:.9g}, but --rate is {given:.9g}")
@@ -191,13 +194,16 @@ def is_same_rate(first: float, second: float) -> bool:
     return math.isclose(first, second, rel_tol=MAX_CLOCK_OFFSET)
 
 
-def _row(count: int, request: Request) -> int:
-    if not isinstance(request.choice, int) and count > 1:
-        raise InputError(f"has {count} channels: pick one with {request.choice_option}, from 0 on")
-    if isinstance(request.choice, int) and not 0 <= request.choice < count:
+def _row(count: int, row: Choice, request: Request) -> int:
+    if not isinstance(row, int) and count > 1:
+        example = f"{request.choice}:0" if request.choice else "0"
+        raise InputError(
+            f"has {count} channels: pick one, as with {request.choice_option} {example}"
+        )
+    if isinstance(row, int) and not 0 <= row < count:
         advice = "" if count > 1 else ". If bare samples hold several in turn, give --channels"
-        raise InputError(f"has {count} channel(s), from 0 on, and no {request.choice}{advice}")
-    return request.choice if isinstance(request.choice, int) else 0
+        raise InputError(f"has {count} channel(s), from 0 on, and no {row}{advice}")
+    return row if isinstance(row, int) else 0
 
 
 def _tunings(

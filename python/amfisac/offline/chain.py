@@ -16,6 +16,7 @@ from ..sensing.clutter import valid_slots
 from ..sensing.model import ClutterModel
 from ..sensing.passive import passive_chain
 from ..sensing.settings import MIN_TRAINING_SLOTS, ClutterSettings, MapSettings
+from ..sensing.static.canceller import LEAST_ROWS
 from ..signal.scene import Scene
 from ..signal.waveform import Waveform
 from .pairing import Pairing, is_any_waveform
@@ -26,6 +27,7 @@ _LEAST_MAP_SLOTS = 16
 _BASELINE_SLOTS = 16
 # It is worth a word if less than this share of what was received has sent samples to go with it.
 _LITTLE_PAIRED = 0.5
+_LOOPS = "A loop is followed only if it has no gaps between its laps"
 
 
 class RecordingRun:
@@ -78,6 +80,8 @@ class RecordingRun:
             "cp": max(pairs.slot_samples - pairs.n, 0),
             **options,
         }
+        if static and pairs.slots < LEAST_ROWS:
+            raise self._too_short("a map", LEAST_ROWS)
         clutter = ClutterSettings.pick(options)
         waveform = tx.waveform or Waveform(pairs.n)
         self._make_chain = lambda model: SensingChain.from_options(waveform, options, scene, model)
@@ -86,9 +90,7 @@ class RecordingRun:
         layout = self.chain.layout
         for needed, purpose in ((self.train, "training"), (layout.slots, "a map")):
             if pairs.slots < needed:
-                raise InputError(
-                    f"{self._paths} share {max(pairs.slots, 0)} slots, and {purpose} takes {needed}"
-                )
+                raise self._too_short(purpose, needed)
         self.profiles = {name: np.zeros(layout.shape[1]) for name in ("mf", "amf")}
         self.peak_map = np.zeros(layout.shape)
         self.paired_slots = 0
@@ -127,9 +129,19 @@ class RecordingRun:
         if (
             share := self.paired_slots * self.pairs.slot_samples / self._rx.length
         ) < _LITTLE_PAIRED:
-            self._note(f"only {share:.0%} of {self._rx.path} could be paired with what was sent")
+            self._note(
+                f"only {share:.0%} of {self._rx.path} could be paired with what was sent. {_LOOPS}"
+            )
         self.profiles["amf"] /= status.maps
         self.profiles["mf"] *= status.maps / noise_power / max(baseline_slots, 1)
+
+    def _too_short(self, purpose: str, needed: int) -> InputError:
+        shared = max(self.pairs.slots, 0)
+        is_little = shared * self.pairs.slot_samples < _LITTLE_PAIRED * self._rx.length
+        return InputError(
+            f"{self._paths} share {shared} slots, and {purpose} takes {needed}"
+            + f". {_LOOPS}" * is_little
+        )
 
     def _counted_from(self, origin: int, sensed: Sensed) -> Sensed:
         """The chain's slot 0 is the recording's `origin`."""

@@ -6,16 +6,21 @@ from typing import Any
 
 from ..checks import InputError
 from ..files.recording import Recording, is_same_rate
+from ..radio.passive.mixups import mixup
+from ..radio.passive.search import LEAST_EXCERPT
 from ..sensing.passive import slot_shape
 from ..sensing.settings import MapSettings
 from .foreign import ForeignPairs
-from .mixups import as_played, mixup
+from .lag import active_span
+from .loops import as_played
 from .own import AlignedPairs, FramedPairs
 from .streams import StreamPairs, lag_of_any_waveform
 
 Pairs = ForeignPairs | FramedPairs | AlignedPairs | StreamPairs
 # So many samples are read to tell one clock from two.
 _CLOCK_SAMPLES = 2**21
+# And so many to tell what was sent from what was received.
+_PROBE_SAMPLES = 2**16
 
 
 def is_any_waveform(tx: Recording, n: int | None, cp: int | None) -> bool:
@@ -54,6 +59,8 @@ class Pairing:
         self.warnings: list[str] = []
         if is_any_waveform(tx, n, cp):
             shape = slot_shape(MapSettings.pick(options))
+            if tx.length < LEAST_EXCERPT:  # It is of use only if it was looped.
+                tx = tx.looped(rx.length // tx.length + 1)
             played, lag = self._look(tx, rx, lag_of_any_waveform(tx, rx))
             self.open = partial(StreamPairs, played, rx, shape, lag=lag)
         elif tx.waveform is None:
@@ -71,7 +78,13 @@ class Pairing:
         return bool(pairs.clock and not pairs.clock.warning)
 
     def _look(self, tx: Recording, rx: Recording, lag: int) -> tuple[Recording, int]:
-        self.warnings += filter(None, [mixup(tx, rx, lag)])
+        first, end = active_span(tx)
+        first = max(first, -lag)
+        count = max(min(_PROBE_SAMPLES, end - first, rx.length - lag - first), 0)
+        names = f"--tx {tx.path}", f"--rx {rx.path}"
+        self.warnings += filter(
+            None, [mixup(tx.read(first, count), rx.read(first + lag, count), names)]
+        )
         return as_played(tx, rx, lag)
 
     def _choose_foreign(self, tx: Recording, rx: Recording, n: int | None, cp: int | None) -> None:

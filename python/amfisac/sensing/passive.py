@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from ..checks import InputError
+from ..checks import Array, InputError
 from ..settings import Limits, setting
 from ..signal.waveform import MAX_N, Waveform
 from .axes import Axes
@@ -24,6 +24,8 @@ _HOP_PER_DELAY = 3
 _SLOTS_PER_CYCLE, _LEAST_MAP_SLOTS, _LEAST_HOP = 4, 32, 8
 # A row under this share of the usual sent power lies in a pause.
 _PAUSE = 0.01
+# A Doppler sidelobe this high can pass for its echo. It is sought on a grid so much finer.
+_TWIN, _FINER = 0.8, 8
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ def passive_chain(options: Mapping[str, Any]) -> SensingChain:
         DetectorSettings.pick(options),
         TrackerSettings.pick(options),
     )
-    chain.stages.insert(1, _BySentPower())
+    chain.stages.insert(1, _BySentPower(chain))
     chain.stages.append(_without_tones)
     return chain
 
@@ -85,12 +87,31 @@ def _without_tones(record: Record) -> Iterator[Record]:
 class _BySentPower:
     """Weights rows by what was sent in them, so that the detector knows the sidelobes of pauses."""
 
-    def __init__(self) -> None:
-        self._usual = 0.0
+    def __init__(self, chain: SensingChain) -> None:
+        self._chain, self._usual = chain, 0.0
+        self._first_map: Array | None = np.zeros(0)
 
     def __call__(self, record: Record) -> Iterator[Record]:
         assert record.spectrum is not None
         power = record.spectrum.sum(axis=1, dtype=float)
         self._usual = self._usual or float(power.max())
         share = power / (self._usual or 1)
+        if self._first_map is not None:
+            self._first_map = np.concatenate([self._first_map, share])
+            if len(self._first_map) >= self._chain.layout.rows:
+                self._warn_of_bursts(self._first_map[: self._chain.layout.rows])
+                self._first_map = None
         yield replace(record, valid=np.ones(len(share)), weights=share * (share > _PAUSE))
+
+    def _warn_of_bursts(self, share: Array) -> None:
+        layout, tapered = self._chain.layout, share * np.hanning(len(share))
+        lobes = np.abs(np.fft.rfft(tapered, _FINER * len(share)))
+        peaks = (lobes[1:-1] > lobes[2:]) & (lobes[1:-1] > np.maximum(lobes[:-2], _TWIN * lobes[0]))
+        if peaks.any():
+            label, per_cycle = layout.axes.doppler_axis()
+            unit = "m/s" if "m/s" in label else "Hz"
+            apart = (np.argmax(peaks) + 1) / _FINER / layout.slots * per_cycle
+            self._chain.shortfalls.append(
+                f"the signal comes in short, regular bursts, so speeds {apart:.3g} {unit} apart "
+                "look alike: a mover may be given a wrong one"
+            )

@@ -6,6 +6,7 @@ import pmt
 from amfisac import ClutterSettings, DetectorSettings, MapSettings, TrackerSettings, checks
 from amfisac.checks import Array
 from amfisac.radio.buffers import SampleWindow
+from amfisac.radio.passive.mixups import mixup
 from amfisac.radio.passive.pairing import StreamPairer
 from amfisac.radio.synchronisation import Status
 from amfisac.sensing.chain import SensingChain, SensingStatus
@@ -24,6 +25,8 @@ _NO_MATCH = (
     "no lock: the two inputs do not correlate. Check that they are of one transmission, of the "
     "right type, and within max_lag samples of each other"
 )
+_LOST = "lost lock: the inputs no longer correlate, and it is searching"
+_TOO_SHORT = "the streams ended before the first map was whole: raise speed_resolution"
 
 
 @documents(ClutterSettings, MapSettings, DetectorSettings, TrackerSettings)
@@ -101,7 +104,7 @@ class _passive_receiver(QueueingBlock):
         self._options = (n, chain.layout.axes.slot_samples), shared_clock, cancel, reach
         batch = LARGE_BATCH // 4
         super().__init__([np.complex64] * 2, [(np.complex64, n)] * 2, batch, items(batch, n))
-        self._port = StatusPort(self)
+        self._port, self._known_shortfalls = StatusPort(self), len(chain.shortfalls)
         self.restarting()
 
     def restarting(self) -> None:
@@ -129,6 +132,8 @@ class _passive_receiver(QueueingBlock):
         else:
             has_ended, self._last_input = True, None
         while paired := self.core.pull(has_ended):
+            if self._next_slot is None:
+                self._check_order(paired.first_slot, len(paired.y))
             jumps = paired.first_slot != self._next_slot
             tags = {_messages.SLOT: pmt.from_uint64(paired.first_slot)} if jumps else {}
             self._next_slot = paired.first_slot + len(paired.y)
@@ -136,11 +141,24 @@ class _passive_receiver(QueueingBlock):
             self.emit(1, paired.x, tags)
         self._report(has_ended)
 
+    def _check_order(self, first_slot: int, slots: int) -> None:
+        hop, lag = self._chain.layout.axes.slot_samples, round(self.core.status.delay)
+        received, sent = (
+            window.read(first_slot * hop + late, slots * hop)
+            for window, late in zip(self._windows, (lag, 0), strict=True)
+        )
+        self.warn_once(mixup(sent, received, ("the reference", "the received stream")))
+
     def _report(self, has_ended: bool) -> None:
         status = self.core.status
         searched = self.core.slot * self._chain.layout.axes.slot_samples
         is_hopeless = self._next_slot is None and (has_ended or searched > 4 * self._reach)
         warning = _NO_MATCH if is_hopeless else status.warning
+        if self._next_slot is not None and not status.locked:
+            warning = _LOST
+        elif has_ended and 0 < (self._next_slot or 0) < self._chain.layout.slots:
+            warning = _TOO_SHORT
+        self.warn_once(*self._chain.shortfalls[self._known_shortfalls :])
         if self._port.is_due((status.locked, warning)):
             sensing = vars(self._chain.status)
             self._port.publish(vars(status) | sensing | {"warning": warning or sensing["warning"]})

@@ -145,7 +145,7 @@ def _numbers(stored: Stored, dtype: np.dtype[Any]) -> Stored:
 
 def _one_of(arrays: dict[str, Callable[[], Stored]], wanted: Choice, option: str) -> Stored:
     """The chosen array. Two that are named I and Q count as one."""
-    if not isinstance(wanted, str) and len(arrays) == 2 and (parts := _parts(arrays)):
+    if not isinstance(wanted, str) and (parts := _parts(arrays)):
         real, imaginary = (arrays[name]() for name in parts)
         if real.shape == imaginary.shape and not (real.is_complex or imaginary.is_complex):
             return Stored(real.shape, True, lambda at: real.take(at) + 1j * imaginary.take(at))

@@ -36,9 +36,8 @@ def open_raw(path: Path, stated: str | None, channels: int, option: str) -> Stor
     """In the stated format, or that of its extension, or cf32: unless the bytes deny it."""
     named = next((name for name, ends in SUFFIXES.items() if path.suffix.lower() in ends), None)
     name, probe = stated or named or "cf32", _probe(path)
-    # Round numbers in double precision read as single ones whose real parts are all 0.
-    is_round = (stated or named) != "cf32" and not probe.ravel().view("<u4")[::2].any()
-    kinds = ("cf64", "cf32") if is_round else ("cf32", "cf64")
+    is_double = (stated or named) != "cf32" and _are_halves_of_doubles(probe)
+    kinds = ("cf64", "cf32") if is_double else ("cf32", "cf64")
     floats = next((each for each in kinds if _are_floats(probe, each)), None)
     likely = floats or _integer_format(probe)
     if name.startswith("cf"):
@@ -83,6 +82,14 @@ def _are_floats(probe: Array, name: str) -> bool:
     if min(map(len, by_sign)) < _ENOUGH:
         return True
     return bool(abs(np.median(by_sign[0]) - np.median(by_sign[1])) < _SIGN_OCTAVES)
+
+
+def _are_halves_of_doubles(probe: Array) -> bool:
+    """Read in single precision, a double's high half is near 2, and its low half 0 or anything."""
+    with np.errstate(invalid="ignore"):
+        low, high = np.abs(probe.ravel().view("<f4").reshape(-1, 2)).T
+        high, is_usual = high[high != 0], (low > 1e-3) & (low < 1e3)
+        return bool(len(high) and ((high > 0.25) & (high < 16)).all() and is_usual.mean() < 0.3)
 
 
 def _integer_format(probe: Array) -> str | None:

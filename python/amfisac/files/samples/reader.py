@@ -10,7 +10,7 @@ import numpy as np
 from ... import checks
 from ...checks import Array, InputError
 from . import containers, file_meta, raw, sigmf_file, text, wav
-from .stored import Choice, Stored
+from .stored import Choice, Stored, is_time_axis
 
 HEAD_BYTES = 4096
 _HDF5, _MATLAB_HEADER = b"\x89HDF\r\n\x1a\n", 512
@@ -141,6 +141,10 @@ def snapshots_of(stored: Stored, rows_are_snapshots: bool) -> Rows:
             "has two real rows, which may be I and Q or two snapshots: save it as complex "
             "numbers, or name a snapshot"
         )
+    if not stored.is_complex and sizes[1:] == [3] and not rows_are_snapshots:
+        columns = _rows(stored, *axes)
+        if is_time_axis(columns.read(0, 0, columns.length)):
+            return _paired(Rows(2, columns.length, lambda row, *span: columns.read(row + 1, *span)))
     if not stored.is_complex and len(axes) == 3 and sizes[2] == 2:
         return _rows(stored, axes[1], axes[0], parts=axes[2])
     if len(axes) > 2:

@@ -17,6 +17,8 @@ from ...checks import Array, InputError
 Index = tuple[int | slice, ...]
 # An index, or the name of a variable or of a recording in an archive.
 Choice = int | str | None
+# So many values that rise evenly are no chance, and so many that rise at all.
+_LEAST_EVEN, _LEAST_RISING = 4, 8
 
 
 @dataclass
@@ -137,3 +139,18 @@ def choose(kind: str, names: Iterable[str], wanted: Choice, option: str) -> str:
         advice = f". Name one with {option}" if names and option else ""
         raise InputError(f"must hold one {kind}, but holds: {', '.join(names) or 'none'}{advice}")
     return names[0]
+
+
+def is_time_axis(column: Array, is_named: bool = False) -> bool:
+    """Whether a first column holds times or indices. Uneven ones are an error."""
+    steps = np.diff(column)
+    if not is_named and (len(column) < _LEAST_EVEN or steps.min() < 0 or np.mean(steps > 0) < 0.4):
+        return False
+    # As they are printed, times are off by up to their last digit.
+    rounding = steps[steps > 0].min(initial=np.inf) * (not steps.all())
+    error = np.abs(column - np.linspace(column[0], column[-1], len(column))).max()
+    if len(column) < 2 or error <= max(0.25 * steps.mean(), rounding):
+        return True
+    if is_named or len(column) >= _LEAST_RISING:
+        raise InputError("its first column steps unevenly: give a row for every sample")
+    return False

@@ -15,7 +15,7 @@ from ... import checks
 from ...checks import Array, InputError
 from ..access import decode, encoding_of
 from .containers import IMAGINARY, REAL
-from .stored import Choice, Spool, Stored, choose, mapped
+from .stored import Choice, Spool, Stored, choose, is_time_axis, mapped
 
 # The first lines decide how all are read.
 _FIRST_LINES, _BATCH_LINES = 400, 2**14
@@ -29,8 +29,10 @@ _UNIT = re.compile(r"(?<=[\d.])\s*\*?[iI]$")
 _DECIMAL = r"\d+(,\d+)?(e[-+]?\d+)?"
 _COMPLEX_WITH_COMMAS = re.compile(rf"\(?[-+]?{_DECIMAL}[-+]{_DECIMAL}[ij]\)?", re.IGNORECASE)
 _POLAR = re.compile(r"mag|amp|abs|phase|angle|deg|rad|db|pow", re.IGNORECASE)
-# A column of times steps evenly to within this share of a step, as it is printed.
-_EVEN = 0.25
+_AXIS = re.compile(r"|unnamed 0|(t|n|k|time|index|idx|tap|delay|lag|sample)s?( \w+)?")
+_FREQUENCY = re.compile("freq", re.IGNORECASE)
+_TOUCHSTONE = re.compile(r"#\s*[kmg]?hz\s", re.IGNORECASE)
+_SPECTRUM = "is a response over frequency: give its inverse transform, with one tap a sample"
 Line = tuple[int, str]
 
 
@@ -55,6 +57,8 @@ def open_text(path: Path, wanted: Choice, option: str) -> Stored:
         # pandas numbers the columns that have no names.
         numbering = list(map(str, range(len(fields := dialect.fields(first[start][1])))))
         start += fields == numbering and len(fields) > 1 and "." in first[-1][1]
+        if any(_TOUCHSTONE.match(line) for _, line in first[:start]):
+            raise InputError(_SPECTRUM)
         names = _header(first[start - 1], dialect, len(fields)) if start else []
         rest = itertools.chain(first[start:], lines)
         rows = (each for each in rest if not _COMMENT.match(each[1]))
@@ -91,7 +95,8 @@ class _Dialect:
             words = text.split()
             if len(words) > len(lines) or all(map(_COMPLEX_WITH_COMMAS.fullmatch, words)):
                 return cls(None)
-            if re.search(r",0\d|(^|,)-0,", text, re.MULTILINE):
+            are_fractions = words and all(re.fullmatch(r"-?\d,\d+", each) for each in words)
+            if are_fractions or re.search(r",0\d|(^|,)-0,", text, re.MULTILINE):
                 raise InputError(
                     "has commas that may be decimal points or part its columns: save it with "
                     "decimal points, or with semicolons between columns"
@@ -198,22 +203,18 @@ def _table(
 def _channels(first: Array, is_complex: Array, names: list[str]) -> dict[str, tuple[int, int]]:
     """By name, the columns of each channel's I and Q, or its one and −1. None for a bare matrix."""
     real, imaginary = (_named(names, part) for part in (REAL, IMAGINARY))
+    if any(map(_FREQUENCY.match, names)):
+        raise InputError(_SPECTRUM)
+    columns, is_named = (
+        list(range(len(is_complex))),
+        bool(names and _AXIS.fullmatch(_words(names[0]))),
+    )
+    if len(columns) > 1 and not is_complex[0] and 0 not in real.values():
+        columns = columns[is_time_axis(first[:, 0].real, is_named) :]
     if real and real.keys() == imaginary.keys() and not is_complex.any():
         return {name: (column, imaginary[name]) for name, column in real.items()}
     if bool(real) != bool(imaginary) and not is_complex.any():
         raise InputError(f"its columns {', '.join(names)} name only one of I and Q")
-    columns = list(range(len(is_complex)))
-    steps = np.diff(first[:, 0].real)
-    if (
-        len(columns) > 1
-        and len(steps) > 3
-        and not is_complex[0]
-        and (steps >= 0).all()
-        and steps.any()
-    ):
-        if (np.abs(steps - steps.mean()) > _EVEN * steps.mean()).any():
-            raise InputError("its first column rises unevenly, as no times of samples do")
-        columns = columns[1:]
     labels = [names[column] if names else str(number) for number, column in enumerate(columns)]
     if is_complex.any():
         is_plain = not names and len(columns) == len(is_complex)

@@ -26,6 +26,7 @@ _STRIDE = 12
 _WORTH_IT = 0.9
 # The sidelobes of symbols that are not tapered lie under this share of the mean power.
 _UNUSED = 0.05
+_PAUSE = 0.25
 
 
 class StreamCutter:
@@ -40,6 +41,7 @@ class StreamCutter:
 
     Attributes:
         slots: In a stretch.
+        depth_db: The received power over what was left, in the last stretch that was no pause.
         margin: The sent samples that a stretch needs on each side.
     """
 
@@ -56,11 +58,8 @@ class StreamCutter:
         self._model = LeakageModel(self._settings, _STRIDE, drifts=False)
         self.slots = math.ceil(max(_STRETCH, _SAMPLES_PER_WEIGHT * taps * terms) / hop)
         self.margin, self._edge = margin(self._settings), 0.0
-
-    @property
-    def depth_db(self) -> float | None:
-        """The received power over what the canceller left."""
-        return self._model.depth_db
+        self.depth_db: float | None = None
+        self._loudest = 0.0
 
     def samples(self, slots: int) -> int:
         """How many so many slots span."""
@@ -92,6 +91,9 @@ class StreamCutter:
             linear = LeakageModel(replace(self._settings, order=1), _STRIDE, drifts=False)
             if trial.power > _WORTH_IT * (plain := linear.cancel(stretch)).power:
                 self._model, trial = linear, plain
+        self._loudest = max(self._loudest, power := float(dsp.power(stretch.sent).mean()))
+        if power >= _PAUSE * self._loudest:
+            self.depth_db = self._model.depth_db
         return trial
 
 

@@ -11,7 +11,7 @@ from ..synchronisation import Paired, Status
 from ..timing import Timing
 from .cutting import StreamCutter
 from .following import StreamFollower
-from .search import EXCERPT, LEAST_EXCERPT, SURE_SHARE, Source, find
+from .search import EXCERPT, LEAST_EXCERPT, SURE_SHARE, Source, find, without_dc
 
 # The offset is measured within each stretch, and so is never wrong by whole turns between them.
 _NO_AMBIGUITY = 2**30
@@ -106,9 +106,9 @@ class StreamPairer:
 
     def _pair(self, follower: StreamFollower, start: int, slots: int) -> Paired | None:
         status, margin, count = self.status, self._cutter.margin, self._cutter.samples(slots)
-        sent = self._sent.read(start - margin, count + 2 * margin)
+        sent = without_dc(self._sent.read(start - margin, count + 2 * margin))
         corner, advance = start + int(status.delay) - _ROOM, slots * self._hop
-        stream = self._received.read(corner, count + 2 * _ROOM)
+        stream = without_dc(raw := self._received.read(corner, count + 2 * _ROOM))
         timing = follower.follow(
             stream, sent[margin:-margin], start + status.delay - corner, advance
         )
@@ -123,7 +123,7 @@ class StreamPairer:
         status.clock_offset_ppm = 1e6 * (timing.step - 1)
         if self.clock:
             timing = Timing(timing.start + self.clock.hold(delay, timing.offset, advance) - delay)
-        self._clipping.measure(stream[_ROOM : _ROOM + advance])
+        self._clipping.measure(raw[_ROOM : _ROOM + advance])
         status.clipped_samples = self._clipping.clipped
         status.warning = self._clipping.warning or (self.clock.warning if self.clock else None)
         y, x = self._cutter.cut(stream, timing, sent)

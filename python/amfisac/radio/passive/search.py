@@ -18,6 +18,10 @@ _WHITENING_FLOOR, _WHITENING_BINS = 0.05, 256
 _OVER_CHANCE, _AROUND = 60.0, 1024
 # A candidate may be this many samples off, where the signal is narrow.
 _NEAR = 3
+# Laps of a loop match alike to within this share, and lie at least so many samples apart.
+_EQUAL, _SAME_PEAK = 0.6, 64
+# A mean with this share of the power is a receiver's DC offset, and no chance.
+_DC_SHARE = 0.01
 # Pilots and preambles match in the wrong places too, but with less of the power than this.
 SURE_SHARE = 0.3
 
@@ -68,6 +72,15 @@ def find(excerpt: Array, stream: Source, start: int, end: int) -> Match | None:
     return best
 
 
+def without_dc(samples: Array) -> Array:
+    """Less their mean, if that is a DC offset. Zeros are no samples, and stay."""
+    there = samples != 0
+    mean = samples.sum(dtype=complex) / (count := max(np.count_nonzero(there), 1))
+    if abs(mean) ** 2 * count <= _DC_SHARE * dsp.power(samples).sum(dtype=float):
+        return samples
+    return samples - there * samples.dtype.type(mean)
+
+
 def _steps(samples: Array) -> Array:
     """The turn from each sample to the next, on which a carrier offset is one constant phase."""
     centred = _centred(samples)
@@ -90,8 +103,8 @@ def _candidate(own: Array, steps: Array, count: int) -> int:
     product = scipy.fft.fft(steps, length) * spectrum.conj() * _whitening(spectrum)
     score = dsp.power(scipy.fft.ifft(product, overwrite_x=True)[:count])
     # A file that was played in a loop matches about equally on each lap, and the first is wanted.
-    first = int(np.argmax(score > 0.6 * score.max()))
-    return first + int(np.argmax(score[first : first + LEAST_EXCERPT // 8]))
+    first = int(np.argmax(score > _EQUAL * score.max()))
+    return first + int(np.argmax(score[first : first + _SAME_PEAK]))
 
 
 def _whitening(spectrum: Array) -> Array:
@@ -114,7 +127,10 @@ def _confirm(excerpt: Array, stream: Source, position: int) -> Match | None:
     X, Y = scipy.fft.fft(own, length), scipy.fft.fft(other, length)
     weights = _whitening(X)
     score = dsp.power(scipy.fft.ifft(Y * X.conj() * weights)[: 2 * _AROUND + 1].astype(complex))
-    peak = int(np.argmax(score))
+    # A short loop has several equal peaks here, and the candidate's is wanted.
+    equals = np.flatnonzero(score >= _EQUAL * score.max())
+    nearest = equals[np.argmin(np.abs(equals - _AROUND))]
+    peak = int(max(equals[np.abs(equals - nearest) < _SAME_PEAK], key=score.__getitem__))
     if score[peak] <= _OVER_CHANCE * np.median(score) / np.log(2) or not np.median(score):
         return None
     there = other[peak : peak + size].astype(complex)
