@@ -1,5 +1,6 @@
 """The pilot file: samples, and what they were designed for."""
 
+import contextlib
 import dataclasses
 import re
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ from ..signal.waveform import Waveform
 from . import records
 from .access import PathLike, as_path, decode, naming, parse_json, read_bytes
 from .arrays import load_vector
+from .samples.text import NoNumbers
 
 FORMAT, VERSION = "gr-amfisac pilot", 1
 _KEYS = ("method", "pilot_power", "scnr", "bound", "waveform", "scene", "samples")
@@ -70,7 +72,8 @@ def load_pilot(path: PathLike, n: int | None = None) -> StoredPilot:
         file = as_path(path)
         content = read_bytes(file)
         if file.suffix.lower() != ".json" and not _OPENS_AN_OBJECT.match(decode(content[:4096])):
-            return StoredPilot(load_vector(file, "the pilot", n))
+            with contextlib.suppress(NoNumbers):
+                return StoredPilot(load_vector(file, "the pilot", n))
         table = records.open_document(parse_json(content), FORMAT, VERSION, _KEYS)
         waveform = records.waveform_from_json(table["waveform"])
         samples = records.samples_from_json("samples", table["samples"])

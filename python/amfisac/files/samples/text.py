@@ -36,6 +36,10 @@ _SPECTRUM = "is a response over frequency: give its inverse transform, with one 
 Line = tuple[int, str]
 
 
+class NoNumbers(InputError):
+    """A text that is no table of numbers at all."""
+
+
 def is_text(head: bytes) -> bool:
     """Whether a file with this start is text. Bare samples have many other bytes."""
     text = "".join(decode(head).translate(_SIGNS).split())
@@ -120,7 +124,7 @@ class _Dialect:
         own = replace(self, labels=frozenset(k for k, each in enumerate(last) if each is None))
         start = next((k for k, (_, line) in enumerate(lines) if own.is_data(line)), 0)
         if not start or len(own.labels) == len(last):
-            raise InputError("is text with no rows of numbers at its start")
+            raise NoNumbers("is text with no rows of numbers at its start")
         return own, start
 
     def numbers(self, line: str) -> list[complex | None]:
