@@ -32,6 +32,8 @@ def available() -> dict[str, Callable[[int], Graph]]:
         "matched filter of stock blocks (C++)": _stock_matched_filter,
         "amf_receiver, known clutter": partial(_receiver, clutter="known"),
         "amf_receiver, learned and frozen": partial(_receiver, clutter="learned"),
+        "amf_receiver, 4 paths": partial(_receiver, clutter="paths"),
+        "amf_receiver, learned at rank 4": partial(_receiver, clutter="learned", rank=4),
         "source, modulator, channel, receiver": partial(_simulation, basis="ofdm", dpd=False),
         "the same with DPD, OFDM 16-QAM": partial(_simulation, basis="ofdm", dpd=True),
         "the same with DPD, SC 16-QAM": partial(_simulation, basis="sc", dpd=True),
@@ -107,13 +109,13 @@ def _stock_matched_filter(n: int) -> Graph:
     return _peer(n, blocks.multiply_conjugate_cc(n))
 
 
-def _receiver(n: int, clutter: str) -> Graph:
+def _receiver(n: int, clutter: str, rank: int = 1) -> Graph:
     graph, waveform, model = Graph(), waveform_of(n), None
     if clutter == "learned":
-        learner = Receiver(waveform, clutter="learned", training_slots=64)
+        learner = Receiver(waveform, clutter="learned", rank=rank, training_slots=64)
         learner.process(*slots_of(n))
         model = learner.model
-    receiver = amfisac.amf_receiver(waveform, SCENE, clutter=clutter, model=model)
+    receiver = amfisac.amf_receiver(waveform, SCENE, clutter=clutter, rank=rank, model=model)
     for port, slots in enumerate(slots_of(n)):
         graph.connect(replay(slots), (receiver, port))
     return graph.drain(receiver, n)

@@ -28,18 +28,24 @@ from .console import WHOLE, progress, table
 @click.option(
     "--blocks", "each_block", is_flag=True, help="Also measure each block's rate and latency."
 )
-def bench(sizes: tuple[int, ...], rounds: int, seconds: float, each_block: bool) -> None:
+@click.option(
+    "--only", default="", metavar="TEXT", help="Only the flowgraphs with this in their name."
+)
+def bench(sizes: tuple[int, ...], rounds: int, seconds: float, each_block: bool, only: str) -> None:
     """Measure real flowgraphs against gr-radar and stock C++ blocks."""
     require_gnuradio()
-    from ..bench import chains, single, timing
+    from ..bench import chains, radios, single, timing
 
     sizes = tuple(checks.integer("--n", n, 128, 16_384) for n in sizes)
     rounds, seconds = (
         checks.integer("--rounds", rounds, 1),
         checks.real("--seconds", seconds, 0.01, 600),
     )
-    graphs = chains.available()
+    graphs = chains.available() | radios.GRAPHS
     peer = next(iter(graphs))
+    graphs = {
+        name: each for name, each in graphs.items() if name == peer or only.lower() in name.lower()
+    }
     click.echo(
         f"NumPy path: {fast.obstacle()}" if fast.obstacle() else "Fast path: pyFFTW and Numba"
     )

@@ -23,25 +23,28 @@ def load_vector(path: Path, name: str, n: int | None) -> Array:
 
 def load_impulse_response(
     path: PathLike,
-    snapshot: int | None = None,
+    snapshot: int = 0,
     variable: str | None = None,
     power: float | None = None,
+    *,
+    has_snapshots: bool = False,
 ) -> Array:
     """Read a measured impulse response, one tap a sample, from any file of samples.
 
     Args:
         path: The file. Two real columns in it are I and Q.
-        snapshot: The row to take from a (snapshots, taps) array. By default the first.
+        snapshot: The row to take from a (snapshots, taps) array.
         variable: Which array, where the file holds several. A struct's field is "s.h".
         power: Scale the taps so that Σ|tap|² is this, linear.
+        has_snapshots: Two real rows are snapshots, and not I and Q. A `snapshot` of 1 says so too.
 
     Returns:
         The taps, complex, of shape (taps,).
     """
     with naming(path):
         stored = _open_whole(as_path(path), Request(variable, choice_option="variable"))
-        rows = snapshots_of(stored, snapshot is not None)
-        row = checks.integer("snapshot", 0 if snapshot is None else snapshot, 0, rows.count - 1)
+        rows = snapshots_of(stored, has_snapshots or snapshot != 0)
+        row = checks.integer("snapshot", snapshot, 0, rows.count - 1)
         taps = checks.vector("the impulse response", _row(rows, row))
         if not taps.any():
             raise InputError("the impulse response is all zeros")

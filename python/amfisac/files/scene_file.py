@@ -176,7 +176,8 @@ def _measured_taps(values: Any, folder: Path, unit_snr: float) -> Array:
     variable = table.get("variable")
     return load_impulse_response(
         folder / as_path(name.replace("\\", "/")),
-        table.get("snapshot"),
+        table.get("snapshot", 0),
         None if variable is None else checks.instance("variable", variable, str),
         _from_db(table, "snr_db") * unit_snr if "snr_db" in table.values else None,
+        has_snapshots="snapshot" in table.values,
     )

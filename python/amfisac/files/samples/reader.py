@@ -139,7 +139,7 @@ def snapshots_of(stored: Stored, rows_are_snapshots: bool) -> Rows:
     if not stored.is_complex and len(axes) == 2 and sizes[0] == 2 and not rows_are_snapshots:
         raise InputError(
             "has two real rows, which may be I and Q or two snapshots: save it as complex "
-            "numbers, or name a snapshot"
+            "numbers, or name a snapshot (in Python: has_snapshots=True)"
         )
     if not stored.is_complex and sizes[1:] == [3] and not rows_are_snapshots:
         columns = _rows(stored, *axes)

@@ -1,0 +1,124 @@
+"""The radar, the link and the simulated radio, as a user's flowgraph has them."""
+
+import tempfile
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import IO
+
+import numpy as np
+
+from gnuradio import amfisac, blocks
+
+from .. import Channel, Echo, Frame, Mover, Radio, Reflector, Scene, SimulatedRadio, Waveform, World
+from ..checks import Array
+from ..link.coded import packet_format
+from ..link.records import OVERHEAD, Packer
+from ..radio.framing import Framer
+from ..signal.pilots import make_pilot
+from .timing import Graph, buffered, replay
+
+RATE, CARRIER, FLAWS = 20e6, 5.8e9, "12-bit-45-dbc"
+_GATE_CELLS, _MAX_SPEED, _SPEED_RESOLUTION = 64, 30.0, 1.0
+_LOOP_SAMPLES, _RADIO_SAMPLES = 2**20, 2**25
+
+
+def band(n: int) -> Waveform:
+    """QPSK with the guard carriers that a radio needs."""
+    return Waveform(n, data_power=0.01, guard_carriers=n // 8, dc_carriers=1)
+
+
+def world_of(n: int) -> World:
+    """Leakage 45 dB over the noise, two walls, and three movers that read 20 to 30 dB in a map."""
+    radio = Radio(CARRIER, RATE, None, 6, 6, 59)
+    walls = [Reflector((25, 8), 20), Reflector((70, -20), 30)]
+    movers = [
+        Mover((60, 5), (-12, 0), 0),
+        Mover((110, -5), (20, 0), 10),
+        Mover((35, 12), (0, -6), -8),
+    ]
+    return World(radio, walls, movers, waveform=band(n), pilot_power=0.001)
+
+
+def _packets(waveform: Waveform, code: str | None) -> Array:
+    """Whole frames of x, to loop over."""
+    layout, rng = packet_format(waveform, 64, code), np.random.default_rng(1)
+    count, packer = max(_LOOP_SAMPLES // (64 * waveform.n), 4), Packer(layout.capacity)
+    payloads = (
+        packer.payload(rng.bytes(layout.capacity - OVERHEAD))
+        if code
+        else rng.bytes(layout.capacity)
+        for _ in range(count)
+    )
+    data = waveform.synthesise(np.concatenate([layout.pack(each) for each in payloads]))
+    return (data + make_pilot(waveform, "zadoff-chu", waveform.data_power / 10)).astype(
+        np.complex64
+    )
+
+
+@lru_cache(maxsize=1)
+def _recording(n: int) -> tuple[IO[bytes], Array]:
+    """The world through a radio with flaws, and the slots that it loops over."""
+    world, x = world_of(n), _packets(band(n), None)
+    framer = Framer(Frame(world.waveform), pilot_power=world.pilot_power)
+    radio = SimulatedRadio(world, FLAWS, seed=1)
+    file = tempfile.NamedTemporaryFile()  # noqa: SIM115 - the cache keeps it open
+    for _ in range(_RADIO_SAMPLES // x.size):
+        file.write(radio(framer(x)).tobytes())
+    file.flush()
+    return file, x
+
+
+def _radar_options() -> dict[str, float]:
+    """The gate and the maps of the radar's benchmarks."""
+    max_range = (_GATE_CELLS - 1) * world_of(128).radio.range_cell
+    return {"max_range": max_range, "max_speed": _MAX_SPEED, "speed_resolution": _SPEED_RESOLUTION}
+
+
+def _radar(n: int, cancel: bool) -> Graph:
+    graph, (file, x) = Graph(), _recording(n)
+    radar = amfisac.radar_receiver(
+        Frame(band(n)), RATE, CARRIER, reference="stored", cancel=cancel, **_radar_options()
+    )
+    graph.connect(buffered(blocks.file_source(8, file.name), 1), radar)
+    graph.connect(replay(x), (radar, 1))
+    # Counted in finished maps, so that prefixes and preambles earn nothing.
+    graph.least_samples, graph.most_samples = 0.1 * _RADIO_SAMPLES, 0.9 * _RADIO_SAMPLES
+    graph.samples = lambda: radar.sensing_status.maps * radar.layout.slots * n
+    return graph
+
+
+def _transmitter(n: int) -> Graph:
+    graph, waveform = Graph(), band(n)
+    data = blocks.vector_source_b(list(np.random.default_rng(1).bytes(100_003)), True)
+    x, framer = amfisac.modulator(waveform), amfisac.framer(Frame(waveform))
+    graph.connect(data, amfisac.mapper(waveform, code="1/2"), x, framer, blocks.null_sink(8))
+    return graph.count_at(framer, n)
+
+
+def _demodulator(n: int, code: str | None) -> Graph:
+    graph, waveform = Graph(), Waveform(n)
+    paths = Scene([], [Echo(0, 0.9), Echo(2.4, 0.3j), Echo(7, -0.2)], 0.02)
+    demodulator = amfisac.demodulator(waveform, code=code)
+    y = Channel(n, paths, 1)(_packets(waveform, code))
+    graph.connect(replay(y), demodulator, blocks.null_sink(1))
+    graph.samples = lambda: demodulator.quality.packets * 64 * n
+    return graph
+
+
+def _simulated_radio(n: int) -> Graph:
+    graph, world = Graph(), world_of(n)
+    frame = Frame(world.waveform)
+    samples = Framer(frame, pilot_power=world.pilot_power)(_packets(world.waveform, None))
+    radio = amfisac.simulated_radio(world, FLAWS, clock_ppm=1, seed=1)
+    graph.connect(replay(samples), radio, blocks.null_sink(8))
+    return graph.count_at(radio, 1)
+
+
+GRAPHS: dict[str, Callable[[int], Graph]] = {
+    "radar_receiver, samples to tracks": partial(_radar, cancel=True),
+    "radar_receiver, cancel=False": partial(_radar, cancel=False),
+    "mapper, modulator, framer, rate 1/2": _transmitter,
+    "demodulator, QPSK": partial(_demodulator, code=None),
+    "demodulator, QPSK at rate 1/2": partial(_demodulator, code="1/2"),
+    "simulated_radio, 3 movers, all flaws": _simulated_radio,
+}
