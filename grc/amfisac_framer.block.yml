@@ -22,6 +22,11 @@ parameters:
   dtype: bool
   default: 'False'
   hide: part
+- id: sample_rate
+  label: Sample Rate (Hz)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if sample_rate is None else 'none' }
 
 inputs:
 - label: x
@@ -56,6 +61,7 @@ templates:
         backoff_db=${backoff_db},
         pilot_power=${pilot_power},
         reference_output=${reference_output},
+        sample_rate=${sample_rate},
     )
   callbacks:
   - set_backoff_db(${backoff_db})

@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -68,7 +68,7 @@ def _recording(n: int) -> tuple[IO[bytes], Array]:
     return file, x
 
 
-def _radar_options() -> dict[str, float]:
+def _radar_options() -> dict[str, Any]:
     """The gate and the maps of the radar's benchmarks."""
     max_range = (_GATE_CELLS - 1) * world_of(128).radio.range_cell
     return {"max_range": max_range, "max_speed": _MAX_SPEED, "speed_resolution": _SPEED_RESOLUTION}
@@ -90,7 +90,7 @@ def _radar(n: int, cancel: bool) -> Graph:
 def _transmitter(n: int) -> Graph:
     graph, waveform = Graph(), band(n)
     data = blocks.vector_source_b(list(np.random.default_rng(1).bytes(100_003)), True)
-    x, framer = amfisac.modulator(waveform), amfisac.framer(Frame(waveform))
+    x, framer = amfisac.modulator(waveform), amfisac.framer(Frame(waveform), sample_rate=RATE)
     graph.connect(data, amfisac.mapper(waveform, code="1/2"), x, framer, blocks.null_sink(8))
     return graph.count_at(framer, n)
 

@@ -14,6 +14,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .correlation import Correlator
+    from .long_fft import LongTransform
+    from .low_rank import LowRankFilter
     from .rank_one import RankOneFilter
 
 _failures: list[str] = []
@@ -29,6 +31,21 @@ def obstacle() -> str | None:
 def rank_one_filter(n: int) -> "RankOneFilter | None":
     """The AMF for one fixed clutter response."""
     return _kernel("rank_one", lambda module: module.RankOneFilter(n))
+
+
+def low_rank_filter(n: int, rank: int) -> "LowRankFilter | None":
+    """The AMF for so many fixed responses."""
+    return _kernel("low_rank", lambda module: module.LowRankFilter(n, rank))
+
+
+def long_transform(length: int) -> "LongTransform | None":
+    """The FFT of a stretch of samples."""
+    return _kernel("long_fft", lambda module: module.LongTransform(length))
+
+
+def stream_kernels() -> ModuleType | None:
+    """The simulated radio's filters."""
+    return _kernel("streams")
 
 
 def correlator(n: int) -> "Correlator | None":

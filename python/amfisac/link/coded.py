@@ -39,13 +39,17 @@ class CodedFormat(PacketLayout):
                 f"packet_slots = {slots} leaves no room for coded data at n = {waveform.n}"
             )
         self._bits = 8 * (self.capacity + CRC_BYTES)
-        self._mother_bits = 2 * (self._bits + convolutional.TAIL_BITS)
-        self._kept = np.flatnonzero(np.resize(pattern, self._mother_bits))
+        mother_bits = 2 * (self._bits + convolutional.TAIL_BITS)
+        kept = np.flatnonzero(np.resize(pattern, mother_bits))
         # Neighbours in the code lie far apart in slots and subcarriers, so fades hit them singly.
         keys = np.packbits(fixed_bits("interleaver", 32 * room)).view(">u4")
-        self._places = np.argsort(keys, kind="stable")[: len(self._kept)]
+        places = np.argsort(keys, kind="stable")[: len(kept)]
         self._scrambler = fixed_bits("coded", room)
-        self._signs = 1 - 2 * self._scrambler[self._places].astype(np.float32)
+        # Each way as one look-up: a place without a bit takes a 0, and a punctured bit no sign.
+        self._origins, self._sources = np.full(room, mother_bits), np.zeros(mother_bits, int)
+        self._origins[places], self._sources[kept] = kept, places
+        self._signs = np.zeros(mother_bits, np.float32)
+        self._signs[kept] = 1 - 2.0 * self._scrambler[places]
 
     def pack(self, data: bytes | Array) -> Array:
         """The (slots, n) symbols of one packet of exactly `capacity` bytes."""
@@ -58,14 +62,12 @@ class CodedFormat(PacketLayout):
 
     def read(self, symbols: Array, snr: Array) -> Reading:
         ratios = bit_llrs(self.waveform.constellation, symbols, snr)
-        mother = np.zeros(self._mother_bits, np.float32)
-        mother[self._kept] = ratios[self._places] * self._signs
-        bits = self._viterbi(mother)
+        bits = self._viterbi(ratios.take(self._sources, mode="clip") * self._signs)
         return Reading(without_crc(np.packbits(bits).tobytes()), bits)
 
     def _encode(self, bits: Array) -> Array:
-        sent = self._scrambler.copy()
-        sent[self._places] ^= convolutional.encode(bits)[self._kept]
+        sent = np.append(convolutional.encode(bits), np.uint8(0)).take(self._origins, mode="clip")
+        sent ^= self._scrambler
         return self.assemble(self.to_points(sent))
 
     @cached_property

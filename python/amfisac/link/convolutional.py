@@ -29,7 +29,9 @@ def encode(bits: Array) -> Array:
         for delay in range(TAIL_BITS + 1):
             if polynomial >> delay & 1:
                 row[delay : delay + len(bits)] ^= bits
-    return coded.T.ravel()
+    both = np.empty(coded.size, np.uint8)
+    both[0::2], both[1::2] = coded
+    return both
 
 
 class Viterbi:
@@ -49,10 +51,11 @@ class Viterbi:
 
     def __call__(self, llrs: Array) -> Array:
         """The likeliest bits, from log-likelihood ratios that are positive for a 1."""
-        llrs = np.clip(llrs, -_CERTAIN, _CERTAIN)
-        usual = np.abs(llrs).sum() / max(np.count_nonzero(llrs), 1)
-        soft = _MIDDLE + llrs * (_USUAL / max(usual, 1e-30))
-        self._soft[:-_SLACK] = np.clip(np.rint(soft), 0, 255)
+        llrs = np.maximum(np.minimum(llrs, _CERTAIN), -_CERTAIN)
+        usual = np.abs(llrs).sum() / max(np.count_nonzero(llrs != 0), 1)
+        # Half a step more, since the cast rounds down.
+        soft = _MIDDLE + 0.5 + llrs * (_USUAL / max(float(usual), 1e-30))
+        self._soft[:-_SLACK] = np.maximum(np.minimum(soft, 255), 0)
         self._decoder.generic_work(_pointer(self._soft), _pointer(self._bits))
         return self._bits[:-_SLACK].copy()
 

@@ -234,7 +234,7 @@ class Demodulator:
     def _measure(self, result: Result, sent: Array | None, count_bits: bool) -> None:
         name, quality = self.format.waveform.constellation, self.quality
         if sent is None:
-            truth = points(name)[nearest_labels(name, result.symbols)]
+            truth = points(name).astype(np.complex64).take(nearest_labels(name, result.symbols))
         else:
             truth = self.format.carried(sent)
         quality.symbols += len(truth)

@@ -48,10 +48,12 @@ class PacketLayout(ABC):
     def __init__(self, waveform: Waveform, slots: int) -> None:
         self.waveform = checks.instance("waveform", waveform, Waveform)
         self.slots = checks.integer("packet_slots", slots, TRAINING_SLOTS + 1, 2**23 // waveform.n)
-        self._points = points(waveform.constellation)
+        self._points = points(waveform.constellation).astype(np.complex64)
         self.bits_per_symbol = len(self._points).bit_length() - 1
         self.carried_symbols = (self.slots - TRAINING_SLOTS) * waveform.used_count
-        self._weights = 1 << np.arange(self.bits_per_symbol)[::-1]
+        # The runs of used subcarriers, which are faster to copy than a mask of them.
+        edges = np.flatnonzero(np.diff(waveform.used, prepend=False, append=False))
+        self._bands = [slice(*each) for each in edges.reshape(-1, 2)]
         sweep = make_pilot(waveform, "zadoff-chu", waveform.used_count / waveform.n)
         spectrum = dsp.fft(sweep) * (1 - 2.0 * fixed_bits("training", waveform.n))
         first = waveform.demodulate(dsp.ifft(spectrum)) * np.sqrt(waveform.data_power)
@@ -71,18 +73,25 @@ class PacketLayout(ABC):
 
     def to_points(self, bits: Array) -> Array:
         """The symbols of these bits."""
-        return self._points[bits.reshape(-1, self.bits_per_symbol) @ self._weights]
+        labels = bits[:: self.bits_per_symbol].astype(np.uint8)
+        for bit in range(1, self.bits_per_symbol):
+            labels += labels + bits[bit :: self.bits_per_symbol]
+        return self._points.take(labels, mode="clip")
 
     def assemble(self, carried: Array) -> Array:
         """The packet that carries these symbols."""
         packet = np.zeros((self.slots, self.waveform.n), np.complex64)
         packet[:TRAINING_SLOTS] = self.training
-        packet[TRAINING_SLOTS:, self.waveform.used] = carried.reshape(-1, self.waveform.used_count)
+        rows, start = carried.reshape(-1, self.waveform.used_count), 0
+        for band in self._bands:
+            packet[TRAINING_SLOTS:, band] = rows[
+                :, start : (start := start + band.stop - band.start)
+            ]
         return packet
 
     def carried(self, packet: Array) -> Array:
         """The symbols of a packet after its training, in order."""
-        return packet[TRAINING_SLOTS:].compress(self.waveform.used, axis=1).ravel()
+        return np.concatenate([packet[TRAINING_SLOTS:, band] for band in self._bands], 1).ravel()
 
 
 class PacketFormat(PacketLayout):
@@ -96,7 +105,8 @@ class PacketFormat(PacketLayout):
             raise InputError(f"packet_slots = {slots} leaves no room for data at n = {waveform.n}")
         self._scrambler = fixed_bits("payload", bits)
         # The length is sent as plus or minus one point of about the mean power.
-        marker = self._points[np.argmin(np.abs(dsp.power(self._points) - 1))]
+        table = points(waveform.constellation)
+        marker = table[np.argmin(np.abs(dsp.power(table) - 1))]
         self._header = marker * (1 - 2.0 * fixed_bits("header", HEADER_SYMBOLS))
 
     def pack(self, data: bytes | Array) -> Array:
@@ -113,7 +123,10 @@ class PacketFormat(PacketLayout):
     def read(self, symbols: Array, snr: Array) -> Reading:
         """By hard decisions. Only an impossible length shows that it is damaged."""
         labels = nearest_labels(self.waveform.constellation, symbols[HEADER_SYMBOLS:])
-        bits = ((labels[:, None] & self._weights) > 0).ravel() ^ self._scrambler
+        labels, bits = labels.astype(np.uint8), np.empty_like(self._scrambler)
+        for bit in range(self.bits_per_symbol):
+            bits[bit :: self.bits_per_symbol] = labels >> (self.bits_per_symbol - 1 - bit) & 1
+        bits ^= self._scrambler
         votes = (symbols[:HEADER_SYMBOLS] * self._header.conj()).real.reshape(_LENGTH_REPEATS, -1)
         length = int((votes.sum(axis=0) < 0) @ (1 << np.arange(_LENGTH_BITS)))
         data = np.packbits(bits[: 8 * length]).tobytes() if length <= self.capacity else None

@@ -16,6 +16,8 @@ _MEMORIES = (14, 5)
 # With no check to pass, a channel will do if it leaves under so many times the training's noise.
 # A more general one always fits a little better, so it must leave less than this share.
 _FITS, _CLEARLY_BETTER = 1.2, 0.9
+# The training's noise is itself uncertain, by up to this many standard errors.
+_SIGMAS = 3.5
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ def read_packets(
     """
     equaliser, best = Equaliser(seen, channel), dict[int, Result]()
     pending, latest = list(range(len(seen.Y))), list[Result]()
+
+    allowed = max(_FITS, 1 + _SIGMAS / np.sqrt(layout.waveform.used_count))
 
     def learn_from_decoder() -> None:
         equaliser.refine(np.array([layout.repack(each.reading) for each in latest]))
@@ -61,7 +65,9 @@ def read_packets(
         for index, result, is_right in zip(pending, latest, passed, strict=True):
             if is_right or index not in best or result.noise < _CLEARLY_BETTER * best[index].noise:
                 best[index] = result
-        fits = np.array([each.noise for each in latest]) < _FITS * equaliser.training_noise.ravel()
+        fits = (
+            np.array([each.noise for each in latest]) < allowed * equaliser.training_noise.ravel()
+        )
         left = np.flatnonzero(~(np.array(passed) if layout.is_checked else fits))
         if not len(left):
             break

@@ -32,8 +32,6 @@ def _axes(name: str) -> tuple[_Axis, ...]:
     side = round(len(table) ** 0.5)
     if name == "bpsk":
         return (_Axis(1, table.real),)
-    if name == "qpsk":
-        return _Axis(1j, table[::side].imag), _Axis(1, table[:side].real)
     if name.endswith("qam"):
         return _Axis(1, table[::side].real), _Axis(1j, table[:side].imag)
     return (_Axis(None, table),)
@@ -41,6 +39,10 @@ def _axes(name: str) -> tuple[_Axis, ...]:
 
 def bit_llrs(name: str, symbols: Array, snr: Array) -> Array:
     """The max-log likelihood ratio of each bit of these unbiased symbols, positive for a 1."""
+    if name == "qpsk":  # The most usual, in one step.
+        both = np.empty((len(symbols), 2), np.float32)
+        both[:, 0], both[:, 1] = (each * (-(8**0.5) * snr) for each in (symbols.imag, symbols.real))
+        return both.ravel()
     ratios = []
     for axis in _axes(name):
         scores = axis.scores(symbols, snr)
@@ -52,6 +54,10 @@ def bit_llrs(name: str, symbols: Array, snr: Array) -> Array:
 
 def expected_symbols(name: str, symbols: Array, snr: Array) -> tuple[Array, Array]:
     """The mean and the variance of what was sent, given these unbiased symbols."""
+    if name == "qpsk":
+        scaled = np.ascontiguousarray(symbols * (2**0.5 * snr), np.complex64).view(np.float32)
+        mean = (np.tanh(scaled) * np.float32(0.5**0.5)).view(np.complex64)
+        return mean, np.maximum(1 - dsp.power(mean), 0)
     mean, energy = np.zeros(symbols.shape, np.complex64), np.zeros(symbols.shape, np.float32)
     for axis in _axes(name):
         scores = axis.scores(symbols, snr)

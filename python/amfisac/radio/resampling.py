@@ -4,9 +4,8 @@ import itertools
 from functools import lru_cache
 
 import numpy as np
-import scipy.fft
 
-from .. import dsp
+from .. import dsp, fourier
 from ..checks import Array
 
 # The samples needed on each side of those asked for.
@@ -31,14 +30,14 @@ def resample(
     middle = first + (step - 1) * (count - 1) / 2
     faded = samples.copy()
     dsp.fade_ends(faded, _FADE)
-    length, whole = scipy.fft.next_fast_len(len(faded), real=True), round(middle)
+    length, whole = fourier.length_for(len(faded)), round(middle)
     omega, roll_off = _band(length, band_edge)
-    spectrum = scipy.fft.fft(faded, length) * roll_off
+    spectrum: Array = fourier.forward(faded, length) * roll_off
     if middle != whole:
         spectrum *= dsp.phasors(omega * (middle - whole))
     result, factor = np.zeros(count, np.complex64), np.ones(count, np.float32)
     for order in itertools.count(1):
-        result += factor * scipy.fft.ifft(spectrum)[whole : whole + count]
+        result += factor * fourier.backward(spectrum)[whole : whole + count]
         factor *= drift / order
         if np.pi**order * abs(factor[0]) < _TOLERANCE:
             break

@@ -11,7 +11,7 @@ from ..checks import Array
 
 FILTERS = ("amf", "mf", "rf")
 # Where double precision runs out: clutter 140 dB over the noise, summed over a slot.
-_RESOLUTION = 1e-14
+RESOLUTION = 1e-14
 # The reciprocal filter leaves out subcarriers this far under the mean: they are unused.
 _EMPTY_CARRIER = 1e-9
 
@@ -32,7 +32,7 @@ def adaptive(
     correlation -= power * np.einsum("mj,mjf->mf", amounts, whitened)
     energy = power.sum(axis=1, keepdims=True)
     lost = dsp.power(dsp.delay_sums(whitened * power[:, None])).sum(axis=1)
-    kept = np.maximum(energy - lost, max(floor, _RESOLUTION / 10) * energy)
+    kept = np.maximum(energy - lost, max(floor, RESOLUTION / 10) * energy)
     return dsp.delay_sums(correlation) / np.sqrt(noise_power * kept), kept / noise_power
 
 
@@ -100,7 +100,7 @@ def coupling(power: Array, responses: Array, noise_power: float) -> Array:
 def _whitened(power: Array, responses: Array, noise_power: float) -> Array:
     """Mix the responses, slot by slot, so that R⁻¹ = (I − WWᴴ)/σ² with W = X·mix."""
     gram = (responses * power[:, None]) @ responses.conj().swapaxes(1, 2)
-    loading = np.maximum(noise_power, _RESOLUTION * np.einsum("mii->m", gram).real)
+    loading = np.maximum(noise_power, RESOLUTION * np.einsum("mii->m", gram).real)
     gram += loading[:, None, None] * np.eye(gram.shape[1])
     if gram.shape[1] == 1:
         return responses / np.sqrt(gram.real)

@@ -16,7 +16,7 @@ from .settings import MapSettings
 MAX_MAP_CELLS = 2**22
 # Slots are pre-summed only until a map is this small. Summing more would save little time, and
 # would let faster movers alias into the gate.
-_SMALL_MAP_CELLS = 2**18
+_SMALL_MAP_CELLS = 2**15
 # Pre-summed rows come at least this many times a Doppler cycle at max_speed: a loss of 0.9 dB.
 _ROWS_PER_CYCLE = 4
 _LEAST_PRESUMMED_ROWS = 64

@@ -21,6 +21,8 @@ from .spectrum import SpectrumMeter
 
 # Weaker clutter than this, summed over a slot, makes too noisy a phase reference.
 _PHASE_REFERENCE_CNR = 100.0
+# With more responses, matrix products are as fast as the kernel.
+_MOST_IN_KERNEL = 32
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,7 @@ class SlotFilter(Clutter):
         self._derotate = settings.derotate
         self._filter = checks.choice("filter", filter, filters.FILTERS)
         self._kernel = fast.rank_one_filter(self._n)
+        self._low_rank = fast.low_rank_filter(self._n, settings.rank) if settings.rank > 1 else None
         self._meter = SpectrumMeter(waveform.used * waveform.data_power)
         self._model_changed = self._notice_due = self._just_trained = False
         self.notice: Notice | None = None
@@ -168,6 +171,11 @@ class SlotFilter(Clutter):
         self._model_changed |= afresh
         if self._kernel:
             self._kernel.set_clutter(responses[0], noise_power, self._floor)
+        if len(responses) != (self._low_rank.rank if self._low_rank else 1):
+            is_few = 1 < len(responses) <= _MOST_IN_KERNEL
+            self._low_rank = fast.low_rank_filter(self._n, len(responses)) if is_few else None
+        if self._low_rank:
+            self._low_rank.set_clutter(responses, noise_power, self._floor, filters.RESOLUTION)
 
     def _announce(self, out: Profiles, row: int, spectrum: Array) -> None:
         responses = self._responses * (self._filter == "amf")
@@ -183,10 +191,11 @@ class SlotFilter(Clutter):
         """Fill these rows of `out`, and return which of them were valid."""
         valid = np.ones(len(y), dtype=bool)
         left = np.arange(rows.start, rows.stop)
-        simple = len(self._responses) == 1 and not self._changing and self._filter == "amf"
-        if self._kernel and simple and out.gain is None and out.scnr is None:
+        kernel = self._kernel if len(self._responses) == 1 else self._low_rank
+        simple = not self._changing and self._filter == "amf"
+        if kernel and simple and out.gain is None and out.scnr is None:
             least_cnr = _PHASE_REFERENCE_CNR if self._derotate else np.inf
-            left = left[self._kernel(y[rows], x[rows], out.profile[rows], least_cnr)]
+            left = left[kernel(y[rows], x[rows], out.profile[rows], least_cnr)]
         for piece in dsp.pieces(len(left), self._n * len(self._responses), dsp.PIECE_SAMPLES // 2):
             chosen = left[piece]
             valid[chosen] = valid_slots(y[chosen], x[chosen])

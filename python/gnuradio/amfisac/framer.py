@@ -1,7 +1,7 @@
 import numpy as np
 import pmt
 
-from amfisac import Frame
+from amfisac import Frame, checks
 from amfisac.checks import Array
 from amfisac.radio.framing import Framer
 
@@ -10,6 +10,8 @@ from ._block import SMALL_BATCH, QueueingBlock, between_batches, items, slot_por
 from ._pacing import report_arrivals
 
 _PORT = pmt.intern("clipping")
+# Far longer than a busy receiver keeps the interpreter from it, and short for a message to wait.
+_BUFFER_SECONDS, _MOST_WRITTEN = 0.06, 2**21
 
 
 class framer(QueueingBlock):
@@ -25,6 +27,8 @@ class framer(QueueingBlock):
         pilot_power: The pilot's mean power, linear, in the unit of the waveform's `data_power`.
         reference_output: Add an output with the slots again, each frame's first tagged with its
             number. A synchroniser on another host then finds its place after a loss or a restart.
+        sample_rate: The radio's, in Hz. The output buffer then holds 60 ms, in place of 32,768
+            samples, so that a busy receiver beside it causes no underflow.
     """
 
     def __init__(
@@ -33,11 +37,18 @@ class framer(QueueingBlock):
         backoff_db: float = 15.0,
         pilot_power: float = 0.1,
         reference_output: bool = False,
+        *,
+        sample_rate: float | None = None,
     ) -> None:
         self._framer = Framer(frame, backoff_db, pilot_power)
-        reads = items(4 * SMALL_BATCH, frame.waveform.n)
+        rate = 0 if sample_rate is None else checks.positive("sample_rate", sample_rate)
+        # GNU Radio makes a buffer of twice this.
+        writes = int(min(max(2 * SMALL_BATCH, _BUFFER_SECONDS * rate / 2), _MOST_WRITTEN))
+        self._most_slots = items(writes, frame.waveform.n)
         slots, self._numbers = [slot_port(frame.waveform)], bool(reference_output)
-        super().__init__(slots, [np.complex64, *slots * self._numbers], reads, 2 * SMALL_BATCH)
+        super().__init__(
+            slots, [np.complex64, *slots * self._numbers], 2 * self._most_slots, writes
+        )
         self._cut_short = False
         self.message_port_register_out(_PORT)
 
@@ -61,8 +72,10 @@ class framer(QueueingBlock):
 
     def take(self, inputs: list[Array]) -> None:
         # What it takes counts as sent, so it takes no more than its own buffer holds.
-        most = items(2 * SMALL_BATCH, self._framer.frame.waveform.n)
-        before, (count, pauses) = self.clipped, _messages.until_pause(self, len(inputs[0][:most]))
+        before, (count, pauses) = (
+            self.clipped,
+            _messages.until_pause(self, len(inputs[0][: self._most_slots])),
+        )
         report_arrivals(self, count)
         if self._numbers:
             self._emit_numbered(inputs[0][:count].copy())

@@ -80,7 +80,7 @@ class mapper(QueueingBlock):
         room = self._pacer.wait_for_room()
         if not inputs:
             self.drain("pdus", self._on_pdu)
-        most = items(LARGE_BATCH // 8, self._format.slots * self._format.waveform.n)
+        most = items(LARGE_BATCH // 2, self._format.slots * self._format.waveform.n)
         # Where nothing sets the pace, the bytes wait upstream and not as symbols here.
         for _ in range(1 if room is None else min(room, most)):
             data = stream[used : used + self._capacity]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ... import checks
+from ... import checks, fourier
 from ...checks import Array, InputError
 from .. import clipping
 from .fit import Stretch, margin
@@ -47,6 +47,7 @@ class Canceller:
         self._model, self._margin = LeakageModel(settings), margin(settings)
         self._length = max(_STRETCH, _SAMPLES_PER_WEIGHT * settings.taps * settings.terms)
         self._settings = settings
+        fourier.prepare(self._length + 2 * self._margin)
         # Received over sent samples: from a margin before the last stretch, or before the first.
         self._held = np.zeros((2, self._margin), np.complex64)
         self._next = self._given = self._margin

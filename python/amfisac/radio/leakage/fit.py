@@ -4,11 +4,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import scipy.fft
 import scipy.linalg
 import scipy.ndimage
 
-from ... import dsp
+from ... import dsp, fourier
 from ...checks import Array
 from .phase_noise import phase_noise
 from .settings import CancellerSettings
@@ -118,7 +117,7 @@ class Fit:
         """The spectra of this stretch's terms, which the other methods take."""
         sent = stretch.sent.copy()
         dsp.fade_ends(sent, _FADE)
-        return self.terms.spectra(sent, scipy.fft.next_fast_len(len(sent), real=True))
+        return self.terms.spectra(sent, fourier.length_for(len(sent)))
 
     def multiply(self, gain: complex) -> None:
         """Change the gain of the transmitter's part."""
@@ -130,9 +129,9 @@ class Fit:
         if self._responses is None or self._responses.shape != spectra.shape:
             padded = np.zeros(spectra.shape, np.complex64)
             padded[:, self._delays] = self.taps
-            self._responses = scipy.fft.fft(padded, overwrite_x=True)
+            self._responses = fourier.forward(padded)
         total = (spectra * self._responses).sum(axis=0)
-        leakage = scipy.fft.ifft(total, overwrite_x=True)[self._margin :][:count]
+        leakage = fourier.backward(total)[self._margin :][:count]
         if drift is not None:
             leakage *= drift
         flaws = _flaws(leakage, stretch)
@@ -170,8 +169,8 @@ class Fit:
         """(columns, terms, taps): the inner product of each delayed term with each column."""
         padded = np.zeros((len(columns), spectra.shape[1]), np.complex64)
         padded[:, self._margin :][:, : columns.shape[1]] = columns
-        products = scipy.fft.fft(padded, overwrite_x=True)[:, None] * spectra.conj()
-        return scipy.fft.ifft(products, overwrite_x=True)[..., self._delays].astype(complex)
+        products = fourier.forward(padded)[:, None] * spectra.conj()
+        return fourier.backward(products)[..., self._delays].astype(complex)
 
     def _covariance(self, spectra: Array, count: int) -> Array:
         """The normal matrix of the delayed terms over a stretch of so many samples.
@@ -180,7 +179,7 @@ class Fit:
         So all of it follows from its first row.
         """
         terms, taps = self.taps.shape
-        samples, start = scipy.fft.ifft(spectra), self._margin - self._delays[0]
+        samples, start = fourier.backward(spectra), self._margin - self._delays[0]
         first = self._correlate(samples[:, start : start + count], spectra)
         normal = np.empty((taps, taps, terms, terms), complex)
         normal[:, 0], normal[0] = first.transpose(2, 1, 0), first.transpose(2, 0, 1).conj()

@@ -6,8 +6,9 @@ from collections.abc import Callable
 import numpy as np
 import scipy.fft
 
-from ... import dsp
+from ... import dsp, fourier
 from ...checks import Array
+from .. import resampling
 from ..timing import SlotCutter, Timing
 from .alignment import Aligned, align, band_edge
 from .fit import Stretch, Trial, margin
@@ -20,11 +21,13 @@ _MOST_SAMPLES = 2**14
 _SAMPLES_PER_WEIGHT = 8
 _MOST_TAPS = 128
 # What it learns hardly changes, and learning takes most of the time.
-_STRIDE = 6
+_STRIDE = 12
 # Less than this is no chance, so that the choice between two equals does not flip.
 _CLEARLY_LESS = 0.97
 # While cancelling does no harm, that is checked on one run in so many.
 _COMPARE_EVERY = 16
+# The depth is only for the status, so after the first runs it is measured on one in so many.
+_MEASURE_EVERY = 4
 # A subcarrier under this share of the mean power is a guard.
 _UNUSED = 1e-3
 
@@ -53,6 +56,8 @@ class SlotCanceller:
         self._settings = CancellerSettings(taps, min(usual.lead, taps // 4), max_doppler=0)
         self._model = LeakageModel(self._settings, _STRIDE, drifts=False)
         self.margin = margin(self._settings)
+        count = self._slots * (n + cp) - cp
+        fourier.prepare(count + 2 * self.margin, count + 2 * resampling.MARGIN + 4)
         self._band_edge, self._runs, self._harms = 0.0, 0, False
         self.depth_db: float | None = None
 
@@ -108,7 +113,8 @@ class SlotCanceller:
         self._cutter.advance(Y, np.full(len(Y), self._cutter.lead + received.late))
         if stretch.valid is not None:
             Y[~stretch.valid[windows].all(axis=1)] = np.nan
-        self._measure_depth(left, stretch.power, X)
+        if self._runs < _COMPARE_EVERY or self._runs % _MEASURE_EVERY == 0:
+            self._measure_depth(left, stretch.power, X)
         return Y
 
     def _measure_depth(self, left: Array, received_power: float, X: Array) -> None:

@@ -3,9 +3,8 @@
 from functools import lru_cache
 
 import numpy as np
-import scipy.fft
 
-from ... import dsp
+from ... import dsp, fourier
 from ...checks import Array
 from .settings import CancellerSettings
 
@@ -26,22 +25,22 @@ class Terms:
         self._order, self._count = settings.order, settings.terms
         self.scale = float(1 / np.sqrt(dsp.power(sent.astype(complex)).mean()))
         self._linear_parts = np.zeros((self._count - 1, 1), np.complex64)
-        linear, *others = self.spectra(sent, scipy.fft.next_fast_len(len(sent)))
+        linear, *others = self.spectra(sent, fourier.length_for(len(sent)))
         self._linear_parts[:, 0] = dsp.inner(linear, np.array(others)) / dsp.power(linear).sum()
 
     def spectra(self, sent: Array, length: int) -> Array:
         """(terms, length): their DFTs, with the signal padded to this length."""
         spectra = np.empty((self._count, length), np.complex64)
-        spectra[0] = linear = scipy.fft.fft(sent * np.float32(self.scale), length)
+        spectra[0] = linear = fourier.forward(sent * np.float32(self.scale), length)
         spectra[1] = np.roll(linear[::-1], 1).conj()
         if self._order > 1:
             # Powers alias unless they are formed between the samples too: each row is one phase.
             shifts = _shifts(length, _OVERSAMPLING[self._order])
-            phases = scipy.fft.ifft(linear * shifts, overwrite_x=True)
+            phases = fourier.backward(linear * shifts)
             power, terms = dsp.power(phases), [phases]
             for _ in spectra[2:]:
                 terms.append(terms[-1] * power)
-            folded = scipy.fft.fft(np.array(terms[1:]), overwrite_x=True)
+            folded = fourier.forward(np.array(terms[1:]))
             folded *= shifts.conj() / len(shifts)
             folded.sum(axis=1, out=spectra[2:])
         spectra[1:] -= self._linear_parts * linear

@@ -4,10 +4,10 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import scipy.fft
 
-from ... import dsp
+from ... import dsp, fourier
 from ...checks import Array
+from .. import resampling
 from ..leakage.alignment import align, band_edge
 from ..leakage.fit import Stretch, Trial, margin
 from ..leakage.model import LeakageModel
@@ -58,6 +58,8 @@ class StreamCutter:
         self._model = LeakageModel(self._settings, _STRIDE, drifts=False)
         self.slots = math.ceil(max(_STRETCH, _SAMPLES_PER_WEIGHT * taps * terms) / hop)
         self.margin, self._edge = margin(self._settings), 0.0
+        count = self.samples(self.slots)
+        fourier.prepare(count, count + 2 * self.margin, count + 2 * resampling.MARGIN + 4)
         self.depth_db: float | None = None
         self._loudest = 0.0
 
@@ -104,9 +106,9 @@ def _without_timing_error(trial: Trial) -> Array:
     to stretch that would pass for a mover beside the direct path.
     """
     count = len(trial.left)
-    length = scipy.fft.next_fast_len(count)
-    spectrum = scipy.fft.fft(trial.turned_leakage, length) * dsp.frequencies(length).astype("f4")
-    slope = scipy.fft.ifft(1j * spectrum, overwrite_x=True)[:count]
+    length = fourier.length_for(count)
+    spectrum = fourier.forward(trial.turned_leakage, length) * dsp.frequencies(length).astype("f4")
+    slope = fourier.backward(1j * spectrum)[:count]
     columns = np.array([slope, slope * np.linspace(-1, 1, count, dtype=np.float32)])
     normal, sums = dsp.inner(columns[:, None], columns).real, dsp.inner(columns, trial.left).real
     return trial.left - dsp.sum_rows(np.linalg.lstsq(normal, sums, rcond=None)[0], columns)

@@ -5,9 +5,8 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.fft
-import scipy.special
 
+from ... import fourier
 from ...checks import Array
 
 # Kernels are set anew at multiples of this many samples, so the cut of a stream changes nothing.
@@ -17,16 +16,23 @@ BLOCK = 15_360
 # all of it loses at most 0.05 dB.
 REACH = 128
 _KAISER_BETA = 8.6
+# Half of Kaiser's window, as a table that is good to 1e-7.
+_WINDOW_STEPS = 4096
+_WINDOW = (
+    np.arange(_WINDOW_STEPS + 1.0),
+    np.kaiser(2 * _WINDOW_STEPS + 1, _KAISER_BETA)[_WINDOW_STEPS:].copy(),
+)
 # Kernels that start within the same so many samples share the input's transform.
 _SHARED = 512
+# How far through a block each real and imaginary part lies.
+_PROGRESS = np.repeat(np.arange(BLOCK, dtype=np.float32) / BLOCK, 2)
 
 
 def kernel(delay: float, reach: int = REACH) -> tuple[int, Array]:
     """The delay of the first tap, and the taps: a sinc under a Kaiser window."""
     first = math.floor(delay) - reach + 1
     apart = first + np.arange(2 * reach) - delay
-    window = scipy.special.i0(_KAISER_BETA * np.sqrt(1 - (apart / reach) ** 2))
-    return first, np.sinc(apart) * window / scipy.special.i0(_KAISER_BETA)
+    return first, np.sinc(apart) * np.interp(np.abs(apart) * (_WINDOW_STEPS / reach), *_WINDOW)
 
 
 def within_blocks(start: int, stop: int) -> Iterator[range]:
@@ -44,6 +50,7 @@ class DelayLine:
 
     def __init__(self, depth: int) -> None:
         self._depth, self._held, self.count = depth, np.zeros(0, np.complex64), 0
+        fourier.prepare(BLOCK + 2 * _SHARED)
         self._spectra: dict[tuple[int, int], Array] = {}
 
     def push(self, samples: Array) -> None:
@@ -57,11 +64,11 @@ class DelayLine:
         offset, lead = first - first % _SHARED, first % _SHARED
         reach = 2 * _SHARED * math.ceil((lead + len(taps)) / (2 * _SHARED))
         spectrum = self._spectrum(span.start - offset - reach, span.stop - offset)
-        placed = np.zeros(len(spectrum), np.complex64)
-        placed[lead : lead + len(taps)] = taps
-        product = scipy.fft.fft(placed, overwrite_x=True)
+        placed = np.zeros(lead + len(taps), np.complex64)
+        placed[lead:] = taps
+        product = fourier.forward(placed, len(spectrum))
         product *= spectrum
-        return scipy.fft.ifft(product, overwrite_x=True)[reach : reach + len(span)]
+        return fourier.backward(product)[reach : reach + len(span)]
 
     def gliding(self, span: range, start: float, end: float, tolerance: float) -> Array:
         """The stream behind a delay that goes evenly from `start` to `end` in the span's block.
@@ -71,23 +78,28 @@ class DelayLine:
         turn = np.pi * abs(end - start) / 4
         count = next(k for k in itertools.count(1) if 2 * turn**k < tolerance * math.factorial(k))
         nodes = (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
-        progress = (span.start % BLOCK + np.arange(len(span), dtype=np.float32)) / BLOCK
-        total = np.zeros(len(span), np.complex64)
-        for node in nodes:
-            part = self.convolved(span, *kernel(start + node * (end - start)))
-            for other in nodes[nodes != node]:
-                part *= (progress - np.float32(other)) * np.float32(1 / (node - other))
+        progress = _PROGRESS[2 * (span.start % BLOCK) :][: 2 * len(span)]
+        parts = [self.convolved(span, *kernel(start + node * (end - start))) for node in nodes]
+        # Newton's form, on real and imaginary parts alike.
+        parts = [each.view(np.float32) for each in parts]
+        for order in range(1, count):
+            for k in range(count - 1, order - 1, -1):
+                parts[k] -= parts[k - 1]
+                parts[k] *= np.float32(1 / (nodes[k] - nodes[k - order]))
+        total = parts.pop()
+        for part, node in zip(parts[::-1], nodes[-2::-1], strict=True):
+            total *= progress - np.float32(node)
             total += part
-        return total
+        return total.view(np.complex64)
 
     def _spectrum(self, start: int, stop: int) -> Array:
         if (start, stop) not in self._spectra:
-            padded = np.zeros(scipy.fft.next_fast_len(stop - start, real=True), np.complex64)
+            padded = np.zeros(fourier.length_for(stop - start), np.complex64)
             oldest = self.count - len(self._held)
             low, high = max(start, oldest), min(stop, self.count)
             if low < high:
                 padded[low - start : high - start] = self._held[low - oldest : high - oldest]
-            self._spectra[start, stop] = scipy.fft.fft(padded, overwrite_x=True)
+            self._spectra[start, stop] = fourier.forward(padded)
         return self._spectra[start, stop]
 
 

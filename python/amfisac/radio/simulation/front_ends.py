@@ -8,13 +8,14 @@ import numpy as np
 from ... import dsp
 from ...checks import Array
 from .delay_line import kernel
+from .filters import Delay, Fir, Recursive
 from .flaws import RadioFlaws
 
 # Nothing depends on the flaws' phases. The amplifier's compress, with a little AM-to-PM.
 _THIRD_PHASE, _FIFTH_PHASE = 2.9, 0.3
 _TX_IMAGE_PHASE, _TX_CARRIER_PHASE, _RX_IMAGE_PHASE, _DC_PHASE = 0.8, 2.1, -1.3, -2.6
 # The amplifier saturates 12 dB over the nominal level. Its distortion has this memory.
-_SATURATION, _MEMORY = 16.0, np.array([math.sqrt(0.96), 0.2j], np.complex64)
+_SATURATION, _MEMORY = 16.0, (math.sqrt(0.96), 0.2j)
 _HALF_SAMPLE_REACH = 12
 _FILTER_ORDER = 5
 
@@ -32,25 +33,6 @@ def convert(samples: Array, bits: int | None) -> Array:
     return (codes / steps).view(np.complex64)
 
 
-class _Fir:
-    def __init__(self, taps: Array) -> None:
-        self._taps, self._tail = taps.astype(np.complex64), np.zeros(len(taps), np.complex64)
-
-    def __call__(self, samples: Array) -> Array:
-        joined = np.concatenate([self._tail, samples])
-        self._tail = joined[len(samples) :]
-        return np.convolve(joined[1:], self._taps, "valid")
-
-
-class _Delay:
-    def __init__(self, count: int) -> None:
-        self._waiting = np.zeros(count, np.complex64)
-
-    def __call__(self, samples: Array) -> Array:
-        out, self._waiting = np.split(np.concatenate([self._waiting, samples]), [len(samples)])
-        return out
-
-
 class Amplifier:
     """Distorts at twice the sample rate, so that what falls outside the band stays outside.
 
@@ -66,19 +48,25 @@ class Amplifier:
         fifth = _factor(flaws.fifth_order_dbc, _FIFTH_PHASE) / math.sqrt(12) * np.array([1, -6, 6])
         self._polynomial = (third + fifth).astype(np.complex64)
         half = kernel(0.5, _HALF_SAMPLE_REACH)[1]
-        self._between, self._back, self._memory = _Fir(half), _Fir(half), _Fir(_MEMORY)
-        self._late = _Delay(self.delay)
+        self._between, self._back = Fir(half), Fir(half)
+        self._late, self._earlier = Delay(self.delay), Delay(1)
 
     def __call__(self, signal: Array) -> Array:
         late, between = self._late(signal), self._back(self._distortion(self._between(signal)))
-        return late + self._memory((self._distortion(late) + between) / 2)
+        both = self._distortion(late) + between
+        return late + _MEMORY[0] / 2 * both + _MEMORY[1] / 2 * self._earlier(both)
 
     def _distortion(self, signal: Array) -> Array:
         power = dsp.power(signal)
-        held = np.minimum(power, _SATURATION)
-        shrink = np.sqrt(_SATURATION / np.maximum(power, _SATURATION))
-        fifth, third, linear = self._polynomial
-        return signal * (shrink * (1 + linear + held * (third + held * fifth)) - 1)
+        held, gain = np.minimum(power, _SATURATION), np.empty(len(signal), np.complex64)
+        # In real numbers, which vectorise.
+        gain.real, gain.imag = (
+            linear + held * (third + held * fifth)
+            for fifth, third, linear in (self._polynomial.real, self._polynomial.imag)
+        )
+        over = np.flatnonzero(power > _SATURATION)
+        gain[over] = np.sqrt(_SATURATION / power[over]) * (1 + gain[over]) - 1
+        return signal * gain
 
 
 class Transmitter:
@@ -114,30 +102,26 @@ class Receiver:
     ) -> None:
         import scipy.signal  # It takes half a second, which no other command should wait for.
 
-        self._recursive = scipy.signal.sosfilt
         self._noise_rng, self._phase_rng = map(np.random.default_rng, seeds.spawn(2))
         self._offset, self._count = offset, 0
         self._image = _factor(flaws.rx_image_dbc, _RX_IMAGE_PHASE)
         self._dc = _factor(flaws.dc_dbc, _DC_PHASE)
         self._wander = abs(_factor(flaws.phase_noise_dbc, 0))
         pole = math.exp(-2 * math.pi * flaws.phase_corner_hz / sample_rate)
-        self._one_pole = np.array([[math.sqrt(1 - pole**2), 0, 0, 1, -pole, 0]])
-        self._phase_state = np.array([[pole * self._phase_rng.normal(), 0]])
+        one_pole = np.array([[math.sqrt(1 - pole**2), 0, 0, 1, -pole, 0]])
+        self._one_pole = Recursive(one_pole, pole * self._phase_rng.normal())
         self._filter = None
         if flaws.bandwidth:
             sections = scipy.signal.butter(_FILTER_ORDER, flaws.bandwidth, output="sos")
-            self._filter = sections.astype(np.float32)
-            self._filter_state = np.zeros((len(sections), 2), np.complex64)
+            self._filter = Recursive(sections)
         self.gain, self.noise_power = 1.0, 0.0
 
     def __call__(self, signal: Array) -> Array:
         if self._offset or self._wander:
             signal = signal * dsp.phasors(self._phase(len(signal)))
         signal = signal + dsp.complex_noise(self._noise_rng, signal.shape, self.noise_power)
-        if self._filter is not None:
-            signal, self._filter_state = self._recursive(
-                self._filter, signal, zi=self._filter_state
-            )
+        if self._filter:
+            signal = self._filter(signal)
         if self._image:
             signal += self._image * signal.conj()
         return signal * self.gain + self._dc
@@ -145,9 +129,8 @@ class Receiver:
     def _phase(self, count: int) -> Array:
         cycles = self._offset * self._count % 1 + self._offset * np.arange(count)
         self._count += count
-        phase = 2 * np.pi * (cycles - np.rint(cycles))
+        phase = np.float32(2 * np.pi) * (cycles - np.rint(cycles)).astype(np.float32)
         if self._wander:
-            steps = dsp.complex_noise(self._phase_rng, (count,), 2).real
-            wander, self._phase_state = self._recursive(self._one_pole, steps, zi=self._phase_state)
-            phase += self._wander * wander
+            steps = dsp.complex_noise(self._phase_rng, (count,), 2)
+            phase += self._wander * self._one_pole(steps).real
         return phase
