@@ -1,5 +1,6 @@
 """The coded packet: a CRC-32, a punctured convolutional code and an interleaver."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -45,17 +46,22 @@ class CodedFormat(PacketLayout):
         keys = np.packbits(fixed_bits("interleaver", 32 * room)).view(">u4")
         places = np.argsort(keys, kind="stable")[: len(kept)]
         self._scrambler = fixed_bits("coded", room)
-        # Each way as one look-up: a place without a bit takes a 0, and a punctured bit no sign.
+        # Each way as one look-up: some places are spare, and a punctured bit has no sign.
         self._origins, self._sources = np.full(room, mother_bits), np.zeros(mother_bits, int)
         self._origins[places], self._sources[kept] = kept, places
+        self._spare = np.flatnonzero(self._origins == mother_bits)
         self._signs = np.zeros(mother_bits, np.float32)
         self._signs[kept] = 1 - 2.0 * self._scrambler[places]
 
     def pack(self, data: bytes | Array) -> Array:
         """The (slots, n) symbols of one packet of exactly `capacity` bytes."""
-        if len(data := bytes(data)) != self.capacity:
-            raise InputError(f"data has {len(data)} bytes, but a packet holds {self.capacity}")
-        return self._encode(np.unpackbits(np.frombuffer(with_crc(data), np.uint8)))
+        return self.pack_all([bytes(data)])
+
+    def pack_all(self, payloads: Sequence[bytes]) -> Array:
+        if wrong := [len(each) for each in payloads if len(each) != self.capacity]:
+            raise InputError(f"data has {wrong[0]} bytes, but a packet holds {self.capacity}")
+        whole = np.frombuffer(b"".join(map(with_crc, payloads)), np.uint8)
+        return self._encode(np.unpackbits(whole).reshape(len(payloads), -1))
 
     def repack(self, reading: Reading) -> Array:
         return self._encode(reading.bits)
@@ -66,9 +72,10 @@ class CodedFormat(PacketLayout):
         return Reading(without_crc(np.packbits(bits).tobytes()), bits)
 
     def _encode(self, bits: Array) -> Array:
-        sent = np.append(convolutional.encode(bits), np.uint8(0)).take(self._origins, mode="clip")
+        sent = convolutional.encode(bits).take(self._origins, axis=-1, mode="clip")
+        sent[..., self._spare] = 0
         sent ^= self._scrambler
-        return self.assemble(self.to_points(sent))
+        return self.assemble(self.to_points(sent.ravel()))
 
     @cached_property
     def _viterbi(self) -> convolutional.Viterbi:

@@ -23,15 +23,16 @@ _new_capsule = ctypes.PYFUNCTYPE(
 
 
 def encode(bits: Array) -> Array:
-    """Two bits for each of these, and for each of the tail."""
-    coded = np.zeros((len(_POLYNOMIALS), len(bits) + TAIL_BITS), np.uint8)
-    for row, polynomial in zip(coded, _POLYNOMIALS, strict=True):
+    """Two bits for each of these along the last axis, and for each of the tail."""
+    *rows, count = bits.shape
+    coded = np.empty((*rows, 2 * (count + TAIL_BITS)), np.uint8)
+    for turn, polynomial in enumerate(_POLYNOMIALS):
+        total = np.zeros((*rows, count + TAIL_BITS), np.uint8)
         for delay in range(TAIL_BITS + 1):
             if polynomial >> delay & 1:
-                row[delay : delay + len(bits)] ^= bits
-    both = np.empty(coded.size, np.uint8)
-    both[0::2], both[1::2] = coded
-    return both
+                total[..., delay : delay + count] ^= bits
+        coded[..., turn::2] = total
+    return coded
 
 
 class Viterbi:

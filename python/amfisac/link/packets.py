@@ -2,6 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,6 +68,10 @@ class PacketLayout(ABC):
     def read(self, symbols: Array, snr: Array) -> Reading:
         """From the `carried` symbols as they were equalised, and the SNR of each."""
 
+    def pack_all(self, payloads: Sequence[bytes]) -> Array:
+        """The slots of several packets in turn."""
+        return np.concatenate([self.pack(each) for each in payloads])
+
     def repack(self, reading: Reading) -> Array | None:
         """The packet that a decoder takes to have been sent, right or wrong, if there is one."""
         return None
@@ -79,15 +84,14 @@ class PacketLayout(ABC):
         return self._points.take(labels, mode="clip")
 
     def assemble(self, carried: Array) -> Array:
-        """The packet that carries these symbols."""
-        packet = np.zeros((self.slots, self.waveform.n), np.complex64)
-        packet[:TRAINING_SLOTS] = self.training
-        rows, start = carried.reshape(-1, self.waveform.used_count), 0
+        """The slots of the packets that carry these symbols."""
+        rows = carried.reshape(-1, self.slots - TRAINING_SLOTS, self.waveform.used_count)
+        packets, start = np.zeros((len(rows), self.slots, self.waveform.n), np.complex64), 0
+        packets[:, :TRAINING_SLOTS] = self.training
         for band in self._bands:
-            packet[TRAINING_SLOTS:, band] = rows[
-                :, start : (start := start + band.stop - band.start)
-            ]
-        return packet
+            end = start + band.stop - band.start
+            packets[:, TRAINING_SLOTS:, band], start = rows[..., start:end], end
+        return packets.reshape(-1, self.waveform.n)
 
     def carried(self, packet: Array) -> Array:
         """The symbols of a packet after its training, in order."""

@@ -71,7 +71,9 @@ class Packer:
             if rest:
                 self._messages.appendleft(rest)
         # Padding that repeated would give the radar sidelobes that do not average out.
-        return bytes(out + _RECORD.pack(0) + self._rng.bytes(self._size))[: self._size]
+        if len(out) < self._size:
+            out += _RECORD.pack(0) + self._rng.bytes(self._size)
+        return bytes(out[: self._size])
 
 
 @dataclass

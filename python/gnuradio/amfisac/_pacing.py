@@ -46,9 +46,9 @@ class Pacer:
             self._heard = time.monotonic()
             return 1
 
-    def next_tag(self) -> dict[Any, Any]:
-        """For the last slot of the next packet."""
-        self._sent += 1
+    def tag(self, packets: int) -> dict[Any, Any]:
+        """For the last slot of so many further packets."""
+        self._sent += packets
         return {_messages.PACKET: pmt.cons(*map(pmt.from_uint64, (self._token, self._sent)))}
 
     def arrive(self, count: int) -> None:

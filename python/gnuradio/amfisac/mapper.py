@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from amfisac import Frame, InputError, Waveform, checks
+from amfisac import Frame, InputError, Waveform, checks, dsp
 from amfisac.checks import Array
 from amfisac.link.coded import packet_format
 from amfisac.link.packets import DEFAULT_PACKET_SLOTS
@@ -17,7 +17,7 @@ from ._pacing import Pacer
 
 # A Python block is not told that its input has ended, so bytes wait only this long for more.
 _PATIENCE_SECONDS, _POLL_SECONDS = 0.05, 0.002
-_MOST_WAITING_BYTES = 2**26
+_MOST_WAITING_BYTES, _TAGS_IN_BATCH = 2**26, 4
 
 
 class mapper(QueueingBlock):
@@ -82,12 +82,15 @@ class mapper(QueueingBlock):
             self.drain("pdus", self._on_pdu)
         most = items(LARGE_BATCH // 2, self._format.slots * self._format.waveform.n)
         # Where nothing sets the pace, the bytes wait upstream and not as symbols here.
-        for _ in range(1 if room is None else min(room, most)):
-            data = stream[used : used + self._capacity]
+        payloads, pauses = list[bytes](), False
+        while len(payloads) < min(room or 1, most) and not pauses:
+            data = stream[used : used + self._capacity].tobytes()
             if not self._is_due(len(data)):
                 break
             used += len(data)
-            self._send(data.tobytes(), is_last=used == len(stream))
+            payloads.append(data if self._packer is None else self._packer.payload(data))
+            pauses = self._count_packet(is_last=used == len(stream))
+        self._send(payloads, pauses)
         self.consume_each(used)
 
     def _is_due(self, count: int) -> bool:
@@ -98,14 +101,24 @@ class mapper(QueueingBlock):
             self._short_since = self._short_since or time.monotonic()
         return time.monotonic() - (self._short_since or math.inf) >= _PATIENCE_SECONDS
 
-    def _send(self, data: bytes, is_last: bool) -> None:
-        symbols = self._format.pack(data if self._packer is None else self._packer.payload(data))
+    def _count_packet(self, is_last: bool) -> bool:
+        """Return whether a pause follows it."""
         self._count, self._short_since = self._count + 1, None
         runs_dry = is_last and not self._packer and not self._idle
         self._owed = -self._count % self._packets_in_step if runs_dry else 0
-        pause = {_messages.PAUSE: pmt.PMT_T} if runs_dry and not self._owed else {}
-        self.emit(0, symbols[:-1])
-        self.emit(0, symbols[-1:], self._pacer.next_tag() | pause)
+        return runs_dry and not self._owed
+
+    def _send(self, payloads: list[bytes], pauses: bool) -> None:
+        """In a few runs, since a tag on every packet would cost as much as its code."""
+        for run in dsp.pieces(len(payloads), 1, math.ceil(len(payloads) / _TAGS_IN_BATCH)):
+            symbols, tags = (
+                self._format.pack_all(payloads[run]),
+                self._pacer.tag(run.stop - run.start),
+            )
+            if pauses and run.stop == len(payloads):
+                tags[_messages.PAUSE] = pmt.PMT_T
+            self.emit(0, symbols[:-1])
+            self.emit(0, symbols[-1:], tags)
 
     @message_handler
     def _on_pdu(self, message: Any) -> None:
