@@ -111,8 +111,23 @@ class SlotDesigner:
             data = self.waveform.synthesise(symbols[rows])
             invalid = ~np.isfinite(data).all(axis=1)
             data[invalid] = 1
-            out[rows] = self.solve(data, first_slot + rows.start)[0]
+            is_plain = self._sums is not dual_sums and self.method == "dual" and self.pilot_power
+            first = first_slot + rows.start
+            out[rows] = self._by_kernel(data, first) if is_plain else self.solve(data, first)[0]
             out[rows][invalid] = 0
+
+    def _by_kernel(self, data: Array, first_slot: int) -> Array:
+        """Its transforms are in single precision, as the streams are."""
+        waveform, spectra = self.waveform, dsp.fft(data, overwrite=True)
+        used = slice(None) if waveform.used_count == waveform.n else waveform.used
+        response = self._response.shape_at(first_slot + np.arange(len(data)))[:, used]
+        own = np.ascontiguousarray(spectra[:, used], complex)
+        problem = self.scene.noise_power, self.pilot_power * waveform.n
+        if (left := dpd_dual.solve_plainly(own, response, *problem, self._sums)).any():
+            response = response[left] if len(response) > 1 else response
+            own[left] = dpd_dual.solve(own[left], response, *problem, False, self._sums).spectrum
+        spectra[:, ~waveform.used], spectra[:, used] = 0, own
+        return dsp.ifft(spectra, overwrite=True)
 
     def solve(
         self,

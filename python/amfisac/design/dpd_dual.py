@@ -68,6 +68,15 @@ def solve(
     )
 
 
+def solve_plainly(
+    data: Array, response: Array, noise_power: float, budget: float, kernels: ModuleType
+) -> Array:
+    """On the fast path, turn the data spectra into pilots'. Return which are left for `solve`."""
+    level = float(dsp.power(response).mean()) or 1.0
+    scaled, noise = np.ascontiguousarray(response / np.sqrt(level)), noise_power / (level * budget)
+    return kernels.plain_pilots(data, scaled, noise, budget, _LEAST_POWER, _PLAIN_STEPS, TOLERANCE)
+
+
 class _Dual:
     def __init__(
         self, power: Array, response: Array, noise: float, sums: ModuleType, record: bool

@@ -13,6 +13,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .circular import CircularChannel
     from .correlation import Correlator
     from .long_fft import LongTransform
     from .low_rank import LowRankFilter
@@ -41,6 +42,11 @@ def low_rank_filter(n: int, rank: int) -> "LowRankFilter | None":
 def long_transform(length: int) -> "LongTransform | None":
     """The FFT of a stretch of samples."""
     return _kernel("long_fft", lambda module: module.LongTransform(length))
+
+
+def circular_channel(n: int) -> "CircularChannel | None":
+    """The simulated channel's convolution and noise."""
+    return _kernel("circular", lambda module: module.CircularChannel(n))
 
 
 def stream_kernels() -> ModuleType | None:

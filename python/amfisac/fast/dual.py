@@ -1,4 +1,4 @@
-"""`design.dual_sums` as fused loops. That module documents the arguments and results."""
+"""`design.dual_sums` as fused loops, and the usual case of `design.dpd_dual` on top of them."""
 
 import numpy as np
 
@@ -54,3 +54,85 @@ def misfit(response: Array, point: Array) -> Array:
             w_re, w_im = 1 - z_re * l_re + z_im * l_im, z_re * l_im + z_im * l_re
             row[i] = w_re * w_re + w_im * w_im
     return g
+
+
+@kernel("f8[::1](f8[:, ::1], c16[:, ::1], f8[:, ::1], f8)")
+def _terms(weights: Array, response: Array, point: Array, noise: float) -> Array:
+    """The dual's value, gradient and Hessian for one slot."""
+    terms, (z_re, z_im, mu) = dual_sums(weights, response, point)[0], point[0]
+    terms[0] += noise * (z_re * z_re + z_im * z_im) + mu
+    terms[1], terms[2], terms[3] = (
+        terms[1] + 2 * noise * z_re,
+        terms[2] + 2 * noise * z_im,
+        terms[3] + 1,
+    )
+    terms[4], terms[7] = terms[4] + 2 * noise, terms[7] + 2 * noise
+    return terms
+
+
+@kernel("f8[:, ::1](f8[::1], c16[:, ::1], f8)")
+def _best_z(power: Array, response: Array, noise: float) -> Array:
+    parts, re, im, total = response[0].view(np.float64), 0.0, 0.0, noise
+    for i in range(len(power)):
+        l_re, l_im, p = parts[real(i)], parts[imag(i)], power[np.uint64(i)]
+        re, im, total = re + p * l_re, im - p * l_im, total + p * (l_re * l_re + l_im * l_im)
+    point = np.zeros((1, 3))
+    point[0, 0], point[0, 1] = re / total, im / total
+    return point
+
+
+@kernel("b1[::1](c16[:, ::1], c16[:, ::1], f8, f8, f8, i8, f8)")
+def plain_pilots(
+    spectra: Array, responses: Array, noise: float, budget: float, least: float, steps: int,
+    tolerance: float,
+) -> Array:  # fmt: skip
+    """`dpd_dual.solve` by full Newton steps: the data's spectra become the pilots'.
+
+    Returns which slots that left uncertified, and as they were.
+    """
+    n, left = spectra.shape[1], np.ones(len(spectra), np.bool_)
+    weights, roots, pilot, sent = np.empty((1, n)), np.empty(n), np.empty(n), np.empty(n)
+    for slot in range(len(spectra)):
+        data, power = spectra[slot].view(np.float64), weights[0]
+        response, total, empty = responses[slot % len(responses) :][:1], 0.0, 0
+        for i in range(n):
+            own = (data[real(i)] * data[real(i)] + data[imag(i)] * data[imag(i)]) / budget
+            power[np.uint64(i)], total, empty = own, total + own, empty + (own < least)
+        if empty or not total < 1e300:
+            continue
+        for i in range(n):
+            roots[np.uint64(i)] = np.sqrt(power[np.uint64(i)])
+        point = _best_z(power, response, noise)
+        g, mean, highest = misfit(response, point)[0], 0.0, 0.0
+        for i in range(n):
+            mean += power[np.uint64(i)] * g[np.uint64(i)] / total
+            highest = max(highest, g[np.uint64(i)] * (1 + roots[np.uint64(i)]))
+        point[0, 2] = max(mean * (1 + np.sqrt(total)), highest) + 1e-30
+        terms = _terms(weights, response, point, noise)
+        for _ in range(steps):
+            _, x, y, m, xx, xy, xm, yy, ym, mm = terms
+            a, b, c = yy * mm - ym * ym, xm * ym - xy * mm, xy * ym - xm * yy
+            d, e, f = xx * mm - xm * xm, xy * xm - xx * ym, xx * yy - xy * xy
+            step = np.array([a * x + b * y + c * m, b * x + d * y + e * m, c * x + e * y + f * m])
+            step /= xx * a + xy * b + xm * c
+            if not x * step[0] + y * step[1] + m * step[2] > 1e-2 * tolerance * terms[0]:
+                break
+            point[0] -= step
+            terms = _terms(weights, response, point, noise)
+        g, mu, size, kept = misfit(response, point)[0], point[0, 2], 0.0, 0.0
+        for i in range(n):
+            own = roots[np.uint64(i)] * g[np.uint64(i)] / (mu - g[np.uint64(i)])
+            pilot[np.uint64(i)], size = own, size + own * own
+        scale = 1 / np.sqrt(size)
+        for i in range(n):
+            sent[np.uint64(i)] = (roots[np.uint64(i)] + scale * pilot[np.uint64(i)]) ** 2
+        best = _best_z(sent, response, noise)
+        g = misfit(response, best)[0]
+        for i in range(n):
+            kept += sent[np.uint64(i)] * g[np.uint64(i)]
+        if 1 - (kept + noise * (best[0, 0] ** 2 + best[0, 1] ** 2)) / terms[0] <= tolerance:
+            left[slot] = False
+            for i in range(n):
+                gain = scale * pilot[np.uint64(i)] / roots[np.uint64(i)]
+                data[real(i)], data[imag(i)] = gain * data[real(i)], gain * data[imag(i)]
+    return left

@@ -16,7 +16,7 @@ def rotate(rows: Array, start: Array, slope: Array, axis: Array) -> None:
 
 
 @kernel("void(f4[::1], f4, f4, f4[::1])", reorder=False)
-def _rotate_row(row: Array, first: float, rate: float, axis: Array) -> None:
+def rotate_row(row: Array, first: float, rate: float, axis: Array) -> None:
     for i in range(len(row) // 2):
         turns = first + rate * axis[np.uint64(i)]
         # Taylor series of a quarter of the angle, then doubled twice: within 2e-6.
@@ -33,7 +33,7 @@ def _rotate_row(row: Array, first: float, rate: float, axis: Array) -> None:
 @kernel("void(f4[:, ::1], f4[::1], f4[::1], f4[::1])", reorder=False)
 def _rotate(rows: Array, firsts: Array, rates: Array, axis: Array) -> None:
     for m in range(len(rows)):
-        _rotate_row(rows[m], firsts[m], rates[m], axis)
+        rotate_row(rows[m], firsts[m], rates[m], axis)
 
 
 def correlate(X: Array, Y: Array, frames: int, first: int, end: int) -> Array:

@@ -130,10 +130,14 @@ class Preamble:
 
     def samples(self, number: int) -> Array:
         """The preamble of this frame."""
-        numbered = self.sweep.copy()
-        numbered[self.bins] *= self.signs([number])[0]
-        sweep, symbol = dsp.ifft(np.stack([self.sweep, numbered]))
+        return self.several([number])[0]
+
+    def several(self, numbers: Sequence[int]) -> Array:
+        """A row for each of these frames."""
+        spectra = np.tile(self.sweep, (len(numbers) + 1, 1))
+        spectra[1:, self.bins] *= self.signs(numbers)
+        symbols = dsp.ifft(spectra, overwrite=True)
+        sweep, symbols = np.broadcast_to(symbols[0], symbols[1:].shape), symbols[1:]
         tail = slice(self.size - self.prefix, None)
-        return np.concatenate(
-            [sweep[tail], sweep, sweep, symbol[tail], symbol, symbol[: self.suffix]]
-        )
+        parts = [sweep[:, tail], sweep, sweep, symbols[:, tail], symbols, symbols[:, : self.suffix]]
+        return np.concatenate(parts, axis=1)

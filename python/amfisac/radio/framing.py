@@ -52,21 +52,21 @@ class Framer:
         slots *= np.float32(self._level / np.sqrt(self._slot_power))
         # A slot with NaN must not reach a converter.
         slots[~np.isfinite(slots.sum(axis=1))] = 0
-        opens = len(x) and (self.slot == 0 or self._has_paused)
-        parts = [self._preamble() if opens else np.zeros(0, np.complex64)]
+        opens = bool(len(x)) and (self.slot == 0 or self._has_paused)
+        numbers = range(
+            self.slot // frame.slots + (not opens), (self.slot + len(x)) // frame.slots + 1
+        )
+        preambles = iter((self._level * frame.preamble.several(numbers)).astype(np.complex64))
+        parts = [next(preambles) if opens else np.zeros(0, np.complex64)]
         self._has_paused &= not len(x)
         while len(slots):
             count = min(len(slots), frame.slots - self.slot % frame.slots)
             parts.append(slots[:count].ravel())
             slots, self.slot = slots[count:], self.slot + count
             if self.slot % frame.slots == 0:
-                parts.append(self._preamble())
+                parts.append(next(preambles))
         stream = np.concatenate(parts)
-        beyond = np.abs(stream.view(np.float32)) > 1
-        if beyond.any():
-            self.clipped += int(beyond.reshape(-1, 2).any(axis=1).sum())
+        values = stream.view(np.float32)
+        if values.max(initial=0) > 1 or values.min(initial=0) < -1:
+            self.clipped += int((np.abs(values) > 1).reshape(-1, 2).any(axis=1).sum())
         return stream
-
-    def _preamble(self) -> Array:
-        samples = self.frame.preamble.samples(self.slot // self.frame.slots)
-        return (self._level * samples).astype(np.complex64)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import checks, dsp
+from .. import checks, dsp, fast
 from ..checks import Array
 from .scene import Response, Scene, check_responses, doppler_phasors
 
@@ -22,6 +22,7 @@ class Channel:
         self._noise_rng, self._wobble_rng = map(np.random.default_rng, streams)
         self._fluctuation_seed = int(fluctuations.generate_state(1)[0])
         self._response: Response | None = None
+        self._kernel = fast.circular_channel(self._n)
         self.slot = 0
         self.set_scene(scene)
 
@@ -55,9 +56,16 @@ class Channel:
         if np.ndim(x) != 2 or np.shape(x)[1] != self._n:
             raise checks.InputError(f"x must have shape (slots, {self._n}), not {np.shape(x)}")
         y = np.empty(x.shape, np.complex64) if out is None else out
-        for rows in dsp.pieces(len(x), self._n):
+        kernel = self._kernel if y.flags.c_contiguous and y.dtype == np.complex64 else None
+        for rows in dsp.pieces(len(x), 1, kernel.slots) if kernel else dsp.pieces(len(x), self._n):
+            response = self._response_at(self.slot + np.arange(rows.start, rows.stop))
+            if kernel:
+                bits = self._noise_rng.bit_generator.random_raw(y[rows].shape)
+                response = np.ascontiguousarray(response, np.complex64)
+                kernel(x[rows], response, bits, self.scene.noise_power, y[rows])
+                continue
             spectrum = dsp.fft(x[rows].astype(np.complex64, copy=False))
-            spectrum *= self._response_at(self.slot + np.arange(rows.start, rows.stop))
+            spectrum *= response
             noise = dsp.complex_noise(self._noise_rng, spectrum.shape, self.scene.noise_power)
             np.add(dsp.ifft(spectrum, overwrite=True), noise, out=y[rows])
         self.slot += len(x)
