@@ -81,5 +81,7 @@ documentation: |-
   - Pilot Power: The pilot's mean power, linear, in the unit of the waveform's data_power.
   - Numbered Reference: Add an output with the slots again, each frame's first tagged with its
     number. A synchroniser on another host then finds its place after a loss or a restart.
+  - Sample Rate (Hz): The radio's, in Hz. The output buffer then holds 60 ms, in place of 32,768
+    samples, so that a busy receiver beside it causes no underflow.
 
 file_format: 1

@@ -19,7 +19,7 @@ from .timing import Graph, buffered, replay
 
 RATE, CARRIER, FLAWS = 20e6, 5.8e9, "12-bit-45-dbc"
 _GATE_CELLS, _MAX_SPEED, _SPEED_RESOLUTION = 64, 30.0, 1.0
-_LOOP_SAMPLES, _RADIO_SAMPLES = 2**20, 2**25
+_LOOP_SAMPLES, _RADIO_SAMPLES = 2**20, 2**24
 
 
 def band(n: int) -> Waveform:
