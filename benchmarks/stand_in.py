@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 
+from amfisac import dsp
 from flaws import amplitude
 from gnuradio import gr
 
@@ -20,6 +21,7 @@ class Air:
     Attributes:
         start: The time of the first sample.
         gain: On all paths. Set it to 0 for a fade.
+        has_mover: Whether its echo is there.
         underflows, overflows: In samples.
     """
 
@@ -31,6 +33,7 @@ class Air:
         self._past = np.zeros(delay, np.complex64)
         self.start, self._done = None, 0
         self.gain, self.underflows, self.overflows = 1.0, 0, 0
+        self.has_mover = True
 
     def send(self, samples):
         """Queue as many samples as fit, and return how many."""
@@ -52,10 +55,13 @@ class Air:
         sent, self._to_send = self._to_send[:count], self._to_send[count:]
         self.underflows += count - len(sent)
         sent = np.concatenate([self._past, sent, np.zeros(count - len(sent), np.complex64)])
-        turns = np.exp(2j * np.pi * self._doppler * (self._done + np.arange(count)))
-        air = 0.3 * self.gain * (sent[self._delay :] + amplitude(-55) * turns * sent[:count])
-        air += _NOISE * self._rng.normal(0, 0.5**0.5, 2 * count).view(complex)
-        waiting = np.concatenate([self._to_receive, air.astype(np.complex64)])
+        # In single precision, so that it leaves the host to what is being measured.
+        angles = 2 * np.pi * self._doppler * np.arange(count, dtype=np.float32)
+        first = np.exp(2j * np.pi * self._doppler * self._done)
+        echo = complex(self.has_mover * amplitude(-55) * first) * dsp.phasors(angles) * sent[:count]
+        air = 0.3 * self.gain * (sent[self._delay :] + echo)
+        air += _NOISE * 0.5**0.5 * self._rng.standard_normal(2 * count, np.float32).view("c8")
+        waiting = np.concatenate([self._to_receive, air], dtype=np.complex64)
         self.overflows += max(len(waiting) - self._fifo, 0)
         self._to_receive, self._past = waiting[-self._fifo :], sent[count:]
         self._done += count

@@ -52,6 +52,11 @@ parameters:
   label: Cancel Radio's Flaws
   dtype: bool
   default: 'True'
+- id: real_time
+  label: Skip Maps When Behind
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if real_time else 'part' }
 - id: max_range
   label: Max Range (m)
   dtype: raw
@@ -251,6 +256,7 @@ templates:
         packet_slots=${packet_slots},
         pilot=${pilot},
         pilot_power=${pilot_power},
+        real_time=${real_time},
     )
   callbacks:
   - set_pfa(${pfa})
@@ -291,6 +297,9 @@ documentation: |-
   - Shared Clock: Whether one oscillator serves the transmitter and the receiver. Timing and phase
     are then held still once locked. Otherwise both clocks are followed.
   - Cancel Radio's Flaws: Take out what the radio did to its leakage.
+  - Skip Maps When Behind: The samples come from a radio, which does not wait. While the host lags
+    behind it, whole maps are skipped, and status gives the share that is processed. Leave it off
+    for files and simulations.
   - Max Range (m): Report and show ranges up to this, in m.
   - Max Speed (m/s): Report and show speeds up to this, in m/s. It makes long maps cheap.
   - Speed Resolution (m/s): The largest Doppler cell in m/s. It sets the length of a map.

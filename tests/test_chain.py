@@ -121,7 +121,7 @@ def test_a_stage_can_be_replaced():
 def test_the_chain_pages_program():
     program = (ROOT / "docs/chain.md").read_text().split("```python")[1].split("```")[0]
     printed = subprocess.check_output([sys.executable, "-c", program], text=True).splitlines()
-    assert "pre-summed by 7" in printed[0] and printed[1:] == ["10 m, 1.4 m/s"] * 2
+    assert "pre-summed by 40" in printed[0] and printed[1:] == ["10 m, 1.4 m/s"] * 2
 
 
 # Settings.

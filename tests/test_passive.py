@@ -217,7 +217,7 @@ def test_the_examples_record_dvbt_and_track_the_aircraft(tmp_path):
     assert command("examples", tmp_path).returncode == 0
     assert command("grcc", "passive_record.grc", "passive_radar.grc", cwd=tmp_path).returncode == 0
     subprocess.run(
-        [sys.executable, "passive_record.py", "--seconds", "0.2"], cwd=tmp_path, check=True
+        [sys.executable, "passive_record.py", "--seconds", "0.22"], cwd=tmp_path, check=True
     )
     script = "from PyQt5 import Qt; app = Qt.QApplication(['', '-platform', 'offscreen']); "
     script += "import passive_radar as p; p.amfisac.run(p.passive_radar())"

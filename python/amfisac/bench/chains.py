@@ -113,7 +113,8 @@ def _receiver(n: int, clutter: str, rank: int = 1) -> Graph:
     graph, waveform, model = Graph(), waveform_of(n), None
     if clutter == "learned":
         learner = Receiver(waveform, clutter="learned", rank=rank, training_slots=64)
-        learner.process(*slots_of(n))
+        x = slots_of(n)[1]
+        learner.process(Channel(n, Scene([], SCENE.clutter, SCENE.noise_power), seed=2)(x), x)
         model = learner.model
     receiver = amfisac.amf_receiver(waveform, SCENE, clutter=clutter, rank=rank, model=model)
     for port, slots in enumerate(slots_of(n)):

@@ -33,7 +33,7 @@ def world_of(n: int) -> World:
     walls = [Reflector((25, 8), 20), Reflector((70, -20), 30)]
     movers = [
         Mover((60, 5), (-12, 0), 0),
-        Mover((110, -5), (20, 0), 10),
+        Mover((110, -5), (-20, 0), 10),
         Mover((35, 12), (0, -6), -8),
     ]
     return World(radio, walls, movers, waveform=band(n), pilot_power=0.001)
@@ -83,6 +83,7 @@ def _radar(n: int, cancel: bool) -> Graph:
     graph.connect(replay(x), (radar, 1))
     # Counted in finished maps, so that prefixes and preambles earn nothing.
     graph.least_samples, graph.most_samples = 0.1 * _RADIO_SAMPLES, 0.9 * _RADIO_SAMPLES
+    graph.least_counted = 0.25 * _RADIO_SAMPLES
     graph.samples = lambda: radar.sensing_status.maps * radar.layout.slots * n
     return graph
 

@@ -20,6 +20,8 @@ class Graph(gr.top_block):
 
     # The stretch to measure in: after any training, and before a finite stream ends.
     least_samples, most_samples = 1.0, math.inf
+    # Where samples are counted in large steps, a run lasts for at least so many.
+    least_counted = 0.0
 
     def count_at(self, block: Any, item_samples: float) -> "Graph":
         """Measure the rate at this block's first input."""
@@ -51,15 +53,22 @@ def rate(graph: Graph, seconds: float) -> float:
     graph.start()
     try:
         time.sleep(_WARM_UP_SECONDS)
-        while graph.samples() < graph.least_samples:
-            amfisac.raise_failures()
-            time.sleep(_POLL_SECONDS)
+        _wait_for(graph, graph.least_samples)
         start, before = time.perf_counter(), graph.samples()
         time.sleep(_POLL_SECONDS)
         while time.perf_counter() - start < seconds and graph.samples() < graph.most_samples:
             time.sleep(_POLL_SECONDS)
+        if graph.least_counted:
+            wanted = max(before + graph.least_counted, graph.samples() + 1)
+            _wait_for(graph, min(wanted, graph.most_samples))
         return float((graph.samples() - before) / (time.perf_counter() - start))
     finally:
         graph.stop()
         graph.wait()
         amfisac.raise_failures()
+
+
+def _wait_for(graph: Graph, samples: float) -> None:
+    while graph.samples() < samples:
+        amfisac.raise_failures()
+        time.sleep(_POLL_SECONDS)

@@ -14,6 +14,8 @@ from ..signal.pilots import in_frequency_order
 from ..signal.waveform import Waveform
 
 MAX_FRAME_SAMPLES = 2**23
+# A preamble holds its frame's number modulo this.
+FRAME_NUMBERS = 2**32
 _NUMBER_BITS = 48  # A 32-bit frame number and its CRC-16.
 # Numbers are multiplied by this, so that those of nearby frames differ in half of their bits.
 _SPREAD = 0x9E3779B1
@@ -113,7 +115,7 @@ class Preamble:
 
     def signs(self, numbers: Sequence[int]) -> Array:
         """The sign of each used subcarrier in the number symbol: a row for each number."""
-        words = [(number * _SPREAD % 2**32).to_bytes(4, "big") for number in numbers]
+        words = [(number * _SPREAD % FRAME_NUMBERS).to_bytes(4, "big") for number in numbers]
         checked = b"".join(
             word + binascii.crc_hqx(word, 0xFFFF).to_bytes(2, "big") for word in words
         )
@@ -126,7 +128,7 @@ class Preamble:
         word = np.packbits(votes < 0).tobytes()
         if binascii.crc_hqx(word, 0xFFFF):
             return None
-        return int.from_bytes(word[:4], "big") * pow(_SPREAD, -1, 2**32) % 2**32
+        return int.from_bytes(word[:4], "big") * pow(_SPREAD, -1, FRAME_NUMBERS) % FRAME_NUMBERS
 
     def samples(self, number: int) -> Array:
         """The preamble of this frame."""

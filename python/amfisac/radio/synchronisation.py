@@ -14,6 +14,7 @@ from .cutting import FrameCutter
 from .frame import Frame
 from .polishing import Polisher
 from .reference import Reference, ReferenceWindow, is_echo_of
+from .shedding import Shedder
 from .tracking import BATCH_SAMPLES, FrameTracker, Lock, Span
 from .troubles import Trouble
 
@@ -40,13 +41,15 @@ class Status:
         carrier_offset: In subcarriers.
         clock_offset_ppm: Positive where the receiver takes more samples than were sent.
         lost_samples: Samples missing from the stream over all losses, less any that were added.
-        lost_slots: Slots that were not put out, after the first that was.
+        lost_slots: Slots that were neither put out nor skipped, after the first that was put out.
         unpaired_slots: Slots that arrived, but whose reference did not, or was already given up.
         foreign_frames: Frames that were heard, but were not the reference's.
         level_db: The power of the latest samples, against a full scale of 1.
         clipped_samples: Real and imaginary parts of paired frames that lay at the converter's rail.
         cancellation_db: The received power over what the canceller leaves in the band.
         warning: What is wrong now, and what to do.
+        skipped_slots: Slots that were left out because the host lagged behind the radio.
+        processed_share: Of the last few seconds' slots, those that were not skipped.
     """
 
     locked: bool = False
@@ -62,11 +65,13 @@ class Status:
     clipped_samples: int = 0
     cancellation_db: float | None = None
     warning: str | None = None
+    skipped_slots: int = 0
+    processed_share: float = 1.0
 
 
 @dataclass
 class Paired:
-    """Consecutive slots from `first_slot` on, and how many were lost just before them.
+    """Consecutive slots from `first_slot` on, and how many are missing just before them.
 
     x is a view, valid until more reference is fed. Without a reference it has no rows.
     """
@@ -89,6 +94,7 @@ class Synchroniser:
         shared_clock: Hold timing and phase still once locked, in place of following them.
         cancel: Take out what the radio did to its leakage.
         recorded: All of the reference, in place of `feed_reference`.
+        shedder: Says which frames to skip. Their preambles are still followed.
 
     Attributes:
         waits_for_reference: Whether the last `pull` ended for want of it.
@@ -106,6 +112,7 @@ class Synchroniser:
         cancel: bool = False,
         recorded: Reference | None = None,
         regenerator: Regenerator | None = None,
+        shedder: Shedder | None = None,
     ) -> None:
         self.frame = checks.instance("frame", frame, Frame)
         self.reference = checks.choice("reference", reference, REFERENCES)
@@ -125,6 +132,9 @@ class Synchroniser:
         self._window = ReferenceWindow(self._reach if self._is_fed and not recorded else 0, n)
         self._sent: Reference = recorded or self._window
         self._polisher, self._clipping = Polisher(), ClippingMeter()
+        self.shedder, self._skipped = shedder, 0
+        # The shedder is asked once for each frame, and this is its answer for the last one.
+        self._verdict: tuple[Span, bool] | None = None
         self._trusted: Lock | None = None
         self._next_slot: int | None = None
         self._flushed_rows = self._needed_slot = self._rejected_at = 0
@@ -176,6 +186,8 @@ class Synchroniser:
     def pull(self) -> Paired | None:
         """The slots of the next confirmed frames, or None if more input is needed first."""
         self.waits_for_reference, tracker = False, self._tracker
+        reached = self._sent.end if self._is_fed else self._next_slot or 0
+        tracker.expected_number = reached // self.frame.slots
         while True:
             lock = tracker.locks[0] if tracker.locks else None
             if lock and lock.ended and not lock.spans:
@@ -291,8 +303,13 @@ class Synchroniser:
         if not self._is_held(spans[0]):
             self._reject(lock, Trouble.BEHIND_REFERENCE)
             return None
+        if not first and not self._wants(lock, spans[0]):
+            self._skip(lock)
+            return None
         for span in itertools.islice(lock.spans, 1, 0 if first else None):
             if not self._has_reference(span) or span.number % _CHECK_EVERY == 0:
+                break
+            if not self._wants(lock, span):
                 break
             spans.append(span)
         paired = None
@@ -305,6 +322,22 @@ class Synchroniser:
             lock.spans.popleft()
         self._flushed_rows, self._needed_slot = 0, lock.next_span.number * self.frame.slots
         return paired
+
+    def _wants(self, lock: Lock, span: Span) -> bool:
+        # A new lock's first frames show whether it is ours.
+        if not self.shedder or lock is not self._trusted:
+            return True
+        if not self._verdict or self._verdict[0] is not span:
+            first = span.number * self.frame.slots
+            self._verdict = span, self.shedder.wants(first, first + self.frame.slots)
+            self.status.processed_share = self.shedder.share
+        return self._verdict[1]
+
+    def _skip(self, lock: Lock) -> None:
+        lock.spans.popleft()
+        self._needed_slot, self._impatient = lock.next_span.number * self.frame.slots, False
+        self._skipped += self.frame.slots
+        self.status.skipped_slots += self.frame.slots
 
     def _pair(self, lock: Lock, spans: list[Span], rows: slice, confirmed: bool) -> Paired | None:
         """These rows of these frames, or None if they are not the reference's."""
@@ -385,14 +418,14 @@ class Synchroniser:
             return spans
         held = []
         for span, delay in zip(spans, delays, strict=True):
-            shift = self.clock.hold(delay, span.offset, span.length) - delay
-            position, length = span.position + shift, frame.length
-            held.append(replace(span, position=position, length=length, phase=0, offset=0))
+            # Not as a shift of the measured position: large frame numbers round the delay.
+            position = self.clock.hold(delay, span.offset, span.length) + span.number * frame.length
+            held.append(replace(span, position=position, length=frame.length, phase=0, offset=0))
         status.warning = status.warning or self.clock.warning
         return held
 
     def _put_out(self, first_slot: int, Y: Array, x: Array) -> Paired:
         gap = 0 if self._next_slot is None else max(first_slot - self._next_slot, 0)
-        self.status.lost_slots += gap
-        self._next_slot = first_slot + len(Y)
+        self.status.lost_slots += max(gap - self._skipped, 0)
+        self._next_slot, self._skipped = first_slot + len(Y), 0
         return Paired(first_slot, dsp.ifft(Y, overwrite=True), x, gap)

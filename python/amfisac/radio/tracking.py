@@ -9,7 +9,7 @@ import numpy as np
 from ..checks import Array
 from .buffers import StreamWindow
 from .dc_offset import DcOffset
-from .frame import Frame
+from .frame import FRAME_NUMBERS, Frame
 from .preambles import FAR_STEPS, Mark, PreambleFinder, Tuning
 
 MAX_CLOCK_OFFSET = 100e-6
@@ -22,6 +22,9 @@ _SMOOTHING = 0.2
 _EPOCH_SAMPLES, _EPOCH_RADIANS = 0.05, 0.1
 # A preamble that matches this much less than the last may hold a new rival.
 _SUSPECT_MATCH = 0.8
+# A number that has wrapped is taken to lie at most so many frames ahead of the expected one: a
+# fade of hours. Any other lies behind it, as after a restart.
+_MOST_AHEAD = 2**26
 
 
 @dataclass(frozen=True)
@@ -164,13 +167,14 @@ class FrameTracker:
 
     Attributes:
         locks: In order of time. All but the last have ended.
+        expected_number: About where the frames have got to, for numbers that have wrapped.
     """
 
     def __init__(self, frame: Frame) -> None:
         self._frame, self._finder = frame, PreambleFinder(frame)
         self.received = StreamWindow(2 * frame.length + 4 * self._finder.margin + BATCH_SAMPLES)
         self.locks: deque[Lock] = deque()
-        self._searched = 0
+        self._searched = self.expected_number = 0
 
     def step(self) -> bool:
         """Go on through the stream. Return False if that needs more samples."""
@@ -192,7 +196,9 @@ class FrameTracker:
 
     def _search(self, stream: Array) -> None:
         if found := self._finder.search(stream, self._searched - self.received.start):
-            mark = replace(found, position=found.position + self.received.start)
+            wraps = max((self.expected_number + _MOST_AHEAD - found.number) // FRAME_NUMBERS, 0)
+            number = found.number + wraps * FRAME_NUMBERS
+            mark = replace(found, number=number, position=found.position + self.received.start)
             self.locks.append(Lock(self._frame, self._finder, mark))
 
     def release(self) -> None:

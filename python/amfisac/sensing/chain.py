@@ -106,7 +106,7 @@ class SensingChain:
         self.detector = Detector(self.layout, detector)
         self.tracker = Tracker(self.layout, tracker)
         self._check_maps(scene)
-        self._next_slot = self._maps = self._detections = 0
+        self._next_slot = self._last_map = self._maps = self._detections = 0
 
     @classmethod
     def from_options(
@@ -186,8 +186,14 @@ class SensingChain:
         by_map: dict[int, list[Detection]] = {slot: [] for slot in record.slots.tolist()}
         for detection in detections:
             by_map[detection.slot].append(detection)
-        tracks = [track for each in by_map.items() for track in self.tracker(*each)]
+        tracks = [track for each in by_map.items() for track in self._track(*each)]
         return Sensed(gates, record.slots, detections, record.noise_power, tracks)
+
+    def _track(self, slot: int, detections: list[Detection]) -> list[Track]:
+        if (missing := (slot - self._last_map) // self.layout.hop_slots - 1) > 0:
+            self.tracker.pass_over(missing)
+        self._last_map = slot
+        return self.tracker(slot, detections)
 
 
 def _through(stage: Stage, records: Iterable[Record]) -> Iterator[Record]:

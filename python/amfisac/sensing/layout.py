@@ -14,11 +14,12 @@ from .axes import Axes
 from .settings import MapSettings
 
 MAX_MAP_CELLS = 2**22
-# Slots are pre-summed only until a map is this small. Summing more would save little time, and
-# would let faster movers alias into the gate.
-_SMALL_MAP_CELLS = 2**15
-# Pre-summed rows come at least this many times a Doppler cycle at max_speed: a loss of 0.9 dB.
-_ROWS_PER_CYCLE = 4
+# A map of more cells than the first is pre-summed, down to the second: one with strong movers is
+# gone over dozens of times. Summing more would save little time.
+_LARGE_MAP_CELLS, _SMALL_MAP_CELLS = 2**18, 2**15
+# Pre-summed rows come at least so many times a Doppler cycle at max_speed: the first while the map
+# is large, for a loss of 0.9 dB, and then the second, for 0.2 dB and fewer movers that alias.
+_LEAST_ROWS_PER_CYCLE, _AMPLE_ROWS_PER_CYCLE = 4, 8
 _LEAST_PRESUMMED_ROWS = 64
 _MAX_ROW_SAMPLES = 2**21
 _LEAST_ROWS = 4
@@ -243,8 +244,13 @@ def in_bins(axes: Axes, name: str, value: float | None) -> float | None:
 
 
 def _presum(n: int, slots: int, max_doppler: float | None) -> int:
-    if max_doppler is None:
+    if max_doppler is None or slots * n <= _LARGE_MAP_CELLS:
         return 1
-    wanted = math.ceil(slots * n / _SMALL_MAP_CELLS)
-    allowed = 1 / (_ROWS_PER_CYCLE * max_doppler)
-    return max(int(min(wanted, allowed, slots / _LEAST_PRESUMMED_ROWS, _MAX_ROW_SAMPLES / n)), 1)
+    wanted = max(
+        min(math.ceil(slots * n / cells), 1 / (rows_per_cycle * max_doppler))
+        for cells, rows_per_cycle in (
+            (_LARGE_MAP_CELLS, _LEAST_ROWS_PER_CYCLE),
+            (_SMALL_MAP_CELLS, _AMPLE_ROWS_PER_CYCLE),
+        )
+    )
+    return max(int(min(wanted, slots / _LEAST_PRESUMMED_ROWS, _MAX_ROW_SAMPLES / n)), 1)

@@ -21,6 +21,8 @@ _MOST_MAPS = 1000
 _STALE_SECONDS = 3.0
 # The pace is measured over so many seconds, and is real time within this share.
 _PACE_SECONDS, _PACE_TOLERANCE = 4.0, 0.1
+# A larger share of the stream would be shown as 100%.
+_WHOLE_SHARE = 0.995
 # Warnings must leave room for the plots. The log has them whole.
 _MOST_LETTERS = 480
 _COUNTS = {
@@ -86,7 +88,7 @@ class ConsoleState:
     def add_status(self, values: dict[str, Any]) -> None:
         """A synchroniser and a receiver may both report, each of its own part."""
         source = "radio_warning" if "locked" in values else "warning"
-        for key in (*_COUNTS, "cancellation_db"):
+        for key in (*_COUNTS, "cancellation_db", "processed_share"):
             checks.real(key, values.get(key, 0))
         warning = str(values.pop("warning", ""))
         self._status = self._status | values | {source: warning}
@@ -113,6 +115,8 @@ class ConsoleState:
         details = [f"{status['clutter']} clutter"] if "clutter" in status else []
         if status.get("locked") and "cancellation_db" in status:
             details.append(f"leakage cancelled by {status['cancellation_db']:.0f} dB")
+        if status.get("processed_share", 1) < _WHOLE_SHARE:
+            details.append(f"processing {status['processed_share']:.0%} of the stream")
         counts = [f"{status[key]} {name}" for key, name in _COUNTS.items() if status.get(key)]
         details += counts or ["no losses"] * bool(status)
         details += filter(None, [self._link, _pace(moments) if fresh else None])

@@ -26,11 +26,11 @@ _MOST_LOGGED_LOSSES = 10
 _GATHER_SECONDS, _GATHERED_SAMPLES = 0.03, 2**16
 
 
-def sample_buffer() -> Any:
+def sample_buffer(samples: int = 2 * LARGE_BATCH, n: int = 1) -> Any:
     """A block asks for one number of items on all of its inputs, and samples need far more than
-    slots. This copy in front gives them a buffer of their own."""
-    copy = blocks.copy(8)
-    copy.set_min_output_buffer(0, 2 * LARGE_BATCH)
+    slots. This copy in front gives them a buffer of their own, in items of n."""
+    copy = blocks.copy(8 * n)
+    copy.set_min_output_buffer(0, items(samples, n))
     return copy
 
 
@@ -65,6 +65,8 @@ class _synchroniser(QueueingBlock):
     def status(self) -> Status:
         """The core's, and why nothing comes out if that has lasted."""
         status = dataclasses.replace(self.core.status)
+        if self.core.shedder:
+            status.warning = status.warning or self.core.shedder.warning
         if self._trouble:
             status.warning = f"no lock. {self._trouble.explain(status.level_db)}"
             status.locked = False
@@ -94,6 +96,9 @@ class _synchroniser(QueueingBlock):
             self._idle = False
             return
         samples = inputs[0][: self.paced(len(inputs[0]))]
+        skipped = core.status.skipped_slots
+        if core.shedder:
+            core.shedder.waiting = len(inputs[0])
         used = [core.feed(samples), *map(self._feed_reference, inputs[1:])]
         for port, count in enumerate(used):
             self.consume(port, count)
@@ -101,6 +106,9 @@ class _synchroniser(QueueingBlock):
         while paired := core.pull():
             self._put(paired)
             progress = True
+        if core.status.skipped_slots > skipped:
+            progress, self._last_output = True, now
+            self.warn_once("the host lags behind the radio, so whole maps are skipped")
         if len(samples):
             if self._trouble is Trouble.NO_SAMPLES:
                 self._last_output = now

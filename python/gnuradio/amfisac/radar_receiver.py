@@ -13,6 +13,7 @@ from amfisac import (
 from amfisac.link.demodulation import LinkQuality
 from amfisac.link.packets import DEFAULT_PACKET_SLOTS
 from amfisac.link.regeneration import Regenerator
+from amfisac.radio.shedding import Shedder
 from amfisac.radio.synchronisation import DEFAULT_MAX_DELAY, Status, Synchroniser
 from amfisac.sensing.chain import SensingStatus
 from amfisac.settings import documents
@@ -47,6 +48,9 @@ class radar_receiver(ChainHierarchy):
         packet_slots: Likewise the mapper's. It must divide the frame's slots.
         pilot: Likewise the modulator's: a name, or n complex samples in time.
         pilot_power: Likewise the modulator's, linear.
+        real_time: The samples come from a radio, which does not wait. While the host lags behind
+            it, whole maps are skipped, and `status` gives the share that is processed. Leave it
+            off for files and simulations.
     """
 
     def __init__(
@@ -81,6 +85,7 @@ class radar_receiver(ChainHierarchy):
         packet_slots: int = DEFAULT_PACKET_SLOTS,
         pilot: str | ArrayLike = "zadoff-chu",
         pilot_power: float = DEFAULT_PILOT_POWER,
+        real_time: bool = False,
     ) -> None:
         checks.instance("frame", frame, Frame)
         decodes = checks.choice("reference", reference, ("live", "stored", "decoded")) == "decoded"
@@ -103,13 +108,15 @@ class radar_receiver(ChainHierarchy):
                 shared_clock=shared_clock,
                 cancel=cancel,
                 regenerator=regenerator,
+                shedder=Shedder(chain.layout, sample_rate) if real_time else None,
             )
 
         pairing = _synchroniser(make_synchroniser, lambda: vars(chain.status))
         inputs = [1] if decodes else [1, frame.waveform.n]
         super().__init__("radar_receiver", inputs, chain, map_output, gives_bytes=decodes)
         self._sensing.log_info(str(chain.layout))
-        self._samples, self._pairing = sample_buffer(), pairing
+        self._pairing, shedder = pairing, pairing.core.shedder
+        self._samples = sample_buffer(shedder.buffer_samples) if shedder else sample_buffer()
         self.connect(self, self._samples, pairing, self._sensing)
         self.connect((pairing, 1), (self._sensing, 1))
         self.pass_messages_out(pairing, "status")
@@ -119,6 +126,10 @@ class radar_receiver(ChainHierarchy):
             self.connect((pairing, 2), self._discard)
             self.connect((pairing, 2), (self, int(bool(map_output))))
             self.pass_messages_out(pairing, "pdus", "quality")
+        elif shedder:
+            # The sent slots queue as long as the samples do, and must not hold up their sender.
+            self._sent = sample_buffer(shedder.buffer_samples, frame.waveform.n)
+            self.connect((self, 1), self._sent, (pairing, 1))
         else:
             self.connect((self, 1), (pairing, 1))
 

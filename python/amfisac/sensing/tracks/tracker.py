@@ -61,6 +61,8 @@ class _Candidate:
         self.number: int | None = None
         # The last time at which it was seen, or had a reason not to be.
         self.hits, self.accounted_for = 1, now
+        # Maps that were never made, since it was born and since it was seen.
+        self.unmade = self.lately_unmade = 0
 
     def cost(self, plot: Plot) -> float:
         distance, spread = self.filter.distance(plot)
@@ -74,7 +76,7 @@ class _Candidate:
     def take(self, plot: Plot, now: float) -> None:
         self.filter.update(plot)
         self.strength_db += (1 - _STRENGTH_MEMORY) * (plot.scnr_db - self.strength_db)
-        self.last, self.hits = plot, self.hits + 1
+        self.last, self.hits, self.lately_unmade = plot, self.hits + 1, 0
         self.seen = self.accounted_for = now
 
 
@@ -153,6 +155,17 @@ class Tracker:
         tracks = [self._describe(each, slot) for each in self._candidates if each.number]
         return sorted(tracks, key=lambda each: each.track)
 
+    def pass_over(self, maps: int) -> None:
+        """So many maps were not made. Unless they outlast `coast`, they count as no misses.
+
+        Args:
+            maps: How many are missing before the next.
+        """
+        if maps * self._hop <= self._coast:
+            for each in self._candidates:
+                each.unmade += maps
+                each.lately_unmade += maps
+
     def _assign(self, candidates: list[_Candidate], plots: list[Plot]) -> list[Plot]:
         """Update with the pairing of least total cost, and return the plots that are left."""
         if not candidates or not plots:
@@ -184,12 +197,13 @@ class Tracker:
 
     def _lives(self, candidate: _Candidate, now: float) -> bool:
         if not candidate.number:
-            missed = round((now - candidate.born) / self._hop) - candidate.hits
+            missed = round((now - candidate.born) / self._hop) - candidate.hits - candidate.unmade
             return missed <= self._maps - self._hits
         excused = candidate.accounted_for - candidate.seen + _UNEXPLAINED_SHARE * self._coast
         # What was seen only briefly has not earned a long wait.
         patience = min(excused, self._coast, 2 * (candidate.seen - candidate.born))
-        return now - candidate.seen <= max(patience, (self._maps - 0.5) * self._hop)
+        chances = (self._maps - 0.5 + candidate.lately_unmade) * self._hop
+        return now - candidate.seen <= max(patience, chances)
 
     def _describe(self, candidate: _Candidate, slot: int) -> Track:
         assert candidate.number is not None
@@ -203,7 +217,7 @@ class Tracker:
             **layout.axes.convert(state.delay, doppler),
             track=candidate.number,
             time_s=self._now if layout.axes.slots_per_second else None,
-            missed_maps=round((self._now - candidate.seen) / self._hop),
+            missed_maps=round((self._now - candidate.seen) / self._hop) - candidate.lately_unmade,
         )
 
 

@@ -1,0 +1,115 @@
+"""Sending and sensing in one process, on a stand-in radio that runs by the wall clock.
+
+.venv/bin/python benchmarks/live.py [NAME...]
+"""
+
+import sys
+import time
+
+import numpy as np
+import pmt
+
+import stand_in
+from amfisac.cli.console import table
+from gnuradio import amfisac, blocks, gr
+from leakage import CARRIER, FRAME
+from link import random_bytes
+
+DELAY, SPEED = 19, 20.0
+_FIFO_SECONDS, _SETTLING_SECONDS = 0.05, 3
+
+
+class Watcher(gr.basic_block):
+    """Attributes: first_seen: When each track number came first."""
+
+    def __init__(self):
+        super().__init__("watcher", [], [])
+        self.first_seen = {}
+        self.message_port_register_in(pmt.intern("tracks"))
+        self.set_msg_handler(pmt.intern("tracks"), self._on_track)
+
+    def _on_track(self, message):
+        self.first_seen.setdefault(pmt.to_python(message)["track"], time.monotonic())
+
+
+def radar_on_air(rate, **options):
+    """The coded link's transmitter and the radar, with maps of 61 ms."""
+    graph, waveform = gr.top_block(), FRAME.waveform
+    doppler = 2 * SPEED * CARRIER / 3e8 / rate
+    graph.air = stand_in.Air(rate, DELAY, doppler, round(_FIFO_SECONDS * rate))
+    settings = {"max_speed": 30, "speed_resolution": 1, "pfa": 1e-9, "real_time": True} | options
+    graph.radar = amfisac.radar_receiver(FRAME, rate, CARRIER, **settings)
+    graph.ends, graph.watcher = (stand_in.Sink(graph.air), stand_in.Source(graph.air)), Watcher()
+    data, x = (
+        blocks.vector_source_b(random_bytes(100_003).tolist(), True),
+        amfisac.modulator(waveform),
+    )
+    framer = amfisac.framer(FRAME, sample_rate=rate)
+    graph.connect(data, amfisac.mapper(waveform, code="1/2"), x, framer, graph.ends[0])
+    graph.connect(graph.ends[1], graph.radar)
+    graph.connect(x, (graph.radar, 1))
+    graph.msg_connect(graph.radar, "tracks", graph.watcher, "tracks")
+    return graph
+
+
+def losses(rate, seconds=15, **options):
+    """Once settled: samples that the radio lacked and dropped, locks lost, the share, tracks."""
+    graph = radar_on_air(rate, **options)
+
+    def counts():
+        status, air = graph.radar.status, graph.air
+        return np.array([air.underflows, air.overflows, status.lock_losses, status.skipped_slots])
+
+    graph.start()
+    time.sleep(_SETTLING_SECONDS)
+    before = counts()
+    time.sleep(seconds)
+    *lost, skipped = counts() - before
+    graph.stop()
+    graph.wait()
+    amfisac.raise_failures()
+    share = 1 - skipped * FRAME.length / FRAME.slots / (seconds * rate)
+    return *lost, f"{share:.0%}", len(graph.watcher.first_seen)
+
+
+def seconds_to_a_track(rate, count=10, **options):
+    """From each time that the mover appears until its track is published."""
+    graph, seconds = radar_on_air(rate, coast=0.5, **options), []
+    graph.air.has_mover = False
+    graph.start()
+    time.sleep(_SETTLING_SECONDS)
+    for _ in range(count):
+        graph.watcher.first_seen.clear()
+        graph.air.has_mover, start = True, time.monotonic()
+        time.sleep(1.2)
+        seconds.append(min(graph.watcher.first_seen.values(), default=np.inf) - start)
+        graph.air.has_mover = False
+        time.sleep(1.2)
+    graph.stop()
+    graph.wait()
+    amfisac.raise_failures()
+    return seconds
+
+
+def rates():
+    rows = [["cancel", "MS/s", "underflows", "overflows", "locks lost", "processed", "tracks"]]
+    for cancel, tried in ((True, (1, 1.5, 2, 5, 10)), (False, (2, 4, 5, 7, 10))):
+        rows += [
+            list(map(str, (cancel, each, *losses(each * 1e6, cancel=cancel)))) for each in tried
+        ]
+    print(table(rows))
+
+
+def latency():
+    for rate, cancel in ((1e6, True), (4e6, False)):
+        seconds = seconds_to_a_track(rate, cancel=cancel)
+        print(
+            f"{rate / 1e6:g} MS/s, {cancel=}: a track after {np.median(seconds):.2f} s, "
+            f"and at most {max(seconds):.2f} s"
+        )
+
+
+if __name__ == "__main__":
+    for each in (rates, latency):
+        if each.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            each()
