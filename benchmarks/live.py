@@ -16,7 +16,7 @@ from leakage import CARRIER, FRAME
 from link import random_bytes
 
 DELAY, SPEED = 19, 20.0
-_FIFO_SECONDS, _SETTLING_SECONDS = 0.05, 3
+_FIFO_SECONDS, _SETTLING_SECONDS = 0.1, 3
 
 
 class Watcher(gr.basic_block):
@@ -36,64 +36,66 @@ def radar_on_air(rate, **options):
     """The coded link's transmitter and the radar, with maps of 61 ms."""
     graph, waveform = gr.top_block(), FRAME.waveform
     doppler = 2 * SPEED * CARRIER / 3e8 / rate
-    graph.air = stand_in.Air(rate, DELAY, doppler, round(_FIFO_SECONDS * rate))
+    graph.air = stand_in.RadioApart(rate, DELAY, doppler, round(_FIFO_SECONDS * rate))
     settings = {"max_speed": 30, "speed_resolution": 1, "pfa": 1e-9, "real_time": True} | options
     graph.radar = amfisac.radar_receiver(FRAME, rate, CARRIER, **settings)
-    graph.ends, graph.watcher = (stand_in.Sink(graph.air), stand_in.Source(graph.air)), Watcher()
-    data, x = (
-        blocks.vector_source_b(random_bytes(100_003).tolist(), True),
-        amfisac.modulator(waveform),
-    )
+    graph.watcher, x = Watcher(), amfisac.modulator(waveform)
+    data = blocks.vector_source_b(random_bytes(100_003).tolist(), True)
     framer = amfisac.framer(FRAME, sample_rate=rate)
-    graph.connect(data, amfisac.mapper(waveform, code="1/2"), x, framer, graph.ends[0])
-    graph.connect(graph.ends[1], graph.radar)
+    graph.connect(data, amfisac.mapper(waveform, code="1/2"), x, framer, graph.air.sink)
+    graph.connect(graph.air.source, graph.radar)
     graph.connect(x, (graph.radar, 1))
     graph.msg_connect(graph.radar, "tracks", graph.watcher, "tracks")
     return graph
 
 
-def losses(rate, seconds=15, **options):
+def finish(graph):
+    graph.stop()
+    graph.wait()
+    graph.air.close()
+    amfisac.raise_failures()
+
+
+def losses(rate, seconds=10, **options):
     """Once settled: samples that the radio lacked and dropped, locks lost, the share, tracks."""
     graph = radar_on_air(rate, **options)
 
     def counts():
         status, air = graph.radar.status, graph.air
-        return np.array([air.underflows, air.overflows, status.lock_losses, status.skipped_slots])
+        return np.array(
+            [air.underflows.value, air.overflows.value, status.lock_losses, status.skipped_slots]
+        )
 
     graph.start()
     time.sleep(_SETTLING_SECONDS)
     before = counts()
     time.sleep(seconds)
     *lost, skipped = counts() - before
-    graph.stop()
-    graph.wait()
-    amfisac.raise_failures()
+    finish(graph)
     share = 1 - skipped * FRAME.length / FRAME.slots / (seconds * rate)
     return *lost, f"{share:.0%}", len(graph.watcher.first_seen)
 
 
-def seconds_to_a_track(rate, count=10, **options):
+def seconds_to_a_track(rate, count=6, **options):
     """From each time that the mover appears until its track is published."""
     graph, seconds = radar_on_air(rate, coast=0.5, **options), []
-    graph.air.has_mover = False
+    graph.air.has_mover.value = False
     graph.start()
     time.sleep(_SETTLING_SECONDS)
     for _ in range(count):
         graph.watcher.first_seen.clear()
-        graph.air.has_mover, start = True, time.monotonic()
-        time.sleep(1.2)
+        graph.air.has_mover.value, start = True, time.monotonic()
+        time.sleep(1.5)
         seconds.append(min(graph.watcher.first_seen.values(), default=np.inf) - start)
-        graph.air.has_mover = False
-        time.sleep(1.2)
-    graph.stop()
-    graph.wait()
-    amfisac.raise_failures()
+        graph.air.has_mover.value = False
+        time.sleep(1.5)
+    finish(graph)
     return seconds
 
 
 def rates():
     rows = [["cancel", "MS/s", "underflows", "overflows", "locks lost", "processed", "tracks"]]
-    for cancel, tried in ((True, (1, 1.5, 2, 5, 10)), (False, (2, 4, 5, 7, 10))):
+    for cancel, tried in ((True, (0.5, 1, 2, 5)), (False, (1, 2, 3, 5, 10))):
         rows += [
             list(map(str, (cancel, each, *losses(each * 1e6, cancel=cancel)))) for each in tried
         ]
@@ -101,7 +103,7 @@ def rates():
 
 
 def latency():
-    for rate, cancel in ((1e6, True), (4e6, False)):
+    for rate, cancel in ((0.5e6, True), (2e6, False), (2e6, True)):
         seconds = seconds_to_a_track(rate, cancel=cancel)
         print(
             f"{rate / 1e6:g} MS/s, {cancel=}: a track after {np.median(seconds):.2f} s, "

@@ -1,5 +1,9 @@
 """A stand-in for a radio: it runs by the wall clock, and waits for nobody."""
 
+import contextlib
+import fcntl
+import multiprocessing
+import os
 import threading
 import time
 
@@ -7,10 +11,12 @@ import numpy as np
 
 from amfisac import dsp
 from flaws import amplitude
-from gnuradio import gr
+from gnuradio import blocks, gr
 
 _NOISE = 3e-4
 _POLL_SECONDS = 0.002
+# A pipe to a radio apart holds about this long, up to what Linux allows.
+_PIPE_SECONDS, _MOST_PIPE_BYTES = 0.01, 2**20
 
 
 class Air:
@@ -98,3 +104,48 @@ class Source(gr.sync_block):
         if len(samples) < len(outputs[0]):
             time.sleep(_POLL_SECONDS)
         return len(samples)
+
+
+class RadioApart:
+    """`Air` in a process of its own, behind C++ blocks. Like a real radio's driver, it then never
+    waits for the interpreter of the flowgraph under test.
+
+    Attributes:
+        sink, source: The blocks.
+        has_mover, underflows, overflows: As `Air` has them, in shared values.
+    """
+
+    def __init__(self, rate, *others):
+        (air_in, host_out), (host_in, air_out) = (multiprocessing.Pipe(False) for _ in range(2))
+        size = min(round(8 * _PIPE_SECONDS * rate), _MOST_PIPE_BYTES)
+        for end in (air_in, air_out):
+            fcntl.fcntl(end, fcntl.F_SETPIPE_SZ, size)
+        self.sink = blocks.file_descriptor_sink(8, os.dup(host_out.fileno()))
+        self.source = blocks.file_descriptor_source(8, os.dup(host_in.fileno()))
+        context = multiprocessing.get_context("spawn")
+        shared = [context.RawValue("q", value) for value in (1, 0, 0)]
+        self.has_mover, self.underflows, self.overflows = shared
+        self._process = context.Process(
+            target=_serve, args=((rate, *others), air_in, air_out, size, *shared), daemon=True
+        )
+        self._process.start()
+
+    def close(self):
+        """Once the flowgraph has ended."""
+        self._process.terminate()
+
+
+def _serve(settings, air_in, air_out, size, has_mover, underflows, overflows):
+    air, to_send, heard = Air(*settings), os.read(air_in.fileno(), size), b""
+    for end in (air_in, air_out):
+        os.set_blocking(end.fileno(), False)
+    while True:
+        with contextlib.suppress(BlockingIOError):
+            to_send += os.read(air_in.fileno(), size - len(to_send))
+        to_send = to_send[8 * air.send(np.frombuffer(to_send, np.complex64, len(to_send) // 8)) :]
+        heard = heard or air.receive(size // 8).tobytes()
+        with contextlib.suppress(BlockingIOError):
+            heard = heard[os.write(air_out.fileno(), heard) :]
+        air.has_mover = has_mover.value
+        underflows.value, overflows.value = air.underflows, air.overflows
+        time.sleep(_POLL_SECONDS)

@@ -90,13 +90,13 @@ def test_the_share_is_that_of_the_latest_slots_and_the_console_tells_it():
 
 @pytest.mark.parametrize("radio", [TYPICAL, TWO_RADIOS], ids=["one clock", "two clocks"])
 def test_skipped_frames_cost_no_lock_and_leave_the_others_as_clean(radio):
-    received, left = radio(SENT, leaky_room(45)), []
+    received, left, asked = radio(SENT, leaky_room(45)), [], []
     lagging = [range(5, 9), range(12, 13), range(15, 21)]
 
     class Scripted(Shedder):
         def wants(self, first, end):
-            self.waiting = LAGGING * any(first // 64 in each for each in lagging)
-            return super().wants(first, end)
+            asked.append(first)
+            return not any(first // 64 in each for each in lagging)
 
     for shedder in (None, Scripted(MapLayout.plain(128, 64), 1e6)):
         core = Synchroniser(FRAME, shared_clock=radio is TYPICAL, cancel=True, shedder=shedder)
@@ -107,14 +107,24 @@ def test_skipped_frames_cost_no_lock_and_leave_the_others_as_clean(radio):
     assert numbers(paired) == kept and sum(each.gap for each in paired) == 11 * 64
     status = core.status
     assert (status.skipped_slots, status.lost_slots, status.lock_losses) == (11 * 64, 0, 0)
-    assert left[1] < left[0] + 0.5
+    assert left[1] < left[0] + 0.5 and len(asked) == len(set(asked))
 
 
-def test_a_new_lock_is_checked_however_far_the_host_lags():
-    core = Synchroniser(FRAME, shedder=shedder_of(64))
-    core.shedder.waiting = LAGGING
-    pair(core, PERFECT(SENT, leaky_room(30)), X[::-1])
+def test_a_new_lock_is_checked_though_no_map_starts():
+    core = Synchroniser(FRAME, shedder=shedder_of(256))
+    verdicts(core.shedder, [LAGGING])
+    core.shedder.waiting = EMPTY
+    pair(core, PERFECT(SENT, leaky_room(30))[FRAME.length :], X[::-1])
     assert core.status.foreign_frames and not core.status.skipped_slots
+
+
+def test_without_a_lock_old_samples_are_not_searched():
+    core = Synchroniser(FRAME, shedder=shedder_of(64))
+    old, new = np.split(PERFECT(SENT, leaky_room(30)), [round(9.5 * FRAME.length)])
+    core.shedder.waiting = LAGGING
+    assert not pair(core, old)
+    core.shedder.waiting = EMPTY
+    assert numbers(pair(core, new, X[:0])) == list(range(640, len(X)))
 
 
 def tracks_with_gaps(gaps, is_told=True, missed=()):

@@ -72,3 +72,10 @@ def _wait_for(graph: Graph, samples: float) -> None:
     while graph.samples() < samples:
         amfisac.raise_failures()
         time.sleep(_POLL_SECONDS)
+
+
+def log_only_errors() -> None:
+    """Each radar would tell its layout, in every round."""
+    # Older releases of GNU Radio 3.10 do not have this in Python.
+    if hasattr(gr, "logging") and hasattr(gr, "log_levels"):
+        gr.logging().set_default_level(gr.log_levels.err)

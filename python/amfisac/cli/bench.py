@@ -36,6 +36,7 @@ def bench(sizes: tuple[int, ...], rounds: int, seconds: float, each_block: bool,
     require_gnuradio()
     from ..bench import chains, radios, single, timing
 
+    timing.log_only_errors()
     sizes = tuple(checks.integer("--n", n, 128, 16_384) for n in sizes)
     rounds, seconds = (
         checks.integer("--rounds", rounds, 1),

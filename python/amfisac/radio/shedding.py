@@ -5,8 +5,8 @@ import math
 from ..sensing.layout import MapLayout
 
 # No new map is begun while more of the stream than this waits. It is above what one batch of a
-# host that keeps up leaves waiting.
-_LAG_SECONDS = 0.15
+# host that keeps up leaves waiting, and in samples below what is held of a live reference.
+_LAG_SECONDS, _MOST_LAG = 0.15, 3_000_000
 # What may queue up while one map is worked on, and the limits to that in samples.
 _BUFFER_SECONDS, _LEAST_BUFFER, _MOST_BUFFER = 1.0, 2**21, 2**25
 # With the buffer this full, the lock matters more than the map that is under way.
@@ -36,11 +36,16 @@ class Shedder:
             min(max(_BUFFER_SECONDS * sample_rate, _LEAST_BUFFER), _MOST_BUFFER)
         )
         self._full = _FULL_SHARE * self.buffer_samples
-        self._lag = min(_LAG_SECONDS * sample_rate, self._full / 2)
+        self._lag = min(_LAG_SECONDS * sample_rate, _MOST_LAG)
         self._memory = max(_MEAN_SECONDS * sample_rate / layout.n, _MEAN_MAPS * layout.slots)
         self.waiting, self.share = 0, 1.0
         self._next = self._map_end = self._given_up = 0
         self._has_lagged = False
+
+    @property
+    def lags(self) -> bool:
+        """Whether so much waits that no new work should begin."""
+        return self.waiting > self._lag
 
     @property
     def warning(self) -> str | None:
@@ -56,7 +61,7 @@ class Shedder:
         elif first < self._map_end <= end:
             self._given_up = 0
         map_start = (end - 1) // self._hop * self._hop
-        if self.waiting > self._lag:
+        if self.lags:
             self._has_lagged = True
         elif map_start >= first:
             self._map_end, self._has_lagged = map_start + self._slots, False

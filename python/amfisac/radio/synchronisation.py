@@ -189,6 +189,9 @@ class Synchroniser:
         reached = self._sent.end if self._is_fed else self._next_slot or 0
         tracker.expected_number = reached // self.frame.slots
         while True:
+            # A search is slow, and one in old samples might never catch up with the radio.
+            if self.shedder and self.shedder.lags and not self.status.locked:
+                tracker.catch_up()
             lock = tracker.locks[0] if tracker.locks else None
             if lock and lock.ended and not lock.spans:
                 self._lose(tracker.locks.popleft())
@@ -418,7 +421,6 @@ class Synchroniser:
             return spans
         held = []
         for span, delay in zip(spans, delays, strict=True):
-            # Not as a shift of the measured position: large frame numbers round the delay.
             position = self.clock.hold(delay, span.offset, span.length) + span.number * frame.length
             held.append(replace(span, position=position, length=frame.length, phase=0, offset=0))
         status.warning = status.warning or self.clock.warning

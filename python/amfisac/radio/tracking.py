@@ -207,6 +207,11 @@ class FrameTracker:
         if not self.locks:
             self._searched = round(position) + self._frame.preamble.length
 
+    def catch_up(self) -> None:
+        """Give up all that has been received, and search on from its end."""
+        self.locks.clear()
+        self._searched = self.received.end
+
     def forget_used(self) -> None:
         """Make room for more samples."""
         needed = self.locks[0].next_span.position if self.locks else self._searched
