@@ -1,4 +1,4 @@
-"""Time and memory at ten times the usual N, Q and recording length, and how soon a slider acts."""
+"""Time and memory at ten times the usual size of each job, and how soon a slider acts."""
 
 import subprocess
 import sys
@@ -16,6 +16,8 @@ from amfisac import (
     Frame,
     Receiver,
     Scene,
+    SensingChain,
+    SimulatedRadio,
     Waveform,
     design_dpd,
     design_dpi,
@@ -23,6 +25,9 @@ from amfisac import (
 )
 from amfisac.files.recording import Recording
 from amfisac.offline.chain import RecordingRun
+from amfisac.radio.framing import Framer
+from amfisac.radio.synchronisation import Synchroniser
+from coded_link import BAND, CARRIER, RATE, world_with
 from gnuradio import amfisac, blocks, gr
 from streams import feed, through, transmitted
 
@@ -70,6 +75,31 @@ def process_cost(frames):
         return cost(lambda: sum(1 for _ in RecordingRun(*pair, None, None, {}).run()))
 
 
+def radar_cost(frames, map_slots, movers):
+    """Of the simulated radio, and of the radar from its samples to tracks."""
+    echoes = [(2 + 0.8 * k, -25, 0.005 + 0.0015 * k, {}) for k in range(movers)]
+    world, frame = world_with(BAND, 40, *echoes), Frame(BAND)
+    x = transmitted(BAND, 64 * frames)
+    pieces = np.array_split(Framer(frame)(x), frames // 8)
+
+    def simulate():
+        air = SimulatedRadio(world, "12-bit-45-dbc", seed=1)
+        return (air(each) for each in pieces)
+
+    def sense():
+        core, fed = Synchroniser(frame, "stored", shared_clock=True, cancel=True), 0
+        options = {"frame": frame, "sample_rate": RATE, "carrier": CARRIER, "max_speed": 20}
+        chain = SensingChain.from_options(BAND, options | {"clutter": "static", "slots": map_slots})
+        for each in received:
+            core.feed(each)
+            fed += core.feed_reference(x[fed:])
+            while paired := core.pull():
+                chain.process(paired.y, paired.x, paired.first_slot)
+
+    received = list(simulate())
+    return cost(lambda: sum(map(len, simulate()))), cost(sense)
+
+
 def slider_seconds():
     """From set_scene to the first profile that shows it, at 100 kS/s: the worst of ten."""
     waveform, graph = Waveform(), gr.top_block()
@@ -109,6 +139,9 @@ def main():
     for name in columns[0]:
         print(name, *(cost(jobs[name]) for jobs in columns), sep=" | ")
     print(f"process: 100 frames {process_cost(100)}; 1000 frames {process_cost(1000)}")
+    print("frames, slots in a map, movers | simulated radio | radar")
+    for job in ((90, 512, 3), (90, 5120, 3), (90, 512, 30), (900, 512, 3)):
+        print(job, *radar_cost(*job), sep=" | ")
     print(
         f"a slider acts within {slider_seconds():.2f} s; a warm start takes "
         f"{warm_start_seconds():.2f} s"

@@ -16,7 +16,23 @@ from gnuradio import blocks, gr
 _NOISE = 3e-4
 _POLL_SECONDS = 0.002
 # A pipe to a radio apart holds about this long, up to what Linux allows.
-_PIPE_SECONDS, _MOST_PIPE_BYTES = 0.01, 2**20
+_PIPE_SECONDS, _MOST_PIPE_BYTES = 0.03, 2**20
+
+
+class _Fifo:
+    def __init__(self):
+        self._bytes = bytearray()
+
+    def __len__(self):
+        return len(self._bytes) // 8
+
+    def put(self, samples):
+        self._bytes += samples.astype(np.complex64, copy=False).tobytes()
+
+    def take(self, most):
+        samples = np.frombuffer(self._bytes[: 8 * most], np.complex64)
+        del self._bytes[: 8 * most]
+        return samples
 
 
 class Air:
@@ -35,7 +51,7 @@ class Air:
         self._rate, self._delay, self._doppler, self._fifo = rate, delay, doppler, fifo
         self._send_fifo = send_fifo or fifo
         self._lock, self._rng = threading.Lock(), np.random.default_rng(0)
-        self._to_send = self._to_receive = np.zeros(0, np.complex64)
+        self._to_send, self._to_receive = _Fifo(), _Fifo()
         self._past = np.zeros(delay, np.complex64)
         self.start, self._done = None, 0
         self.gain, self.underflows, self.overflows = 1.0, 0, 0
@@ -46,19 +62,18 @@ class Air:
         with self._lock:
             self._catch_up()
             samples = samples[: self._send_fifo - len(self._to_send)]
-            self._to_send = np.concatenate([self._to_send, samples])
+            self._to_send.put(samples)
             return len(samples)
 
     def receive(self, most):
         with self._lock:
             self._catch_up()
-            samples, self._to_receive = self._to_receive[:most], self._to_receive[most:]
-            return samples
+            return self._to_receive.take(most)
 
     def _catch_up(self):
         self.start = self.start or time.monotonic()
         count = int((time.monotonic() - self.start) * self._rate) - self._done
-        sent, self._to_send = self._to_send[:count], self._to_send[count:]
+        sent = self._to_send.take(count)
         self.underflows += count - len(sent)
         sent = np.concatenate([self._past, sent, np.zeros(count - len(sent), np.complex64)])
         # In single precision, so that it leaves the host to what is being measured.
@@ -67,9 +82,9 @@ class Air:
         echo = complex(self.has_mover * amplitude(-55) * first) * dsp.phasors(angles) * sent[:count]
         air = 0.3 * self.gain * (sent[self._delay :] + echo)
         air += _NOISE * 0.5**0.5 * self._rng.standard_normal(2 * count, np.float32).view("c8")
-        waiting = np.concatenate([self._to_receive, air], dtype=np.complex64)
-        self.overflows += max(len(waiting) - self._fifo, 0)
-        self._to_receive, self._past = waiting[-self._fifo :], sent[count:]
+        self._to_receive.put(air)
+        self.overflows += len(self._to_receive.take(max(len(self._to_receive) - self._fifo, 0)))
+        self._past = sent[count:]
         self._done += count
 
 

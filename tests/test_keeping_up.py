@@ -25,8 +25,8 @@ from test_live_radio import DELAY, DOPPLER, RATE, assert_only_the_mover, one_hos
 from test_synchroniser import FRAMES, SENT, X, drain, numbers, pair, spectra
 from test_tracker import AXES, SLOTS
 
-# At 1 MS/s: nothing waits, more than 0.15 s does, and the buffer is nearly full.
-EMPTY, LAGGING, FULL = 0, 200_000, 2_000_000
+# At 1 MS/s: nothing waits, more than 0.3 s does, and the buffer is nearly full.
+EMPTY, LAGGING, FULL = 0, 400_000, 2_000_000
 
 
 def shedder_of(slots, overlap=0.0):

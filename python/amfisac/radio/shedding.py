@@ -6,7 +6,7 @@ from ..sensing.layout import MapLayout
 
 # No new map is begun while more of the stream than this waits. It is above what one batch of a
 # host that keeps up leaves waiting, and in samples below what is held of a live reference.
-_LAG_SECONDS, _MOST_LAG = 0.15, 3_000_000
+_LAG_SECONDS, _MOST_LAG = 0.3, 3_000_000
 # What may queue up while one map is worked on, and the limits to that in samples.
 _BUFFER_SECONDS, _LEAST_BUFFER, _MOST_BUFFER = 1.0, 2**21, 2**25
 # With the buffer this full, the lock matters more than the map that is under way.
