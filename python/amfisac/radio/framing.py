@@ -34,7 +34,7 @@ class Framer:
 
     def restart(self, first_frame: int = 0) -> None:
         """Begin a new stream, whose frames count from this number."""
-        self.slot, self._has_paused = first_frame * self.frame.slots, True
+        self.slot, self._has_paused = first_frame * self.frame.slots, first_frame > 0
 
     def pause(self) -> bool:
         """Nothing follows for a while. Return whether that is between frames, where it is safe."""
@@ -52,7 +52,7 @@ class Framer:
         slots *= np.float32(self._level / np.sqrt(self._slot_power))
         # A slot with NaN must not reach a converter.
         slots[~np.isfinite(slots.sum(axis=1))] = 0
-        opens = bool(len(x)) and self._has_paused
+        opens = bool(len(x)) and (self.slot == 0 or self._has_paused)
         numbers = range(
             self.slot // frame.slots + (not opens), (self.slot + len(x)) // frame.slots + 1
         )
