@@ -74,6 +74,13 @@ def test_a_full_buffer_gives_up_the_map_and_says_so_if_that_goes_on():
     assert shedder.warning is None
 
 
+def test_a_frame_that_is_asked_about_again_keeps_its_answer_and_counts_once():
+    shedder = shedder_of(64)
+    verdicts(shedder, [EMPTY, LAGGING])
+    share = shedder.share
+    assert verdicts(shedder, [EMPTY], first_frame=1) == [False] and shedder.share == share < 1
+
+
 def test_a_restart_forgets_the_map_under_way():
     shedder = shedder_of(256)
     verdicts(shedder, [EMPTY], first_frame=1000)
@@ -90,12 +97,11 @@ def test_the_share_is_that_of_the_latest_slots_and_the_console_tells_it():
 
 @pytest.mark.parametrize("radio", [TYPICAL, TWO_RADIOS], ids=["one clock", "two clocks"])
 def test_skipped_frames_cost_no_lock_and_leave_the_others_as_clean(radio):
-    received, left, asked = radio(SENT, leaky_room(45)), [], []
+    received, left = radio(SENT, leaky_room(45)), []
     lagging = [range(5, 9), range(12, 13), range(15, 21)]
 
     class Scripted(Shedder):
         def wants(self, first, end):
-            asked.append(first)
             return not any(first // 64 in each for each in lagging)
 
     for shedder in (None, Scripted(MapLayout.plain(128, 64), 1e6)):
@@ -107,7 +113,7 @@ def test_skipped_frames_cost_no_lock_and_leave_the_others_as_clean(radio):
     assert numbers(paired) == kept and sum(each.gap for each in paired) == 11 * 64
     status = core.status
     assert (status.skipped_slots, status.lost_slots, status.lock_losses) == (11 * 64, 0, 0)
-    assert left[1] < left[0] + 0.5 and len(asked) == len(set(asked))
+    assert left[1] < left[0] + 0.5
 
 
 def test_a_new_lock_is_checked_though_no_map_starts():

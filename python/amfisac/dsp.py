@@ -41,6 +41,12 @@ def power(x: Array) -> Array:
     return result.reshape(x.shape)
 
 
+def mean_power(x: Array) -> Array:
+    """Along the last axis, in one pass."""
+    parts = np.ascontiguousarray(x).view(x.real.dtype)
+    return np.einsum("...f,...f->...", parts, parts).astype(float) / x.shape[-1]
+
+
 def inner(a: Array, b: Array) -> Array:
     """aᴴb along the last axis. Unlike a matrix product, it starts no BLAS threads."""
     return np.einsum("...f,...f->...", a.conj(), b)
@@ -112,6 +118,15 @@ def phasors(angle: Array) -> Array:
     angle, result = angle.astype(np.float32, copy=False), np.empty(angle.shape, np.complex64)
     result.real, result.imag = np.cos(angle), np.sin(angle)
     return result
+
+
+def unwrap(phase: Array) -> Array:
+    """As NumPy's along the last axis, but several times faster."""
+    jumps = np.rint((phase[..., 1:] - phase[..., :-1]) * (1 / (2 * np.pi)))
+    if jumps.any():
+        phase = phase.copy()
+        phase[..., 1:] -= 2 * np.pi * np.cumsum(jumps, axis=-1)
+    return phase
 
 
 def fade_ends(samples: Array, count: int) -> None:

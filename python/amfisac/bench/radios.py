@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import IO, Any
 
@@ -14,6 +15,7 @@ from ..checks import Array
 from ..link.coded import packet_format
 from ..link.records import OVERHEAD, Packer
 from ..radio.framing import Framer
+from ..radio.simulation.flaws import PRESETS
 from ..signal.pilots import make_pilot
 from .timing import Graph, buffered, replay
 
@@ -27,14 +29,14 @@ def band(n: int) -> Waveform:
     return Waveform(n, data_power=0.01, guard_carriers=n // 8, dc_carriers=1)
 
 
-def world_of(n: int) -> World:
-    """Leakage 45 dB over the noise, two walls, and three movers that read 20 to 30 dB in a map."""
-    radio = Radio(CARRIER, RATE, None, 6, 6, 59)
+def world_of(n: int, is_hard: bool = True) -> World:
+    """Leakage 45 dB over the noise, two walls, and three movers: up to 45 dB in a map, or 25."""
+    radio, less = Radio(CARRIER, RATE, None, 6, 6, 59), 0 if is_hard else 20
     walls = [Reflector((25, 8), 20), Reflector((70, -20), 30)]
     movers = [
-        Mover((60, 5), (-12, 0), 0),
-        Mover((110, -5), (-20, 0), 10),
-        Mover((35, 12), (0, -6), -8),
+        Mover((60, 5), (-12, 0), 0 - less),
+        Mover((110, -5), (-20, 0), 10 - less),
+        Mover((35, 12), (0, -6), -8 - less),
     ]
     return World(radio, walls, movers, waveform=band(n), pilot_power=0.001)
 
@@ -55,12 +57,13 @@ def _packets(waveform: Waveform, code: str | None) -> Array:
     )
 
 
-@lru_cache(maxsize=1)
-def _recording(n: int) -> tuple[IO[bytes], Array]:
+@lru_cache(maxsize=2)
+def _recording(n: int, is_hard: bool) -> tuple[IO[bytes], Array]:
     """The world through a radio with flaws, and the slots that it loops over."""
-    world, x = world_of(n), _packets(band(n), None)
+    world, x = world_of(n, is_hard), _packets(band(n), None)
     framer = Framer(Frame(world.waveform), pilot_power=world.pilot_power)
-    radio = SimulatedRadio(world, FLAWS, seed=1)
+    flaws = PRESETS[FLAWS] if is_hard else replace(PRESETS[FLAWS], phase_noise_dbc=None)
+    radio = SimulatedRadio(world, flaws, seed=1)
     file = tempfile.NamedTemporaryFile()  # noqa: SIM115 - the cache keeps it open
     for _ in range(_RADIO_SAMPLES // x.size):
         file.write(radio(framer(x)).tobytes())
@@ -74,8 +77,8 @@ def _radar_options() -> dict[str, Any]:
     return {"max_range": max_range, "max_speed": _MAX_SPEED, "speed_resolution": _SPEED_RESOLUTION}
 
 
-def _radar(n: int, cancel: bool) -> Graph:
-    graph, (file, x) = Graph(), _recording(n)
+def _radar(n: int, cancel: bool, is_hard: bool) -> Graph:
+    graph, (file, x) = Graph(), _recording(n, is_hard)
     radar = amfisac.radar_receiver(
         Frame(band(n)), RATE, CARRIER, reference="stored", cancel=cancel, **_radar_options()
     )
@@ -116,8 +119,10 @@ def _simulated_radio(n: int) -> Graph:
 
 
 GRAPHS: dict[str, Callable[[int], Graph]] = {
-    "radar_receiver, samples to tracks": partial(_radar, cancel=True),
-    "radar_receiver, cancel=False": partial(_radar, cancel=False),
+    "radar_receiver, plain scene": partial(_radar, cancel=True, is_hard=False),
+    "radar_receiver, plain scene, cancel=False": partial(_radar, cancel=False, is_hard=False),
+    "radar_receiver, hard scene": partial(_radar, cancel=True, is_hard=True),
+    "radar_receiver, hard scene, cancel=False": partial(_radar, cancel=False, is_hard=True),
     "mapper, modulator, framer, rate 1/2": _transmitter,
     "demodulator, QPSK": partial(_demodulator, code=None),
     "demodulator, QPSK at rate 1/2": partial(_demodulator, code="1/2"),

@@ -1,25 +1,32 @@
 """The one seam to the optional fast path, pyFFTW plans and Numba loops.
 
 Each function returns None where the extra is missing, or AMFISAC_FAST is 0. The caller then
-uses its NumPy version. Asking compiles and plans, so ask in a constructor, never in work().
+uses its NumPy version. A plain function is swapped by `has_twin` instead. Asking and `prepare`
+compile and plan, so call them in a constructor, never in work().
 """
 
 import importlib
 import logging
 import os
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 if TYPE_CHECKING:
     from .circular import CircularChannel
     from .correlation import Correlator
-    from .long_fft import LongTransform
     from .low_rank import LowRankFilter
     from .rank_one import RankOneFilter
+    from .transform import Transform
 
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 _failures: list[str] = []
+_prepared: dict[str, ModuleType] = {}
+
+
+class Unavailable(Exception):
+    """Some kernels cannot run here, though the others can."""
 
 
 def obstacle() -> str | None:
@@ -39,19 +46,14 @@ def low_rank_filter(n: int, rank: int) -> "LowRankFilter | None":
     return _kernel("low_rank", lambda module: module.LowRankFilter(n, rank))
 
 
-def long_transform(length: int) -> "LongTransform | None":
-    """The FFT of a stretch of samples."""
-    return _kernel("long_fft", lambda module: module.LongTransform(length))
+def row_transform(length: int) -> "Transform | None":
+    """The FFT of rows of this length."""
+    return _kernel("transform", lambda module: module.Transform(length))
 
 
 def circular_channel(n: int) -> "CircularChannel | None":
     """The simulated channel's convolution and noise."""
     return _kernel("circular", lambda module: module.CircularChannel(n))
-
-
-def stream_kernels() -> ModuleType | None:
-    """The simulated radio's filters."""
-    return _kernel("streams")
 
 
 def correlator(n: int) -> "Correlator | None":
@@ -65,8 +67,35 @@ def dual_kernels() -> ModuleType | None:
 
 
 def timing_kernels() -> ModuleType | None:
-    """The synchroniser's phase ramp and correlation."""
-    return _kernel("timing")
+    """The synchroniser's twins."""
+    return prepare("timing")
+
+
+def prepare(name: str) -> ModuleType | None:
+    """Compile the twins in this module."""
+    if module := _kernel(name):
+        _prepared[name] = module
+    return module
+
+
+def has_twin(name: str) -> Callable[[_Function], _Function]:
+    """Let a NumPy function give way to its namesake in this module, once that is prepared.
+
+    The twin returns NotImplemented for arguments that it leaves to NumPy.
+    """
+
+    def decorate(plain: _Function) -> _Function:
+        @wraps(plain)
+        def either(*arguments: Any) -> Any:
+            if name in _prepared and not obstacle():
+                result = getattr(_prepared[name], plain.__name__)(*arguments)
+                if result is not NotImplemented:
+                    return result
+            return plain(*arguments)
+
+        return cast(_Function, either)
+
+    return decorate
 
 
 def _kernel(name: str, make: Callable[[Any], Any] = lambda module: module) -> Any:
@@ -74,6 +103,9 @@ def _kernel(name: str, make: Callable[[Any], Any] = lambda module: module) -> An
         return None
     try:
         return make(importlib.import_module(f".{name}", __name__))
+    except Unavailable as error:
+        logging.getLogger("gr-amfisac").info(f"part of the fast path is off: {error}")
+        return None
     except Exception as error:  # Whatever keeps them from compiling, NumPy still works.
         cause = str(error).strip().partition("\n")[0]
         _failures.append(f"its kernels do not compile ({type(error).__name__}: {cause})")

@@ -33,7 +33,7 @@ class CircularChannel:
         _multiply(spectra.view(np.float32), response.view(np.float32))
         self._backward.execute()
         scale, deviation = 1 / x.shape[1], np.sqrt(variance)
-        _add_noise(time.view("f4"), scale, bits.view(np.uint32), deviation, out.view(np.float32))
+        add_gaussian(time.view("f4"), scale, bits.view(np.uint32), deviation, out.view(np.float32))
 
 
 @kernel("void(f4[:, ::1], f4[:, ::1])", reorder=False)
@@ -46,7 +46,7 @@ def _multiply(spectra: Array, responses: Array) -> None:
 
 
 @kernel("void(f4[:, ::1], f4, u4[:, ::1], f4, f4[:, ::1])", reorder=False)
-def _add_noise(signal: Array, scale: float, bits: Array, deviation: float, out: Array) -> None:
+def add_gaussian(signal: Array, scale: float, bits: Array, deviation: float, out: Array) -> None:
     """Box and Muller's method, with a logarithm that vectorises."""
     n, one = out.shape[1] // 2, np.float32(1)
     uniform, turns, octaves = (

@@ -4,6 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
+
+from ..checks import Array
 
 
 def kernel(signature: str, reorder: bool = True) -> Callable[[Callable[..., Any]], Any]:
@@ -33,3 +36,15 @@ def real(index: int) -> Any:
 def imag(index: int) -> Any:
     """Where its imaginary part lies."""
     return numba.uint64(2 * index + 1)
+
+
+def floats(values: Array, *shape: int) -> Array:
+    """As kernels take them: single precision, complex numbers as pairs, the leading axes as one."""
+    values = np.ascontiguousarray(values, np.complex64 if values.dtype.kind == "c" else np.float32)
+    own = values if values.flags.writeable else values.copy()
+    return own.reshape(-1, *shape).view(np.float32)
+
+
+def rows_of(values: Array) -> Array:
+    """`floats` of complex rows."""
+    return floats(values.astype(np.complex64, copy=False), values.shape[-1])

@@ -177,6 +177,8 @@ class ForeignPairs:
         plain = partial(slots.spectra, timing, self._follower.dc)
         if not self._cancel:
             return dsp.ifft(plain()), x[:good]
-        Y = self._canceller.spectra(stream, timing, sent, slots.X, plain, good < self._batch_slots)
+        (Y,) = self._canceller.spectra(
+            stream, [timing], sent[None], slots.X[None], lambda _: plain(), good < self._batch_slots
+        )
         self.status.cancellation_db = self._canceller.depth_db
         return dsp.ifft(Y), x[:good]

@@ -1,7 +1,5 @@
 """From frames in a received stream to the spectra of their slots."""
 
-from functools import lru_cache, partial
-
 import numpy as np
 
 from .. import dsp
@@ -21,9 +19,7 @@ class FrameCutter:
         self._cutter = SlotCutter(n, frame.prefix)
         self._canceller = SlotCanceller(n, frame.prefix, frame.slots, shared_clock)
         self._prefixes = frame.prefix_starts(np.arange(frame.slots))
-        # Each is needed twice: after one frame, and before the next.
-        self._preamble = lru_cache(maxsize=1)(frame.preamble.samples)
-        self.advance = self._cutter.advance
+        self.advance, self.dft = self._cutter.advance, self._cutter.dft
 
     @property
     def depth_db(self) -> float | None:
@@ -53,26 +49,31 @@ class FrameCutter:
         self, received: StreamWindow, spans: list[Span], rows: slice, x: Array, X: Array
     ) -> Array:
         """Without what the radio did to the leakage. x are these slots as sent, X their spectra."""
-        frame, parts = self._frame, []
-        by_frame = (each.reshape(len(spans), -1, each.shape[1]) for each in (x, X))
-        for span, slots, spectra in zip(spans, *by_frame, strict=True):
+        frame, timings = self._frame, []
+        for span in spans:
             step = span.length / frame.length
-            since = self._prefixes[rows.start] * step
-            start, phase = span.position - received.start + since, span.phase + span.offset * since
-            timing, sent = Timing(start, step, phase, span.offset), self._sent(span, slots, rows)
-            final = len(slots) < frame.slots
-            plain = partial(self.plain, received, [span], rows)
-            parts.append(
-                self._canceller.spectra(received.items, timing, sent, spectra, plain, final)
-            )
-        return np.concatenate(parts)
+            timing = Timing(span.position - received.start, step, span.phase, span.offset)
+            timings.append(timing.after(int(self._prefixes[rows.start])))
+        x, X = (each.reshape(len(spans), -1, each.shape[1]) for each in (x, X))
+        Y = self._canceller.spectra(
+            received.items,
+            timings,
+            self._sent(spans[0].number, x, rows),
+            X,
+            lambda run: self.plain(received, [spans[run]], rows),
+            final=x.shape[1] < frame.slots,
+        )
+        return Y.reshape(-1, Y.shape[2])
 
-    def _sent(self, span: Span, slots: Array, rows: slice) -> Array:
-        """What the framer made of these slots, with the ends of the preambles around them."""
-        frame, margin = self._frame, self._canceller.margin
-        body = frame.with_prefixes(slots).ravel()
-        power = dsp.power(slots).mean(axis=1, dtype=float)
-        level = np.sqrt(power[np.isfinite(power)].sum() / max(np.isfinite(power).sum(), 1))
-        before = self._preamble(span.number)[-margin:] * (rows.start == 0)
-        after = self._preamble(span.number + 1)[:margin] * (rows.stop == frame.slots)
-        return np.concatenate([level * before, body, level * after], dtype=np.complex64)
+    def _sent(self, first: int, slots: Array, rows: slice) -> Array:
+        """What the framer made of these frames' slots, with the ends of the preambles around."""
+        frame, margin, count = self._frame, self._canceller.margin, len(slots)
+        sent = np.empty((count, slots.shape[1] * frame.slot_samples + 2 * margin), np.complex64)
+        body = sent[:, margin:-margin].reshape(count, -1, frame.slot_samples)
+        body[..., : frame.prefix], body[..., frame.prefix :] = slots[..., -frame.prefix :], slots
+        finite = np.isfinite(power := dsp.mean_power(slots))
+        level = np.sqrt(power.sum(axis=1, where=finite) / np.maximum(finite.sum(axis=1), 1))
+        preambles = frame.preamble.several(range(first, first + count + 1))
+        sent[:, :margin] = preambles[:-1, -margin:] * level[:, None] * (rows.start == 0)
+        sent[:, -margin:] = preambles[1:, :margin] * level[:, None] * (rows.stop == frame.slots)
+        return sent

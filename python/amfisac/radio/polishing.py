@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import dsp, fast
+from .. import dsp
 from ..checks import Array
 from .timing import Template, correlate
 
@@ -21,11 +21,15 @@ class Polisher:
         self._template: Template | None = None
         self._usual_match = self._usual_share = 0.0
         self._inverse_power = np.zeros(0)
-        self._correlate = kernels.correlate if (kernels := fast.timing_kernels()) else correlate
+
+    @property
+    def has_channel(self) -> bool:
+        """Whether it has learned one."""
+        return self._template is not None
 
     def learn(self, Y: Array, X: Array) -> None:
         """Take the channel from the slots of one frame, unless it has one."""
-        if self._template is not None or len(Y) < 2:
+        if self.has_channel or len(Y) < 2:
             return
         halves = self._halves(Y, X, 1)[:, 0]
         if halves.any(axis=1).all():
@@ -60,7 +64,7 @@ class Polisher:
         """(2, frames, n): the sum of X*·Y over each half of each frame, or 0 if not finite."""
         slots = len(Y) // frames
         rows = (0, slots // 2), (slots // 2, slots)
-        halves = np.stack([self._correlate(X, Y, frames, *each) for each in rows])
+        halves = np.stack([correlate(X, Y, frames, *each) for each in rows])
         halves[~np.isfinite(halves)] = 0
         return halves
 

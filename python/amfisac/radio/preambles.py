@@ -1,11 +1,12 @@
 """Finding and measuring preambles in a received stream."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
-from .. import dsp
+from .. import dsp, passes
 from ..checks import Array
 from .dc_offset import measure_dc
 from .frame import Frame
@@ -22,8 +23,7 @@ _FAST_TURN = 0.06
 FAR_STEPS = 5
 
 
-@dataclass(frozen=True)
-class Mark:
+class Mark(NamedTuple):
     """One preamble as it was received.
 
     Attributes:
@@ -87,6 +87,7 @@ class PreambleFinder:
         self._reference = preamble.sweep * dsp.delay_response(size, lead)
         bins = MAX_OFFSET_SUBCARRIERS * size // frame.waveform.n
         self._bin_offsets = np.arange(-min(bins, size // 8), min(bins, size // 8) + 1)
+        passes.prepare()
         self.channel: Channel | None = None
         self.middle = float(self._windows.mean())
         self.search_step = min(frame.length, max(16_384, 4 * size))
@@ -176,7 +177,7 @@ class PreambleFinder:
     ) -> tuple[Array, Array]:
         """Each preamble's three symbols as received, and as a path at its position would give."""
         starts, bins = np.rint(positions).astype(int), self._preamble.bins
-        delayed = self._reference * dsp.delay_response(self._preamble.size, positions - starts)
+        delayed = self._reference * passes.delay_response(self._preamble.size, positions - starts)
         sent = np.repeat(delayed[:, None], 3, axis=1)
         sent[:, 2, bins] *= self._preamble.signs(range(number, number + len(starts)))
         samples = self._samples(stream, starts, tuning.dc)
@@ -271,7 +272,7 @@ class PreambleFinder:
         # Again, for the offsets that it has only now shown.
         tuning = replace(tuning, offset=marks[0].offset, dc=dc)
         marks = self.measure(stream, number, positions, tuning, FAR_STEPS)
-        return replace(marks[0], dc=dc, dc_variance=variance) if marks else None
+        return marks[0]._replace(dc=dc, dc_variance=variance) if marks else None
 
 
 def _without_rivals(symbols: Array, tuning: Tuning) -> Array:

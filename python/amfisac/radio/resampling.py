@@ -11,7 +11,7 @@ from ..checks import Array
 # The samples needed on each side of those asked for.
 MARGIN = 96
 # The outer ones fade, since a cut would ring.
-_FADE = 64
+FADE = 64
 # Terms of the series are added until their bound is this small.
 _TOLERANCE = 1e-4
 
@@ -29,9 +29,9 @@ def resample(
     drift = (step - 1) * (np.arange(count, dtype=np.float32) - (count - 1) / 2)
     middle = first + (step - 1) * (count - 1) / 2
     faded = samples.copy()
-    dsp.fade_ends(faded, _FADE)
+    dsp.fade_ends(faded, FADE)
     length, whole = fourier.length_for(len(faded)), round(middle)
-    omega, roll_off = _band(length, band_edge)
+    omega, roll_off = band(length, band_edge)
     spectrum: Array = fourier.forward(faded, length) * roll_off
     if middle != whole:
         spectrum *= dsp.phasors(omega * (middle - whole))
@@ -46,7 +46,7 @@ def resample(
 
 
 @lru_cache(maxsize=8)
-def _band(length: int, edge: float) -> tuple[Array, Array]:
+def band(length: int, edge: float) -> tuple[Array, Array]:
     """Each bin's angular frequency, and a gain that falls from the edge to 0 at half the rate."""
     frequencies = dsp.frequencies(length).astype(np.float32)
     beyond = np.maximum(np.abs(frequencies) - edge, 0) / max(0.5 - edge, 1e-9)

@@ -41,6 +41,7 @@ class Shedder:
         self.waiting, self.share = 0, 1.0
         self._next = self._map_end = self._given_up = 0
         self._has_lagged = False
+        self._last: tuple[int, bool] | None = None
 
     @property
     def lags(self) -> bool:
@@ -53,7 +54,9 @@ class Shedder:
         return _ADVICE if self._given_up >= _HOPELESS_MAPS else None
 
     def wants(self, first: int, end: int) -> bool:
-        """Whether to work on the frame of these slots. Ask once for each frame, in order."""
+        """Whether to work on the frame of these slots. Ask for the frames in order."""
+        if self._last and self._last[0] == first:
+            return self._last[1]
         if first < self._next:
             self._map_end = 0  # Numbers that step back are a new stream.
         if self.waiting > self._full and first < self._map_end:
@@ -67,5 +70,5 @@ class Shedder:
             self._map_end, self._has_lagged = map_start + self._slots, False
         wanted = first < self._map_end or not self._has_lagged
         self.share += (1 - math.exp((first - end) / self._memory)) * (wanted - self.share)
-        self._next = end
+        self._next, self._last = end, (first, wanted)
         return wanted

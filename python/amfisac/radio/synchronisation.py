@@ -1,7 +1,7 @@
 """From a received sample stream back to slots, each paired with the slot that was sent."""
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -133,8 +133,6 @@ class Synchroniser:
         self._sent: Reference = recorded or self._window
         self._polisher, self._clipping = Polisher(), ClippingMeter()
         self.shedder, self._skipped = shedder, 0
-        # The shedder is asked once for each frame, and this is its answer for the last one.
-        self._verdict: tuple[Span, bool] | None = None
         self._trusted: Lock | None = None
         self._next_slot: int | None = None
         self._flushed_rows = self._needed_slot = self._rejected_at = 0
@@ -302,19 +300,28 @@ class Synchroniser:
 
     def _take(self, lock: Lock) -> Paired | None:
         """The next frames of this lock, of which the first has its reference or has lost it."""
-        first, spans = self._flushed_rows, [lock.spans[0]]
-        if not self._is_held(spans[0]):
+        first = self._flushed_rows
+        if not self._is_held(lock.spans[0]):
             self._reject(lock, Trouble.BEHIND_REFERENCE)
             return None
-        if not first and not self._wants(lock, spans[0]):
-            self._skip(lock)
-            return None
-        for span in itertools.islice(lock.spans, 1, 0 if first else None):
-            if not self._has_reference(span) or span.number % _CHECK_EVERY == 0:
+        # Many frames cost little more than a few.
+        while not lock.ended and self._tracker.step():
+            pass
+        # A frame that has begun to come out is finished, and a new lock's first is checked.
+        is_alone = bool(first) or lock is not self._trusted
+        shedder = None if is_alone else self.shedder
+        spans: list[Span] = []
+        for span in itertools.islice(lock.spans, 1 if is_alone else None):
+            if spans and not (self._has_reference(span) and self._passes_its_check(span)):
                 break
-            if not self._wants(lock, span):
+            if shedder and not shedder.wants(*self._slots_of(span)):
                 break
             spans.append(span)
+        if shedder:
+            self.status.processed_share = shedder.share
+        if not spans:
+            self._skip(lock)
+            return None
         paired = None
         if first < self.frame.slots:
             paired = self._pair(lock, spans, slice(first, self.frame.slots), confirmed=True)
@@ -326,15 +333,16 @@ class Synchroniser:
         self._flushed_rows, self._needed_slot = 0, lock.next_span.number * self.frame.slots
         return paired
 
-    def _wants(self, lock: Lock, span: Span) -> bool:
-        # A new lock's first frames show whether it is ours.
-        if not self.shedder or lock is not self._trusted:
+    def _slots_of(self, span: Span) -> tuple[int, int]:
+        return span.number * self.frame.slots, (span.number + 1) * self.frame.slots
+
+    def _passes_its_check(self, span: Span) -> bool:
+        """Whether this frame is the reference's, or is not one of those that are checked."""
+        if span.number % _CHECK_EVERY or not self._is_fed:
             return True
-        if not self._verdict or self._verdict[0] is not span:
-            first = span.number * self.frame.slots
-            self._verdict = span, self.shedder.wants(first, first + self.frame.slots)
-            self.status.processed_share = self.shedder.share
-        return self._verdict[1]
+        Y = self._cutter.plain(self._tracker.received, [span], slice(None))
+        x = self._sent.slots(self._slots_of(span)[0], self.frame.slots)
+        return is_echo_of(Y, self._cutter.dft.fft(x))
 
     def _skip(self, lock: Lock) -> None:
         lock.spans.popleft()
@@ -350,52 +358,49 @@ class Synchroniser:
             Y = self._cutter.plain(received, self._accept(lock, spans, confirmed), rows)
             return self._put_out(first_slot, Y, Y[:0])
         if self.regenerator:
-            return self._pair_decoded(self.regenerator, lock, spans, rows, confirmed)
+            spans = self._accept(lock, spans, confirmed)
+            return self._put_out(first_slot, *self._decoded(self.regenerator, spans, rows))
         x = self._sent.slots(first_slot, count)
-        X = dsp.fft(x)
         if lock is not self._trusted or not confirmed or spans[0].number % _CHECK_EVERY == 0:
             Y = self._cutter.plain(received, spans[:1], rows)
+            X = self._cutter.dft.fft(x[: len(Y)])
             if not confirmed:
                 count = self._polisher.intact_slots(Y, X)
-                x, X, rows = x[:count], X[:count], slice(rows.start, rows.start + count)
-            if not count or not is_echo_of(Y[:count], X[: len(Y)]):
+                x, rows = x[:count], slice(rows.start, rows.start + count)
+            if not count or not is_echo_of(Y[:count], X[:count]):
                 return None
-        spans = self._accept(lock, spans, confirmed)
-        if self._cancel:
-            Y = self._cutter.cancelled(received, spans, rows, x, X)
-            self.status.cancellation_db = self._cutter.depth_db
-        else:
-            Y = self._cutter.plain(received, spans, rows)
-        self._polish(Y, X, len(spans))
+        Y = self._against(x, self._accept(lock, spans, confirmed), rows)
         return self._put_out(first_slot, Y, x)
 
-    def _pair_decoded(
-        self, regenerator: Regenerator, lock: Lock, spans: list[Span], rows: slice, confirmed: bool
-    ) -> Paired:
-        """Frames whose packets did not all decode have zeros for x, and stay as they were cut."""
-        received, first_slot = (
-            self._tracker.received,
-            spans[0].number * self.frame.slots + rows.start,
-        )
-        spans = self._accept(lock, spans, confirmed)
-        Y = self._cutter.plain(received, spans, rows)
-        x = regenerator(Y, first_slot)
+    def _decoded(
+        self, regenerator: Regenerator, spans: list[Span], rows: slice
+    ) -> tuple[Array, Array]:
+        """Y and x. Frames whose packets did not all decode have zeros for x, and stay as cut."""
+        Y = self._cutter.plain(self._tracker.received, spans, rows)
+        x = regenerator(Y, spans[0].number * self.frame.slots + rows.start)
         self.status.warning = self.status.warning or regenerator.warning
-        by_frame = (np.split(each, len(spans)) for each in (Y, x, dsp.fft(x)))
-        for span, own, sent, X in zip(spans, *by_frame, strict=True):
-            if not sent.any(axis=1).all():
+        by_frame = (np.split(each, len(spans)) for each in (Y, x))
+        for span, own, sent in zip(spans, *by_frame, strict=True):
+            if sent.any(axis=1).all():
+                own[:] = self._against(sent, [span], rows)
+            else:
                 sent[:] = 0
-                continue
-            if self._cancel:
-                own[:] = self._cutter.cancelled(received, [span], rows, sent, X)
-                self.status.cancellation_db = self._cutter.depth_db
-            self._polish(own, X, 1)
-        return self._put_out(first_slot, Y, x)
+        return Y, x
 
-    def _polish(self, Y: Array, X: Array, frames: int) -> None:
-        self._polisher.learn(Y[: len(Y) // frames], X[: len(Y) // frames])
+    def _against(self, x: Array, spans: list[Span], rows: slice) -> Array:
+        """The spectra of these slots, as well as they can be cut when x is known."""
+        cutter, received, each = self._cutter, self._tracker.received, len(x) // len(spans)
+        needs_spectra = self._cancel or not self.clock or not self._polisher.has_channel
+        X = cutter.dft.fft(x) if needs_spectra else x[:0]
+        if self._cancel:
+            Y = cutter.cancelled(received, spans, rows, x, X)
+            self.status.cancellation_db = cutter.depth_db
+        else:
+            Y = cutter.plain(received, spans, rows)
+        self._polisher.learn(Y[:each], X[:each])
         if not self.clock:
-            self._cutter.advance(Y, self._polisher.delays(Y, X, frames))
+            cutter.advance(Y, self._polisher.delays(Y, X, len(spans)))
+        return Y
 
     def _accept(self, lock: Lock, spans: list[Span], confirmed: bool) -> list[Span]:
         """Report these frames, and return them as they are to be cut."""
@@ -413,16 +418,15 @@ class Synchroniser:
         status.delay = delays[-1] + (last.length - frame.length) * confirmed
         status.carrier_offset = last.offset * frame.waveform.n / (2 * np.pi)
         status.clock_offset_ppm = 1e6 * (lock.length / frame.length - 1)
-        for span in spans:
-            start = max(round(span.position) - received.start, 0)
-            self._clipping.measure(received.items[start : start + frame.length])
+        starts = [max(round(span.position) - received.start, 0) for span in spans]
+        self._clipping.measure_stretches(received.items, starts, frame.length)
         status.clipped_samples, status.warning = self._clipping.clipped, self._clipping.warning
         if not self.clock:
             return spans
         held = []
         for span, delay in zip(spans, delays, strict=True):
             position = self.clock.hold(delay, span.offset, span.length) + span.number * frame.length
-            held.append(replace(span, position=position, length=frame.length, phase=0, offset=0))
+            held.append(Span(span.number, position, frame.length, 0, 0, span.dc))
         status.warning = status.warning or self.clock.warning
         return held
 
@@ -430,4 +434,4 @@ class Synchroniser:
         gap = 0 if self._next_slot is None else max(first_slot - self._next_slot, 0)
         self.status.lost_slots += max(gap - self._skipped, 0)
         self._next_slot, self._skipped = first_slot + len(Y), 0
-        return Paired(first_slot, dsp.ifft(Y, overwrite=True), x, gap)
+        return Paired(first_slot, self._cutter.dft.ifft(Y), x, gap)

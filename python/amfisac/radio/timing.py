@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .. import dsp, fast
+from .. import dsp, fast, fourier
 from ..checks import Array
 
 
+@fast.has_twin("timing")
 def rotate(rows: Array, start: Array, slope: Array, axis: Array) -> None:
     """Multiply row m by exp(j·(start_m + slope_m·axis)), in place."""
     angle = slope.astype(np.float32)[:, None] * axis
@@ -16,6 +17,13 @@ def rotate(rows: Array, start: Array, slope: Array, axis: Array) -> None:
     rows *= dsp.phasors(angle)
 
 
+@fast.has_twin("timing")
+def windows(stream: Array, starts: Array, n: int, dc: Array) -> Array:
+    """The n samples from each start on, less its DC offset."""
+    return sliding_window_view(stream, n)[starts] - dc.astype(stream.dtype)[:, None]
+
+
+@fast.has_twin("timing")
 def correlate(X: Array, Y: Array, frames: int, first: int, end: int) -> Array:
     """The sum of X*·Y over the rows from `first` to `end` of each frame: (frames, n)."""
     X, Y = (each.reshape(frames, -1, each.shape[1])[:, first:end] for each in (X, Y))
@@ -70,9 +78,18 @@ class Timing:
     phase: float = 0.0
     offset: float = 0.0
 
+    def after(self, sent: int) -> "Timing":
+        """From so many sent samples later on."""
+        since = sent * self.step
+        return Timing(self.start + since, self.step, self.phase + self.offset * since, self.offset)
+
 
 class SlotCutter:
-    """Cuts slots out of a stream, with the carrier offset removed and the direct path at 0."""
+    """Cuts slots out of a stream, with the carrier offset removed and the direct path at 0.
+
+    Attributes:
+        dft: For the slots' length.
+    """
 
     def __init__(self, n: int, cp: int) -> None:
         self._n = n
@@ -80,7 +97,8 @@ class SlotCutter:
         self.lead = cp // 8
         self._time = np.arange(n, dtype=np.float32)
         self._omega = (2 * np.pi * dsp.frequencies(n)).astype(np.float32)
-        self._rotate = kernels.rotate if (kernels := fast.timing_kernels()) else rotate
+        self.dft = fourier.Dft(n)
+        fast.timing_kernels()
 
     def spectra(
         self, stream: Array, starts: Array, phases: Array, offsets: Array, dc: Array | None = None
@@ -94,15 +112,14 @@ class SlotCutter:
         """
         first = np.rint(starts).astype(int) - self.lead
         first = np.minimum(np.maximum(first, 0), len(stream) - self._n)
-        slots = sliding_window_view(stream, self._n)[first]
-        if dc is not None and dc.any():
-            slots -= dc.astype(np.complex64)[:, None]
-        early = starts - first
-        self._rotate(slots, offsets * early - phases, -offsets, self._time)
-        spectra = dsp.fft(slots, overwrite=True)
+        early, dc = starts - first, np.zeros(len(first)) if dc is None else dc
+        slots = windows(stream, first, self._n, dc)
+        if offsets.any() or phases.any():
+            rotate(slots, offsets * early - phases, -offsets, self._time)
+        spectra = self.dft.fft(slots)
         self.advance(spectra, early)
         return spectra
 
     def advance(self, spectra: Array, samples: Array) -> None:
         """Take this delay out of each row, in place."""
-        self._rotate(spectra, np.zeros(len(spectra)), samples, self._omega)
+        rotate(spectra, np.zeros(len(spectra)), samples, self._omega)

@@ -2,7 +2,8 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,8 +28,7 @@ _SUSPECT_MATCH = 0.8
 _MOST_AHEAD = 2**26
 
 
-@dataclass(frozen=True)
-class Span:
+class Span(NamedTuple):
     """One frame as it was received.
 
     Attributes:
@@ -120,7 +120,7 @@ class Lock:
             FAR_STEPS if first else 1,
         )
         for found, forecast in zip(marks, due, strict=False):
-            mark = replace(found, position=found.position + received.start)
+            mark = found._replace(position=found.position + received.start)
             if abs(mark.position - self.mark.position - self.length) > tolerance:
                 break
             if mark.match < least_match:
@@ -142,7 +142,7 @@ class Lock:
         self.length += max(1 / self.frames, _SMOOTHING) * (length - self.length)
         offset, jumped = self._carrier_offset(mark, length), self._dc.add(mark.dc, mark.dc_variance)
         self.spans.append(self._span(length, offset))
-        self.mark = replace(mark, offset=offset)
+        self.mark = mark._replace(offset=offset)
         return jumped
 
     def _carrier_offset(self, found: Mark, length: float) -> float:
@@ -198,7 +198,7 @@ class FrameTracker:
         if found := self._finder.search(stream, self._searched - self.received.start):
             wraps = max((self.expected_number + _MOST_AHEAD - found.number) // FRAME_NUMBERS, 0)
             number = found.number + wraps * FRAME_NUMBERS
-            mark = replace(found, number=number, position=found.position + self.received.start)
+            mark = found._replace(number=number, position=found.position + self.received.start)
             self.locks.append(Lock(self._frame, self._finder, mark))
 
     def release(self) -> None:

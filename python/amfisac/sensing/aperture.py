@@ -3,12 +3,10 @@
 from functools import cached_property, lru_cache
 
 import numpy as np
-import scipy.fft
-import scipy.sparse
-import scipy.special
 
 from .. import dsp
 from ..checks import Array
+from .row_times import RowTimes, row_times
 
 _COSINE_TERMS = {
     "hann": (0.5, 0.5),
@@ -17,9 +15,6 @@ _COSINE_TERMS = {
     "rectangular": (1.0,),
 }
 WINDOWS = tuple(_COSINE_TERMS)
-# Uneven times are spread onto a grid twice as fine by a Kaiser-Bessel kernel of this width and
-# shape (Beatty, Nishimura and Pauly's rule). The error is 100 dB under the signal.
-_KERNEL_WIDTH, _KERNEL_BETA = 6, 13.86
 # The Dopplers that a peak is tried at, in rows from its own.
 _OFFSETS = np.arange(-15, 16) / 16
 # Beyond this many rows from zero Doppler, the notch no longer changes the shape of a peak.
@@ -36,6 +31,7 @@ class Aperture:
         share: Each row's gain for an echo, which is also its noise power: 0 for an invalid slot.
         window: The Doppler window at those times.
         notch: Whether the mean under that window was taken out of the rows.
+        phasors: Gives the phase of an echo of any Doppler in each row: (..., rows).
     """
 
     def __init__(self, window: str, times: Array, share: Array, notch: bool) -> None:
@@ -47,34 +43,23 @@ class Aperture:
         self.window = shape / np.sqrt(shape**2 @ share)
         self.taper = self.window * share / (self.window @ share)
         self._dopplers = np.arange(self.rows) - self.rows // 2
-        self._even = np.array_equal(times, np.arange(self.rows))
-        # A phase ramp moves a plain FFT's zero Doppler to the middle row.
-        self._centring = self.phasors(self.rows // 2 if self._even else 0)
+        self._row_times = row_times(times)
+        self.phasors = self._row_times.phasors
         self._shapes: dict[int, Array] = {}
-        self._row_gains = self._notch_gains() if notch else np.ones(self.rows, np.float32)
+        self._row_gains = self._notch_gains() if notch else None
 
     @property
     def live_rows(self) -> int:
         """The rows of the map that hold noise: the notch empties the one at zero Doppler."""
         return self.rows - self.notch
 
-    def phasors(self, doppler: Array | float) -> Array:
-        """The phase of an echo in each row: (..., rows)."""
-        return np.exp(2j * np.pi / self.rows * np.multiply.outer(doppler, self.times))
-
     def echo(self, doppler: Array | float) -> Array:
         """What an echo of gain 1 leaves in each row: (..., rows)."""
-        phasors = self.phasors(doppler)
-        if self.notch:
-            phasors = phasors - (phasors @ self.taper)[..., None]
-        return self.share * phasors
+        return self._notched(self.phasors(doppler))
 
     def transform(self, values: Array) -> Array:
         """From rows in time to rows in Doppler with unit noise power, along axis -2."""
-        cells = self._dft(values, self.window)
-        if self.notch:
-            cells *= self._row_gains[:, None]
-        return cells
+        return self._row_times.dft(values, self.window, self._row_gains)
 
     def response(self, dopplers: Array) -> Array:
         """Each echo's magnitude in every row, for a peak of 1 without notch: (echoes, rows)."""
@@ -84,7 +69,7 @@ class Aperture:
     def envelope(self) -> Array:
         """The most that an echo leaves at each distance from its own row, in FFT order."""
         between_rows = self.phasors(np.array([-0.5, -0.25, 0.25, 0.5])).T
-        return np.fft.ifftshift(np.abs(self._dft(between_rows, self.taper)).max(axis=1))
+        return np.fft.ifftshift(np.abs(self._row_times.dft(between_rows, self.taper)).max(axis=1))
 
     @cached_property
     def near(self) -> Array:
@@ -122,54 +107,35 @@ class Aperture:
     def _peak_shapes(self, doppler: int) -> Array:
         """(offsets, near): the cells around a peak in this row, for an echo at each offset."""
         if doppler not in self._shapes:
+            echoes = _offset_phasors(self._row_times)
             if doppler > _NOTCH_ROWS:
                 around = self.phasors(-self.near) * self.taper
-                shapes = np.array([dsp.dot_rows(around, self.phasors(each)) for each in _OFFSETS])
             else:
-                cells = self.transform(self.echo(doppler + _OFFSETS).T) / (self.window @ self.share)
-                shapes = cells[(self.rows // 2 + doppler + self.near) % self.rows].T
-            self._shapes[doppler] = shapes
+                echoes = self._notched(echoes * self.phasors(doppler))
+                rows = (self.rows // 2 + doppler + self.near) % self.rows
+                gains = np.ones(self.rows) if self._row_gains is None else self._row_gains
+                around = self.phasors(-self._dopplers[rows]) * gains[rows, None]
+                around *= self.window / (self.window @ self.share)
+            self._shapes[doppler] = np.einsum("sr,kr->sk", echoes, around)
         return self._shapes[doppler]
+
+    def _notched(self, phasors: Array) -> Array:
+        if self.notch:
+            phasors = phasors - np.einsum("...r,r->...", phasors, self.taper)[..., None]
+        return self.share * phasors
 
     def _notch_gains(self) -> Array:
         """What brings the noise in each row back to unit power."""
-        mean, overlap = self._dft(np.stack([self.taper, self.window**2 * self.share], 1), 1).T
+        weights = np.stack([self.taper, self.window**2 * self.share], 1)
+        mean, overlap = self._row_times.dft(weights, np.ones(self.rows)).T
         kept = 1 - 2 * (mean * overlap.conj()).real + dsp.power(mean)
         kept[self.rows // 2] = np.inf
         return (1 / np.sqrt(kept)).astype(np.float32)
 
-    def _dft(self, values: Array, weights: Array | float) -> Array:
-        precision = np.result_type(values, np.complex64)
-        factors = (weights * self._centring).astype(precision)[:, None]
-        if self._even and values.ndim == 3:
-            # In pieces that stay in the cache between the two steps.
-            cells = np.empty(values.shape, precision)
-            for piece in dsp.pieces(len(values), values[0].size):
-                np.multiply(values[piece], factors, out=cells[piece])
-                cells[piece] = scipy.fft.fft(cells[piece], axis=-2, overwrite_x=True)
-            return cells
-        weighted = values * factors
-        if self._even:
-            return scipy.fft.fft(weighted, axis=-2, overwrite_x=True)
-        spreading, correction = self._gridding
-        by_row = np.moveaxis(weighted, -2, 0)
-        # A real matrix on the real and imaginary parts alike is half the work.
-        parts = np.ascontiguousarray(by_row.reshape(self.rows, -1)).view(weighted.real.dtype)
-        grid = scipy.fft.fft((spreading @ parts).view(precision), axis=0, overwrite_x=True)
-        cells = grid[self._dopplers] * correction[:, None]
-        return np.moveaxis(cells.reshape(by_row.shape), 0, -2)
 
-    @cached_property
-    def _gridding(self) -> tuple[scipy.sparse.csr_matrix, Array]:
-        """A non-uniform FFT: the matrix onto the grid, and what undoes the kernel's spectrum."""
-        size, width = 2 * self.rows, _KERNEL_WIDTH
-        places = np.ceil(2 * self.times - width / 2)[:, None] + np.arange(width)
-        across = 2 * (places - 2 * self.times[:, None]) / width
-        kernel = scipy.special.i0(_KERNEL_BETA * np.sqrt(np.maximum(1 - across**2, 0)))
-        root = np.sqrt(_KERNEL_BETA**2 - (np.pi * width * self._dopplers / size) ** 2)
-        indices = (places.astype(int) % size).ravel(), np.repeat(np.arange(self.rows), width)
-        matrix = scipy.sparse.csr_matrix((kernel.ravel(), indices), (size, self.rows), np.float32)
-        return matrix, (root / (width * np.sinh(root))).astype(np.float32)
+@lru_cache(maxsize=2)
+def _offset_phasors(times: RowTimes) -> Array:
+    return times.phasors(_OFFSETS)
 
 
 def aperture_of(window: str, times: Array, share: Array, notch: bool) -> Aperture:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import checks, dsp
+from .. import checks, dsp, passes
 from ..checks import Array
 from . import screening
 from .layout import MapLayout
@@ -47,7 +47,8 @@ class Detector:
     """The last stage: the CFAR test, peak picking and screening, on maps or on profiles.
 
     Attributes:
-        cells, hits: How many cells were tested, and how many exceeded their threshold.
+        cells, hits: How many cells within the gate's range were tested, and how many of them
+            exceeded their threshold.
         dropped: How many peaks went unreported because their map had too many.
     """
 
@@ -59,6 +60,7 @@ class Detector:
         )
         self._thresholds = Thresholds(layout, settings.pfa, settings.history)
         self.cells = self.hits = self.dropped = 0
+        passes.prepare()
 
     def set_pfa(self, pfa: float) -> None:
         """Ask for another false-alarm probability."""
@@ -74,7 +76,7 @@ class Detector:
         detections = []
         for piece in dsp.pieces(len(record.slots), 1, clutter_map.batch):
             maps = record.select(piece)
-            power = dsp.power(maps.samples).astype(np.float32, copy=False)
+            power = passes.power(maps.samples).astype(np.float32, copy=False)
             total = np.einsum("mrk->m", power)
             if not (valid := np.isfinite(total) & (total > 0)).all():
                 maps, power = maps.select(valid), power[valid]
@@ -85,8 +87,8 @@ class Detector:
     def _search(self, record: Record, power: Array) -> list[Detection]:
         assert record.layout is not None and record.aperture is not None
         hits = self._thresholds.hits(record, power)
-        self.cells += len(power) * record.aperture.live_rows * record.layout.n
-        self.hits += len(hits)
+        self.cells += len(power) * record.aperture.live_rows * record.layout.shape[1]
+        self.hits += int(np.count_nonzero(hits.delay < record.layout.shape[1]))
         if not len(hits := local_maxima(hits, power)):
             return []
         peaks = interpolate(hits[self._within(hits, _PEAKS_PER_DETECTION * self._most)], record)

@@ -45,7 +45,8 @@ def clear_of_sidelobes(peaks: Peaks, record: Record) -> Array:
         source = np.minimum(np.searchsorted(items, peaks.item), len(items) - 1)
         weaker = (items[source] == peaks.item) & (np.arange(len(peaks)) > strong[source])
         weaker = np.flatnonzero(weaker & (margin > 0))
-        margin[weaker] -= _leakage(peaks[strong], source[weaker], peaks[weaker], record)
+        if len(weaker):
+            margin[weaker] -= _leakage(peaks[strong], source[weaker], peaks[weaker], record)
     return margin > 0
 
 

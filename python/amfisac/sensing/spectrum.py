@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import dsp
+from .. import dsp, passes
 from ..checks import Array
 
 # The meter reads every slot of its first segment, and then one in every few.
@@ -128,5 +128,5 @@ def clean_beam(spectrum: Array) -> Array:
 
 def range_response(spectrum: Array, delays: Array) -> Array:
     """The magnitude in every range cell of echoes with a peak of 1: (..., n)."""
-    shifted = spectrum * dsp.delay_response(spectrum.shape[-1], delays)
+    shifted = spectrum * passes.delay_response(spectrum.shape[-1], delays)
     return np.abs(dsp.delay_sums(shifted)) / spectrum.sum(axis=-1, keepdims=True)

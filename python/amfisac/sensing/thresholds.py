@@ -24,6 +24,9 @@ from .settings import MIN_HISTORY
 _BATCH_CELLS = 2**13
 # A flood in a very large map would take many seconds, so only its strongest cells are tried.
 _MOST_TRIED = 2**19
+# More than a few cells beyond the gate's range, a peak matters only for its sidelobes. They count
+# from 30 times the floor, and between cells a peak is up to 3.5 times as high as in them.
+_BESIDE_GATE, _CAN_HIDE = 3, 8.0
 # An ordered statistic is as sure as a mean of this many cells, allowing for the floor's error.
 _EQUIVALENT_CELLS = 14
 # Neighbours this far over both a cell's history and the floor show that its row has risen.
@@ -67,6 +70,7 @@ class Thresholds:
     def __init__(self, layout: MapLayout, pfa: float, history: int) -> None:
         self._layout, self.pfa = layout, pfa
         self.clutter_map = ClutterMap(layout, history)
+        self._delays = layout.shape[1] + 2 * _BESIDE_GATE
         reach = (layout.shape[0] - 1) // 2
         count = min(reach, _RIDGE_ROWS) if reach >= _LEAST_RIDGE_ROWS else 0
         away = np.linspace(1, reach, count).round().astype(int)
@@ -83,6 +87,8 @@ class Thresholds:
         whole = self._layout.cells == power[0].size and self.clutter_map.is_enough(known)
         least = cfar.least_false_alarm(known if whole else _EQUIVALENT_CELLS, self.pfa) * floors
         tried = np.flatnonzero(power > least.astype(np.float32)[:, None, None])
+        matters = power.take(tried) > _CAN_HIDE * floors[tried // power[0].size]
+        tried = tried[matters | ((tried + _BESIDE_GATE) % self._layout.n < self._delays)]
         empty_row = power.shape[1] // 2 if record.aperture.notch else None
         if len(tried) > _MOST_TRIED:
             tried = tried[np.argpartition(power.take(tried), -_MOST_TRIED)[-_MOST_TRIED:]]

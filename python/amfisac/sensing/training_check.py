@@ -41,7 +41,7 @@ def mover_in_training(correlation: Array, power: Array, responses: Array) -> str
         return None
     if leads_by_moving(rows, leading, factors, aperture, direct_path=False):
         return _WARNING
-    steady = rows.turned_back(np.exp(1j * np.angle(factors)))
+    steady = rows.weighted(np.ones(slots), np.ones(n), np.exp(1j * np.angle(factors)))
     moving = steady.without(steady.standing(aperture.window)).correlation
     cells = dsp.power(aperture.transform(dsp.delay_sums(moving)))
     if cells.max() < _ECHO * noise_floor(cells[None])[0]:

@@ -23,14 +23,14 @@ class Fluctuation:
         self._case, self._interval, self._key = case, interval, np.array(key, np.uint64)
 
     def __call__(self, times: Array) -> Array:
-        """The factors at these rising times. They do not depend on what was asked before."""
+        """The factors at these times. They do not depend on what was asked before."""
         steps = np.maximum(times, 0) / self._interval
         index = np.floor(steps).astype(int)
-        rng = np.random.Generator(np.random.Philox(key=self._key, counter=int(index[0])))
-        draws = dsp.complex_noise(rng, (index[-1] - index[0] + 2, _DRAWS))[:, :2]
+        rng = np.random.Generator(np.random.Philox(key=self._key, counter=int(index.min())))
+        draws = dsp.complex_noise(rng, (np.ptp(index) + 2, _DRAWS))[:, :2]
         # Weights whose squares sum to 1 keep the statistics between the draws.
         angle = np.pi / 2 * np.sin(np.pi / 2 * (steps - index)[:, None]) ** 2
-        index -= index[0]
+        index -= index.min()
         pair = np.cos(angle) * draws[index] + np.sin(angle) * draws[index + 1]
         if self._case in _MANY_EQUAL_SCATTERERS:
             return pair[:, 0]

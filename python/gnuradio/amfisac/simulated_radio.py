@@ -22,8 +22,8 @@ class simulated_radio(QueueingBlock):
         clock_ppm: How much faster the receiver's crystal is. It offsets samples and carrier.
         carrier_offset_hz: A further offset of what is received.
         backoff_db: The framer's. A stream this far under full scale has the world's power.
-        tx_gain_db: Over the nominal levels. The first drives the amplifier.
-        rx_gain_db: Over the nominal levels. The first drives the amplifier.
+        tx_gain_db: The transmitter's gain over its nominal level. It also drives the amplifier.
+        rx_gain_db: The gain before the converter, over its nominal level.
         frame: The stream's, for warnings and fast fluctuations. By default the world's own.
         seed: It fixes the samples, to within rounding, however the stream is cut.
     """
@@ -77,7 +77,7 @@ class simulated_radio(QueueingBlock):
         """Change the transmitter's gain, which also drives its amplifier.
 
         Args:
-            tx_gain_db: Over the nominal levels. The first drives the amplifier.
+            tx_gain_db: Over its nominal level, in dB.
         """
         self._radio.set_tx_gain_db(tx_gain_db)
 
@@ -86,12 +86,14 @@ class simulated_radio(QueueingBlock):
         """Change the gain before the converter.
 
         Args:
-            rx_gain_db: Over the nominal levels. The first drives the amplifier.
+            rx_gain_db: Over its nominal level, in dB.
         """
         self._radio.set_rx_gain_db(rx_gain_db)
 
     def take(self, inputs: list[Array]) -> None:
-        count, pauses = _messages.until_pause(self, self.paced(len(inputs[0])))
+        count, pauses = _messages.until_pause(
+            self, self._radio.best_cut(self.paced(len(inputs[0])))
+        )
         self.emit(0, self._radio(inputs[0][:count]))
         if pauses:
             self.emit(0, self._radio.silence())

@@ -1,56 +1,74 @@
 """Received samples brought onto the grid and the carrier of the sent ones."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.ndimage
 
-from ... import dsp
+from ... import dsp, fourier
 from ...checks import Array
 from .. import resampling
 from ..timing import Timing
 
 # A roll-off this wide is short enough.
 _WIDEST_ROLL_OFF = 0.125
+_BLOCKS = fourier.Blocks(resampling.MARGIN, resampling.MARGIN)
 
 
 @dataclass(frozen=True)
 class Aligned:
-    """The samples, the factors that took a carrier offset out of them, and the delay left."""
+    """For each stretch: its samples, the factors that took a carrier offset out, the delay left."""
 
     samples: Array
     derotation: Array | None
-    late: float
+    late: Array
+
+
+def prepare(count: int, shared_clock: bool) -> None:
+    """For stretches of so many samples, in a constructor."""
+    if shared_clock:
+        _BLOCKS.prepare()
+    else:
+        # Two clocks add a few samples of drift.
+        fourier.prepare(count + 2 * resampling.MARGIN + 4)
 
 
 def align(
-    stream: Array, timing: Timing, span: range, shared_clock: bool, edge: float, reach: int
+    stream: Array,
+    timings: Sequence[Timing],
+    count: int,
+    shared_clock: bool,
+    edge: float,
+    reach: int,
 ) -> Aligned:
-    """The received samples for this span of sent ones, which counts from the timing's start.
+    """The received samples for `count` sent ones from the start of each timing.
 
     Args:
         edge: See `band_edge`.
         reach: A sample that is not finite spoils so many on each side.
     """
-    since, count = span.start * timing.step, len(span)
-    corner = round(timing.start + since)
-    late = timing.start + since - corner
-    extra = resampling.MARGIN + math.ceil(abs(timing.step - 1) * count)
-    samples = _excerpt(stream, corner - extra, count + 2 * extra)
-    damaged, derotation = ~np.isfinite(samples), None
-    samples[damaged] = 0
+    corners = [round(each.start) for each in timings]
+    late = np.array([each.start for each in timings]) - corners
     if shared_clock:
         # Whole samples keep the response short even where the signal fills the band.
-        aligned = resampling.resample(samples, extra, 1, count, edge)
-    else:
-        phase = timing.phase + timing.offset * since
-        samples *= _ramp(phase - timing.offset * (extra + late), timing.offset, len(samples))
-        aligned = resampling.resample(samples, extra + late, timing.step, count, edge)
-        derotation, late = _ramp(phase, timing.offset * timing.step, count), 0.0
-    if damaged.any():
-        aligned[scipy.ndimage.maximum_filter1d(damaged, 2 * reach + 1)[extra:-extra]] = np.nan
-    return Aligned(aligned, derotation, late)
+        samples, spoiled = _excerpts(stream, corners, count, resampling.MARGIN, reach)
+        aligned = _rolled_off(samples, count, edge)
+        if spoiled is not None:
+            aligned[spoiled] = np.nan
+        return Aligned(aligned, None, late)
+    aligned, derotation = (np.empty((len(timings), count), np.complex64) for _ in range(2))
+    for row, timing in enumerate(timings):
+        extra = resampling.MARGIN + math.ceil(abs(timing.step - 1) * count)
+        (samples,), spoiled = _excerpts(stream, [corners[row]], count, extra, reach)
+        first = extra + late[row]
+        samples *= _ramp(timing.phase - timing.offset * first, timing.offset, len(samples))
+        aligned[row] = resampling.resample(samples, first, timing.step, count, edge)
+        derotation[row] = _ramp(timing.phase, timing.offset * timing.step, count)
+        if spoiled is not None:
+            aligned[row, spoiled[0]] = np.nan
+    return Aligned(aligned, derotation, np.zeros(len(timings)))
 
 
 def band_edge(spectrum: Array, unused: float) -> float:
@@ -69,11 +87,28 @@ def band_edge(spectrum: Array, unused: float) -> float:
     return float(np.clip(edge, 0.5 - _WIDEST_ROLL_OFF, 0.5))
 
 
-def _excerpt(stream: Array, start: int, count: int) -> Array:
-    """These samples, with zeros where the stream has none."""
-    samples, held = np.zeros(count, np.complex64), stream[max(start, 0) : max(start + count, 0)]
-    samples[max(-start, 0) :][: len(held)] = held
-    return samples
+def _excerpts(
+    stream: Array, starts: list[int], count: int, extra: int, reach: int
+) -> tuple[Array, Array | None]:
+    """So many samples from each start on, with extra ones on each side; and which are spoiled.
+
+    They are zeros where the stream has none, or none that is finite.
+    """
+    samples = np.zeros((len(starts), count + 2 * extra), np.complex64)
+    for row, start in zip(samples, starts, strict=True):
+        held = stream[max(start - extra, 0) : max(start + count + extra, 0)]
+        row[max(extra - start, 0) :][: len(held)] = held
+    if np.isfinite(samples.view(np.float32)).all():
+        return samples, None
+    samples[damaged := ~np.isfinite(samples)] = 0
+    return samples, scipy.ndimage.maximum_filter1d(damaged, 2 * reach + 1)[:, extra:-extra]
+
+
+def _rolled_off(samples: Array, count: int, edge: float) -> Array:
+    if edge >= 0.5:
+        return samples[:, resampling.MARGIN :][:, :count].copy()
+    gains = resampling.band(_BLOCKS.size, edge)[1]
+    return fourier.filtered(_BLOCKS, samples, resampling.FADE, gains)
 
 
 def _ramp(phase: float, offset: float, count: int) -> Array:

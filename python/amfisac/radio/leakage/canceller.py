@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ... import checks, fourier
+from ... import checks
 from ...checks import Array, InputError
 from .. import clipping
-from .fit import Stretch, margin
+from . import terms
+from .fit import Stretch
 from .model import LeakageModel
 from .settings import CancellerSettings
 
@@ -44,10 +45,10 @@ class Canceller:
 
     def __init__(self, settings: CancellerSettings | None = None) -> None:
         settings = checks.instance("settings", settings or CancellerSettings(), CancellerSettings)
-        self._model, self._margin = LeakageModel(settings), margin(settings)
+        self._model, self._margin = LeakageModel(settings), terms.margin(settings)
         self._length = max(_STRETCH, _SAMPLES_PER_WEIGHT * settings.taps * settings.terms)
         self._settings = settings
-        fourier.prepare(self._length + 2 * self._margin)
+        terms.prepare(settings, self._length)
         # Received over sent samples: from a margin before the last stretch, or before the first.
         self._held = np.zeros((2, self._margin), np.complex64)
         self._next = self._given = self._margin

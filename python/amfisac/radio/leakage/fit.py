@@ -1,44 +1,44 @@
 """Recursive least squares on delayed copies of the transmitter's terms, a stretch at a time."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
 import scipy.ndimage
 
-from ... import dsp, fourier
+from ... import dsp, fast, fourier
 from ...checks import Array
 from .phase_noise import phase_noise
 from .settings import CancellerSettings
-from .terms import Terms
+from .terms import Terms, combined, margin, through
 
-# The sent signal fades out over this many samples beyond the taps' reach, since a cut would ring.
-_FADE = 64
 # Diagonal loading. The normal matrix comes from transforms in single precision.
 _LOADING = 1e-6
 # No residual is taken to lie further under the received power: single precision ends there.
 _DEEPEST = 1e-12
 
 
-def margin(settings: CancellerSettings) -> int:
-    """The sent samples that a stretch needs on each side."""
-    return settings.taps + _FADE
-
-
 @dataclass
 class Stretch:
     """Received samples, and the sent ones with a `margin` on each side. Both are finite.
 
+    The arrays of several stretches have a row for each, and indexing picks some.
+
     Attributes:
+        power, sent_power: The mean powers of the two.
         valid: Which received samples count, or None if all do. The others are zeros.
         derotation: The factors that took the carrier offset out of `received`, if any did.
+        band_edge: Beyond this frequency `received` was rolled off.
     """
 
     received: Array
     sent: Array
+    power: Array
+    sent_power: Array
     valid: Array | None = None
     derotation: Array | None = None
+    band_edge: float = 0.5
 
     @classmethod
     def of(
@@ -47,39 +47,52 @@ class Stretch:
         sent: Array,
         settings: CancellerSettings,
         derotation: Array | None = None,
+        band_edge: float = 0.5,
     ) -> "Stretch":
         """Of any samples. Those that are not finite, and those that they reach, do not count."""
-        if np.isfinite(received).all() and np.isfinite(sent).all():
-            return cls(received, sent, None, derotation)
-        reached = scipy.ndimage.maximum_filter1d(~np.isfinite(sent), 2 * settings.taps + 1)
-        valid = np.isfinite(received) & ~reached[margin(settings) : -margin(settings)]
-        finite = np.where(valid, received, 0), np.where(np.isfinite(sent), sent, 0)
-        return cls(*finite, valid, derotation)
+        powers, valid = (dsp.mean_power(received), dsp.mean_power(sent)), None
+        if not np.isfinite(powers).all():
+            reached = scipy.ndimage.maximum_filter1d(~np.isfinite(sent), 2 * settings.taps + 1)
+            valid = np.isfinite(received) & ~reached[..., margin(settings) : -margin(settings)]
+            received, sent = np.where(valid, received, 0), np.where(np.isfinite(sent), sent, 0)
+            powers = dsp.mean_power(received), dsp.mean_power(sent)
+        return cls(received, sent, *powers, valid, derotation, band_edge)
 
-    @cached_property
-    def power(self) -> float:
-        """Of the received samples."""
-        return float(dsp.power(self.received).mean(dtype=float))
+    def __getitem__(self, rows: int | slice) -> "Stretch":
+        arrays = self.valid, self.derotation
+        received, sent = self.received[rows], self.sent[rows]
+        valid, derotation = (None if each is None else each[rows] for each in arrays)
+        return Stretch(
+            received,
+            sent,
+            self.power[rows],
+            self.sent_power[rows],
+            valid,
+            derotation,
+            self.band_edge,
+        )
 
 
 @dataclass
 class Trial:
-    """A fit's weights on one stretch.
+    """A fit's weights on one stretch, or on several.
 
     Attributes:
         leakage: The transmitter's part of the model.
-        flaws: The columns of the receiver's part.
         turns: The phase noise as factors on the leakage, or None.
-        left: What remains, and `power` its mean power.
+        left: What remains, and `power` its mean power: a number for each stretch.
         response: The linear taps on the sent signal, from delay −lead on.
     """
 
     leakage: Array
-    flaws: Array
     turns: Array | None
     left: Array
-    power: float
+    power: Any
     response: Array
+
+    def __getitem__(self, rows: int | slice | None) -> "Trial":
+        turns, power = None if self.turns is None else self.turns[rows], np.asarray(self.power)
+        return Trial(self.leakage[rows], turns, self.left[rows], power[rows], self.response)
 
     @property
     def turned_leakage(self) -> Array:
@@ -97,6 +110,13 @@ class Trial:
         return values if self.turns is None else values * self.turns.conj()
 
 
+class Forecast(NamedTuple):
+    """The transmitter's part of some stretches, and the responses that gave it."""
+
+    responses: Array
+    leakage: Array
+
+
 class Fit:
     """The weights of every term at every delay, and of the receiver's DC offset and image.
 
@@ -105,107 +125,127 @@ class Fit:
     """
 
     def __init__(self, settings: CancellerSettings, first: Stretch) -> None:
-        self._settings, self._margin = settings, margin(settings)
-        self.terms = Terms(settings, first.sent)
+        self._settings, self.terms = settings, Terms(settings, first.sent, first.band_edge)
+        self._blocks = self.terms.blocks
         self._delays = np.arange(settings.taps) - settings.lead
         self.taps = np.zeros((settings.terms, settings.taps), complex)
         self._flaws = np.zeros(1 if first.derotation is None else 3, complex)
         self._normal = np.zeros((self.taps.size + len(self._flaws),) * 2, complex)
-        self._responses: Array | None = None
-
-    def spectra(self, stretch: Stretch) -> Array:
-        """The spectra of this stretch's terms, which the other methods take."""
-        sent = stretch.sent.copy()
-        dsp.fade_ends(sent, _FADE)
-        return self.terms.spectra(sent, fourier.length_for(len(sent)))
+        self._responses = self.terms.responses(self.taps, self._delays)
 
     def multiply(self, gain: complex) -> None:
         """Change the gain of the transmitter's part."""
-        self.taps, self._responses = self.taps * gain, None
+        self.taps, self._responses = self.taps * gain, self._responses * np.complex64(gain)
 
-    def trial(self, stretch: Stretch, spectra: Array, drift: Array | None = None) -> Trial:
+    def forecast(self, stretch: Stretch) -> Forecast:
+        """The transmitter's part. Another thread may ask for it while this fit learns."""
+        responses = self._responses
+        return Forecast(responses, through(self.terms, stretch.sent, responses))
+
+    def holds(self, forecast: Forecast) -> bool:
+        """Whether that was made with the present weights."""
+        return forecast.responses is self._responses
+
+    def trial(self, stretch: Stretch, drift: Array | None = None) -> Trial:
         """What the present weights leave. `drift` is a further factor on each sample's leakage."""
-        count = len(stretch.received)
-        if self._responses is None or self._responses.shape != spectra.shape:
-            padded = np.zeros(spectra.shape, np.complex64)
-            padded[:, self._delays] = self.taps
-            self._responses = fourier.forward(padded)
-        total = (spectra * self._responses).sum(axis=0)
-        leakage = fourier.backward(total)[self._margin :][:count]
-        if drift is not None:
-            leakage *= drift
-        flaws = _flaws(leakage, stretch)
-        received = stretch.received - dsp.sum_rows(self._flaws, flaws)
+        leakage = self.forecast(stretch).leakage
+        return self.judge(stretch, leakage if drift is None else leakage * drift)
+
+    def judge(self, stretch: Stretch, leakage: Array) -> Trial:
+        """`trial`, where the transmitter's part is known."""
+        received = stretch.received
+        for weight, column in zip(self._flaws.tolist(), _flaws(leakage, stretch), strict=True):
+            received = received - weight * column
         if stretch.valid is not None:
             received, leakage = received * stretch.valid, leakage * stretch.valid
-        phase = phase_noise(received, leakage, self._settings.max_doppler)
-        turns = None if phase is None else dsp.phasors(phase)
-        left = received - (leakage if turns is None else leakage * turns)
-        power = max(float(dsp.power(left).mean(dtype=float)), _DEEPEST * stretch.power)
-        return Trial(leakage, flaws, turns, left, power, self.taps[0] * self.terms.scale)
+        turns = phase_noise(received, leakage, self._settings.max_doppler)
+        received -= leakage if turns is None else leakage * turns
+        power = np.maximum(dsp.mean_power(received), _DEEPEST * stretch.power)
+        return Trial(leakage, turns, received, power, self.taps[0] * self.terms.scale)
 
-    def linear_share(self, trial: Trial, spectra: Array) -> float:
+    def linear_share(self, trial: Trial, stretch: Stretch) -> float:
         """The share of what is left that the best single delay of the sent signal explains."""
-        best = dsp.power(self._correlate(trial.left[None], spectra[:1])).max()
-        return float(best / (trial.power * len(trial.left) * dsp.power(spectra[0]).mean()))
+        spectra = self._blocks.dft.forward(self._blocks.split(stretch.sent[None]))
+        best = dsp.power(self._correlate(trial.left[None], spectra)).max()
+        return float(best / (trial.power * stretch.sent_power * len(trial.left) ** 2))
 
-    def update(self, trial: Trial, spectra: Array, kept: float) -> None:
-        """Take a stretch in, and keep the share `kept` of the earlier ones.
+    def update(self, trial: Trial, stretch: Stretch, kept: float) -> None:
+        """Take one stretch in, and keep the share `kept` of the earlier ones.
 
         It counts by the inverse of `trial.power`, and so less where it is disturbed.
         """
-        columns = trial.turned_back(np.concatenate([trial.flaws, trial.left[None]]))
+        flaws = np.broadcast_arrays(*_flaws(trial.leakage, stretch), trial.left)
+        columns = trial.turned_back(np.array(flaws, np.complex64))
+        if stretch.valid is not None:
+            columns *= stretch.valid
+        # Of one stream, so that blocks agree where they overlap, and the normal matrix is exact.
+        samples = self.terms.samples(stretch.sent)
+        spectra = self._blocks.dft.forward(self._blocks.split(samples))
         with_terms = self._correlate(columns, spectra).reshape(len(columns), -1).T
         with_flaws = dsp.inner(columns[:-1, None].astype(complex), columns[None])
         products = np.concatenate([with_terms, with_flaws]) / trial.power
         size, normal = self.taps.size, kept * self._normal
-        normal[:size, :size] += self._covariance(spectra, len(trial.left)) / trial.power
+        normal[:size, :size] += self._covariance(samples, spectra, len(trial.left)) / trial.power
         normal[:, size:] += products[:, :-1]
-        step = scipy.linalg.cho_solve(_cholesky(normal, size), products[:, -1], check_finite=False)
+        step = _solve_loaded(normal, size, products[:, -1])
         self.taps = self.taps + step[:size].reshape(self.taps.shape)
-        self._flaws, self._normal, self._responses = self._flaws + step[size:], normal, None
+        self._flaws, self._normal = self._flaws + step[size:], normal
+        self._responses = self.terms.responses(self.taps, self._delays)
 
     def _correlate(self, columns: Array, spectra: Array) -> Array:
         """(columns, terms, taps): the inner product of each delayed term with each column."""
-        padded = np.zeros((len(columns), spectra.shape[1]), np.complex64)
-        padded[:, self._margin :][:, : columns.shape[1]] = columns
-        products = fourier.forward(padded)[:, None] * spectra.conj()
+        blocks, count = self._blocks, spectra.shape[1]
+        stream = np.zeros((len(columns), count * blocks.hop), np.complex64)
+        stream[:, : columns.shape[1]] = columns
+        padded = np.zeros((count, len(columns), blocks.size), np.complex64)
+        blocks.inner(padded)[:] = stream.reshape(len(columns), count, -1).swapaxes(0, 1)
+        own = blocks.dft.forward(padded)
+        products = np.stack([combined(own, term) for term in spectra.conj()], axis=1)
         return fourier.backward(products)[..., self._delays].astype(complex)
 
-    def _covariance(self, spectra: Array, count: int) -> Array:
+    def _covariance(self, samples: Array, spectra: Array, count: int) -> Array:
         """The normal matrix of the delayed terms over a stretch of so many samples.
 
         One more sample of delay on both sides adds a sample at the start and drops one at the end.
         So all of it follows from its first row.
         """
-        terms, taps = self.taps.shape
-        samples, start = fourier.backward(spectra), self._margin - self._delays[0]
+        (terms, taps), start = self.taps.shape, margin(self._settings) - self._delays[0]
         first = self._correlate(samples[:, start : start + count], spectra)
-        normal = np.empty((taps, taps, terms, terms), complex)
-        normal[:, 0], normal[0] = first.transpose(2, 1, 0), first.transpose(2, 0, 1).conj()
-        ends = samples[:, start - np.arange(1, taps) + np.array([[0], [count]])].astype(complex)
-        changes = np.einsum("aei,bej->ijab", ends.conj() * [[1], [-1]], ends)
+        normal = np.empty((terms, taps, terms, taps), complex)
+        normal[..., 0], normal[:, 0] = first.transpose(1, 2, 0), first.conj()
+        gained, lost = (
+            samples[:, start + end - np.arange(1, taps)].astype(complex) for end in (0, count)
+        )
         for delay in range(1, taps):
-            normal[delay, 1:] = normal[delay - 1, :-1] + changes[delay - 1]
-        return normal.transpose(2, 0, 3, 1).reshape(terms * taps, -1)
+            row = normal[:, delay, :, 1:]
+            np.multiply(gained[:, delay - 1, None, None].conj(), gained, out=row)
+            row += normal[:, delay - 1, :, :-1] - lost[:, delay - 1, None, None].conj() * lost
+        return normal.reshape(terms * taps, -1)
 
 
-def _flaws(leakage: Array, stretch: Stretch) -> Array:
+def _flaws(leakage: Array, stretch: Stretch) -> list[Array | float]:
     """A constant; and under a carrier offset the receiver's DC and image, which then turn."""
-    columns: list[Array] = [np.ones(len(leakage), np.complex64)]
-    if (derotation := stretch.derotation) is not None:
-        columns += [derotation, derotation**2 * leakage.conj()]
-    return np.array(columns) if stretch.valid is None else np.array(columns) * stretch.valid
+    if (derotation := stretch.derotation) is None:
+        return [1.0]
+    return [1.0, derotation, derotation**2 * leakage.conj()]
 
 
-def _cholesky(upper: Array, taps: int) -> tuple[Array, bool]:
-    """Of a normal matrix, of which only the upper triangle counts. Its first rows are `taps`."""
+def _solve_loaded(upper: Array, taps: int, products: Array) -> Array:
+    """With a normal matrix, of which only the upper triangle counts. Its first rows are `taps`."""
     diagonal = upper.diagonal().real.copy()
     # A term may be all but zero, as the image of a real signal is once s has had its share.
     diagonal[:taps] = np.maximum(diagonal[:taps], diagonal[0])
     loading = _LOADING * diagonal + np.finfo(float).tiny
-    while True:
-        try:
-            return scipy.linalg.cho_factor(upper + np.diag(loading), overwrite_a=True)
-        except np.linalg.LinAlgError:  # Rounding has outweighed the loading, as it can for a tone.
-            loading *= 10
+    while (step := solve_hermitian(upper, loading, products)) is None:
+        loading *= 10  # Rounding has outweighed it, as it can for a tone.
+    return step
+
+
+@fast.has_twin("leakage")
+def solve_hermitian(upper: Array, loading: Array, products: Array) -> Array | None:
+    """By Cholesky's method, with `loading` added to the diagonal. None if that is not definite."""
+    try:
+        factor = scipy.linalg.cho_factor(upper + np.diag(loading), overwrite_a=True)
+    except np.linalg.LinAlgError:
+        return None
+    return scipy.linalg.cho_solve(factor, products, check_finite=False)

@@ -1,13 +1,14 @@
 """The leakage's model through time: when it learns, drifts along, and starts afresh."""
 
 import copy
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ... import dsp
-from ...checks import Array
-from .fit import Fit, Stretch, Trial
+from .fit import Fit, Forecast, Stretch, Trial
 from .settings import CancellerSettings
 
 # A fit from nothing takes this many steps, between which the phase noise is measured again.
@@ -27,13 +28,16 @@ _USUAL_FALL, _USUAL_RISE = 0.9, 2.0
 _RESOLUTION = 1e-5
 # The powers of a signal this much louder than the first would swamp the others.
 _LOUDER = 100.0
+# It learns while the residual is this far over the least of late, or under what it last learned
+# from; and else once in so many strides. That least rises, since a mover is nothing to learn.
+_CHANGE, _IDLE_STRIDES, _LEAST_RISE = 1.05, 64, 1.02
 
 
 class LeakageModel:
     """Cancels one stretch after another.
 
     Args:
-        stride: Once its memory is full, it learns from only one stretch in so many.
+        stride: Once its memory is full, it learns from at most one stretch in so many.
         drifts: Whether to follow a steady change of gain and phase without lag.
 
     Attributes:
@@ -45,6 +49,9 @@ class LeakageModel:
         self._settings, self._stride, self._drifts = settings, stride, drifts
         self._fit: Fit | None = None
         self._age, self._usual, self._rate = 0, 0.0, 0j
+        self._residuals: tuple[float, ...] = ()
+        self._least = self._learned_under = math.inf
+        self._is_learning = True
         self.depth_db: float | None = None
         self.restarts = 0
 
@@ -58,56 +65,107 @@ class LeakageModel:
         """Learn from a stretch, so many stretches after the last, and take its leakage out."""
         if self._fit and self._rate:
             self._fit.multiply(np.exp(self._rate * later_by))
-        sent_power = float(dsp.power(stretch.sent).mean(dtype=float))
-        if not stretch.power or not (sent_power or self._fit):
+        return self._cancel(stretch, None)
+
+    def forecast(self, stretches: Stretch) -> Forecast | None:
+        """The part of `cancel_each` that may be done ahead, on another thread."""
+        fit = self._fit
+        return fit.forecast(stretches) if fit and not self._is_learning else None
+
+    def cancel_each(self, stretches: Stretch, forecast: Forecast | None) -> Iterator[Trial]:
+        """`cancel` on each in turn, but faster. Each trial is for one or more of them."""
+        done, count = 0, len(stretches.received)
+        while done < count:
+            if (fit := self._fit) is None or self._drifts or not self._is_settled(stretches):
+                yield self.cancel(stretches[done])[None]
+                done += 1
+                continue
+            # The weights seldom change, so they are tried on many, and again from where they did.
+            rest, taps = stretches[done : done + self._stretches_unchanged()], fit.taps
+            if forecast and fit.holds(forecast):
+                trials = fit.judge(rest, forecast.leakage[done:][: len(rest.received)])
+            else:
+                trials = fit.trial(rest)
+            for index in range(len(rest.received)):
+                trial = self._cancel(rest[index], tried := trials[index])
+                if trial is not tried or fit.taps is not taps:
+                    break
+            if kept := index + (trial is tried):
+                yield trials[:kept]
+            if trial is not tried:
+                self._is_learning = True
+                yield trial[None]
+            done += index + 1
+
+    def _stretches_unchanged(self) -> int:
+        """For how many the weights will probably stay as they are."""
+        period = self._stride * (1 if self._is_learning else _IDLE_STRIDES)
+        return period - self._age % period
+
+    def _cancel(self, stretch: Stretch, tried: Trial | None) -> Trial:
+        """`tried` is the fit's trial on this stretch, where that is known."""
+        if not stretch.power or not (stretch.sent_power or self._fit):
             nothing, taps = np.zeros_like(stretch.received), np.zeros(self._settings.taps)
-            return Trial(nothing, nothing[None], None, stretch.received, stretch.power, taps)
-        if self._fit is None or sent_power * self._fit.terms.scale**2 > _LOUDER:
+            return Trial(nothing, None, stretch.received, stretch.power, taps)
+        if self._fit is None or stretch.sent_power * self._fit.terms.scale**2 > _LOUDER:
             trial = self._adopt(*self._fit_afresh(stretch))
         else:
-            trial = self._go_on(self._fit, stretch, learns=sent_power > 0)
-        self.depth_db = float(dsp.db(stretch.power / trial.power))
+            trial = self._go_on(self._fit, stretch, tried)
+        self.depth_db = 10 * math.log10(stretch.power / trial.power)
         return trial
 
-    def _go_on(self, fit: Fit, stretch: Stretch, learns: bool) -> Trial:
+    def _is_settled(self, stretch: Stretch) -> bool:
+        return self._age * stretch.received.shape[-1] > self._settings.memory
+
+    def _go_on(self, fit: Fit, stretch: Stretch, tried: Trial | None) -> Trial:
         count, drift = len(stretch.received), None
         if self._rate:
             along = np.linspace(-0.5, 0.5, count, dtype=np.float32)
             drift = np.exp(self._rate.real * along) * dsp.phasors(self._rate.imag * along)
-        spectra = fit.spectra(stretch)
-        trial = fit.trial(stretch, spectra, drift)
-        if not learns:
+        trial = tried or fit.trial(stretch, drift)
+        if not stretch.sent_power:
             return trial
-        restarts_under = self._to_beat(fit, trial, stretch, spectra)
+        restarts_under = self._to_beat(fit, trial, stretch)
         if restarts_under or trial.power > _JUMP * self._usual:
             fresh, outcome = self._fit_afresh(stretch)
             noise = _unbiased(outcome, fresh)
             if noise < _BETTER * trial.power:
                 # A sweep or a hop brings frequencies that are news, and yet changes nothing.
                 wider = copy.copy(fit)
-                wider.update(trial.under(outcome.turns, noise), spectra, 1)
-                if (merged := wider.trial(stretch, spectra, drift)).power < _AS_GOOD * noise:
+                wider.update(trial.under(outcome.turns, noise), stretch, 1)
+                if (merged := wider.trial(stretch, drift)).power < _AS_GOOD * noise:
                     self._fit, self._usual = wider, noise
                     return merged
             if noise < _BETTER * restarts_under:
                 return self._adopt(fresh, outcome)
         self._age += 1
-        swing = np.clip(trial.power / self._usual, _USUAL_FALL, _USUAL_RISE)
-        self._usual = trial.power if self._age <= _YOUNG else self._usual * float(swing)
-        share = min(count / self._settings.memory, 1)
-        settled = self._age * share > 1
-        if settled and self._age % self._stride:
+        swing = min(max(float(trial.power) / self._usual, _USUAL_FALL), _USUAL_RISE)
+        self._usual = float(trial.power) if self._age <= _YOUNG else self._usual * swing
+        share, settled = min(count / self._settings.memory, 1), self._is_settled(stretch)
+        if settled and self._stride > 1 and not self._has_more_to_learn(float(trial.power)):
             return trial
         shape = self._follow_drift(fit, trial, share) if self._drifts else trial
-        fit.update(shape, spectra, 1 - share)
-        return trial if settled else fit.trial(stretch, spectra, drift)
+        fit.update(shape, stretch, 1 - share)
+        return trial if settled else fit.trial(stretch, drift)
 
-    def _to_beat(self, fit: Fit, trial: Trial, stretch: Stretch, spectra: Array) -> float:
+    def _has_more_to_learn(self, residual: float) -> bool:
+        """At the end of a stride, if the leakage may have changed or now shows more clearly."""
+        self._residuals += (residual,)
+        if self._age % self._stride:
+            return False
+        mean, self._residuals = sum(self._residuals) / len(self._residuals), ()
+        self._least = min(_LEAST_RISE * self._least, mean)
+        self._is_learning = mean > _CHANGE * self._least or _CHANGE * mean < self._learned_under
+        if learns := self._is_learning or self._age % (_IDLE_STRIDES * self._stride) == 0:
+            self._learned_under = mean
+        return learns
+
+    def _to_beat(self, fit: Fit, trial: Trial, stretch: Stretch) -> float:
         """What a fit from nothing must improve on to replace this one, or 0 if it may not."""
         if self._age >= _YOUNG and trial.power > _JUMP * self._usual:
             return trial.power
         mostly_left = trial.power > _MOSTLY_LEFT * stretch.power
-        if mostly_left and fit.linear_share(trial, spectra) > _LINEAR_SHARE:
+        if mostly_left and fit.linear_share(trial, stretch) > _LINEAR_SHARE:
             return trial.power
         # The change may have come within the stretch that the last fit was made on.
         return min(trial.power, self._usual) if self._age == 1 else 0
@@ -129,15 +187,15 @@ class LeakageModel:
 
     def _fit_afresh(self, stretch: Stretch) -> tuple[Fit, Trial]:
         fit = Fit(self._settings, stretch)
-        spectra = fit.spectra(stretch)
-        trial = fit.trial(stretch, spectra)
+        trial = fit.trial(stretch)
         for _ in range(_FIRST_STEPS):
-            fit.update(trial, spectra, 0)
-            trial = fit.trial(stretch, spectra)
+            fit.update(trial, stretch, 0)
+            trial = fit.trial(stretch)
         return fit, trial
 
     def _adopt(self, fit: Fit, trial: Trial) -> Trial:
         self.restarts += self._fit is not None
+        self._residuals, self._least, self._learned_under = (), math.inf, math.inf
         self._fit, self._age, self._usual, self._rate = fit, 1, _unbiased(trial, fit), 0j
         return trial
 

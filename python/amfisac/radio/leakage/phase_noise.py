@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
-from ... import dsp
+from ... import dsp, fast
 from ...checks import Array
 
 # The phase is measured over groups of this many samples.
@@ -21,47 +21,66 @@ _LINE, _LINE_TERMS = 12.0, 5
 
 
 def phase_noise(received: Array, model: Array, max_doppler: float) -> Array | None:
-    """The phase in radians to turn each sample of the model by, or None if there is none to follow.
+    """The factors to turn each sample of the model by, or None if there is no phase to follow.
 
     Noise and movers vary the phase and the amplitude alike, and oscillators the phase alone. So
     the Wiener gain at each frequency is 1 − amplitude power / phase power.
 
     Args:
+        received, model: Stretches, (..., samples).
         max_doppler: Slower changes are left alone, in cycles per sample.
     """
-    groups = len(model) // _GROUP
+    count, groups = model.shape[-1], model.shape[-1] // _GROUP
     if groups < _BAND_TERMS:
         return None
-    products = _group_sums(received * model.conj(), groups)
-    energy = _group_sums(dsp.power(model), groups)
-    if not (usual := energy.mean()) > 0:
+    products, energy = group_sums(received, model)
+    if not (usual := energy.mean(axis=-1, keepdims=True)).any():
         return None
+    usual[usual == 0] = 1
     around, energy_around = (
-        scipy.ndimage.uniform_filter1d(each, _NEIGHBOURS) + usual / 100
-        for each in (products, energy)
+        moving_mean(each, _NEIGHBOURS) + usual / 100 for each in (products, energy)
     )
-    products, energy = (
-        products + _NEIGHBOUR_SHARE * around,
-        energy + _NEIGHBOUR_SHARE * energy_around,
-    )
-    level = np.log(np.abs(products) / energy + 1e-9)
-    if level.std() > _UNSTEADY:
+    products += _NEIGHBOUR_SHARE * around
+    level = np.log(np.abs(products) / (energy + _NEIGHBOUR_SHARE * energy_around) + 1e-9)
+    if not (steady := level.std(axis=-1, keepdims=True) <= _UNSTEADY).any():
         return None
     # Single groups are too noisy to unwrap.
-    phase = np.unwrap(np.angle(around)) + np.angle(products * around.conj())
-    series = np.stack([phase, level - level.mean()])
-    series = _without_trend(series, max_doppler * len(model))
-    phase, level = scipy.fft.dct(series, norm="ortho")
-    if not (gain := _wiener_gain(phase**2, level**2)).any():
+    phase = dsp.unwrap(np.angle(around)) + np.angle(products * around.conj())
+    series = np.stack([phase, level - level.mean(axis=-1, keepdims=True)])
+    series = _without_trend(series, max_doppler * count)
+    # Mirrored, as the cosine transform takes it to go on, up to a length that is fast.
+    spare = scipy.fft.next_fast_len(groups, real=True) - groups
+    series = np.concatenate([series, series[..., : -spare - 1 : -1]], axis=-1)
+    phase, level = scipy.fft.dct(series, norm="ortho", overwrite_x=True)
+    if not (gain := _wiener_gain(phase**2, level**2) * steady).any():
         return None
-    phase = _without_trend(scipy.fft.idct(phase * gain, norm="ortho"), max_doppler * len(model))
-    middles = _GROUP * np.arange(groups) + (_GROUP - 1) / 2
-    return np.interp(np.arange(len(model)), middles, phase).astype(np.float32)
+    phase = scipy.fft.idct(phase * gain, norm="ortho", overwrite_x=True)[..., :groups]
+    return turns_by_sample(_without_trend(phase, max_doppler * count), count)
 
 
-def _group_sums(values: Array, groups: int) -> Array:
-    sums = np.einsum("gk->g", values[: groups * _GROUP].reshape(groups, _GROUP))
-    return sums.astype(np.promote_types(sums.dtype, float))
+@fast.has_twin("leakage")
+def group_sums(received: Array, model: Array) -> tuple[Array, Array]:
+    """Of received·model* and of |model|², over each whole group."""
+    *others, count = model.shape
+    products, energy = (
+        np.einsum("...k->...", each[..., : count - count % _GROUP].reshape(*others, -1, _GROUP))
+        for each in (received * model.conj(), dsp.power(model))
+    )
+    return products, energy
+
+
+@fast.has_twin("leakage")
+def turns_by_sample(phase: Array, count: int) -> Array:
+    """From the phase in the middle of each group."""
+    middles = _GROUP * np.arange(phase.shape[-1]) + (_GROUP - 1) / 2
+    rows = [np.interp(np.arange(count), middles, each) for each in np.atleast_2d(phase)]
+    return dsp.phasors(np.reshape(rows, (*phase.shape[:-1], count)))
+
+
+@fast.has_twin("leakage")
+def moving_mean(values: Array, width: int) -> Array:
+    """Over an odd width along the last axis, which is mirrored at its ends."""
+    return scipy.ndimage.uniform_filter1d(values, width)
 
 
 def _without_trend(series: Array, cycles: float) -> Array:
@@ -69,7 +88,7 @@ def _without_trend(series: Array, cycles: float) -> Array:
     count = series.shape[-1]
     degree = int(np.pi * cycles + 1)
     if not cycles or degree > count // 2:
-        return series * (not cycles)
+        return series * 0 if cycles else series
     shapes = np.polynomial.legendre.legvander((2 * np.arange(count) + 1) / count - 1, degree)
     shapes /= np.linalg.norm(shapes, axis=0)
     return series - np.einsum("...k,tk->...t", np.einsum("...t,tk->...k", series, shapes), shapes)
@@ -77,8 +96,9 @@ def _without_trend(series: Array, cycles: float) -> Array:
 
 def _wiener_gain(phase: Array, level: Array) -> Array:
     """From the powers of their cosine terms. It is 0 on a mover's line, which counts in no band."""
-    narrow = scipy.ndimage.uniform_filter1d(level, _LINE_TERMS)
-    clear = narrow <= _LINE * np.median(narrow)
-    phase, level = scipy.ndimage.uniform_filter1d(np.stack([phase, level]) * clear, _BAND_TERMS)
+    narrow = moving_mean(level, _LINE_TERMS)
+    middle = narrow.shape[-1] // 2
+    clear = narrow <= _LINE * np.partition(narrow, middle)[..., middle, None]
+    phase, level = moving_mean(np.stack([phase, level]) * clear, _BAND_TERMS)
     followed = clear & (phase > _PHASE_OVER_AMPLITUDE * np.abs(level))
-    return np.where(followed, 1 - level / np.where(followed, phase, 1), 0)
+    return np.divide(phase - level, phase, out=np.zeros_like(phase), where=followed)

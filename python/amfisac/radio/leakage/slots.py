@@ -1,17 +1,21 @@
 """The canceller between a synchroniser and the sensing chain."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
 
-from ... import dsp, fourier
+from ... import dsp, fast, passes
+from ...ahead import one_ahead
 from ...checks import Array
-from .. import resampling
+from ...sensing.doppler import equal_runs
 from ..timing import SlotCutter, Timing
-from .alignment import Aligned, align, band_edge
-from .fit import Stretch, Trial, margin
+from . import alignment, terms
+from .alignment import align, band_edge
+from .fit import Forecast, Stretch, Trial
 from .model import LeakageModel
 from .settings import CancellerSettings
 
@@ -25,11 +29,24 @@ _STRIDE = 12
 # Less than this is no chance, so that the choice between two equals does not flip.
 _CLEARLY_LESS = 0.97
 # While cancelling does no harm, that is checked on one run in so many.
-_COMPARE_EVERY = 16
-# The depth is only for the status, so after the first runs it is measured on one in so many.
-_MEASURE_EVERY = 4
+_COMPARE_EVERY = 64
+# Stretches are worked on so many samples at a time. Fewer would wait longer for the interpreter.
+_BATCH_SAMPLES = 2**17
 # A subcarrier under this share of the mean power is a guard.
 _UNUSED = 1e-3
+
+
+class _Batch(NamedTuple):
+    """Stretches of equal length, each from its first slot's window to its last one's end.
+
+    Attributes:
+        starts: Each one's run, and its first sample in that.
+        rows: Their slots, among those of all runs.
+    """
+
+    starts: list[tuple[int, int]]
+    slots: int
+    rows: slice
 
 
 class SlotCanceller:
@@ -49,73 +66,97 @@ class SlotCanceller:
 
     def __init__(self, n: int, cp: int, slots: int, shared_clock: bool) -> None:
         self._n, self._cp, self._shared_clock, self._cutter = n, cp, shared_clock, SlotCutter(n, cp)
-        self._slots = math.ceil(slots / math.ceil(slots * (n + cp) / _MOST_SAMPLES))
+        self._slots = _stretch_slots(slots, n + cp)
         usual = CancellerSettings()
         most = self._slots * (n + cp) // (_SAMPLES_PER_WEIGHT * usual.terms)
         taps = max(min(max(usual.taps, cp + 2 * usual.lead), _MOST_TAPS, most), 1)
         self._settings = CancellerSettings(taps, min(usual.lead, taps // 4), max_doppler=0)
         self._model = LeakageModel(self._settings, _STRIDE, drifts=False)
-        self.margin = margin(self._settings)
-        count = self._slots * (n + cp) - cp
-        fourier.prepare(count + 2 * self.margin, count + 2 * resampling.MARGIN + 4)
+        self.margin = terms.margin(self._settings)
+        alignment.prepare(self._slots * (n + cp) - cp, shared_clock)
+        terms.prepare(self._settings, self._slots * (n + cp) - cp)
         self._band_edge, self._runs, self._harms = 0.0, 0, False
         self.depth_db: float | None = None
 
     def spectra(
         self,
         stream: Array,
-        timing: Timing,
+        timings: Sequence[Timing],
         sent: Array,
         X: Array,
-        plain: Callable[[], Array],
+        plain: Callable[[int], Array],
         final: bool = False,
     ) -> Array:
-        """The spectra of a run of slots, with the direct path at delay 0.
+        """The spectra of some runs of slots, with the direct path at delay 0.
 
         Args:
-            sent: The run as it was sent, with prefixes, and with a `margin` on each side.
-            X: Its slots' spectra.
-            plain: Gives the spectra without cancelling. They are taken where they are cleaner, as
-                they are in a stream that was simulated slot by slot.
+            sent: A row for each run as it was sent, with prefixes and a `margin` on each side.
+            X: Its slots' spectra, (runs, slots, n).
+            plain: Gives one run's spectra without cancelling. They are taken where they are
+                cleaner, as they are in a stream that was simulated slot by slot.
             final: Learn nothing from it: it is the loose end of a stream.
         """
-        Y = self._cancelled(stream, timing, sent, X, final)
-        if self._harms or self._runs % _COMPARE_EVERY == 0:
-            as_cut = plain()
-            self._harms = _is_cleaner(as_cut, Y, X)
-            Y = as_cut if self._harms else Y
-        self._runs += not final
+        Y = self._cancelled(stream, timings, sent, X, final)
+        for run in range(len(Y)):
+            if self._harms or self._runs % _COMPARE_EVERY == 0:
+                as_cut = plain(run)
+                self._harms = _is_cleaner(as_cut, Y[run], X[run])
+                if self._harms:
+                    Y[run] = as_cut
+            self._runs += not final
         return Y
 
     def _cancelled(
-        self, stream: Array, timing: Timing, sent: Array, X: Array, final: bool
+        self, stream: Array, timings: Sequence[Timing], sent: Array, X: Array, final: bool
     ) -> Array:
         model, period = self._model.copy() if final else self._model, self._n + self._cp
-        if not self._band_edge:
-            self._band_edge = band_edge(np.nansum(dsp.power(X), axis=0, dtype=float), _UNUSED)
-        Y = np.empty_like(X)
-        for rows in np.array_split(np.arange(len(X)), math.ceil(len(X) / self._slots)):
-            # From the first slot's window to the last one's end.
-            first = rows[0] * period + self._cp - self._cutter.lead
-            count = len(rows) * period - self._cp
-            own = sent[first : first + count + 2 * self.margin]
-            span, reach = range(first, first + count), self._settings.lead
-            received = align(stream, timing, span, self._shared_clock, self._band_edge, reach)
-            Y[rows] = self._cancel(model, received, own, X[rows])
+        for spectra in X:
+            if self._band_edge:
+                break
+            self._band_edge = band_edge(np.nansum(dsp.power(spectra), 0, dtype=float), _UNUSED)
+
+        def prepare(batch: _Batch) -> tuple[Stretch, Array, Forecast | None]:
+            count, edge = batch.slots * period - self._cp, self._band_edge
+            moved = [timings[run].after(start) for run, start in batch.starts]
+            own = np.array([sent[run, at:][: count + 2 * self.margin] for run, at in batch.starts])
+            aligned = align(stream, moved, count, self._shared_clock, edge, self._settings.lead)
+            stretches = Stretch.of(aligned.samples, own, self._settings, aligned.derotation, edge)
+            return stretches, aligned.late, model.forecast(stretches)
+
+        batches, Y = self._batches(*X.shape[:2]), np.empty_like(X)
+        for batch, (stretches, late, forecast) in zip(
+            batches, one_ahead(prepare, batches), strict=True
+        ):
+            spectra, result = (each.reshape(-1, self._n)[batch.rows] for each in (X, Y))
+            trials = model.cancel_each(stretches, forecast)
+            self._cut(trials, stretches, spectra.reshape(len(late), -1, self._n), result)
+            self._cutter.advance(result, np.repeat(self._cutter.lead + late, batch.slots))
         return Y
 
-    def _cancel(self, model: LeakageModel, received: Aligned, sent: Array, X: Array) -> Array:
-        windows = (self._n + self._cp) * np.arange(len(X))[:, None] + np.arange(self._n)
-        stretch = Stretch.of(received.samples, sent, self._settings, received.derotation)
-        cancelled = model.cancel(stretch)
-        left = dsp.fft(cancelled.left[windows])
-        Y = left + linear_part(cancelled, X, windows, self._cutter.lead - self._settings.lead)
-        self._cutter.advance(Y, np.full(len(Y), self._cutter.lead + received.late))
-        if stretch.valid is not None:
-            Y[~stretch.valid[windows].all(axis=1)] = np.nan
-        if self._runs < _COMPARE_EVERY or self._runs % _MEASURE_EVERY == 0:
-            self._measure_depth(left, stretch.power, X)
-        return Y
+    def _cut(self, cancelled: Iterable[Trial], stretches: Stretch, X: Array, out: Array) -> None:
+        """X are the spectra of each stretch's slots, and `out` takes those of all in turn."""
+        Y, period, done = out.reshape(X.shape), self._n + self._cp, 0
+        first_delay = self._cutter.lead - self._settings.lead
+        for trials in cancelled:
+            own = slice(done, done := done + len(trials.left))
+            left = self._cutter.dft.fft(_slot_windows(trials.left, self._n, period))
+            if done == len(X):
+                self._measure_depth(left[-1], stretches.power[-1], X[-1])
+            Y[own] = with_linear_part(left, trials, X[own], period, first_delay)
+        if stretches.valid is not None:
+            valid = sliding_window_view(stretches.valid, self._n, axis=1)[:, ::period]
+            Y[~valid.all(axis=2)] = np.nan
+
+    def _batches(self, runs: int, slots: int) -> list[_Batch]:
+        period, before = self._n + self._cp, self._cp - self._cutter.lead
+        parts = np.array_split(np.arange(slots), math.ceil(slots / self._slots))
+        places = [(run, int(rows[0]), len(rows)) for run in range(runs) for rows in parts]
+        batches, row = [], 0
+        for alike, each in equal_runs([place[2] for place in places]):
+            for piece in dsp.pieces(alike.stop - alike.start, each * period, _BATCH_SAMPLES):
+                starts = [(run, first * period + before) for run, first, _ in places[alike][piece]]
+                batches.append(_Batch(starts, each, slice(row, row := row + len(starts) * each)))
+        return batches
 
     def _measure_depth(self, left: Array, received_power: float, X: Array) -> None:
         """On the subcarriers in use, since no others reach the sensing chain."""
@@ -125,19 +166,38 @@ class SlotCanceller:
             self.depth_db = float(dsp.db(received_power) - dsp.db(in_band))
 
 
-def linear_part(cancelled: Trial, X: Array, windows: Array, first_delay: int) -> Array:
-    """The leakage in these slots as a circular channel, with each window's mean phase.
+def _stretch_slots(slots: int, period: int) -> int:
+    """Equal stretches can be worked on together, which is worth up to twice as many of them."""
+    least = math.ceil(slots * period / _MOST_SAMPLES)
+    count = next((each for each in range(least, 2 * least) if slots % each == 0), least)
+    return math.ceil(slots / count)
+
+
+def _slot_windows(stretches: Array, n: int, hop: int) -> Array:
+    """The slots of n samples that start every `hop`: (..., slots, n)."""
+    return passes.windowed(stretches, (stretches.shape[-1] - n) // hop + 1, hop, np.ones(n, "f4"))
+
+
+def with_linear_part(left: Array, cancelled: Trial, X: Array, hop: int, first_delay: int) -> Array:
+    """These slots' spectra with the leakage as a circular channel, at each window's mean phase.
 
     Args:
         first_delay: That of the model's first tap, in the windows.
     """
-    response = np.zeros(X.shape[1], complex)
+    response, turns = np.zeros(n := X.shape[-1], complex), np.ones(X.shape[:-1], np.complex64)
     delays = first_delay + np.arange(len(cancelled.response))
-    np.add.at(response, delays % len(response), cancelled.response)
-    linear = X * scipy.fft.fft(response).astype(np.complex64)
+    np.add.at(response, delays % n, cancelled.response)
     if cancelled.turns is not None:
-        linear *= dsp.phasors(np.angle(cancelled.turns[windows].sum(axis=1)))[:, None]
-    return linear
+        sums = passes.dot_rows(_slot_windows(cancelled.turns, n, hop), np.ones(n))
+        turns = dsp.phasors(np.angle(sums))
+    add_echo(left, X, scipy.fft.fft(response).astype(np.complex64), turns)
+    return left
+
+
+@fast.has_twin("leakage")
+def add_echo(Y: Array, X: Array, response: Array, turns: Array) -> None:
+    """Add X·response to Y, with a factor for each row."""
+    Y += X * response * turns[..., None]
 
 
 def _is_cleaner(plain: Array, cancelled: Array, X: Array) -> bool:

@@ -7,12 +7,12 @@ import numpy as np
 
 from ... import dsp, fourier
 from ...checks import Array
-from .. import resampling
+from ..leakage import alignment, terms
 from ..leakage.alignment import align, band_edge
-from ..leakage.fit import Stretch, Trial, margin
+from ..leakage.fit import Stretch, Trial
 from ..leakage.model import LeakageModel
 from ..leakage.settings import CancellerSettings
-from ..leakage.slots import linear_part
+from ..leakage.slots import with_linear_part
 from ..timing import Timing
 
 # A stretch has at least so many samples, and so many for each weight. The weights of a short
@@ -52,14 +52,16 @@ class StreamCutter:
         usual = CancellerSettings()
         taps = min(n - hop + 2 * usual.lead, _MOST_TAPS)
         order = usual.order if taps <= _MOST_TAPS_OF_AMPLIFIER else 1
-        terms = CancellerSettings(order=order).terms
-        taps = max(min(taps, (most_samples or 2**40) // (_LEAST_PER_WEIGHT * terms)), 1)
+        functions = CancellerSettings(order=order).terms
+        taps = max(min(taps, (most_samples or 2**40) // (_LEAST_PER_WEIGHT * functions)), 1)
         self._settings = CancellerSettings(taps, min(usual.lead, taps // 4), order, max_doppler=0)
         self._model = LeakageModel(self._settings, _STRIDE, drifts=False)
-        self.slots = math.ceil(max(_STRETCH, _SAMPLES_PER_WEIGHT * taps * terms) / hop)
-        self.margin, self._edge = margin(self._settings), 0.0
+        self.slots = math.ceil(max(_STRETCH, _SAMPLES_PER_WEIGHT * taps * functions) / hop)
+        self.margin, self._edge = terms.margin(self._settings), 0.0
         count = self.samples(self.slots)
-        fourier.prepare(count, count + 2 * self.margin, count + 2 * resampling.MARGIN + 4)
+        fourier.prepare(count)
+        terms.prepare(self._settings, count)
+        alignment.prepare(count, shared_clock)
         self.depth_db: float | None = None
         self._loudest = 0.0
 
@@ -76,15 +78,17 @@ class StreamCutter:
         x[:, : self._hop] = own[: slots * self._hop].reshape(slots, -1)
         X = dsp.fft(x)
         self._edge = self._edge or band_edge(dsp.power(X).sum(axis=0, dtype=float), _UNUSED)
-        received = align(stream, timing, range(len(own)), self._shared_clock, self._edge or 0.5, 0)
+        received = align(stream, [timing], len(own), self._shared_clock, self._edge or 0.5, 0)
         if self._cancel:
-            stretch = Stretch.of(received.samples, sent, self._settings, received.derotation)
+            stretch = Stretch.of(received.samples, sent[None], self._settings, received.derotation)[
+                0
+            ]
             trial = self._cancelled(stretch)
             left = trial.left if self._shared_clock else _without_timing_error(trial)
-            Y = dsp.fft(left[windows]) + linear_part(trial, X, windows, -self._settings.lead)
+            Y = with_linear_part(dsp.fft(left[windows]), trial, X, self._hop, -self._settings.lead)
         else:
-            Y = dsp.fft(received.samples[windows])
-        Y *= dsp.delay_response(self._n, -received.late).astype(np.complex64)
+            Y = dsp.fft(received.samples[0, windows])
+        Y *= dsp.delay_response(self._n, -received.late[0]).astype(np.complex64)
         return dsp.ifft(Y, overwrite=True), x
 
     def _cancelled(self, stretch: Stretch) -> Trial:
@@ -93,7 +97,7 @@ class StreamCutter:
             linear = LeakageModel(replace(self._settings, order=1), _STRIDE, drifts=False)
             if trial.power > _WORTH_IT * (plain := linear.cancel(stretch)).power:
                 self._model, trial = linear, plain
-        self._loudest = max(self._loudest, power := float(dsp.power(stretch.sent).mean()))
+        self._loudest = max(self._loudest, power := float(stretch.sent_power))
         if power >= _PAUSE * self._loudest:
             self.depth_db = self._model.depth_db
         return trial

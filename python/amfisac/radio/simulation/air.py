@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from ... import dsp
+from ... import fast
 from ...checks import Array
 from ...world.echoes import MovingEchoes
 from ...world.world import World
+from ..timing import rotate
 from .delay_line import BLOCK, REACH, DelayLine, kernel
 
 # Later echoes are left out: they lie beyond the longest slot.
@@ -35,6 +36,7 @@ class Air:
         self._line = DelayLine(math.ceil(delay) + _LATEST_ECHO + 2 * REACH)
         self._echoes: MovingEchoes | None = None
         self.set_world(world)
+        fast.timing_kernels()
 
     def set_world(self, world: World) -> None:
         """Use another world from the next sample on."""
@@ -61,24 +63,25 @@ class Air:
         self._line.push(sent)
         total = self._line.convolved(span, self._first, self._standing)
         edges = BLOCK * (span.start // BLOCK + np.arange(2))
-        delays = self._echoes.radio.delays(self._echoes.at(self._times(edges))[0])
-        skipped = span.start % self._run
+        skipped, radio = span.start % self._run, self._echoes.radio
         updates = np.arange(span.start - skipped, span.stop + self._run, self._run)
-        paths, gains = self._echoes.at(self._times(updates))
-        for (start, end), path, gain in zip(delays.T, paths.T, gains.T, strict=True):
+        paths, gains = self._echoes.at(self._times(np.concatenate([edges, updates])))
+        delays, paths, gains = radio.delays(paths[:2]), paths[2:], gains[2:]
+        turns = -2 * np.pi * np.diff(paths, axis=0) / radio.wavelength / self._run
+        gains = (gains * radio.phasors(paths))[:-1]
+        for (start, end), turn, gain in zip(delays.T, turns.T, gains.T, strict=True):
             if max(start, end) < _LATEST_ECHO:
                 echo = self._line.gliding(span, self._delay + start, self._delay + end, _TOLERANCE)
-                echo *= self._by_sample(path, gain)[skipped : skipped + len(span)]
+                echo *= self._by_sample(turn, gain)[skipped : skipped + len(span)]
                 total += echo
         return total
 
     def _times(self, samples: Array) -> Array:
         return (samples - self._time_zero) / self._rate
 
-    def _by_sample(self, path: Array, gain: Array) -> Array:
-        assert self._echoes is not None
-        radio = self._echoes.radio
-        turn = (-2 * np.pi * np.diff(path) / radio.wavelength / self._run).astype(np.float32)
-        factors = dsp.phasors(np.outer(turn, np.arange(self._run, dtype=np.float32)))
-        factors *= (gain * radio.phasors(path))[:-1, None].astype(np.complex64)
+    def _by_sample(self, turn: Array, gain: Array) -> Array:
+        """From the gain at the start of each run, and its turn in radians a sample."""
+        factors = np.empty((len(gain), self._run), np.complex64)
+        factors[:] = gain.astype(np.complex64)[:, None]
+        rotate(factors, np.zeros(len(gain)), turn, np.arange(self._run, dtype=np.float32))
         return factors.ravel()

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ... import fourier
 from ...checks import Array
 
 # Kernels are set anew at multiples of this many samples, so the cut of a stream changes nothing.
-# With a kernel's reach it fills a transform of 2¹⁴.
+# With a kernel's reach it fills ten short transforms.
 BLOCK = 15_360
 # Taps on each side of a delay. They hold to −85 dB over 97% of the band, and a signal that fills
 # all of it loses at most 0.05 dB.
@@ -23,16 +24,28 @@ _WINDOW = (
     np.kaiser(2 * _WINDOW_STEPS + 1, _KAISER_BETA)[_WINDOW_STEPS:].copy(),
 )
 # Kernels that start within the same so many samples share the input's transform.
-_SHARED = 512
-# How far through a block each real and imaginary part lies.
-_PROGRESS = np.repeat(np.arange(BLOCK, dtype=np.float32) / BLOCK, 2)
+_SHARED = 256
 
 
 def kernel(delay: float, reach: int = REACH) -> tuple[int, Array]:
     """The delay of the first tap, and the taps: a sinc under a Kaiser window."""
     first = math.floor(delay) - reach + 1
-    apart = first + np.arange(2 * reach) - delay
-    return first, np.sinc(apart) * np.interp(np.abs(apart) * (_WINDOW_STEPS / reach), *_WINDOW)
+    return first, _taps(first + np.arange(2 * reach) - delay, reach)
+
+
+def _taps(apart: Array, reach: int) -> Array:
+    window = np.interp(np.abs(apart) * (_WINDOW_STEPS / reach), *_WINDOW, right=0)
+    return np.sinc(apart) * window
+
+
+@lru_cache(maxsize=16)
+def _nodes(count: int) -> tuple[Array, Array]:
+    """Chebyshev's nodes from 0 to 1, and Lagrange's weight of each on a block's real numbers."""
+    nodes = (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
+    progress, weights = np.arange(BLOCK) / BLOCK, np.ones((count, BLOCK))
+    for own, other in itertools.permutations(range(count), 2):
+        weights[own] *= (progress - nodes[other]) / (nodes[own] - nodes[other])
+    return nodes, np.repeat(weights.astype(np.float32), 2, axis=1)
 
 
 def within_blocks(start: int, stop: int) -> Iterator[range]:
@@ -50,7 +63,7 @@ class DelayLine:
 
     def __init__(self, depth: int) -> None:
         self._depth, self._held, self.count = depth, np.zeros(0, np.complex64), 0
-        fourier.prepare(BLOCK + 2 * _SHARED)
+        fourier.Blocks(2 * _SHARED, 0).prepare()
         self._spectra: dict[tuple[int, int], Array] = {}
 
     def push(self, samples: Array) -> None:
@@ -60,46 +73,39 @@ class DelayLine:
         self._spectra.clear()
 
     def convolved(self, span: range, first: int, taps: Array) -> Array:
-        """Σ_k taps[k]·stream[i − first − k] for each i of the span."""
-        offset, lead = first - first % _SHARED, first % _SHARED
-        reach = 2 * _SHARED * math.ceil((lead + len(taps)) / (2 * _SHARED))
-        spectrum = self._spectrum(span.start - offset - reach, span.stop - offset)
-        placed = np.zeros(lead + len(taps), np.complex64)
-        placed[lead:] = taps
-        product = fourier.forward(placed, len(spectrum))
-        product *= spectrum
-        return fourier.backward(product)[reach : reach + len(span)]
+        """Σ_k taps[..., k]·stream[i − first − k] for each i of the span."""
+        offset, lead, length = first - first % _SHARED, first % _SHARED, taps.shape[-1]
+        reach = 2 * _SHARED * math.ceil((lead + length) / (2 * _SHARED))
+        blocks = fourier.Blocks(reach, 0)
+        spectra = self._spectra_of(blocks, span.start - offset - reach, span.stop - offset)
+        placed = np.zeros((*taps.shape[:-1], 1, blocks.size), np.complex64)
+        placed[..., 0, lead : lead + length] = taps / blocks.size
+        return blocks.join(blocks.dft.delay_sums(spectra * blocks.dft.forward(placed)), len(span))
 
     def gliding(self, span: range, start: float, end: float, tolerance: float) -> Array:
         """The stream behind a delay that goes evenly from `start` to `end` in the span's block.
 
-        It is a polynomial through the results at a few fixed delays, Chebyshev's nodes.
+        It is a polynomial through the results at a few fixed delays.
         """
         turn = np.pi * abs(end - start) / 4
         count = next(k for k in itertools.count(1) if 2 * turn**k < tolerance * math.factorial(k))
-        nodes = (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
-        progress = _PROGRESS[2 * (span.start % BLOCK) :][: 2 * len(span)]
-        parts = [self.convolved(span, *kernel(start + node * (end - start))) for node in nodes]
-        # Newton's form, on real and imaginary parts alike.
-        parts = [each.view(np.float32) for each in parts]
-        for order in range(1, count):
-            for k in range(count - 1, order - 1, -1):
-                parts[k] -= parts[k - 1]
-                parts[k] *= np.float32(1 / (nodes[k] - nodes[k - order]))
-        total = parts.pop()
-        for part, node in zip(parts[::-1], nodes[-2::-1], strict=True):
-            total *= progress - np.float32(node)
-            total += part
-        return total.view(np.complex64)
+        nodes, weights = _nodes(count)
+        first, last = math.floor(min(start, end)) - REACH + 1, math.floor(max(start, end)) + REACH
+        delays = start + nodes[:, None] * (end - start)
+        parts = self.convolved(span, first, _taps(np.arange(first, last + 1) - delays, REACH))
+        weights = weights[:, 2 * (span.start % BLOCK) :][:, : 2 * len(span)]
+        return np.einsum("ks,ks->s", weights, np.ascontiguousarray(parts).view(np.float32)).view(
+            np.complex64
+        )
 
-    def _spectrum(self, start: int, stop: int) -> Array:
+    def _spectra_of(self, blocks: fourier.Blocks, start: int, stop: int) -> Array:
         if (start, stop) not in self._spectra:
-            padded = np.zeros(fourier.length_for(stop - start), np.complex64)
+            excerpt = np.zeros(stop - start, np.complex64)
             oldest = self.count - len(self._held)
             low, high = max(start, oldest), min(stop, self.count)
             if low < high:
-                padded[low - start : high - start] = self._held[low - oldest : high - oldest]
-            self._spectra[start, stop] = fourier.forward(padded)
+                excerpt[low - start : high - start] = self._held[low - oldest : high - oldest]
+            self._spectra[start, stop] = blocks.dft.forward(blocks.split(excerpt))
         return self._spectra[start, stop]
 
 

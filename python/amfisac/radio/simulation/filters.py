@@ -10,17 +10,14 @@ class Fir:
     """With real taps."""
 
     def __init__(self, taps: Array) -> None:
-        # The kernel takes them in fours.
-        self._taps = np.pad(taps, (0, -len(taps) % 4)).astype(np.float32)
+        self._taps = taps.astype(np.float32)
         self._tail = np.zeros(len(self._taps), np.complex64)
-        self._kernels = fast.stream_kernels()
+        fast.prepare("streams")
 
     def __call__(self, samples: Array) -> Array:
         joined = np.concatenate([self._tail, samples], dtype=np.complex64)
         self._tail = joined[len(samples) :]
-        if self._kernels:
-            return self._kernels.convolve(joined[1:], self._taps)
-        return np.convolve(joined[1:], self._taps, "valid")
+        return convolve(joined[1:], self._taps)
 
 
 class Delay:
@@ -44,12 +41,23 @@ class Recursive:
 
     def __init__(self, sections: Array, start: float = 0.0) -> None:
         self._sections, self._state = sections, np.zeros((len(sections), 2), complex)
-        self._state[0, 0], self._kernels = start, fast.stream_kernels()
+        self._state[0, 0] = start
+        fast.prepare("streams")
 
     def __call__(self, samples: Array) -> Array:
-        if self._kernels:
-            return self._kernels.recurse(self._sections, samples.astype(np.complex64), self._state)
-        import scipy.signal  # It takes half a second, which no other command should wait for.
+        return recurse(self._sections, samples, self._state)
 
-        result, self._state = scipy.signal.sosfilt(self._sections, samples, zi=self._state)
-        return result.astype(np.complex64)
+
+@fast.has_twin("streams")
+def convolve(samples: Array, taps: Array) -> Array:
+    """Where the taps lie wholly on the samples."""
+    return np.convolve(samples, taps, "valid")
+
+
+@fast.has_twin("streams")
+def recurse(sections: Array, samples: Array, state: Array) -> Array:
+    """It brings the state up to date."""
+    import scipy.signal  # It takes half a second, which no other command should wait for.
+
+    result, state[:] = scipy.signal.sosfilt(sections, samples, zi=state)
+    return result.astype(np.complex64)

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ... import dsp
+from ... import dsp, fast
 from ...checks import Array
 from .delay_line import kernel
 from .filters import Delay, Fir, Recursive
@@ -26,11 +26,26 @@ def _factor(level_dbc: float | None, phase: float) -> complex:
 
 def convert(samples: Array, bits: int | None) -> Array:
     """Through a converter of so many bits, whose full scale is ±1."""
-    if bits is None:
-        return samples
-    steps = np.float32(2 ** (bits - 1))
-    codes = np.clip(np.rint(samples.view(np.float32) * steps), -steps, steps - 1)
-    return (codes / steps).view(np.complex64)
+    return samples if bits is None else quantised(samples, 2 ** (bits - 1))
+
+
+@fast.has_twin("streams")
+def quantised(samples: Array, steps: float) -> Array:
+    """With so many steps on each side of 0."""
+    codes = np.clip(np.rint(samples.view(np.float32) * np.float32(steps)), -steps, steps - 1)
+    return (codes / np.float32(steps)).astype(np.float32, copy=False).view(np.complex64)
+
+
+@fast.has_twin("streams")
+def mixed(signal: Array, image: complex, gain: float, constant: complex) -> Array:
+    """With a mixer's image, then a gain, and then a constant."""
+    return gain * (signal + image * signal.conj()) + constant
+
+
+@fast.has_twin("streams")
+def with_noise(signal: Array, rng: np.random.Generator, variance: float) -> Array:
+    """With the next of this generator's noise."""
+    return signal + dsp.complex_noise(rng, signal.shape, variance)
 
 
 class Amplifier:
@@ -57,16 +72,22 @@ class Amplifier:
         return late + _MEMORY[0] / 2 * both + _MEMORY[1] / 2 * self._earlier(both)
 
     def _distortion(self, signal: Array) -> Array:
-        power = dsp.power(signal)
-        held, gain = np.minimum(power, _SATURATION), np.empty(len(signal), np.complex64)
-        # In real numbers, which vectorise.
-        gain.real, gain.imag = (
-            linear + held * (third + held * fifth)
-            for fifth, third, linear in (self._polynomial.real, self._polynomial.imag)
-        )
-        over = np.flatnonzero(power > _SATURATION)
-        gain[over] = np.sqrt(_SATURATION / power[over]) * (1 + gain[over]) - 1
-        return signal * gain
+        return distortion(signal, self._polynomial, _SATURATION)
+
+
+@fast.has_twin("streams")
+def distortion(signal: Array, polynomial: Array, saturation: float) -> Array:
+    """What an amplifier adds whose gain is 1 plus this quadratic in the power, up to saturation."""
+    power = dsp.power(signal)
+    held, gain = np.minimum(power, saturation), np.empty(len(signal), np.complex64)
+    # In real numbers, which vectorise.
+    gain.real, gain.imag = (
+        linear + held * (third + held * fifth)
+        for fifth, third, linear in (polynomial.real, polynomial.imag)
+    )
+    over = np.flatnonzero(power > saturation)
+    gain[over] = np.sqrt(saturation / power[over]) * (1 + gain[over]) - 1
+    return signal * gain
 
 
 class Transmitter:
@@ -82,11 +103,10 @@ class Transmitter:
         linear = flaws.third_order_dbc is None and flaws.fifth_order_dbc is None
         self._amplifier = None if linear else Amplifier(flaws)
         self.delay, self.gain = 0 if linear else Amplifier.delay, 1.0
+        fast.prepare("streams")
 
     def __call__(self, signal: Array) -> Array:
-        if self._image or self._carrier:
-            signal = signal + self._image * signal.conj() + self._carrier
-        signal = signal * self.gain
+        signal = mixed(signal, self._image, self.gain, self.gain * self._carrier)
         return self._amplifier(signal) if self._amplifier else signal
 
 
@@ -119,18 +139,16 @@ class Receiver:
     def __call__(self, signal: Array) -> Array:
         if self._offset or self._wander:
             signal = signal * dsp.phasors(self._phase(len(signal)))
-        signal = signal + dsp.complex_noise(self._noise_rng, signal.shape, self.noise_power)
+        signal = with_noise(signal, self._noise_rng, self.noise_power)
         if self._filter:
             signal = self._filter(signal)
-        if self._image:
-            signal += self._image * signal.conj()
-        return signal * self.gain + self._dc
+        return mixed(signal, self._image, self.gain, self._dc)
 
     def _phase(self, count: int) -> Array:
         cycles = self._offset * self._count % 1 + self._offset * np.arange(count)
         self._count += count
         phase = np.float32(2 * np.pi) * (cycles - np.rint(cycles)).astype(np.float32)
         if self._wander:
-            steps = dsp.complex_noise(self._phase_rng, (count,), 2)
+            steps = with_noise(np.zeros(count, np.complex64), self._phase_rng, 2)
             phase += self._wander * self._one_pole(steps).real
         return phase

@@ -12,7 +12,7 @@ from ..frame import Frame
 from ..framing import DEFAULT_BACKOFF_DB
 from ..preambles import MAX_OFFSET_SUBCARRIERS
 from .air import Air
-from .delay_line import SampleClock, within_blocks
+from .delay_line import BLOCK, SampleClock, within_blocks
 from .flaws import RadioFlaws, flaws_of
 from .front_ends import Receiver, Transmitter, convert
 
@@ -161,6 +161,15 @@ class SimulatedRadio:
             for span in within_blocks(start, self._sent)
         )
         return np.concatenate([sent[:0], *map(self._pass, parts)])
+
+    def best_cut(self, offered: int) -> int:
+        """How many of so many next samples to give it at once, for the least work a sample.
+
+        Args:
+            offered: How many there are.
+        """
+        spare = (self._sent + offered) % BLOCK
+        return offered - spare if spare < offered else offered
 
     def silence(self) -> Array:
         """What is received while nothing is sent, until the last that was has arrived."""

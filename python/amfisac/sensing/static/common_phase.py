@@ -5,7 +5,7 @@ import scipy.fft
 import scipy.ndimage
 import scipy.special
 
-from ... import dsp
+from ... import dsp, passes
 from ...checks import Array
 from ..aperture import Aperture
 from ..spectrum import clean_beam
@@ -42,9 +42,9 @@ _LINE = 8.0
 
 def is_phase_reference(rows: Rows, leading: Array, factors: Array) -> bool:
     """Whether the leading response is strong enough for its factors' phases to be of use."""
-    explained = np.median(dsp.power(factors) * dsp.dot_rows(rows.power, dsp.power(leading)))
-    noise = np.median(rows.without(leading, factors).received_power().mean(axis=1))
-    return bool(explained > PHASE_REFERENCE_CNR * noise)
+    explained = np.median(dsp.power(factors) * passes.dot_rows(rows.power, dsp.power(leading)))
+    noise = np.median(passes.dot_rows(rows.left_power(leading, factors), np.ones(len(leading))))
+    return bool(explained > PHASE_REFERENCE_CNR * noise / len(leading))
 
 
 def phase_wanders(factors: Array, weights: Array) -> Array:
@@ -119,7 +119,7 @@ def _held_still(rows: Rows, turns: Array, aperture: Aperture) -> Array:
 
     def standing_energy(dopplers: Array) -> Array:
         match = aperture.window * (turns * aperture.phasors(dopplers)).conj()
-        return dsp.power(dsp.sum_rows(match, rows.correlation)).sum(axis=1)
+        return dsp.power(passes.sum_rows(match, rows.correlation)).sum(axis=1)
 
     return turns * aperture.phasors(climb(standing_energy, 0))
 
@@ -127,7 +127,7 @@ def _held_still(rows: Rows, turns: Array, aperture: Aperture) -> Array:
 def _polar(factors: Array, weights: Array) -> tuple[Array, Array]:
     """The unwrapped phase and the logarithm of the magnitude."""
     factors = np.where(weights > 0, factors, 1)
-    return np.unwrap(np.angle(factors).astype(float)), np.log(np.abs(factors) + 1e-9, dtype=float)
+    return dsp.unwrap(np.angle(factors).astype(float)), np.log(np.abs(factors) + 1e-9, dtype=float)
 
 
 def _variance(values: Array, weights: Array) -> Array:
@@ -149,7 +149,7 @@ def _something_stands(rows: Rows, leading: Array, factors: Array, aperture: Aper
 
 def _is_room(rows: Rows, leading: Array, direct_path: bool) -> bool:
     """Several paths that turn together are a carrier offset's work."""
-    spectrum = rows.power.sum(axis=0)
+    spectrum = rows.spectrum
     by_delay = dsp.power(dsp.delay_sums(_other_paths(leading, spectrum) * spectrum))
     least = max(_PATH * np.median(by_delay), _PATH_SHARE * (np.abs(leading) @ spectrum) ** 2)
     profile = dsp.power(dsp.delay_sums(leading * clean_beam(spectrum)))
@@ -163,7 +163,8 @@ def _other_paths(response: Array, spectrum: Array) -> Array:
     n, root = len(response), np.sqrt(spectrum)
     nearest = int(np.argmax(np.abs(dsp.delay_sums(response * spectrum))))
     peak = climb(
-        lambda delays: np.abs(dsp.delay_response(n, -delays) @ (response * spectrum)), nearest
+        lambda delays: np.abs(dsp.inner(passes.delay_response(n, delays), response * spectrum)),
+        nearest,
     )
     cell = dsp.delay_response(n, peak + np.array([-0.5, 0, 0.5])).T
     gains = np.linalg.lstsq(cell * root[:, None], response * root, rcond=None)[0]
@@ -184,7 +185,7 @@ def _without_movers(rows: Rows, leading: Array, factors: Array, aperture: Apertu
     terms[0, 0] = 0
     phase_power, level_power = scipy.ndimage.uniform_filter1d(terms**2, _BAND_TERMS)
     if (lines := level_power > _LINE * np.median(level_power)).any():
-        others = _other_paths(leading, rows.power.sum(axis=0))
+        others = _other_paths(leading, rows.spectrum)
         left = rows.without(leading, factors).factors(others, np.ones(len(others)))
         error = scipy.fft.dct(np.angle(1 + left[valid] / factors[valid]), norm="ortho")
         if np.median(error**2) < level_power[lines].mean():

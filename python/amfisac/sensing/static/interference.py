@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.special
 
-from ... import dsp
+from ... import dsp, passes
 from ...checks import Array
 from .rows import Rows
 
@@ -30,24 +30,34 @@ def inverse_variance(powers: Array, counted: Array, samples: Array | float) -> A
 
 
 def interference_weights(
-    residual: Rows, valid: Array, used: Array, earlier: tuple[Array, Array] | None = None
+    rows: Rows,
+    clutter: tuple[Array, Array | None],
+    valid: Array,
+    used: Array,
+    earlier: tuple[Array, Array] | None = None,
 ) -> tuple[Array, Array]:
     """The weights of the rows and of the subcarriers, from what the clutter leaves.
 
     Args:
+        clutter: Its response, and its factor in each row if that varies.
         valid, used: Which rows and which subcarriers hold anything.
         earlier: Weights to measure under, so that a tone hides no burst and a burst no tone.
     """
-    power = residual.received_power()
+    power = rows.left_power(*clutter)
     by_row, by_subcarrier = earlier or (valid, used)
-    rows, subcarriers = (np.count_nonzero(each, axis=-1, keepdims=True) for each in (valid, used))
-    by_row = inverse_variance(dsp.dot_rows(power, by_subcarrier), valid, np.maximum(subcarriers, 1))
+    count, width = (np.count_nonzero(each, axis=-1, keepdims=True) for each in (valid, used))
+    by_row = inverse_variance(passes.dot_rows(power, by_subcarrier), valid, np.maximum(width, 1))
     if (raised := valid & (by_row < 1)).any():
-        root = np.sqrt(residual.power[raised])
-        whitened = np.divide(residual.correlation[raised], root, where=root > 0, out=root + 0j)
-        band = np.broadcast_to(by_subcarrier[..., None, :], power.shape)[raised]
-        by_delay = dsp.power(dsp.delay_sums(whitened * np.sqrt(band)))
+        response, band = (
+            np.broadcast_to(each[..., None, :], power.shape)[raised]
+            for each in (clutter[0], by_subcarrier)
+        )
+        if clutter[1] is not None:
+            response = response * clutter[1][raised][:, None]
+        root = np.sqrt(rows.power[raised])
+        whitened = np.divide(rows.correlation[raised], root, where=root > 0, out=root + 0j)
+        by_delay = dsp.power(dsp.delay_sums((whitened - root * response) * np.sqrt(band)))
         echo = np.median(by_delay, axis=1) / np.log(2) < _SPREAD_SHARE * by_delay.mean(axis=1)
         by_row[raised] = np.where(echo, 1, by_row[raised])
-    by_subcarrier = inverse_variance(dsp.sum_rows(by_row, power), used, np.maximum(rows, 1))
+    by_subcarrier = inverse_variance(passes.sum_rows(by_row, power), used, np.maximum(count, 1))
     return by_row, by_subcarrier

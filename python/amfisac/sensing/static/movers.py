@@ -4,15 +4,16 @@ Random data gives an echo sidelobes in every cell, so a strong one is the floor 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ... import dsp
+from ... import fourier, passes
 from ...checks import Array
 from ..aperture import Aperture
 from ..cfar import noise_floor
+from ..layout import MapLayout
 from .rows import Rows
 
 # Each mover costs a pass over the map, so a very large map has fewer subtracted.
@@ -24,6 +25,10 @@ _STRONG, _POWER_SHARE, _CLEAR_OF_NOISE = 2000.0, 0.15, 50.0
 _REFINEMENTS, _THREE_POINTS = (0.5, 0.15, 0.03), np.arange(-1, 2)
 # A slower mover, in rows, is all but cancelled, and its gain could not be fitted.
 _SLOWEST = 0.05
+# A larger map is first searched in the few range cells with the most energy. Its floor then comes
+# from evenly spaced ones: at least so many, with so many cells in all.
+_SMALL_MAP_CELLS, _LOUD_COLUMNS, _FLOOR_COLUMNS, _FLOOR_CELLS = 2**14, 8, 16, 2048
+_TINY = 1e-9
 
 
 @dataclass(frozen=True)
@@ -36,47 +41,120 @@ class Mover:
 
     def response(self, n: int) -> Array:
         """Its frequency response at time 0."""
-        return self.gain * dsp.delay_response(n, self.delay)
+        return self.gain * passes.delay_response(n, self.delay)
 
 
-def holds_strong_mover(power: Array, floor: Array, presum: int) -> Array:
-    """Whether these maps, (..., rows, n), have a peak that is worth subtracting."""
-    floor_setting = _POWER_SHARE * presum * power.shape[-2] * power.shape[-1]
-    return power.max(axis=(-2, -1)) > min(max(floor_setting, _CLEAR_OF_NOISE), _STRONG) * floor
+def echoes(movers: list[Mover], aperture: Aperture, n: int) -> tuple[Array, Array]:
+    """Their responses, (movers, n), and their phase factors in each row, (movers, rows)."""
+    dopplers = np.array([each.doppler for each in movers])
+    return np.array([each.response(n) for each in movers]), aperture.phasors(dopplers)
 
 
-def subtract_movers(residual: Rows, aperture: Aperture, presum: int) -> tuple[list[Mover], Array]:
-    """The strong movers in these weighted rows without clutter, and the map without them."""
-    movers: list[Mover] = []
-    most = min(_MOST_MOVERS, _MOST_CELL_PASSES // residual.power.size)
-    while True:
-        cells = aperture.transform(dsp.delay_sums(residual.correlation))
-        power = dsp.power(cells)
-        floor = noise_floor(power[None], aperture.live_rows)[0]
-        if len(movers) == most or not holds_strong_mover(power, floor, presum):
-            return movers, cells
-        row, column = np.unravel_index(np.argmax(power), power.shape)
-        delay, doppler = _locate(residual, aperture, int(column), int(row) - aperture.rows // 2)
-        phasors, response = aperture.phasors(doppler), dsp.delay_response(power.shape[1], delay)
-        echo = Rows(residual.channel(response, phasors), residual.power)
-        left = echo.without(echo.standing(aperture.window)).correlation
-        match = aperture.window * phasors.conj()
-        seen, own = (
-            dsp.sum_rows(match, each) @ response.conj() for each in (residual.correlation, left)
-        )
-        residual = Rows(residual.correlation - np.complex64(seen / own) * left, residual.power)
-        movers.append(Mover(delay, doppler, complex(seen / own)))
+def is_strong(peak: Array, floor: Array | float, layout: MapLayout) -> Array:
+    """Whether a map's highest power is worth subtracting."""
+    floor_setting = _POWER_SHARE * layout.slots * layout.n
+    return peak > min(max(floor_setting, _CLEAR_OF_NOISE), _STRONG) * floor
 
 
-def _locate(residual: Rows, aperture: Aperture, column: int, row: int) -> tuple[float, float]:
-    """The least-squares delay and Doppler of the peak in this cell.
+class Cleaner:
+    """Takes the strong movers out of one map's weighted rows without clutter.
+
+    Args:
+        dft: For the rows' length.
+        movers: Those that the rows lack already.
+    """
+
+    def __init__(
+        self,
+        residual: Rows,
+        aperture: Aperture,
+        layout: MapLayout,
+        dft: fourier.Dft,
+        movers: Sequence[Mover] = (),
+    ) -> None:
+        self._aperture, self._layout, self._dft, self.movers = aperture, layout, dft, list(movers)
+        self._most = min(_MOST_MOVERS, _MOST_CELL_PASSES // residual.power.size)
+        self._spectrum = passes.sum_rows(aperture.window, residual.power).astype(float)
+        self._set(residual)
+
+    def sweep(self) -> None:
+        """Subtract what the range cells with the most energy hold. That is nearly always all."""
+        rows, n = self._residual.power.shape
+        if rows * n <= _SMALL_MAP_CELLS:
+            self.finish()
+            return
+        step = max(min(n // _FLOOR_COLUMNS, rows * n // _FLOOR_CELLS), 1) | 1
+        plain, aperture = np.arange(step // 2, n, step), self._aperture
+        while len(self.movers) < self._most:
+            energy = passes.sum_rows(aperture.window**2, passes.power(self._by_delay))
+            columns = np.concatenate([plain, np.argsort(energy)[-_LOUD_COLUMNS:]])
+            power = passes.power(aperture.transform(self._by_delay.take(columns, axis=1)))
+            floor = noise_floor(power[None, :, : len(plain)], aperture.live_rows)[0]
+            row, place = np.unravel_index(np.argmax(power), power.shape)
+            if not is_strong(power[row, place], floor, self._layout):
+                return
+            self._subtract(int(row), int(columns[place]))
+
+    def finish(self) -> tuple[Array, Array, float]:
+        """Subtract any that are left. Return the map without them, its power and its floor."""
+        while len(self.movers) < self._most and (peak := self._strong_peak()):
+            self._subtract(*peak)
+        return self._whole_map()
+
+    def movers_fit(self) -> bool:
+        """Whether those that were given are all the strong ones, and leave nothing to refit."""
+        (_, power, floor), (rows, n) = self._whole_map(), self._residual.power.shape
+        for mover in self.movers:
+            row = (rows // 2 + round(mover.doppler) + _THREE_POINTS[:, None]) % rows
+            if power[row, (round(mover.delay) + _THREE_POINTS) % n].max() > _CLEAR_OF_NOISE * floor:
+                return False
+        return self._strong_peak() is None
+
+    def _set(self, residual: Rows) -> None:
+        self._residual, self._by_delay = residual, self._dft.delay_sums(residual.correlation)
+        self._map: tuple[Array, Array, float] | None = None
+
+    def _whole_map(self) -> tuple[Array, Array, float]:
+        if self._map is None:
+            power = passes.power(cells := self._aperture.transform(self._by_delay))
+            self._map = cells, power, noise_floor(power[None], self._aperture.live_rows)[0]
+        return self._map
+
+    def _strong_peak(self) -> tuple[int, int] | None:
+        _, power, floor = self._whole_map()
+        row, column = divmod(int(np.argmax(power)), power.shape[1])
+        return (row, column) if is_strong(power[row, column], floor, self._layout) else None
+
+    def _subtract(self, row: int, column: int) -> None:
+        """The echo that peaks here, less the part of it that went out with the clutter."""
+        residual, aperture = self._residual, self._aperture
+        delay, doppler, seen = _locate(residual, aperture, column, row - aperture.rows // 2)
+        phasors = aperture.phasors(doppler)
+        standing = passes.sum_rows(aperture.window * phasors, residual.power)
+        mean = standing / (self._spectrum + _TINY)
+        own = np.sum(self._spectrum - (mean * standing.conj()).real)
+        self.movers.append(mover := Mover(delay, doppler, complex(seen / own)))
+        response = mover.response(len(mean))
+        factors = np.array([phasors, np.ones(len(phasors))])
+        self._set(residual.without_all(np.array([response, -response * mean]), factors))
+
+
+def _locate(
+    residual: Rows, aperture: Aperture, column: int, row: int
+) -> tuple[float, float, complex]:
+    """The least-squares delay and Doppler of the peak in this cell, and the map's value there.
 
     An echo's peak is nearly the product of a shape along each axis, so they are climbed in turn.
     """
     n, values = residual.power.shape[1], residual.correlation
-    spectrum = dsp.sum_rows(aperture.window * aperture.phasors(-row), values)
-    delay = climb(lambda delays: np.abs(dsp.delay_response(n, -delays) @ spectrum), column)
-    series = aperture.window * dsp.dot_rows(values, dsp.delay_response(n, -delay))
+
+    def best_delay(doppler: float, start: float) -> tuple[float, complex]:
+        spectrum = passes.sum_rows(aperture.window * aperture.phasors(-doppler), values)
+        delay = climb(lambda delays: np.abs(_at_delays(spectrum, delays)), start)
+        return delay, complex(_at_delays(spectrum, delay))
+
+    delay = best_delay(row, column)[0]
+    series = aperture.window * passes.dot_rows(values, passes.delay_response(n, -delay))
 
     def fit(dopplers: Array) -> Array:
         phasors = aperture.phasors(-dopplers)
@@ -85,8 +163,12 @@ def _locate(residual: Rows, aperture: Aperture, column: int, row: int) -> tuple[
 
     doppler = climb(fit, row)
     doppler = float(np.copysign(max(abs(doppler), _SLOWEST), doppler))
-    spectrum = dsp.sum_rows(aperture.window * aperture.phasors(-doppler), values)
-    return climb(lambda delays: np.abs(dsp.delay_response(n, -delays) @ spectrum), delay), doppler
+    delay, seen = best_delay(doppler, delay)
+    return delay, doppler, seen
+
+
+def _at_delays(spectrum: Array, delays: Array | float) -> Array:
+    return np.einsum("...f,f->...", passes.delay_response(len(spectrum), -delays), spectrum)
 
 
 def climb(height: Callable[[Array], Array], place: float) -> float:

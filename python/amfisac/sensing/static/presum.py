@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ... import dsp, fast
+from ... import dsp, fast, passes
 from ...checks import Array
 from ..dwells import Dwells
 from ..layout import MapLayout
@@ -40,6 +40,7 @@ class PreSummer:
         self._correlate = fast.correlator(layout.n) or correlate
         self._clutter: Array | None = None
         self.invalid_slots = 0
+        passes.prepare()
 
     def __call__(self, record: Record) -> Iterator[Record]:
         assert record.sent is not None
@@ -77,8 +78,8 @@ class PreSummer:
             first = np.argmax(valid)
             self._clutter = correlation[first] / (power[first] + 0.1 * power[first].mean())
             self._sum(correlation, power, energy)
-        overlap = dsp.dot_rows(correlation, self._clutter.conj()).astype(complex)
-        expected = dsp.dot_rows(power, dsp.power(self._clutter))
+        overlap = passes.dot_rows(correlation, self._clutter.conj()).astype(complex)
+        expected = passes.dot_rows(power, dsp.power(self._clutter))
         explained = dsp.power(overlap) / np.maximum(expected, np.finfo(np.float32).tiny)
         residual = np.maximum(energy - explained, _RESOLUTION * energy)
         weights = inverse_variance(residual, valid, power.shape[1]).reshape(shape)
@@ -88,9 +89,9 @@ class PreSummer:
             overlap = overlap.reshape(shape)
             row_turns = np.exp(1j * np.angle((weights * overlap).sum(axis=1)))
             factors = weights * np.exp(-1j * np.angle(overlap)) * row_turns[:, None]
-        sums, spectrum = dsp.sum_rows(factors, by_row[0]), dsp.sum_rows(weights, by_row[1])
+        sums, spectrum = passes.sum_rows(factors, by_row[0]), passes.sum_rows(weights, by_row[1])
         total = spectrum.sum(axis=0)
-        self._clutter = dsp.sum_rows(row_turns.conj(), sums) / (total + 1e-6 * total.mean())
+        self._clutter = passes.sum_rows(row_turns.conj(), sums) / (total + 1e-6 * total.mean())
         return sums, spectrum, weights.mean(axis=1)
 
 

@@ -1,14 +1,15 @@
 """The rows of a map before any transform, and the least-squares fits on them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ... import dsp
+from ... import dsp, passes
 from ...checks import Array
 
 # Keeps unused subcarriers and empty rows from dividing by zero. Rows are scaled to about 1.
-_TINY = np.float32(1e-9)
+_TINY = 1e-9
 
 
 @dataclass(frozen=True)
@@ -18,40 +19,52 @@ class Rows:
     correlation: Array
     power: Array
 
+    def __getitem__(self, maps: int | slice) -> "Rows":
+        return Rows(self.correlation[maps], self.power[maps])
+
+    @cached_property
+    def spectrum(self) -> Array:
+        """The sum of `power` over the rows."""
+        return passes.sum_rows(np.ones(self.power.shape[-2]), self.power)
+
     def standing(self, weights: Array, factors: Array | None = None) -> Array:
         """The response H that best explains the rows as `factors`·H, under these row weights."""
         if factors is None:
             left = right = weights
         else:
             left, right = weights * factors.conj(), weights * dsp.power(factors)
-        return dsp.sum_rows(left, self.correlation) / (dsp.sum_rows(right, self.power) + _TINY)
+        total = passes.sum_rows(right, self.power)
+        return passes.sum_rows(left, self.correlation) / (total + _TINY)
 
     def factors(self, response: Array, weights: Array) -> Array:
         """Each row's best factor on this response, under these subcarrier weights."""
-        overlap = dsp.dot_rows(self.correlation, weights * response.conj())
-        return overlap / (dsp.dot_rows(self.power, weights * dsp.power(response)) + _TINY**2)
-
-    def channel(self, response: Array, factors: Array | None = None) -> Array:
-        """What this response, times each row's factor, adds to `correlation`."""
-        model = self.power * response[..., None, :].astype(np.complex64)
-        if factors is not None:
-            model *= factors[..., None].astype(np.complex64)
-        return model
+        overlap = passes.dot_rows(self.correlation, weights * response.conj())
+        return overlap / (passes.dot_rows(self.power, weights * dsp.power(response)) + _TINY**2)
 
     def without(self, response: Array, factors: Array | None = None) -> "Rows":
-        """What is left once that is taken out."""
-        model = self.channel(response, factors)
-        return Rows(np.subtract(self.correlation, model, out=model), self.power)
+        """What is left once this response, times each row's factor, is taken out."""
+        return self.without_all(*self._one(response, factors))
 
-    def turned_back(self, turns: Array) -> "Rows":
-        """The rows without these phase factors."""
-        return Rows(self.correlation * turns.conj().astype(np.complex64)[..., None], self.power)
+    def without_all(self, responses: Array, factors: Array) -> "Rows":
+        """Likewise for several: (echoes, n) and (echoes, rows)."""
+        return Rows(passes.subtracted(self.correlation, self.power, responses, factors), self.power)
 
-    def weighted(self, by_row: Array, by_subcarrier: Array) -> "Rows":
-        """The rows as R⁻¹ leaves them, where R is diagonal and the product of two factors."""
-        weights = np.outer(by_row, by_subcarrier).astype(np.float32)
-        return Rows(self.correlation * weights, self.power * weights)
+    def left_power(self, response: Array, factors: Array | None = None) -> Array:
+        """|Y|² in each cell of what is left `without` it."""
+        return passes.left_power(self.correlation, self.power, *self._one(response, factors), _TINY)
 
-    def received_power(self) -> Array:
-        """|Y|² in each cell."""
-        return dsp.power(self.correlation) / (self.power + _TINY)
+    def weighted(self, by_row: Array, by_subcarrier: Array, turns: Array | None = None) -> "Rows":
+        """The rows as R⁻¹ leaves them, where R is diagonal and the product of two factors.
+
+        Args:
+            turns: Phase factors to take out as well.
+        """
+        factors = by_row if turns is None else by_row * turns.conj()
+        return Rows(
+            passes.scaled(self.correlation, factors, by_subcarrier),
+            passes.scaled(self.power, by_row, by_subcarrier),
+        )
+
+    def _one(self, response: Array, factors: Array | None) -> tuple[Array, Array]:
+        factors = np.ones(self.power.shape[-2]) if factors is None else factors
+        return response[..., None, :], factors[..., None, :]

@@ -1,0 +1,21 @@
+"""Work for the second core: the next item is made ready while this one is used."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+
+
+def one_ahead(prepare: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iterator[_Result]:
+    """`map`, with each call but the first on a thread that lasts as long as the iteration."""
+    if len(items) < 2:
+        yield from map(prepare, items)
+        return
+    with ThreadPoolExecutor(1, "amfisac") as worker:
+        coming, ready = worker.submit(prepare, items[1]), prepare(items[0])
+        for item in items[2:]:
+            yield ready
+            ready, coming = coming.result(), worker.submit(prepare, item)
+        yield ready
+        yield coming.result()

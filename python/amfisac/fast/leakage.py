@@ -1,0 +1,264 @@
+"""The twins of the canceller's passes over its samples, in `radio.leakage`."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..checks import Array
+from .jit import imag, kernel, real, rows_of
+from .passes import add_by_complex, add_by_real
+from .timing import rotate_row
+from .transform import give_block, take_block, transform
+
+if TYPE_CHECKING:
+    from ..radio.leakage.terms import Terms
+
+# As `phase_noise` has it. A constant lets the loops over a group unroll.
+_GROUP = 8
+# So many rows of a Cholesky factor share one pass over the earlier ones.
+_ROWS_AT_ONCE = 8
+
+
+def through(terms: "Terms", sent: Array, responses: Array) -> Array:
+    blocks = terms.blocks
+    if not blocks.dft.fast:
+        return NotImplemented
+    windows = np.repeat(
+        blocks.windows(sent.shape[-1], terms.fade) * np.float32(terms.scale), 2, axis=1
+    )
+    leakage = np.empty((*sent.shape[:-1], sent.shape[-1] - blocks.overlap), np.complex64)
+    shifts = terms.shifts.view(np.float32)
+    arrays = rows_of(sent), windows, shifts, rows_of(responses), rows_of(leakage)
+    _through(*blocks.dft.fast.plans, blocks.hop, blocks.before, *arrays)
+    return leakage
+
+
+@kernel("void(f4[::1], f4[::1], f4[::1])")
+def _add_product(first: Array, second: Array, total: Array) -> None:
+    for i in range(len(total) // 2):
+        a, b, c, d = first[real(i)], first[imag(i)], second[real(i)], second[imag(i)]
+        re, im = total[real(i)], total[imag(i)]
+        total[real(i)], total[imag(i)] = re + a * c - b * d, im + a * d + b * c
+
+
+@kernel("void(f4[::1], f4[::1])")
+def _mirror(spectrum: Array, image: Array) -> None:
+    """That of the conjugate signal. Whole pairs move, and then the imaginary parts change sign."""
+    pairs, result, n = spectrum.view(np.uint64), image.view(np.uint64), len(spectrum) // 2
+    result[0] = pairs[0]
+    for i in range(1, n):
+        result[np.uint64(i)] = pairs[np.uint64(n - i)]
+    for i in range(n):
+        image[real(i)], image[imag(i)] = image[real(i)], -image[imag(i)]
+
+
+@kernel("void(f4[::1], i8, f4[::1])")
+def _odd_power(signal: Array, times: int, result: Array) -> None:
+    """s·|s|², s·|s|⁴ or s·|s|⁶."""
+    one = np.float32(1)
+    for i in range(len(signal) // 2):
+        re, im = signal[real(i)], signal[imag(i)]
+        power = re * re + im * im
+        gain = power * (power if times > 1 else one) * (power if times > 2 else one)
+        result[real(i)], result[imag(i)] = re * gain, im * gain
+
+
+@kernel("void(u8, u8, i8, i8, f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1])")
+def _through(
+    forward: int,
+    backward: int,
+    hop: int,
+    before: int,
+    sent: Array,
+    windows: Array,
+    shifts: Array,
+    responses: Array,
+    leakage: Array,
+) -> None:
+    work = np.empty((5, windows.shape[1]), np.float32)
+    block, linear, part, spectrum, total = work[0], work[1], work[2], work[3], work[4]
+    powers = (len(responses) - 2) // (len(shifts) + 1)
+    for m in range(len(sent)):
+        for index in range(-(-leakage.shape[1] // (2 * hop))):
+            take_block(sent[m], index, hop, windows, block)
+            transform(forward, block, linear)
+            _mirror(linear, spectrum)
+            total[:] = 0
+            _add_product(linear, responses[0], total)
+            _add_product(spectrum, responses[1], total)
+            for phase in range(len(shifts) + 1):
+                if phase:
+                    spectrum[:] = 0
+                    _add_product(linear, shifts[phase - 1], spectrum)
+                    transform(backward, spectrum, block)
+                for power in range(powers):
+                    _odd_power(block, power + 1, part)
+                    transform(forward, part, spectrum)
+                    _add_product(spectrum, responses[2 + phase * powers + power], total)
+            transform(backward, total, block)
+            give_block(block, index, hop, before, leakage[m])
+
+
+def combined(spectra: Array, responses: Array) -> Array:
+    total, parts = np.empty(spectra.shape[1:], np.complex64), rows_of(spectra)
+    _combine(parts.reshape(len(spectra), -1, parts.shape[1]), rows_of(responses), rows_of(total))
+    return total
+
+
+@kernel("void(f4[:, :, ::1], f4[:, ::1], f4[:, ::1])")
+def _combine(spectra: Array, responses: Array, total: Array) -> None:
+    for m in range(len(total)):
+        total[m] = 0
+        for k in range(len(spectra)):
+            _add_product(spectra[k, m], responses[k], total[m])
+
+
+def add_echo(Y: Array, X: Array, response: Array, turns: Array) -> None:
+    _add_echo(rows_of(Y), rows_of(X), rows_of(response)[0], rows_of(turns).reshape(-1, 2))
+
+
+@kernel("void(f4[:, ::1], f4[:, ::1], f4[::1], f4[:, ::1])")
+def _add_echo(Y: Array, X: Array, response: Array, turns: Array) -> None:
+    turned = np.empty_like(response)
+    for m in range(len(Y)):
+        turned[:] = 0
+        add_by_complex(turns[m, 0], turns[m, 1], response, turned)
+        _add_product(X[m], turned, Y[m])
+
+
+def group_sums(received: Array, model: Array) -> tuple[Array, Array]:
+    shape = (*model.shape[:-1], model.shape[-1] // _GROUP)
+    products, energy = np.empty(shape, np.complex64), np.empty(shape, np.float32)
+    _group_sums(rows_of(received), rows_of(model), rows_of(products), energy.reshape(-1, shape[-1]))
+    return products, energy
+
+
+@kernel("void(f4[::1], f4[::1], f4[::1], f4[::1])")
+def _products(y: Array, x: Array, products: Array, power: Array) -> None:
+    for i in range(len(power)):
+        a, b, c, d = y[real(i)], y[imag(i)], x[real(i)], x[imag(i)]
+        products[real(i)], products[imag(i)] = a * c + b * d, b * c - a * d
+    for i in range(len(power)):
+        power[np.uint64(i)] = x[real(i)] * x[real(i)] + x[imag(i)] * x[imag(i)]
+
+
+@kernel("void(f4[::1], f4[::1])")
+def _pair_sums(values: Array, sums: Array) -> None:
+    for i in range(len(sums)):
+        sums[np.uint64(i)] = values[real(i)] + values[imag(i)]
+
+
+@kernel("void(f4[::1], f4[::1])")
+def _complex_pair_sums(values: Array, sums: Array) -> None:
+    for i in range(len(sums) // 2):
+        re, im = values[real(2 * i)], values[imag(2 * i)]
+        sums[real(i)], sums[imag(i)] = re + values[real(2 * i + 1)], im + values[imag(2 * i + 1)]
+
+
+@kernel("void(f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1])")
+def _group_sums(received: Array, model: Array, products: Array, energy: Array) -> None:
+    """Groups of eight by halving thrice, which vectorises."""
+    size = _GROUP * energy.shape[1]
+    both, power, half = (
+        np.empty(2 * size, np.float32),
+        np.empty(size, np.float32),
+        np.empty(size, np.float32),
+    )
+    for m in range(len(energy)):
+        _products(received[m], model[m], both, power)
+        _complex_pair_sums(both, half)
+        _complex_pair_sums(half, both[: size // 2])
+        _complex_pair_sums(both, products[m])
+        _pair_sums(power, half[: size // 2])
+        _pair_sums(half, power[: size // 4])
+        _pair_sums(power, energy[m])
+
+
+def moving_mean(values: Array, width: int) -> Array:
+    if values.dtype not in (np.float32, np.complex64):
+        return NotImplemented
+    rows = np.ascontiguousarray(values).reshape(-1, values.shape[-1]).view(np.float32)
+    _moving_mean(rows, width, values.itemsize // 4, means := np.zeros_like(rows))
+    return means.view(values.dtype).reshape(values.shape)
+
+
+@kernel("void(f4[:, ::1], i8, i8, f4[:, ::1])")
+def _moving_mean(rows: Array, width: int, step: int, means: Array) -> None:
+    size, reach = rows.shape[1], width // 2 * step
+    mirrored = np.empty(size + 2 * reach, np.float32)
+    for m in range(len(rows)):
+        mirrored[reach : reach + size] = rows[m]
+        for i in range(reach):
+            opposite = reach - step - i + 2 * (i % step)
+            mirrored[i], mirrored[reach + size + i] = (
+                rows[m, opposite],
+                rows[m, size - reach + opposite],
+            )
+        for shift in range(width):
+            add_by_real(1 / width, mirrored[shift * step :], means[m])
+
+
+def turns_by_sample(phase: Array, count: int) -> Array:
+    turns = np.empty((*phase.shape[:-1], count), np.complex64)
+    cycles = (phase / (2 * np.pi)).astype(np.float32).reshape(-1, phase.shape[-1])
+    _turns(cycles, rows_of(turns))
+    return turns
+
+
+@kernel("void(f4[:, ::1], f4[:, ::1])", reorder=False)
+def _turns(cycles: Array, turns: Array) -> None:
+    between, half = np.empty(turns.shape[1] // 2, np.float32), _GROUP // 2
+    for m in range(len(turns)):
+        own, row = cycles[m], turns[m]
+        between[:half], between[_GROUP * len(own) - half :] = own[0], own[-1]
+        for g in range(len(own) - 1):
+            first, rise = own[g], own[g + 1] - own[g]
+            for i in range(_GROUP):
+                share = np.float32((i + 0.5) / _GROUP)
+                between[np.uint64(_GROUP * g + half + i)] = first + share * rise
+        for i in range(len(between)):
+            row[real(i)], row[imag(i)] = 1, 0
+        rotate_row(row, 0, 1, between)
+
+
+def solve_hermitian(upper: Array, loading: Array, products: Array) -> Array | None:
+    """LAPACK is faster, but its threads then spin on every core for many times as long."""
+    if not np.isfinite(upper.diagonal().real + loading).all():
+        return NotImplemented
+    # The products ride along as a last row, which gives the forward substitution.
+    lower = np.vstack([upper.T, products])
+    lower[np.diag_indices(len(upper))] += loading
+    re, im, step = lower.real.copy(), -lower.imag.copy(order="C"), np.empty(len(upper), complex)
+    return step if _cholesky(re, im, step) else None
+
+
+@kernel("c16(f8[:, ::1], f8[:, ::1], u8, u8)")
+def _inner(re: Array, im: Array, i: int, j: int) -> complex:
+    """Of row i with the conjugate of row j, up to column j."""
+    total_re = total_im = 0.0
+    for k in range(j):
+        total_re += re[i, k] * re[j, k] + im[i, k] * im[j, k]
+        total_im += im[i, k] * re[j, k] - re[i, k] * im[j, k]
+    return complex(total_re, total_im)
+
+
+@kernel("b1(f8[:, ::1], f8[:, ::1], c16[::1])")
+def _cholesky(re: Array, im: Array, step: Array) -> bool:
+    size = len(step)
+    for first in range(0, size + 1, _ROWS_AT_ONCE):
+        end = min(first + _ROWS_AT_ONCE, size + 1)
+        for j in range(min(end, size)):
+            for i in range(max(first, j), end):
+                rest = complex(re[i, j], im[i, j]) - _inner(re, im, i, j)
+                if j < i:
+                    re[i, j], im[i, j] = rest.real / re[j, j], rest.imag / re[j, j]
+                elif rest.real > 0:
+                    re[i, i] = np.sqrt(rest.real)
+                else:
+                    return False
+    step[:] = re[size] - 1j * im[size]
+    for i in range(size - 1, -1, -1):
+        step[i] /= re[i, i]
+        for j in range(i):
+            step[j] -= complex(re[i, j], -im[i, j]) * step[i]
+    return True

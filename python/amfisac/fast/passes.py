@@ -1,0 +1,249 @@
+"""The twins of `amfisac.passes`.
+
+A loop along a row is a kernel of its own, since it would not vectorise within another.
+"""
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+
+from ..checks import Array
+from .jit import floats, imag, kernel, real, rows_of
+
+_PARTS = np.array([[1], [1j]], np.complex64)
+_SINGLE = np.dtype(np.float32), np.dtype(np.complex64)
+
+
+def _maps(first: Array, axes: int, second: Array, its_axes: int) -> tuple[int, ...]:
+    """The leading axes of whichever has any."""
+    return first.shape[:-axes] or second.shape[:-its_axes]
+
+
+def power(x: Array) -> Array:
+    if x.dtype != np.complex64:
+        return NotImplemented
+    result = np.empty(x.shape, np.float32)
+    _power(floats(x), result.reshape(-1))
+    return result
+
+
+@kernel("void(f4[::1], f4[::1])")
+def _power(parts: Array, result: Array) -> None:
+    for i in range(len(result)):
+        result[np.uint64(i)] = parts[real(i)] * parts[real(i)] + parts[imag(i)] * parts[imag(i)]
+
+
+def delay_response(n: int, delay: ArrayLike) -> Array:
+    delays = np.array(delay, float)
+    result = np.empty((*delays.shape, n), complex)
+    _ramps(delays.reshape(-1), result.reshape(-1, n))
+    return result
+
+
+@kernel("void(f8[::1], c16[:, ::1])")
+def _ramps(delays: Array, result: Array) -> None:
+    n = result.shape[1]
+    for k in range(len(delays)):
+        step, phasor, row = np.exp(-2j * np.pi * delays[k] / n), 1 + 0j, result[k]
+        row[0] = 1
+        for i in range(1, n // 2 + 1):
+            phasor *= step
+            row[i] = phasor
+            row[n - i] = phasor.conjugate()
+
+
+def sum_rows(weights: Array, values: Array) -> Array:
+    if values.dtype not in _SINGLE:
+        return NotImplemented
+    rows, n = values.shape[-2:]
+    shape, parts = (*_maps(weights, 1, values, 2), n), floats(values, rows, n)
+    if weights.dtype.kind != "c":
+        sums = np.zeros(shape, values.dtype)
+        _sum_by_real(floats(weights, rows), parts, floats(sums, n))
+    elif values.dtype.kind == "c":
+        sums = np.zeros(shape, values.dtype)
+        _sum_by_complex(floats(weights, rows), parts, floats(sums, n))
+    else:
+        sums = sum_rows(weights.real, values) + 1j * sum_rows(weights.imag, values)
+    return sums
+
+
+@kernel("void(f4, f4[::1], f4[::1])")
+def add_by_real(factor: float, row: Array, total: Array) -> None:
+    for i in range(len(total)):
+        total[i] += factor * row[i]
+
+
+@kernel("void(f4, f4, f4[::1], f4[::1])")
+def add_by_complex(re: float, im: float, row: Array, total: Array) -> None:
+    for i in range(len(total) // 2):
+        row_re, row_im, sum_re, sum_im = row[real(i)], row[imag(i)], total[real(i)], total[imag(i)]
+        total[real(i)] = sum_re + re * row_re - im * row_im
+        total[imag(i)] = sum_im + re * row_im + im * row_re
+
+
+@kernel("void(f4[:, ::1], f4[:, :, ::1], f4[:, ::1])")
+def _sum_by_real(weights: Array, values: Array, sums: Array) -> None:
+    for m in range(len(sums)):
+        own, rows = weights[m % len(weights)], values[m % len(values)]
+        for r in range(len(rows)):
+            add_by_real(own[r], rows[r], sums[m])
+
+
+@kernel("void(f4[:, ::1], f4[:, :, ::1], f4[:, ::1])")
+def _sum_by_complex(weights: Array, values: Array, sums: Array) -> None:
+    for m in range(len(sums)):
+        own, rows = weights[m % len(weights)], values[m % len(values)]
+        for r in range(len(rows)):
+            add_by_complex(own[real(r)], own[imag(r)], rows[r], sums[m])
+
+
+def dot_rows(values: Array, weights: Array) -> Array:
+    if values.dtype not in _SINGLE:
+        return NotImplemented
+    rows, n = values.shape[-2:]
+    sums, weights = (
+        np.empty((*_maps(weights, 1, values, 2), rows), values.dtype),
+        weights[..., None, :],
+    )
+    if values.dtype.kind == "c":
+        # The real and the imaginary part are each a real product with the pairs.
+        weights = weights.conj().astype(np.complex64) * _PARTS
+    _dot_rows(floats(values, rows, n), floats(weights, *weights.shape[-2:]), floats(sums, rows))
+    return sums
+
+
+@kernel("f4(f4[::1], f4[::1])")
+def _dot(first: Array, second: Array) -> np.float32:
+    total = np.float32(0)
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
+
+
+@kernel("void(f4[:, :, ::1], f4[:, :, ::1], f4[:, ::1])")
+def _dot_rows(values: Array, weights: Array, sums: Array) -> None:
+    for m in range(len(sums)):
+        own, rows = weights[m % len(weights)], values[m % len(values)]
+        for r in range(len(rows)):
+            for part in range(len(own)):
+                sums[m, len(own) * r + part] = _dot(rows[r], own[part])
+
+
+def subtracted(correlation: Array, sent: Array, responses: Array, factors: Array) -> Array:
+    result = np.empty(sent.shape, np.complex64)
+    _subtract(*_echoes(correlation, sent, responses, factors), 0, floats(result, *sent.shape[-2:]))
+    return result
+
+
+def left_power(
+    correlation: Array, sent: Array, responses: Array, factors: Array, tiny: float
+) -> Array:
+    result = np.empty(sent.shape, np.float32)
+    arrays = _echoes(correlation, sent, responses, factors)
+    _subtract(*arrays, tiny, floats(result, *sent.shape[-2:]))
+    return result
+
+
+def _echoes(correlation: Array, sent: Array, responses: Array, factors: Array) -> list[Array]:
+    arrays = correlation, sent, responses.astype(np.complex64), factors.astype(np.complex64)
+    return [floats(each, *each.shape[-2:]) for each in arrays]
+
+
+@kernel("void(f4[::1], f4[::1], f4[::1], f4[::1])")
+def _subtract_row(row: Array, sent: Array, model: Array, left: Array) -> None:
+    for i in range(len(sent)):
+        re = row[real(i)] - sent[np.uint64(i)] * model[real(i)]
+        im = row[imag(i)] - sent[np.uint64(i)] * model[imag(i)]
+        left[real(i)], left[imag(i)] = re, im
+
+
+@kernel("void(f4[::1], f4[::1], f4[::1], f4, f4[::1])")
+def _left_in_row(row: Array, sent: Array, model: Array, tiny: float, left: Array) -> None:
+    for i in range(len(sent)):
+        re = row[real(i)] - sent[np.uint64(i)] * model[real(i)]
+        im = row[imag(i)] - sent[np.uint64(i)] * model[imag(i)]
+        left[np.uint64(i)] = (re * re + im * im) / (sent[np.uint64(i)] + tiny)
+
+
+@kernel("void(f4[:, :, ::1], f4[:, :, ::1], f4[:, :, ::1], f4[:, :, ::1], f4, f4[:, :, ::1])")
+def _subtract(
+    correlation: Array, sent: Array, responses: Array, factors: Array, tiny: float, result: Array
+) -> None:
+    """The result's size says whether it is what is left, or the power of that."""
+    model = np.empty(correlation.shape[2], np.float32)
+    for m in range(len(result)):
+        echoes, own = responses[m % len(responses)], factors[m % len(factors)]
+        for r in range(result.shape[1]):
+            model[:] = 0
+            for k in range(len(echoes)):
+                add_by_complex(own[k, real(r)], own[k, imag(r)], echoes[k], model)
+            if result.shape[2] == len(model):
+                _subtract_row(correlation[m, r], sent[m, r], model, result[m, r])
+            else:
+                _left_in_row(correlation[m, r], sent[m, r], model, tiny, result[m, r])
+
+
+def scaled(values: Array, by_row: Array, by_column: Array) -> Array:
+    parts, factors = floats(values, values.shape[1]), by_row.astype(np.complex64)
+    result = np.empty_like(parts)
+    columns = np.repeat(by_column.astype(np.float32), parts.shape[1] // values.shape[1])
+    _scale(parts, factors, columns, result)
+    return result.view(np.complex64) if values.dtype.kind == "c" else result
+
+
+@kernel("void(f4[::1], f4, f4[::1], f4[::1])")
+def scale_row(row: Array, factor: float, columns: Array, result: Array) -> None:
+    for i in range(len(row)):
+        result[i] = factor * row[i] * columns[i]
+
+
+@kernel("void(f4[::1], c8, f4[::1], f4[::1])")
+def _turn_row(row: Array, factor: complex, columns: Array, result: Array) -> None:
+    for i in range(len(row) // 2):
+        re, im = row[real(i)] * columns[real(i)], row[imag(i)] * columns[imag(i)]
+        result[real(i)] = re * factor.real - im * factor.imag
+        result[imag(i)] = re * factor.imag + im * factor.real
+
+
+@kernel("void(f4[:, ::1], c8[::1], f4[::1], f4[:, ::1])")
+def _scale(parts: Array, factors: Array, columns: Array, result: Array) -> None:
+    for r in range(len(parts)):
+        if factors[r].imag:
+            _turn_row(parts[r], factors[r], columns, result[r])
+        else:
+            scale_row(parts[r], factors[r].real, columns, result[r])
+
+
+def spread(matrix: scipy.sparse.csr_matrix, weights: Array, values: Array) -> Array:
+    if values.dtype != np.complex64:
+        return NotImplemented
+    grid = np.empty((matrix.shape[0], values.shape[1]), np.complex64)
+    starts, rows = (each.astype(np.int64) for each in (matrix.indptr, matrix.indices))
+    factors = (matrix.data * weights[rows]).astype(np.float32)
+    _spread(starts, rows, factors, floats(values, values.shape[1]), grid.view(np.float32))
+    return grid
+
+
+@kernel("void(i8[::1], i8[::1], f4[::1], f4[:, ::1], f4[:, ::1])")
+def _spread(starts: Array, rows: Array, factors: Array, values: Array, grid: Array) -> None:
+    for place in range(len(grid)):
+        grid[place] = 0
+        for entry in range(starts[place], starts[place + 1]):
+            add_by_real(factors[entry], values[rows[entry]], grid[place])
+
+
+def windowed(stream: Array, count: int, hop: int, window: Array) -> Array:
+    rows = np.empty((*stream.shape[:-1], count, len(window)), np.complex64)
+    parts = rows_of(stream)
+    _window(parts, hop, np.repeat(window.astype(np.float32), 2), floats(rows, *rows.shape[-2:]))
+    return rows
+
+
+@kernel("void(f4[:, ::1], i8, f4[::1], f4[:, :, ::1])")
+def _window(streams: Array, hop: int, window: Array, rows: Array) -> None:
+    for m in range(len(rows)):
+        for r in range(rows.shape[1]):
+            own = streams[m][2 * r * hop :][: len(window)]
+            scale_row(own, 1, window, rows[m, r])
+            rows[m, r, len(own) :] = 0

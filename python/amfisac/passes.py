@@ -1,0 +1,57 @@
+"""Passes over many rows, (..., rows, n), in single precision. Each has a fast twin."""
+
+import numpy as np
+import scipy.sparse
+from numpy.lib.stride_tricks import sliding_window_view
+
+from . import dsp, fast
+from .checks import Array
+
+_twin = fast.has_twin("passes")
+power, delay_response = _twin(dsp.power), _twin(dsp.delay_response)
+sum_rows, dot_rows = _twin(dsp.sum_rows), _twin(dsp.dot_rows)
+
+
+def prepare() -> None:
+    """Call it in a constructor."""
+    fast.prepare("passes")
+
+
+@_twin
+def subtracted(correlation: Array, sent: Array, responses: Array, factors: Array) -> Array:
+    """X*·Y less |X|²·Σ factor·response, for (..., echoes, n) and (..., echoes, rows) of those."""
+    responses, factors = responses.astype(np.complex64), factors.astype(np.complex64)
+    model = factors[..., 0, :, None] * responses[..., 0, None, :]
+    for echo in range(1, responses.shape[-2]):
+        model += factors[..., echo, :, None] * responses[..., echo, None, :]
+    model *= sent
+    return np.subtract(correlation, model, out=model)
+
+
+@_twin
+def left_power(
+    correlation: Array, sent: Array, responses: Array, factors: Array, tiny: float
+) -> Array:
+    """|Y|² of what is left by `subtracted`. `tiny` is added to |X|² for the division."""
+    return dsp.power(subtracted(correlation, sent, responses, factors)) / (sent + np.float32(tiny))
+
+
+@_twin
+def scaled(values: Array, by_row: Array, by_column: Array) -> Array:
+    """Of one map. Only the rows' factors may be complex."""
+    return values * np.outer(by_row, by_column).astype(values.dtype)
+
+
+@_twin
+def spread(matrix: scipy.sparse.csr_matrix, weights: Array, values: Array) -> Array:
+    """matrix·diag(weights)·values, of which only the values are complex."""
+    parts = values.view(values.real.dtype)
+    return (matrix @ (parts * weights.astype(parts.dtype)[:, None])).view(values.dtype)
+
+
+@_twin
+def windowed(stream: Array, count: int, hop: int, window: Array) -> Array:
+    """So many rows of a stream, which start every `hop`, under a window. Zeros follow its end."""
+    padded = np.zeros((*stream.shape[:-1], (count - 1) * hop + len(window)), np.complex64)
+    padded[..., : stream.shape[-1]] = stream[..., : padded.shape[-1]]
+    return sliding_window_view(padded, len(window), axis=-1)[..., ::hop, :] * window

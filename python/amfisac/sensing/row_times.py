@@ -1,0 +1,88 @@
+"""The Fourier transform along a map's rows, whose times may be uneven."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+import scipy.fft
+import scipy.sparse
+import scipy.special
+
+from .. import dsp, passes
+from ..checks import Array
+
+# Uneven times are spread onto a grid twice as fine by a Kaiser-Bessel kernel of this width and
+# shape (Beatty, Nishimura and Pauly's rule). The error is 100 dB under the signal.
+_KERNEL_WIDTH, _KERNEL_BETA = 6, 13.86
+
+
+class RowTimes:
+    """All that follows from the times alone, which maps share though their weights differ."""
+
+    def __init__(self, times: Array) -> None:
+        self._times, self._rows = times, len(times)
+        self._exponents = 2j * np.pi / self._rows * times
+        self._even = np.array_equal(times, np.arange(self._rows))
+        # A phase ramp moves a plain FFT's zero Doppler to the middle row.
+        self._centring = self.phasors(self._rows // 2) if self._even else None
+
+    def phasors(self, doppler: Array | float) -> Array:
+        """The phase of an echo in each row: (..., rows)."""
+        return np.exp(np.multiply.outer(doppler, self._exponents))
+
+    def dft(self, values: Array, weights: Array, gains: Array | None = None) -> Array:
+        """Of the weighted rows along axis -2, with zero Doppler in row rows//2 of the result.
+
+        Args:
+            gains: On the result's rows.
+        """
+        precision = np.result_type(values, np.complex64)
+        if not self._even:
+            return self._by_gridding(values.astype(precision, copy=False), weights, gains)
+        factors = (weights * self._centring).astype(precision)[:, None]
+        cells = np.empty(values.shape, precision)
+        maps, results = (each.reshape(-1, *values.shape[-2:]) for each in (values, cells))
+        # In pieces that stay in the cache between the steps.
+        for piece in dsp.pieces(len(maps), max(maps[0].size, 1)):
+            np.multiply(maps[piece], factors, out=results[piece])
+            results[piece] = scipy.fft.fft(results[piece], axis=-2, overwrite_x=True)
+            if gains is not None:
+                parts = results[piece].view(cells.real.dtype)  # Real products vectorise.
+                parts *= gains[:, None]
+        return cells
+
+    def _by_gridding(self, values: Array, weights: Array, gains: Array | None) -> Array:
+        (matrix, correction), half = self._gridding, self._rows // 2
+        by_row = values.swapaxes(-2, 0)
+        columns = np.ascontiguousarray(by_row.reshape(self._rows, -1))
+        grid = scipy.fft.fft(passes.spread(matrix, weights, columns), axis=0, overwrite_x=True)
+        cells, real = np.empty_like(columns), values.real.dtype
+        factors = (correction if gains is None else correction * gains)[:, None]
+        for rows, places in (
+            (np.s_[:half], np.s_[-half:]),
+            (np.s_[half:], np.s_[: len(cells) - half]),
+        ):
+            np.multiply(grid[places].view(real), factors[rows], out=cells[rows].view(real))
+        return cells.reshape(by_row.shape).swapaxes(0, -2)
+
+    @cached_property
+    def _gridding(self) -> tuple[scipy.sparse.csr_matrix, Array]:
+        """A non-uniform FFT: the matrix onto the grid, and what undoes the kernel's spectrum."""
+        size, width, times = 2 * self._rows, _KERNEL_WIDTH, self._times
+        places = np.ceil(2 * times - width / 2)[:, None] + np.arange(width)
+        across = 2 * (places - 2 * times[:, None]) / width
+        kernel = scipy.special.i0(_KERNEL_BETA * np.sqrt(np.maximum(1 - across**2, 0)))
+        dopplers = np.arange(self._rows) - self._rows // 2
+        root = np.sqrt(_KERNEL_BETA**2 - (np.pi * width * dopplers / size) ** 2)
+        indices = (places.astype(int) % size).ravel(), np.repeat(np.arange(self._rows), width)
+        matrix = scipy.sparse.csr_matrix((kernel.ravel(), indices), (size, self._rows), np.float32)
+        return matrix, (root / (width * np.sinh(root))).astype(np.float32)
+
+
+def row_times(times: Array) -> RowTimes:
+    """The same object for the same times."""
+    return _cached(times.astype(float).tobytes())
+
+
+@lru_cache(maxsize=16)
+def _cached(times: bytes) -> RowTimes:
+    return RowTimes(np.frombuffer(times))
