@@ -114,8 +114,8 @@ documentation: |-
   - Carrier Offset (Hz): A further offset of what is received.
   - Framer's Back-off (dB): The framer's. A stream this far under full scale has the world's
     power.
-  - TX Gain (dB): Over the nominal levels. The first drives the amplifier.
-  - RX Gain (dB): Over the nominal levels. The first drives the amplifier.
+  - TX Gain (dB): The transmitter's gain over its nominal level. It also drives the amplifier.
+  - RX Gain (dB): The gain before the converter, over its nominal level.
   - Frame: The stream's, for warnings and fast fluctuations. By default the world's own.
   - Seed: It fixes the samples, to within rounding, however the stream is cut.
 

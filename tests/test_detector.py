@@ -351,3 +351,14 @@ def test_a_crowded_map_keeps_its_strongest_and_counts_the_rest():
         strays=0,
     )
     assert (chain.status.detections, chain.status.dropped_detections) == (12, 8)
+
+
+def test_the_ghost_of_an_echo_beyond_the_gate_is_no_target():
+    y, x = observe([Path(10, 30), Path(40, 30), Path(41.5, 5, 0.11, from_map(4, 12))], 12)
+    assert_only(find(y, x, clutter="learned", sample_rate=1e6, max_range=2900), [], 0)
+
+
+def test_a_gate_leaves_the_false_alarm_rate_as_it_is():
+    chain = make_chain(pfa=1e-2, sample_rate=1e6, max_range=2900)
+    chain.process(*observe(ROOM, 100))
+    assert chain.detector.hits / chain.detector.cells == pytest.approx(1e-2, rel=0.1)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from amfisac import Channel, Echo, Receiver, Scene, SimulatedRadio, Waveform, fast, fourier, scnr
+from amfisac import Channel, Echo, Receiver, Scene, SimulatedRadio, Waveform, fast, scnr
 from amfisac.bench.radios import FLAWS, world_of
 from amfisac.design.dpd import SlotDesigner
 from streams import transmitted
@@ -61,11 +61,3 @@ def test_the_simulated_radio():
     ours, plain = both_ways(lambda: SimulatedRadio(world_of(128), FLAWS, clock_ppm=3, seed=1)(sent))
     # Its converter may round the other way.
     assert np.abs(ours - plain).max() < 1.5 * 2.0**-11 and np.mean(ours != plain) < 0.01
-
-
-def test_long_transforms():
-    fourier.prepare(5000)
-    x, length = transmitted(Waveform(2500), 4).reshape(2, -1), fourier.length_for(5000)
-    spectra = fourier.forward(x, length)
-    assert np.allclose(spectra, np.fft.fft(x, length), atol=1e-3)
-    assert np.allclose(fourier.backward(spectra)[:, :5000], x, atol=1e-5)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import movers
 from amfisac import InputError, Waveform, dsp
+from amfisac.sensing.record import Record
 from amfisac.sensing.static.common_phase import phase_wanders
 from chains import assert_only, find, known, make_chain, scnr_db
 from gnuradio import amfisac
@@ -263,6 +264,12 @@ def test_without_noise_rounding_errors_give_no_targets(paths, repeated):
     assert_only(find(echoes(x, paths), x, Waveform(), pfa=1e-9), moving, MAPS, strays=0)
 
 
+def test_nor_do_they_with_any_one_slot_repeated(either_path):
+    for seed in range(24):
+        x = np.tile(transmitted(Waveform(), 192, seed, pilot="none")[:1], (192, 1))
+        assert not find(echoes(x, ROOM[:1]), x, Waveform(), pfa=1e-9)
+
+
 def test_it_is_not_for_single_slots():
     with pytest.raises(InputError, match="whole maps"):
         amfisac.amf_receiver(WAVEFORM, clutter="static")
@@ -277,3 +284,23 @@ def test_against_the_reciprocal_filter_and_eca():
     assert static == pytest.approx(BOUND_DB, abs=0.5)
     static, reciprocal, eca = peers.scnr_db(others=[Path(9, 20, 0.21)], maps=10)
     assert static > max(reciprocal, eca) + 3
+
+
+def long_map(paths, slots, **options):
+    """The static filter's record of a map so large that it is searched in its loud cells."""
+    y, x = observe(paths, slots // 64, **options)
+    presum, cancel, _ = make_chain(slots=slots).stages
+    rows = presum(Record(y.astype("c8"), np.arange(slots), sent=x.astype("c8")))
+    return next(done for each in rows for done in cancel(each))
+
+
+def test_a_strong_mover_is_subtracted_though_restless_cells_are_louder():
+    restless = [Path(40 + 5 * k, -3, 0, gaussian(1024, 20 + k)) for k in range(10)]
+    record = long_map([*ROOM, *restless, Path(20, -6, 0.25)], 1024)
+    assert dsp.power(record.samples[0, 768, 20]) > 2000 > 20 > record.background[0, 768, 20]
+
+
+@pytest.mark.parametrize("mover", [Path(0.8, 15, 0.25), Path(0.3, 15, 0.25)])
+def test_movers_of_a_first_fit_whose_phase_they_bent_are_fitted_again(mover):
+    record = long_map([*ROOM, mover], 256, disturb=lambda y: y * wander(len(y), 0.02))
+    assert record.background.max() < 50

@@ -13,7 +13,7 @@ from amfisac.radio.dc_offset import DcOffset
 from amfisac.radio.framing import Framer
 from amfisac.radio.synchronisation import Synchroniser
 from amfisac.radio.troubles import Trouble
-from flaws import PERFECT, TWO_RADIOS, Radio, Ray, leaky_room
+from flaws import LATENCY, PERFECT, TWO_RADIOS, Radio, Ray, leaky_room
 from gnuradio import amfisac
 from leakage import FRAME, transmission
 from rooms import gaussian
@@ -324,3 +324,22 @@ def test_the_canceller_gives_each_slot_its_phase_back():
 def test_the_canceller_needs_a_reference():
     with pytest.raises(InputError, match="cancel needs the sent slots"):
         amfisac.synchroniser(FRAME, "none", cancel=True)
+
+
+@pytest.mark.parametrize("lost", range(150, 230, 20))
+def test_a_lock_on_half_a_preamble_is_no_sign_of_two_clocks(lost):
+    received = PERFECT(SENT, leaky_room(40))[: 9 * FRAME.length]
+    end = LATENCY + 4 * FRAME.length + lost
+    received[end - 15_000 : end] = 0.002 * gaussian(15_000, 1)
+    core = Synchroniser(FRAME, shared_clock=True)
+    pair(core, received)
+    assert core.status.lock_losses == 1 and core.status.warning is None
+
+
+def test_the_data_are_checked_again_within_a_long_run_of_frames():
+    x = transmitted(FRAME.waveform, 64 * 45)
+    received, other = PERFECT(Framer(FRAME)(x), leaky_room(30)), x.copy()
+    other[64 * 20 :] = x[64 * 20 :][::-1]
+    core = Synchroniser(FRAME)
+    assert numbers(pair(core, received, other)) == list(range(64 * 32))
+    assert core.status.foreign_frames

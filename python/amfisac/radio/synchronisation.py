@@ -424,7 +424,9 @@ class Synchroniser:
         if not self.clock:
             return spans
         held = []
-        for span, delay in zip(spans, delays, strict=True):
+        for span, opening in zip(spans, delays, strict=True):
+            # By the closing preamble, since a lock's first may be half of one, and mistimed.
+            delay = opening + (span.length - frame.length) * confirmed
             position = self.clock.hold(delay, span.offset, span.length) + span.number * frame.length
             held.append(Span(span.number, position, frame.length, 0, 0, span.dc))
         status.warning = status.warning or self.clock.warning

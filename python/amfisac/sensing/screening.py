@@ -18,6 +18,8 @@ _GHOST_MARGIN = 1.5
 _STRONG = 30.0
 # Errors lie this far under the strongest echo; and under the clutter, within so many rows of it.
 _ECHO_RANGE, _CLUTTER_RANGE, _NOTCH_ROWS = 1e-10, 1e-12, 3
+# Beyond those rows their sidelobes lie this much lower still.
+_BEYOND_NOTCH = 1e-3
 # Sidebands are equal if they differ by no more than this share, plus this many noise amplitudes.
 _SIDEBAND_MISMATCH, _SIDEBAND_NOISE = 0.25, 2.0
 # A sideband's power is at most this far over what stands, and the notch lifts the rows beside it.
@@ -102,10 +104,8 @@ def is_rounding(peaks: Peaks, record: Record) -> Array:
     strongest = peaks.height[np.searchsorted(peaks.item, peaks.item)]
     least = _ECHO_RANGE * strongest**2
     if record.standing is not None:
-        at_notch = np.abs(peaks.doppler) < _NOTCH_ROWS
-        least = np.maximum(
-            least, at_notch * _CLUTTER_RANGE * record.standing.max(axis=1)[peaks.item]
-        )
+        share = _CLUTTER_RANGE * np.where(np.abs(peaks.doppler) < _NOTCH_ROWS, 1, _BEYOND_NOTCH)
+        least = np.maximum(least, share * record.standing.max(axis=1)[peaks.item])
     return peaks.height**2 < least
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ... import dsp
 from .fit import Fit, Forecast, Stretch, Trial
+from .schedule import Schedule
 from .settings import CancellerSettings
 
 # A fit from nothing takes this many steps, between which the phase noise is measured again.
@@ -28,9 +29,6 @@ _USUAL_FALL, _USUAL_RISE = 0.9, 2.0
 _RESOLUTION = 1e-5
 # The powers of a signal this much louder than the first would swamp the others.
 _LOUDER = 100.0
-# It learns while the residual is this far over the least of late, or under what it last learned
-# from; and else once in so many strides. That least rises, since a mover is nothing to learn.
-_CHANGE, _IDLE_STRIDES, _LEAST_RISE = 1.05, 64, 1.02
 
 
 class LeakageModel:
@@ -46,19 +44,16 @@ class LeakageModel:
     """
 
     def __init__(self, settings: CancellerSettings, stride: int = 1, drifts: bool = True) -> None:
-        self._settings, self._stride, self._drifts = settings, stride, drifts
+        self._settings, self._drifts, self._schedule = settings, drifts, Schedule(stride)
         self._fit: Fit | None = None
         self._age, self._usual, self._rate = 0, 0.0, 0j
-        self._residuals: tuple[float, ...] = ()
-        self._least = self._learned_under = math.inf
-        self._is_learning = True
         self.depth_db: float | None = None
         self.restarts = 0
 
     def copy(self) -> "LeakageModel":
         """One that can go on without changing this."""
         twin = copy.copy(self)
-        twin._fit = copy.copy(self._fit)
+        twin._fit, twin._schedule = copy.copy(self._fit), copy.copy(self._schedule)
         return twin
 
     def cancel(self, stretch: Stretch, later_by: float = 1) -> Trial:
@@ -70,7 +65,7 @@ class LeakageModel:
     def forecast(self, stretches: Stretch) -> Forecast | None:
         """The part of `cancel_each` that may be done ahead, on another thread."""
         fit = self._fit
-        return fit.forecast(stretches) if fit and not self._is_learning else None
+        return fit.forecast(stretches) if fit and self._schedule.is_idle else None
 
     def cancel_each(self, stretches: Stretch, forecast: Forecast | None) -> Iterator[Trial]:
         """`cancel` on each in turn, but faster. Each trial is for one or more of them."""
@@ -81,7 +76,7 @@ class LeakageModel:
                 done += 1
                 continue
             # The weights seldom change, so they are tried on many, and again from where they did.
-            rest, taps = stretches[done : done + self._stretches_unchanged()], fit.taps
+            rest, taps = stretches[done : done + self._schedule.pause(self._age)], fit.taps
             if forecast and fit.holds(forecast):
                 trials = fit.judge(rest, forecast.leakage[done:][: len(rest.received)])
             else:
@@ -93,14 +88,8 @@ class LeakageModel:
             if kept := index + (trial is tried):
                 yield trials[:kept]
             if trial is not tried:
-                self._is_learning = True
                 yield trial[None]
             done += index + 1
-
-    def _stretches_unchanged(self) -> int:
-        """For how many the weights will probably stay as they are."""
-        period = self._stride * (1 if self._is_learning else _IDLE_STRIDES)
-        return period - self._age % period
 
     def _cancel(self, stretch: Stretch, tried: Trial | None) -> Trial:
         """`tried` is the fit's trial on this stretch, where that is known."""
@@ -142,23 +131,11 @@ class LeakageModel:
         swing = min(max(float(trial.power) / self._usual, _USUAL_FALL), _USUAL_RISE)
         self._usual = float(trial.power) if self._age <= _YOUNG else self._usual * swing
         share, settled = min(count / self._settings.memory, 1), self._is_settled(stretch)
-        if settled and self._stride > 1 and not self._has_more_to_learn(float(trial.power)):
+        if settled and not self._schedule.is_due(self._age, float(trial.power), 1 / share):
             return trial
         shape = self._follow_drift(fit, trial, share) if self._drifts else trial
         fit.update(shape, stretch, 1 - share)
         return trial if settled else fit.trial(stretch, drift)
-
-    def _has_more_to_learn(self, residual: float) -> bool:
-        """At the end of a stride, if the leakage may have changed or now shows more clearly."""
-        self._residuals += (residual,)
-        if self._age % self._stride:
-            return False
-        mean, self._residuals = sum(self._residuals) / len(self._residuals), ()
-        self._least = min(_LEAST_RISE * self._least, mean)
-        self._is_learning = mean > _CHANGE * self._least or _CHANGE * mean < self._learned_under
-        if learns := self._is_learning or self._age % (_IDLE_STRIDES * self._stride) == 0:
-            self._learned_under = mean
-        return learns
 
     def _to_beat(self, fit: Fit, trial: Trial, stretch: Stretch) -> float:
         """What a fit from nothing must improve on to replace this one, or 0 if it may not."""
@@ -195,7 +172,7 @@ class LeakageModel:
 
     def _adopt(self, fit: Fit, trial: Trial) -> Trial:
         self.restarts += self._fit is not None
-        self._residuals, self._least, self._learned_under = (), math.inf, math.inf
+        self._schedule = Schedule(self._schedule.stride)
         self._fit, self._age, self._usual, self._rate = fit, 1, _unbiased(trial, fit), 0j
         return trial
 

@@ -102,13 +102,13 @@ class Cleaner:
         return self._whole_map()
 
     def movers_fit(self) -> bool:
-        """Whether those that were given are all the strong ones, and leave nothing to refit."""
+        """Whether those that were given leave nothing around their peaks to fit again."""
         (_, power, floor), (rows, n) = self._whole_map(), self._residual.power.shape
         for mover in self.movers:
             row = (rows // 2 + round(mover.doppler) + _THREE_POINTS[:, None]) % rows
             if power[row, (round(mover.delay) + _THREE_POINTS) % n].max() > _CLEAR_OF_NOISE * floor:
                 return False
-        return self._strong_peak() is None
+        return True
 
     def _set(self, residual: Rows) -> None:
         self._residual, self._by_delay = residual, self._dft.delay_sums(residual.correlation)

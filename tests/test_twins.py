@@ -1,0 +1,184 @@
+"""Each twin on the fast path against its NumPy function, and the transforms against NumPy's."""
+
+import logging
+import threading
+
+import numpy as np
+import pytest
+import scipy.sparse
+from hypothesis import given
+from hypothesis import strategies as st
+
+from amfisac import CancellerSettings, fast, fourier, passes
+from amfisac.ahead import one_ahead
+from amfisac.radio import clipping, timing
+from amfisac.radio.leakage import fit, phase_noise, slots, terms
+from amfisac.radio.simulation import filters, front_ends
+
+SIZES, SEEDS = st.integers(1, 70), st.integers(0, 2**16)
+MAPS = st.sampled_from([(), (1,), (3,)])
+
+
+@pytest.fixture(scope="module", autouse=True)
+def prepared():
+    if not all(map(fast.prepare, ("passes", "timing", "transform", "leakage", "streams"))):
+        pytest.skip("there is no fast path")
+
+
+def noise(seed, *shape, kind=np.complex64):
+    values = np.random.default_rng(seed).standard_normal((*shape, 2)) @ [1, 1j]
+    return values.astype(kind) if kind is np.complex64 else np.abs(values).astype(kind)
+
+
+def assert_alike(module, function, *arguments, tolerance=1e-5):
+    ours = getattr(fast.prepare(module), function.__name__)(*arguments)
+    plain = function.__wrapped__(*arguments)
+    for own, other in zip(ours, plain, strict=True) if type(ours) is tuple else [(ours, plain)]:
+        assert (own.shape, own.dtype) == (other.shape, other.dtype)
+        assert np.abs(own - other).max() <= tolerance * max(np.abs(other).max(), 1)
+
+
+@given(MAPS, SIZES, SIZES, SEEDS, *[st.sampled_from([np.float32, np.complex64])] * 2)
+def test_sums_along_each_axis(maps, rows, n, seed, kind, weights_kind):
+    values = noise(seed, *maps, rows, n, kind=kind)
+    for own in ((), maps):
+        if kind is np.complex64 or weights_kind is np.float32:
+            assert_alike("passes", passes.sum_rows, noise(1, *own, rows, kind=weights_kind), values)
+            assert_alike("passes", passes.dot_rows, values, noise(2, *own, n, kind=weights_kind))
+    turned = noise(3, rows)
+    assert np.allclose(passes.sum_rows(turned, values), turned @ values, atol=1e-3)
+
+
+@given(MAPS, SIZES, SIZES, st.integers(1, 3), SEEDS)
+def test_echoes_are_subtracted(maps, rows, n, echoes, seed):
+    arrays = noise(seed, *maps, rows, n), 1 + noise(1, *maps, rows, n, kind=np.float32)
+    model = noise(2, *maps, echoes, n), noise(3, echoes, rows)
+    assert_alike("passes", passes.subtracted, *arrays, *model)
+    assert_alike("passes", passes.left_power, *arrays, *model, 0.3)
+
+
+@given(SIZES, SIZES, SEEDS)
+def test_products_with_each_cell(rows, n, seed):
+    values, by_row, by_column = noise(seed, rows, n), noise(1, rows), noise(2, n, kind=float)
+    values.flags.writeable = False
+    assert_alike("passes", passes.power, values[:, ::2])
+    assert_alike("passes", passes.scaled, values, by_row, by_column)
+    assert_alike("passes", passes.scaled, np.abs(values), np.abs(by_row), by_column)
+    assert_alike("passes", passes.delay_response, n, 99 * by_row.real, tolerance=1e-11)
+    matrix = scipy.sparse.random(2 * rows, rows, 0.3, "csr", np.float32, seed)
+    assert_alike("passes", passes.spread, matrix, np.abs(by_row), values)
+
+
+@given(MAPS, SIZES, SIZES, SIZES, st.integers(1, 9))
+def test_windows_of_a_stream(maps, length, n, hop, count):
+    window = noise(1, n, kind=np.float32)
+    assert_alike("passes", passes.windowed, noise(2, *maps, length), count, hop, window)
+    starts = np.arange(0, length, hop)
+    assert_alike("timing", timing.windows, noise(3, length + n), starts, n, noise(4, len(starts)))
+
+
+def test_a_window_outside_the_stream_is_refused():
+    with pytest.raises(IndexError):
+        timing.windows(noise(1, 20), np.array([11]), 10, np.zeros(1))
+
+
+@given(st.lists(st.sampled_from([0, -0.0, 0.5, 1, -1, -2, np.nan, -np.nan, np.inf]), max_size=99))
+def test_rails(values):
+    arguments = np.array(values, np.float32), np.array([0, 10, 95]), 40
+    ours, plain = clipping.rails(*arguments), clipping.rails.__wrapped__(*arguments)
+    assert all(map(np.array_equal, ours, plain))
+
+
+@given(st.integers(1, 300), st.integers(0, 5), st.integers(0, 3))
+def test_transforms_of_any_length_and_alignment(n, rows, skipped):
+    values, dft = noise(n, rows * n + skipped)[skipped:].reshape(rows, n), fourier.Dft(n)
+    assert np.allclose(dft.forward(values), np.fft.fft(values), atol=1e-3)
+    assert np.allclose(dft.delay_sums(values), n * np.fft.ifft(values), atol=1e-3)
+    assert np.allclose(dft.ifft(values), np.fft.ifft(values, norm="ortho"), atol=1e-4)
+    assert np.allclose(dft.backward(dft.fft(values)) * n**0.5, values, atol=1e-4)
+    assert np.array_equal(dft.forward(values)[-1:], dft.forward(values[-1:]))
+
+
+def test_long_transforms():
+    fourier.prepare(5000)
+    x, length = noise(1, 2, 5000), fourier.length_for(5000)
+    spectra = fourier.forward(x, length)
+    assert np.allclose(spectra, np.fft.fft(x, length), atol=1e-3)
+    assert np.allclose(fourier.backward(spectra)[:, :5000], x, atol=1e-5)
+
+
+@given(st.integers(1, 3000), st.integers(0, 32))
+def test_blocks_convolve_as_the_whole_stream_does(count, fade):
+    blocks, taps = fourier.Blocks(40, 40).prepare(), np.hanning(17)
+    streams, gains = noise(count, 2, count + 80), np.fft.fft(np.roll(np.pad(taps, (0, 1007)), -8))
+    assert_alike("transform", fourier.filtered, blocks, streams, fade, gains.real)
+    expected = [np.convolve(each, taps, "same")[40:-40] for each in streams]
+    assert np.allclose(fourier.filtered(blocks, streams, fade, gains.real), expected, atol=1e-4)
+    assert np.array_equal(blocks.whole(blocks.split(streams), count + 80), streams)
+
+
+@pytest.mark.parametrize("order", [1, 3, 5, 7])
+@pytest.mark.parametrize("band_edge", [0.4, 0.5])
+def test_the_terms_through_their_taps(order, band_edge):
+    settings, sent = CancellerSettings(order=order), 0.1 * noise(1, 2, 3000)
+    terms.prepare(settings, 3000 - 2 * terms.margin(settings))
+    made = terms.Terms(settings, sent[0], band_edge)
+    responses = made.responses(noise(2, settings.terms, 64), np.arange(64) - 16)
+    ours = fast.prepare("leakage").through(made, sent, responses)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("AMFISAC_FAST", "0")
+        plain = terms.through(made, sent, responses)
+    assert np.abs(ours - plain).max() < 1e-5 * np.abs(plain).max()
+
+
+@given(MAPS, st.integers(400, 900), SEEDS)
+def test_the_cancellers_passes(maps, count, seed):
+    first, second = noise(seed, *maps, count), noise(1, *maps, count)
+    assert_alike("leakage", phase_noise.group_sums, first, second)
+    assert_alike("leakage", phase_noise.turns_by_sample, first.real[..., : count // 8], count)
+    assert_alike("leakage", phase_noise.moving_mean, first, 15)
+    assert_alike("leakage", phase_noise.moving_mean, first.real, 49)
+    assert_alike("leakage", terms.combined, noise(2, 4, *maps, count), noise(3, 4, count))
+    Y, X, echo = noise(4, *maps, 5, 9), noise(5, *maps, 5, 9), (noise(6, 9), noise(7, *maps, 5))
+    slots.add_echo.__wrapped__(plain := Y.copy(), X, *echo)
+    slots.add_echo(Y, X, *echo)
+    assert np.allclose(Y, plain, atol=1e-4)
+
+
+@given(st.integers(1, 40), SEEDS)
+def test_a_normal_matrix_is_solved_or_found_indefinite(size, seed):
+    columns, loading = noise(seed, size, 2 * size).astype(complex), np.full(size, 0.1)
+    upper, products = np.triu(columns @ columns.conj().T), columns[:, 0]
+    assert_alike("leakage", fit.solve_hermitian, upper, loading, products, tolerance=1e-10)
+    loading[-1] = -1e6
+    for solve in (fit.solve_hermitian, fit.solve_hermitian.__wrapped__):
+        assert solve(upper, loading, products) is None
+
+
+@given(st.integers(30, 3000), SEEDS)
+def test_the_simulated_radios_steps(count, seed):
+    signal = noise(seed, count)
+    assert_alike("streams", filters.convolve, signal, noise(1, 23, kind=np.float32))
+    assert_alike("streams", front_ends.distortion, signal, 0.01 * noise(2, 3), 4.0)
+    assert_alike("streams", front_ends.quantised, signal, 128, tolerance=0)
+    assert_alike("streams", front_ends.mixed, signal, 0.1 - 0.2j, 3.0, 1 + 2j)
+
+
+def test_without_fftws_own_functions_the_other_kernels_stay(monkeypatch, caplog):
+    def missing(length):
+        raise fast.Unavailable("no FFTW")
+
+    monkeypatch.setattr(fast.prepare("transform"), "plans", missing)
+    with caplog.at_level(logging.INFO):
+        dft = fourier.Dft(12)
+    assert "no FFTW" in caplog.text and not fast.obstacle()
+    assert np.allclose(dft.forward(x := noise(1, 12)), np.fft.fft(x), atol=1e-5)
+
+
+@pytest.mark.parametrize("count", range(5))
+def test_work_ahead_keeps_its_order_passes_errors_on_and_leaves_no_thread(count):
+    threads = threading.active_count()
+    assert list(one_ahead(lambda item: -item, range(count))) == [-item for item in range(count)]
+    with pytest.raises(ZeroDivisionError):
+        list(one_ahead(lambda item: 1 / item, range(count, -1, -1)))
+    assert threading.active_count() <= threads
