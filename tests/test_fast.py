@@ -61,3 +61,12 @@ def test_the_simulated_radio():
     ours, plain = both_ways(lambda: SimulatedRadio(world_of(128), FLAWS, clock_ppm=3, seed=1)(sent))
     # Its converter may round the other way.
     assert np.abs(ours - plain).max() < 1.5 * 2.0**-11 and np.mean(ours != plain) < 0.01
+
+
+def test_a_batch_that_two_threads_share():
+    scene = Scene(SCENE.targets, CLUTTER[:1], 1.0)
+    y = Channel(128, scene, 1)(x := transmitted(Waveform(), 2049))
+    y[3], x[2000] = np.nan, 0
+    ours, plain = both_ways(lambda: Receiver(Waveform(), scene).process(y, x))
+    assert ours.invalid_rows == plain.invalid_rows == [3, 2000]
+    assert np.allclose(ours.profile, plain.profile, atol=1e-2)

@@ -41,6 +41,13 @@ def power(x: Array) -> Array:
     return result.reshape(x.shape)
 
 
+def scaled(x: Array, gain: float) -> Array:
+    """x·gain. On a stream's samples as pairs of floats, which vectorises."""
+    if x.dtype != np.complex64 or x.ndim == 0 or not x.flags.c_contiguous:
+        return x * gain
+    return (x.view(np.float32) * np.float32(gain)).view(np.complex64)
+
+
 def mean_power(x: Array) -> Array:
     """Along the last axis, in one pass."""
     parts = np.ascontiguousarray(x).view(x.real.dtype)

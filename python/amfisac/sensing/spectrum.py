@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import dsp, passes
+from .. import dsp, fourier, passes
 from ..checks import Array
 
 # The meter reads every slot of its first segment, and then one in every few.
@@ -29,6 +29,8 @@ class SpectrumMeter:
     def __init__(self, expected: Array) -> None:
         self.spectrum = expected.astype(float)
         self._period = _SEGMENT * max(_REPORT_SAMPLES // (_SEGMENT * len(expected)), 4)
+        self._dft = fourier.Dft(len(expected))
+        passes.prepare()
         self._restart()
 
     def measure(self, x: Array, rows: Array) -> dict[int, Array]:
@@ -50,7 +52,7 @@ class SpectrumMeter:
     def _settle(self, x: Array, rows: Array, due: int) -> tuple[int, bool]:
         rows = rows[: due - self._age]
         self._age += len(rows)
-        self._add(_power(x[rows]))
+        self._add(self._power(x[rows]))
         if self._age == due:
             self._report()
         return len(rows), self._age == due
@@ -58,7 +60,7 @@ class SpectrumMeter:
     def _watch(self, x: Array, rows: Array) -> tuple[int, bool]:
         rows, probes = rows[: self._period - self._age % self._period], _SEGMENT // _STRIDE
         power = np.concatenate(
-            [self._pending, _power(x[rows[(-self._age - 1) % _STRIDE :: _STRIDE]])]
+            [self._pending, self._power(x[rows[(-self._age - 1) % _STRIDE :: _STRIDE]])]
         )
         whole = len(power) // probes * probes
         segments = power[:whole].reshape(-1, probes, power.shape[1]).sum(axis=1) / probes
@@ -89,9 +91,8 @@ class SpectrumMeter:
         total = np.abs(np.log(segments.sum(axis=1) / self.spectrum.sum()))
         return ((ratio > _RISE) | (ratio < _FALL)).any(axis=1) | (total > np.log(_TOTAL_CHANGE))
 
-
-def _power(x: Array) -> Array:
-    return dsp.power(dsp.fft(x, overwrite=True))
+    def _power(self, x: Array) -> Array:
+        return passes.power(self._dft.fft(x))
 
 
 def occupied(spectrum: Array) -> Array:

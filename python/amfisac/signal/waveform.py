@@ -126,7 +126,7 @@ class Waveform:
 
     def synthesise(self, symbols: Array) -> Array:
         """`modulate` without the checks, for streams: a bad slot spoils only itself."""
-        symbols = symbols * math.sqrt(self.data_power)
+        symbols = dsp.scaled(symbols, math.sqrt(self.data_power))
         if self.basis == "ofdm":
             return dsp.ifft(
                 symbols if self.used_count == self.n else symbols * self.used, overwrite=True

@@ -49,7 +49,8 @@ class amf_receiver(ClutterControls):
         gain_output: bool = False,
         scnr_output: bool = False,
     ) -> None:
-        port, batch = slot_port(waveform), items(LARGE_BATCH, waveform.n)
+        # A large batch for each of two cores.
+        port, batch = slot_port(waveform), items(2 * LARGE_BATCH, waveform.n)
         self._gain_output, self._scnr_output = bool(gain_output), bool(scnr_output)
         outputs = [port] + [port] * self._gain_output + [np.float32] * self._scnr_output
         super().__init__([port, port], outputs, batch, batch)

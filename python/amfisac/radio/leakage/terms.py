@@ -65,7 +65,7 @@ class Terms:
 
     def parts(self, sent: Array) -> Array:
         """(parts, ..., blocks, size): their spectra, of these (..., samples) with margins."""
-        dft, blocks = self.blocks.dft, self.blocks.split(sent * np.float32(self.scale), _FADE)
+        dft, blocks = self.blocks.dft, self.blocks.split(dsp.scaled(sent, self.scale), _FADE)
         linear, powers = dft.forward(blocks), []
         for phase in [blocks, *(dft.delay_sums(linear * shift) for shift in self.shifts)]:
             power = passes.power(phase).astype(np.complex64)
