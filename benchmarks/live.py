@@ -95,7 +95,7 @@ def seconds_to_a_track(rate, count=6, **options):
 
 def rates():
     rows = [["cancel", "MS/s", "underflows", "overflows", "locks lost", "processed", "tracks"]]
-    for cancel, tried in ((True, (0.5, 1, 2, 5)), (False, (1, 2, 3, 5, 10))):
+    for cancel, tried in ((True, (1, 2, 3, 4, 5)), (False, (2, 3, 4, 5, 7))):
         rows += [
             list(map(str, (cancel, each, *losses(each * 1e6, cancel=cancel)))) for each in tried
         ]
@@ -103,7 +103,7 @@ def rates():
 
 
 def latency():
-    for rate, cancel in ((0.5e6, True), (2e6, False), (2e6, True)):
+    for rate, cancel in ((2e6, True), (2e6, False), (5e6, True)):
         seconds = seconds_to_a_track(rate, cancel=cancel)
         print(
             f"{rate / 1e6:g} MS/s, {cancel=}: a track after {np.median(seconds):.2f} s, "

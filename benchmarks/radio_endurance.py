@@ -4,6 +4,7 @@
 """
 
 import argparse
+import ctypes
 import time
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -20,6 +21,8 @@ FRAME = Frame(BAND)
 # The data repeats after more packets than any one trouble takes.
 _PACKETS = 1009
 _MOVER_SPEEDS = (25, 40)
+# Fields of mallinfo2.
+_MAPPED, _IN_HEAPS = 4, 7
 
 
 class Troubles(gr.basic_block):
@@ -64,7 +67,7 @@ class Auditor(gr.sync_block):
 
 @dataclass
 class Outcome:
-    """The counts of what was sent, paired, delivered and lost, and the memory of each second."""
+    """The counts of what was sent, paired, delivered and lost, and the memory as time went on."""
 
     troubles: Counter
     sent_slots: int
@@ -76,6 +79,19 @@ class Outcome:
     lost_packets: int
     tracks: int
     memory_mb: list
+
+
+class _MallocInfo(ctypes.Structure):
+    _fields_ = (("counts", ctypes.c_size_t * 10),)
+
+
+def allocated_mb():
+    """What is in use of glibc's heaps and mappings. A heap's free part stays resident."""
+    if not hasattr(libc := ctypes.CDLL(None), "mallinfo2"):
+        return np.nan
+    libc.mallinfo2.restype = _MallocInfo
+    counts = libc.mallinfo2().counts
+    return (counts[_MAPPED] + counts[_IN_HEAPS]) / 1e6
 
 
 def worlds():
@@ -111,7 +127,7 @@ def endure(seconds, frames_to_wrap, pause=2.0):
     start = time.monotonic()
     while time.monotonic() - start < seconds:
         time.sleep(pause)
-        memory.append(resident_mb())
+        memory.append((resident_mb(), allocated_mb()))
         trouble = ("cuts", "gain steps", "changes of movers", "fades")[done.total() % 4]
         done[trouble] += 1
         if trouble == "cuts":
@@ -148,8 +164,9 @@ def main():
     for name, value in vars(outcome).items():
         if name != "memory_mb":
             print(f"{name.replace('_', ' ')}: {value}")
-    print(f"MB after a minute, at the end, at most: {settled[0]:.0f}, {settled[-1]:.0f}", end=", ")
-    print(f"{max(settled):.0f}")
+    for name, values in zip(("Resident", "Allocated"), np.transpose(settled), strict=True):
+        fifths = ", ".join(f"{np.median(each):.0f}" for each in np.array_split(values, 5))
+        print(f"{name} MB after the first minute, by fifths: {fifths}; at most {values.max():.0f}")
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from amfisac import CancellerSettings, fast, fourier, passes
 from amfisac.ahead import one_ahead
 from amfisac.radio import clipping, timing
 from amfisac.radio.leakage import fit, phase_noise, slots, terms
-from amfisac.radio.simulation import filters, front_ends
+from amfisac.radio.simulation import delay_line, filters, front_ends
 
 SIZES, SEEDS = st.integers(1, 70), st.integers(0, 2**16)
 MAPS = st.sampled_from([(), (1,), (3,)])
@@ -21,7 +21,9 @@ MAPS = st.sampled_from([(), (1,), (3,)])
 
 @pytest.fixture(scope="module", autouse=True)
 def prepared():
-    if not all(map(fast.prepare, ("passes", "timing", "transform", "leakage", "streams"))):
+    if not all(
+        map(fast.prepare, ("passes", "timing", "transform", "leakage", "streams", "delays"))
+    ):
         pytest.skip("there is no fast path")
 
 
@@ -162,6 +164,14 @@ def test_the_simulated_radios_steps(count, seed):
     assert_alike("streams", front_ends.distortion, signal, 0.01 * noise(2, 3), 4.0)
     assert_alike("streams", front_ends.quantised, signal, 128, tolerance=0)
     assert_alike("streams", front_ends.mixed, signal, 0.1 - 0.2j, 3.0, 1 + 2j)
+
+
+@given(st.integers(1, 4000), st.integers(1, 3))
+def test_responses_are_blended(count, rows):
+    blocks = fourier.Blocks(512, 0).prepare()
+    spectra = blocks.dft.forward(blocks.split(noise(count, count + 512)))
+    responses, shares = noise(1, rows, blocks.size), noise(2, rows, 9000, kind=np.float32)
+    assert_alike("delays", delay_line.blended, blocks, spectra, responses, shares, count)
 
 
 def test_without_fftws_own_functions_the_other_kernels_stay(monkeypatch, caplog):

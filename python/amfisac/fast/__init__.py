@@ -13,11 +13,11 @@ from functools import cache, wraps
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
+from .lanes import Lanes
+
 if TYPE_CHECKING:
     from .circular import CircularChannel
     from .correlation import Correlator
-    from .low_rank import LowRankFilter
-    from .rank_one import RankOneFilter
     from .transform import Transform
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -36,14 +36,14 @@ def obstacle() -> str | None:
     return _failures[0] if _failures else _import_failure()
 
 
-def rank_one_filter(n: int) -> "RankOneFilter | None":
+def rank_one_filter(n: int) -> Lanes | None:
     """The AMF for one fixed clutter response."""
-    return _kernel("rank_one", lambda module: module.RankOneFilter(n))
+    return _kernel("rank_one", lambda module: Lanes(lambda: module.RankOneFilter(n), 1))
 
 
-def low_rank_filter(n: int, rank: int) -> "LowRankFilter | None":
+def low_rank_filter(n: int, rank: int) -> Lanes | None:
     """The AMF for so many fixed responses."""
-    return _kernel("low_rank", lambda module: module.LowRankFilter(n, rank))
+    return _kernel("low_rank", lambda module: Lanes(lambda: module.LowRankFilter(n, rank), rank))
 
 
 def row_transform(length: int) -> "Transform | None":

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..checks import Array
 from .jit import imag, kernel, real, rows_of
-from .passes import add_by_complex, add_by_real
+from .passes import add_by_complex, add_by_real, add_product
 from .timing import rotate_row
 from .transform import give_block, take_block, transform
 
@@ -31,14 +31,6 @@ def through(terms: "Terms", sent: Array, responses: Array) -> Array:
     arrays = rows_of(sent), windows, shifts, rows_of(responses), rows_of(leakage)
     _through(*blocks.dft.fast.plans, blocks.hop, blocks.before, *arrays)
     return leakage
-
-
-@kernel("void(f4[::1], f4[::1], f4[::1])")
-def _add_product(first: Array, second: Array, total: Array) -> None:
-    for i in range(len(total) // 2):
-        a, b, c, d = first[real(i)], first[imag(i)], second[real(i)], second[imag(i)]
-        re, im = total[real(i)], total[imag(i)]
-        total[real(i)], total[imag(i)] = re + a * c - b * d, im + a * d + b * c
 
 
 @kernel("void(f4[::1], f4[::1])")
@@ -84,17 +76,17 @@ def _through(
             transform(forward, block, linear)
             _mirror(linear, spectrum)
             total[:] = 0
-            _add_product(linear, responses[0], total)
-            _add_product(spectrum, responses[1], total)
+            add_product(linear, responses[0], total)
+            add_product(spectrum, responses[1], total)
             for phase in range(len(shifts) + 1):
                 if phase:
                     spectrum[:] = 0
-                    _add_product(linear, shifts[phase - 1], spectrum)
+                    add_product(linear, shifts[phase - 1], spectrum)
                     transform(backward, spectrum, block)
                 for power in range(powers):
                     _odd_power(block, power + 1, part)
                     transform(forward, part, spectrum)
-                    _add_product(spectrum, responses[2 + phase * powers + power], total)
+                    add_product(spectrum, responses[2 + phase * powers + power], total)
             transform(backward, total, block)
             give_block(block, index, hop, before, leakage[m])
 
@@ -110,7 +102,7 @@ def _combine(spectra: Array, responses: Array, total: Array) -> None:
     for m in range(len(total)):
         total[m] = 0
         for k in range(len(spectra)):
-            _add_product(spectra[k, m], responses[k], total[m])
+            add_product(spectra[k, m], responses[k], total[m])
 
 
 def add_echo(Y: Array, X: Array, response: Array, turns: Array) -> None:
@@ -123,7 +115,7 @@ def _add_echo(Y: Array, X: Array, response: Array, turns: Array) -> None:
     for m in range(len(Y)):
         turned[:] = 0
         add_by_complex(turns[m, 0], turns[m, 1], response, turned)
-        _add_product(X[m], turned, Y[m])
+        add_product(X[m], turned, Y[m])
 
 
 def group_sums(received: Array, model: Array) -> tuple[Array, Array]:

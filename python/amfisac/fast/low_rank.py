@@ -16,7 +16,6 @@ class LowRankFilter:
     """Two forward transforms for each slot, and one back for each response and for the profile."""
 
     def __init__(self, n: int, rank: int) -> None:
-        self._n, self.rank = n, rank
         slots = max(1, _PIECE_SAMPLES // (n * (rank + 1)))
         self._slots, spectra = (pyfftw.zeros_aligned((2, slots, n), complex) for _ in range(2))
         work, sums = (pyfftw.zeros_aligned((slots, rank + 1, n), complex) for _ in range(2))

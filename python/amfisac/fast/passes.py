@@ -82,6 +82,14 @@ def add_by_complex(re: float, im: float, row: Array, total: Array) -> None:
         total[imag(i)] = sum_im + re * row_im + im * row_re
 
 
+@kernel("void(f4[::1], f4[::1], f4[::1])")
+def add_product(first: Array, second: Array, total: Array) -> None:
+    for i in range(len(total) // 2):
+        a, b, c, d = first[real(i)], first[imag(i)], second[real(i)], second[imag(i)]
+        re, im = total[real(i)], total[imag(i)]
+        total[real(i)], total[imag(i)] = re + a * c - b * d, im + a * d + b * c
+
+
 @kernel("void(f4[:, ::1], f4[:, :, ::1], f4[:, ::1])")
 def _sum_by_real(weights: Array, values: Array, sums: Array) -> None:
     for m in range(len(sums)):

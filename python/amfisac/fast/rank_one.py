@@ -9,42 +9,16 @@ import numpy as np
 import pyfftw
 
 from .. import dsp
-from ..ahead import one_ahead
 from ..checks import Array
 from .jit import imag, kernel, real
 from .plans import PIECE_SAMPLES, plan
 
 # A delay that keeps less of its energy than this cancels too badly for single precision.
 _CANCELLING = 0.02
-# From so many samples on, a second thread gains more than it costs.
-_SHARED_SAMPLES = 2**18
 _ROW, _ROWS, _PAIR = "f4[::1]", "f4[:, ::1]", "f4[:, :, ::1]"
 
 
 class RankOneFilter:
-    """Two lanes, which share a large batch between two cores."""
-
-    def __init__(self, n: int) -> None:
-        self._lanes = _Lane(n), _Lane(n)
-
-    def set_clutter(self, response: Array, noise_power: float, floor: float) -> None:
-        """Take the clutter's frequency response."""
-        for lane in self._lanes:
-            lane.set_clutter(response, noise_power, floor)
-
-    def __call__(self, y: Array, x: Array, profile: Array, derotate_cnr: float) -> Array:
-        """Fill `profile`, and return which slots are left for the NumPy path to do."""
-        if y.size < _SHARED_SAMPLES:
-            return self._lanes[0](y, x, profile, derotate_cnr)
-
-        def half(index: int) -> Array:
-            rows = (np.s_[: len(y) // 2], np.s_[len(y) // 2 :])[index]
-            return self._lanes[index](y[rows], x[rows], profile[rows], derotate_cnr)
-
-        return np.concatenate(list(one_ahead(half, (0, 1))))
-
-
-class _Lane:
     """Batched FFTW plans on reused buffers, with a fused loop after each transform."""
 
     def __init__(self, n: int) -> None:
@@ -59,7 +33,7 @@ class _Lane:
         self._phasors = np.full(2 * n + 1, -1.0)
 
     def set_clutter(self, response: Array, noise_power: float, floor: float) -> None:
-        """The response is scaled to unit power, for single precision."""
+        """Take the clutter's frequency response, scaled to unit power for single precision."""
         level = float(dsp.power(response).mean()) or 1.0
         self._precise = (response / np.sqrt(level)).view(float)
         self._response = self._precise.astype(np.float32)
@@ -68,6 +42,7 @@ class _Lane:
         self._loading, self._floor = self._noise / level, floor
 
     def __call__(self, y: Array, x: Array, profile: Array, derotate_cnr: float) -> Array:
+        """Fill `profile`, and return which slots are left for the NumPy path to do."""
         work, spectra, sums = self._views
         left = np.zeros(len(y), dtype=bool)
         out = profile.view(np.float32)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks, dsp
+from .. import checks, dsp, fourier, passes
 from ..checks import Array
 from ..signal.constellation import nearest_labels, points
 from ..signal.pilots import DEFAULT_PILOT_POWER, PILOTS, make_pilot
@@ -101,7 +101,8 @@ class Demodulator:
         code: str | None = None,
     ) -> None:
         self.format = packet_format(waveform, packet_slots, code)
-        self._unpacker = Unpacker()
+        self._unpacker, self._dft = Unpacker(), fourier.Dft(waveform.n)
+        passes.prepare()
         self.quality = LinkQuality()
         self._begun: dict[str, Array] = {}
         # So many packets are in the totals, as arrived or as lost.
@@ -174,7 +175,7 @@ class Demodulator:
         sent = dsp.fft(self.format.waveform.synthesise(self.format.training)) + pilot
         terms = np.nan_to_num(dsp.fft(y[:TRAINING_SLOTS].astype(complex)) * sent.conj())
         terms = terms[0].conj() * terms[1]
-        return bool(dsp.power(terms.sum()) > _OVER_CHANCE * dsp.power(terms).sum())
+        return bool(passes.power(terms.sum()) > _OVER_CHANCE * passes.power(terms).sum())
 
     def _lose_until(self, packet: int) -> None:
         self.quality.lost_packets += max(packet - self._counted, 0)
@@ -190,7 +191,10 @@ class Demodulator:
         self._counted += len(y)
         valid = y.any(axis=2)
         for part in (y, pilots, sent):
-            if part is not None and not (finite := np.isfinite(part).all(axis=2)).all():
+            if (
+                part is not None
+                and not (finite := np.isfinite(part.view(np.float32)).all(axis=2)).all()
+            ):
                 part[~finite], valid = 0, valid & finite
         # A code can do without a few slots, and knows whether it could.
         usable = np.flatnonzero(
@@ -198,8 +202,8 @@ class Demodulator:
         )
         results = {}
         if len(usable):
-            pilot = self.pilot_spectrum if pilots is None else dsp.fft(pilots[usable])
-            seen = Observation(self.format, dsp.fft(y[usable]), pilot, valid[usable])
+            pilot = self.pilot_spectrum if pilots is None else self._dft.fft(pilots[usable])
+            seen = Observation(self.format, self._dft.fft(y[usable]), pilot, valid[usable])
             channel = None
             if self._channel:
                 channel = np.array([self._channel.at(each) for each in slots[usable]])
@@ -238,7 +242,7 @@ class Demodulator:
         else:
             truth = self.format.carried(sent)
         quality.symbols += len(truth)
-        quality.error_energy += float(dsp.power(result.symbols - truth).sum())
+        quality.error_energy += float(passes.power(result.symbols - truth).sum())
         if count_bits:
             wrong = (
                 result.reading.bits != self.format.read(truth, np.full(len(truth), _NO_NOISE)).bits

@@ -5,7 +5,7 @@ A pilot that is not known counts as part of the channel: DPD's is nearly a multi
 
 import numpy as np
 
-from .. import dsp
+from .. import dsp, passes
 from ..checks import Array
 from .observation import LEAST_NOISE, Observation, Sent
 from .packets import TRAINING_SLOTS
@@ -58,11 +58,11 @@ class Equaliser:
             rows, ahead = slice(known), slice(known, min(2 * known, slots))
             correlation, power = sent.mean[:, rows].conj() * seen.Y[:, rows], sent[rows].power
             shape = response[:, rows if self._is_given else slice(1)]
-            energy = np.einsum("...f,...f->...", power, dsp.power(shape)) + LEAST_NOISE
+            energy = np.einsum("...f,...f->...", power, passes.power(shape)) + LEAST_NOISE
             gains = dsp.inner(shape, correlation) / energy
             if not self._is_given:
-                energy = dsp.sum_rows(dsp.power(gains), power)[:, None] + LEAST_NOISE
-                raw = dsp.sum_rows(gains.conj(), correlation)[:, None] / energy
+                energy = passes.sum_rows(passes.power(gains), power)[:, None] + LEAST_NOISE
+                raw = passes.sum_rows(gains.conj(), correlation)[:, None] / energy
                 shape = smoothed(raw, noise * (1 / energy).mean(axis=2, keepdims=True))
                 response = np.broadcast_to(shape, seen.Y.shape)
             self._channel = gains[..., None] * shape
@@ -95,7 +95,7 @@ class Equaliser:
             surprise = now.mean.conj() * seen.Y[:, row] - level * power
             surprise *= seen.valid[:, row] / ((1 - alpha) * usual + alpha * power)
             level, slope = level + alpha * surprise, slope + beta * surprise
-            common = dsp.inner(level, slope).imag / (dsp.power(level).sum(axis=2) + LEAST_NOISE)
+            common = dsp.inner(level, slope).imag / (passes.power(level).sum(axis=2) + LEAST_NOISE)
             rate, slope = rate + common[..., None], slope - 1j * common[..., None] * level
             self._channel[:, row] = level
         self.refine()
@@ -115,7 +115,7 @@ class Equaliser:
             noise, usual = seen.mean(errors * weights), power.mean(axis=1, keepdims=True)
             step = (sent.mean.conj() * seen.Y - channel * power) * (weights / (usual + LEAST_NOISE))
             # The step is noisier than the receiver where the spectrum is not flat.
-            spread = np.maximum(noise, seen.mean(dsp.power(step)))
+            spread = np.maximum(noise, seen.mean(passes.power(step)))
             channel = smoothed((channel + step) * turns.conj(), spread) * turns
             if symbols is None:
                 sent[_DATA] = seen.decide(_DATA, channel[:, _DATA], weights[:, _DATA] / noise)
@@ -129,7 +129,7 @@ def _from_training(seen: Observation, training: Sent) -> tuple[Array, Array]:
     # Times each other's training, the two slots differ only by the channel's turn and the noise.
     first, second = Y[:, :1] * X[:, 1:], Y[:, 1:] * X[:, :1]
     turn = dsp.phasors(np.angle(dsp.inner(first / energy, second)))[..., None]
-    noise = (dsp.power(second - turn * first) / energy).mean(axis=2, keepdims=True) + LEAST_NOISE
+    noise = (passes.power(second - turn * first) / energy).mean(axis=2, keepdims=True) + LEAST_NOISE
     turns = np.concatenate([np.ones_like(turn), turn], axis=1)
     both = (X.conj() * Y * turns.conj()).sum(axis=1, keepdims=True) / energy
     channel = smoothed(both, noise / 2) * turns

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import dsp
+from .. import dsp, passes
 from ..checks import Array
 from ..sensing.static.interference import inverse_variance
 from ..signal.pilots import in_frequency_order
@@ -29,7 +29,7 @@ class Sent:
 
     @property
     def power(self) -> Array:
-        return dsp.power(self.mean) + self.doubt
+        return passes.power(self.mean) + self.doubt
 
     def __getitem__(self, slots: slice) -> "Sent":
         return Sent(self.mean[:, slots], self.doubt[:, slots])
@@ -56,7 +56,7 @@ class Observation:
         self._amplitude = math.sqrt(waveform.data_power)
         Y = self.on_band(Y) * self.valid
         peak = np.abs(Y.view(np.float32)).max(axis=(1, 2), keepdims=True) + np.float32(1e-35)
-        level = peak * np.sqrt(self.mean(dsp.power(Y := Y * (1 / peak))) + LEAST_NOISE)
+        level = peak * np.sqrt(self.mean(passes.power(Y := Y * (1 / peak))) + LEAST_NOISE)
         self.Y, self.unit = Y * (peak / level), level / self._amplitude
         pilot = np.zeros(waveform.n) if pilot is None else pilot / self._amplitude
         self._pilot = np.broadcast_to(self.on_band(pilot), self.Y.shape)
@@ -96,7 +96,7 @@ class Observation:
             precision: One over the noise.
         """
         data = (self.Y[:, slots] - H * self._pilot[:, slots]) * H.conj()
-        precision, gain = precision * self.valid[:, slots], dsp.power(H)
+        precision, gain = precision * self.valid[:, slots], passes.power(H)
         if self._waveform.basis == "ofdm":
             symbols = data * (1 / (gain + LEAST_NOISE**2))
             return symbols.take(self._places, 2), (gain * precision).take(self._places, 2)
@@ -120,15 +120,21 @@ class Observation:
 
     def errors(self, slots: slice, H: Array, sent: Sent) -> Array:
         """The power that this channel leaves unexplained in each cell."""
-        return dsp.power(self.Y[:, slots] - H * sent.mean) + dsp.power(H) * sent.doubt + LEAST_NOISE
+        return (
+            passes.power(self.Y[:, slots] - H * sent.mean)
+            + passes.power(H) * sent.doubt
+            + LEAST_NOISE
+        )
 
     def weights(self, errors: Array) -> Array:
         """How much each cell counts: less in slots and subcarriers that something else has hit."""
         valid = self.valid[..., 0]
         count = valid.sum(axis=1, keepdims=True)
-        usual = dsp.sum_rows(valid, errors) / count
+        usual = passes.sum_rows(valid, errors) / count
         by_subcarrier = inverse_variance(usual, usual > 0, count)
-        by_slot = inverse_variance(dsp.dot_rows(errors, by_subcarrier), valid > 0, len(self._bins))
+        by_slot = inverse_variance(
+            passes.dot_rows(errors, by_subcarrier), valid > 0, len(self._bins)
+        )
         return by_slot[..., None].astype(np.float32) * by_subcarrier[:, None].astype(np.float32)
 
     def _spectra(self, symbols: Array) -> Array:

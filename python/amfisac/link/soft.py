@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from .. import dsp
+from .. import passes
 from ..checks import Array
 from ..signal.constellation import points
 
@@ -57,7 +57,7 @@ def expected_symbols(name: str, symbols: Array, snr: Array) -> tuple[Array, Arra
     if name == "qpsk":
         scaled = np.ascontiguousarray(symbols * (2**0.5 * snr), np.complex64).view(np.float32)
         mean = (np.tanh(scaled) * np.float32(0.5**0.5)).view(np.complex64)
-        return mean, np.maximum(1 - dsp.power(mean), 0)
+        return mean, np.maximum(1 - passes.power(mean), 0)
     mean, energy = np.zeros(symbols.shape, np.complex64), np.zeros(symbols.shape, np.float32)
     for axis in _axes(name):
         scores = axis.scores(symbols, snr)
@@ -65,5 +65,5 @@ def expected_symbols(name: str, symbols: Array, snr: Array) -> tuple[Array, Arra
         weights = np.exp(np.maximum(scores - scores.max(axis=0), -40))
         weights /= weights.sum(axis=0)
         mean += (axis.unit or 1) * np.einsum("l,l...->...", axis.levels, weights)
-        energy += np.einsum("l,l...->...", dsp.power(axis.levels), weights)
-    return mean, np.maximum(energy - dsp.power(mean), 0)
+        energy += np.einsum("l,l...->...", passes.power(axis.levels), weights)
+    return mean, np.maximum(energy - passes.power(mean), 0)

@@ -43,7 +43,8 @@ def points(name: str) -> Array:
 def nearest_labels(name: str, symbols: Array) -> Array:
     """Hard decisions: the bit label of the point nearest to each symbol."""
     if name == "qpsk":
-        return 2 * (symbols.imag < 0).view(np.uint8) + (symbols.real < 0)
+        # On copies, since NumPy compares only contiguous numbers fast.
+        return 2 * (symbols.imag.copy() < 0).view(np.uint8) + (symbols.real.copy() < 0)
     if name in _PSK_ORDERS:
         order = _PSK_ORDERS[name]
         steps = (np.angle(symbols) - _psk_offset(name)) * (order / (2 * np.pi))

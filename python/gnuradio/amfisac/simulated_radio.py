@@ -54,7 +54,7 @@ class simulated_radio(QueueingBlock):
             frame=frame,
             seed=seed,
         )
-        super().__init__([np.complex64], [np.complex64], 4 * SMALL_BATCH, 2 * SMALL_BATCH)
+        super().__init__([np.complex64], [np.complex64], 8 * SMALL_BATCH, 4 * SMALL_BATCH)
         self.warn_once(*self._radio.warnings)
 
     @property

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ... import fourier
+from ... import fast, fourier
 from ...checks import Array
 
 # Kernels are set anew at multiples of this many samples, so the cut of a stream changes nothing.
@@ -54,6 +54,21 @@ def within_blocks(start: int, stop: int) -> Iterator[range]:
     return itertools.starmap(range, itertools.pairwise(cuts))
 
 
+@fast.has_twin("delays")
+def blended(
+    blocks: fourier.Blocks, spectra: Array, responses: Array, shares: Array, count: int
+) -> Array:
+    """So many samples of a stream through several responses, each with a share that varies.
+
+    Args:
+        spectra: Of the stream's blocks.
+        shares: A row for each response, with one for each real and each imaginary part.
+    """
+    parts = blocks.join(blocks.dft.delay_sums(spectra * responses[:, None]), count)
+    parts = np.ascontiguousarray(parts).view(np.float32)
+    return np.einsum("ks,ks->s", shares[:, : 2 * count], parts).view(np.complex64)
+
+
 class DelayLine:
     """Keeps `depth` samples behind the latest piece of a stream. All else counts as zeros.
 
@@ -64,6 +79,7 @@ class DelayLine:
     def __init__(self, depth: int) -> None:
         self._depth, self._held, self.count = depth, np.zeros(0, np.complex64), 0
         fourier.Blocks(2 * _SHARED, 0).prepare()
+        fast.prepare("delays")
         self._spectra: dict[tuple[int, int], Array] = {}
 
     def push(self, samples: Array) -> None:
@@ -72,15 +88,21 @@ class DelayLine:
         self.count += len(samples)
         self._spectra.clear()
 
-    def convolved(self, span: range, first: int, taps: Array) -> Array:
-        """Σ_k taps[..., k]·stream[i − first − k] for each i of the span."""
+    def convolved(self, span: range, first: int, taps: Array, shares: Array | None = None) -> Array:
+        """Σ_k taps[k]·stream[i − first − k] for each i of a span within one block.
+
+        Args:
+            shares: Where there are several rows of taps: each one's, as `blended` takes them.
+        """
+        taps = np.atleast_2d(taps)
         offset, lead, length = first - first % _SHARED, first % _SHARED, taps.shape[-1]
         reach = 2 * _SHARED * math.ceil((lead + length) / (2 * _SHARED))
         blocks = fourier.Blocks(reach, 0)
         spectra = self._spectra_of(blocks, span.start - offset - reach, span.stop - offset)
-        placed = np.zeros((*taps.shape[:-1], 1, blocks.size), np.complex64)
-        placed[..., 0, lead : lead + length] = taps / blocks.size
-        return blocks.join(blocks.dft.delay_sums(spectra * blocks.dft.forward(placed)), len(span))
+        placed = np.zeros((len(taps), blocks.size), np.complex64)
+        placed[:, lead : lead + length] = taps / blocks.size
+        shares = (_nodes(1)[1] if shares is None else shares)[:, 2 * (span.start % BLOCK) :]
+        return blended(blocks, spectra, blocks.dft.forward(placed), shares, len(span))
 
     def gliding(self, span: range, start: float, end: float, tolerance: float) -> Array:
         """The stream behind a delay that goes evenly from `start` to `end` in the span's block.
@@ -92,11 +114,8 @@ class DelayLine:
         nodes, weights = _nodes(count)
         first, last = math.floor(min(start, end)) - REACH + 1, math.floor(max(start, end)) + REACH
         delays = start + nodes[:, None] * (end - start)
-        parts = self.convolved(span, first, _taps(np.arange(first, last + 1) - delays, REACH))
-        weights = weights[:, 2 * (span.start % BLOCK) :][:, : 2 * len(span)]
-        return np.einsum("ks,ks->s", weights, np.ascontiguousarray(parts).view(np.float32)).view(
-            np.complex64
-        )
+        taps = _taps(np.arange(first, last + 1) - delays, REACH)
+        return self.convolved(span, first, taps, weights)
 
     def _spectra_of(self, blocks: fourier.Blocks, start: int, stop: int) -> Array:
         if (start, stop) not in self._spectra:

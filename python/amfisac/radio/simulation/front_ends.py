@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ... import dsp, fast
+from ... import dsp, fast, passes
 from ...checks import Array
 from .delay_line import kernel
 from .filters import Delay, Fir, Recursive
@@ -69,7 +69,7 @@ class Amplifier:
     def __call__(self, signal: Array) -> Array:
         late, between = self._late(signal), self._back(self._distortion(self._between(signal)))
         both = self._distortion(late) + between
-        return late + _MEMORY[0] / 2 * both + _MEMORY[1] / 2 * self._earlier(both)
+        return late + passes.sum_rows(np.divide(_MEMORY, 2), np.array([both, self._earlier(both)]))
 
     def _distortion(self, signal: Array) -> Array:
         return distortion(signal, self._polynomial, _SATURATION)

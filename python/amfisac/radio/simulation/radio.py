@@ -154,7 +154,9 @@ class SimulatedRadio:
         """
         if np.ndim(sent) != 1:
             raise InputError(f"sent must be one row of samples, not of shape {np.shape(sent)}")
-        sent = np.where(np.isfinite(sent), sent, 0).astype(np.complex64, copy=False)
+        sent = np.ascontiguousarray(sent, np.complex64)
+        if not np.isfinite(sent.view(np.float32)).all():
+            sent = np.where(np.isfinite(sent), sent, 0)
         start, self._sent = self._sent, self._sent + len(sent)
         parts = (
             sent[span.start - start : span.stop - start]
@@ -176,12 +178,12 @@ class SimulatedRadio:
         return self(np.zeros(math.ceil(self._latency), np.complex64))
 
     def _pass(self, sent: Array) -> Array:
-        signal = self._air(self._transmitter(convert(sent, self._bits) * self._drive))
-        signal *= math.sqrt(self.world.transmit_power / self._nominal_power)
+        signal = self._air(self._transmitter(dsp.scaled(convert(sent, self._bits), self._drive)))
+        signal = dsp.scaled(signal, math.sqrt(self.world.transmit_power / self._nominal_power))
         if self._clock and not len(signal := self._clock(signal)):
             return signal
         self._receiver.noise_power = self.world.noise_power / self._nominal_power
-        return convert(self._receiver(signal) * 10 ** (-_HEADROOM_DB / 20), self._bits)
+        return convert(dsp.scaled(self._receiver(signal), 10 ** (-_HEADROOM_DB / 20)), self._bits)
 
 
 def _amplitude(name: str, gain_db: float) -> float:
