@@ -1,6 +1,8 @@
 """Each twin on the fast path against its NumPy function, and the transforms against NumPy's."""
 
 import logging
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -192,3 +194,12 @@ def test_work_ahead_keeps_its_order_passes_errors_on_and_leaves_no_thread(count)
     with pytest.raises(ZeroDivisionError):
         list(one_ahead(lambda item: 1 / item, range(count, -1, -1)))
     assert threading.active_count() <= threads
+
+
+def test_it_goes_on_in_a_thread_that_outlives_the_main_one():
+    program = (
+        "import threading; from amfisac.ahead import one_ahead\n"
+        "def work(): threading.main_thread().join(); print(*one_ahead(abs, [-1, -2, -3]))\n"
+        "threading.Thread(target=work).start()"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "1 2 3\n"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
@@ -14,9 +15,16 @@ def one_ahead(prepare: Callable[[_Item], _Result], items: Sequence[_Item]) -> It
         yield from map(prepare, items)
         return
     with ThreadPoolExecutor(1, "amfisac") as worker:
-        coming, ready = worker.submit(prepare, items[1]), prepare(items[0])
+
+        def begin(item: _Item) -> Callable[[], _Result]:
+            try:
+                return worker.submit(prepare, item).result
+            except RuntimeError:  # No thread may start once the main one has ended.
+                return partial(prepare, item)
+
+        coming, ready = begin(items[1]), prepare(items[0])
         for item in items[2:]:
             yield ready
-            ready, coming = coming.result(), worker.submit(prepare, item)
+            ready, coming = coming(), begin(item)
         yield ready
-        yield coming.result()
+        yield coming()

@@ -14,17 +14,19 @@ from .tracking import Span
 class FrameCutter:
     """Cuts some rows of each of some frames, with or without the canceller."""
 
-    def __init__(self, frame: Frame, shared_clock: bool) -> None:
+    def __init__(self, frame: Frame, shared_clock: bool, cancel: bool) -> None:
         self._frame, n = frame, frame.waveform.n
         self._cutter = SlotCutter(n, frame.prefix)
-        self._canceller = SlotCanceller(n, frame.prefix, frame.slots, shared_clock)
+        self._canceller = (
+            SlotCanceller(n, frame.prefix, frame.slots, shared_clock) if cancel else None
+        )
         self._prefixes = frame.prefix_starts(np.arange(frame.slots))
         self.advance, self.dft = self._cutter.advance, self._cutter.dft
 
     @property
     def depth_db(self) -> float | None:
         """How deep the canceller cancelled last."""
-        return self._canceller.depth_db
+        return self._canceller.depth_db if self._canceller else None
 
     def whole_rows(self, span: Span, received: StreamWindow) -> int:
         """How many of this frame's slots have been received."""
@@ -49,6 +51,7 @@ class FrameCutter:
         self, received: StreamWindow, spans: list[Span], rows: slice, x: Array, X: Array
     ) -> Array:
         """Without what the radio did to the leakage. x are these slots as sent, X their spectra."""
+        assert self._canceller is not None
         frame, timings = self._frame, []
         for span in spans:
             step = span.length / frame.length
@@ -58,16 +61,16 @@ class FrameCutter:
         Y = self._canceller.spectra(
             received.items,
             timings,
-            self._sent(spans[0].number, x, rows),
+            self._sent(spans[0].number, x, rows, self._canceller.margin),
             X,
             lambda run: self.plain(received, [spans[run]], rows),
             final=x.shape[1] < frame.slots,
         )
         return Y.reshape(-1, Y.shape[2])
 
-    def _sent(self, first: int, slots: Array, rows: slice) -> Array:
+    def _sent(self, first: int, slots: Array, rows: slice, margin: int) -> Array:
         """What the framer made of these frames' slots, with the ends of the preambles around."""
-        frame, margin, count = self._frame, self._canceller.margin, len(slots)
+        frame, count = self._frame, len(slots)
         sent = np.empty((count, slots.shape[1] * frame.slot_samples + 2 * margin), np.complex64)
         body = sent[:, margin:-margin].reshape(count, -1, frame.slot_samples)
         body[..., : frame.prefix], body[..., frame.prefix :] = slots[..., -frame.prefix :], slots

@@ -126,7 +126,7 @@ class Synchroniser:
                 "frame, for a reference that is decoded"
             )
         self._tracker, self._cancel = FrameTracker(frame), bool(cancel)
-        self._cutter = FrameCutter(frame, bool(shared_clock))
+        self._cutter = FrameCutter(frame, bool(shared_clock), self._cancel)
         self.clock = SharedClock(n) if shared_clock else None
         self._reach = (max_delay + _BUFFERED_SAMPLES) // n + 4 * frame.slots
         self._window = ReferenceWindow(self._reach if self._is_fed and not recorded else 0, n)

@@ -1,0 +1,81 @@
+"""Maps without their standing clutter, and the record that the detector gets of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import dsp
+from ...checks import Array
+from ..aperture import Aperture
+from ..layout import MapLayout
+from ..record import Record
+from ..spectrum import clean_beam, occupied
+
+# Between cells an echo is up to this much higher than in them.
+SCALLOPING = 2.0
+_TINY = np.finfo(np.float32).tiny
+
+
+@dataclass
+class Maps:
+    """Some maps, to any scale. `Record` explains the fields.
+
+    Attributes:
+        standing: The clutter's frequency response.
+        floor: The noise's mean power in the `background`.
+    """
+
+    cells: Array
+    standing: Array
+    spectrum: Array
+    cleaned_above: Array
+    mirroring: Array
+    background: Array
+    floor: Array
+
+    @classmethod
+    def of(
+        cls, cells: Array, standing: Array, spectrum: Array, power: Array, floor: Array
+    ) -> "Maps":
+        count, _, n = cells.shape
+        cleaned_above, mirroring = np.full(count, np.inf), np.zeros((count, 2 * n))
+        return cls(cells, standing, spectrum, cleaned_above, mirroring, power, floor)
+
+    @classmethod
+    def joined(cls, parts: "list[Maps]") -> "Maps":
+        fields = zip(*(vars(each).values() for each in parts), strict=True)
+        return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, fields))
+
+    def __getitem__(self, run: slice) -> "Maps":
+        return Maps(*(each[run] for each in vars(self).values()))
+
+    def record(self, layout: MapLayout, aperture: Aperture, slots: Array, units: Array) -> Record:
+        """At unit noise power. `units` bring each map's power back to that of the samples."""
+        gain = self.spectrum.sum(axis=1, dtype=float)
+        standing = _by_delay(self.standing, self.spectrum) * gain[:, None] ** 2
+        floor = np.maximum(self.floor, _TINY)
+        scale = (1 / np.sqrt(floor)).astype(np.float32)[:, None, None]
+        noise_gain = gain[-1] / (aperture.window @ aperture.share)
+        return Record(
+            (self.cells.view(np.float32) * scale).view(np.complex64),
+            slots,
+            spectrum=self.spectrum,
+            mirroring=self.mirroring if self.mirroring.any() else None,
+            noise_power=float(floor[-1] / noise_gain * units[-1]),
+            layout=layout,
+            aperture=aperture,
+            standing=standing / floor[:, None],
+            cleaned_above=self.cleaned_above / np.sqrt(floor),
+            background=self.background * scale**2
+            if np.isfinite(self.cleaned_above).any()
+            else None,
+        )
+
+
+def _by_delay(responses: Array, spectrum: Array) -> Array:
+    """The power of these responses at each delay, without the sidelobes of their strong paths."""
+    beam, used = clean_beam(spectrum), occupied(spectrum)
+    magnitude = np.abs(dsp.delay_sums(responses * (beam * used)))
+    # Unused subcarriers within the band lay a pedestal under every path.
+    pedestal = SCALLOPING * magnitude.max(axis=1) * (beam * ~used).sum(axis=1)
+    return np.maximum(magnitude - pedestal[:, None], 0) ** 2
