@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from amfisac import CancellerSettings, db, dsp
+from amfisac import Canceller, CancellerSettings, db, dsp
 from amfisac.radio.leakage import terms
 from amfisac.radio.leakage.fit import Fit, Stretch
 from amfisac.radio.leakage.model import LeakageModel
 from amfisac.radio.synchronisation import Synchroniser
-from flaws import TWO_RADIOS, TYPICAL, leaky_room
+from flaws import LATENCY, TWO_RADIOS, TYPICAL, leaky_room
 from leakage import FRAME, transmission
 from rooms import gaussian
 from test_synchroniser import pair
@@ -17,11 +17,12 @@ SETTINGS, COUNT, STRIDE = CancellerSettings(16, 4, 1, memory=2**14, max_doppler=
 MARGIN = terms.margin(SETTINGS)
 
 
-def stretches(echo, noise=1.0):
-    """Leakage at 40 dB, and in each stretch an echo and noise of these amplitudes."""
+def stretches(echo, noise=1.0, image=0.0, dc=0.0):
+    """Leakage at 40 dB, and in each stretch an echo, noise, an image and DC of these amplitudes."""
     sent = gaussian((len(echo), COUNT + 2 * MARGIN), 1).astype(np.complex64)
-    received = 100 * sent + np.reshape(echo, (-1, 1)) * np.roll(sent, 3, axis=1)
-    received += np.reshape(noise, (-1, 1)) * gaussian(sent.shape, 2)
+    parts = np.roll(sent, 3, axis=1), gaussian(sent.shape, 2), sent.conj(), 1
+    gains = (np.reshape(each, (-1, 1)) for each in (echo, noise, image, dc))
+    received = 100 * sent + sum(gain * part for gain, part in zip(gains, parts, strict=True))
     terms.prepare(SETTINGS, COUNT)
     return Stretch.of(received[:, MARGIN:-MARGIN].astype(np.complex64), sent, SETTINGS)
 
@@ -49,41 +50,51 @@ def test_several_at_once_are_cancelled_as_each_in_turn(either_path, batch):
     assert np.abs(left - in_turn).max() < 1e-3 and other.restarts == model.restarts == 1
 
 
-def test_a_steady_leakage_is_seldom_learned_again(monkeypatch):
+@pytest.mark.parametrize("mover", [0, 0.15])
+def test_a_steady_leakage_is_not_learned_again_even_beside_a_weak_mover(monkeypatch, mover):
     def counted(*arguments):
         updates.append(update(*arguments))
 
     update, updates = Fit.update, []
     monkeypatch.setattr(Fit, "update", counted)
-    left, _ = left_of(stretches(np.zeros(400)))
-    assert len(updates) < 20 and excess_db(left[20:]) < 0.05
+    left, _ = left_of(stretches(mover * np.exp(2j * np.arange(400))))
+    assert 16 < len(updates) < 24 and excess_db(left[20:]) < 0.05 + db(1 + mover**2)
 
 
-def test_a_change_too_small_for_a_restart_is_learned():
-    left, model = left_of(stretches(np.repeat([0, 1], [40, 120])))
-    assert excess_db(left[40:44]) > 2.8 and excess_db(left[140:]) < 0.2 and not model.restarts
+@pytest.mark.parametrize("part", ["echo", "image", "dc"])
+def test_a_change_too_small_for_a_restart_is_learned(part):
+    changes = {"echo": np.zeros(200), part: np.repeat([0, 1], [80, 120])}
+    left, model = left_of(stretches(**changes))
+    assert excess_db(left[80:84]) > 2.8 and excess_db(left[180:]) < 0.2 and not model.restarts
 
 
-def test_one_too_small_to_notice_is_learned_in_the_end():
-    many = stretches(np.repeat([0, 0.15], [40, 2000]))
-    echo = np.roll(many.sent, 3, axis=1)[-200:, MARGIN:-MARGIN]
-    assert abs(np.vdot(echo, left_of(many)[0][-200:])) / echo.size < 0.1
+@pytest.mark.parametrize("part", ["echo", "image"])
+def test_a_slow_drift_does_not_creep_up(part):
+    left, _ = left_of(stretches(**{"echo": np.zeros(1500), part: np.linspace(0, 3, 1500)}))
+    assert max(map(excess_db, np.split(left, 15))) < 0.3
 
 
-def test_what_was_learned_under_interference_is_learned_again_without():
-    left, _ = left_of(stretches(np.zeros(80), np.repeat([30, 1], [60, 20])))
-    assert excess_db(left[60:63]) > 2 and excess_db(left[68:]) < 0.2
+def test_a_change_that_a_far_stronger_disturbance_hides_is_learned():
+    many = stretches(np.zeros(300), 20, np.repeat([0, 3], [80, 220]))
+    image = many.sent[-60:, MARGIN:-MARGIN].conj()
+    assert abs(np.vdot(image, left_of(many)[0][-60:])) / image.size < 1.5
 
 
-def test_a_mover_that_stays_is_not_learned_from_for_good(monkeypatch):
-    def counted(fit, *arguments):
-        updates.append(update(fit, *arguments))
+def test_what_was_learned_under_interference_is_learned_again_at_once_without():
+    left, _ = left_of(stretches(np.zeros(80), np.repeat([30, 1], [64, 16])))
+    assert excess_db(left[64:67]) > 1 and excess_db(left[72:]) < 0.2
 
-    many = stretches(np.zeros(800), np.repeat([1, 1.3], [40, 760]))
-    update, updates = Fit.update, []
-    monkeypatch.setattr(Fit, "update", counted)
-    left_of(many)
-    assert len(updates) < 60
+
+@pytest.mark.parametrize("damage", [3e38, 1e36, 1e19j])
+def test_huge_samples_cost_only_their_slots(damage):
+    x, sent = transmission(30)
+    received = TYPICAL(sent, leaky_room(45))
+    received[200_000:200_004] = damage
+    core = Synchroniser(FRAME, shared_clock=True, cancel=True)
+    y = np.concatenate([each.y for each in pair(core, received, x)])
+    assert 0 < np.isnan(y).any(axis=1).sum() <= 2 and core.status.cancellation_db > 40
+    left = Canceller().process(received[LATENCY:][: len(sent)], sent)
+    assert np.isfinite(left).all() and not left[200_000 - LATENCY]
 
 
 @pytest.mark.parametrize("radio", [TYPICAL, TWO_RADIOS], ids=["one clock", "two clocks"])

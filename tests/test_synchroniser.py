@@ -343,3 +343,13 @@ def test_the_data_are_checked_again_within_a_long_run_of_frames():
     core = Synchroniser(FRAME)
     assert numbers(pair(core, received, other)) == list(range(64 * 32))
     assert core.status.foreign_frames
+
+
+@pytest.mark.parametrize("cp", [130, 240, 255, 256])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_prefix_of_a_whole_symbol_is_not_taken_for_the_first_sweep(cp, seed):
+    frame = Frame(Waveform(256, guard_carriers=32), cp, 16)
+    x, core = transmitted(frame.waveform, 96, seed), Synchroniser(frame)
+    paired = pair(core, PERFECT(Framer(frame)(x), [Ray(0.4, 20)], seed), x)
+    assert numbers(paired) == list(range(96))
+    assert core.status.delay == pytest.approx(LATENCY + 0.4, abs=0.05)

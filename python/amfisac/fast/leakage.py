@@ -167,7 +167,7 @@ def _group_sums(received: Array, model: Array, products: Array, energy: Array) -
 
 
 def moving_mean(values: Array, width: int) -> Array:
-    if values.dtype not in (np.float32, np.complex64):
+    if values.dtype not in (np.float32, np.complex64) or width > values.shape[-1]:
         return NotImplemented
     rows = np.ascontiguousarray(values).reshape(-1, values.shape[-1]).view(np.float32)
     _moving_mean(rows, width, values.itemsize // 4, means := np.zeros_like(rows))

@@ -78,7 +78,7 @@ class PreambleFinder:
     def __init__(self, frame: Frame) -> None:
         self._preamble = preamble = frame.preamble
         size = preamble.size
-        self._reach = frame.prefix
+        self._reach, self._has_long_prefix = frame.prefix, 2 * preamble.prefix > size
         lead = preamble.prefix // 4
         self._windows = preamble.starts[:, None] + np.arange(size) - lead
         self._sweep = dsp.ifft(preamble.sweep)
@@ -98,19 +98,22 @@ class PreambleFinder:
     def search(self, stream: Array, start: int) -> Mark | None:
         """The first clear preamble whose sweep starts within `search_step` samples from `start`."""
         size, step = self._preamble.size, self.search_step
-        stretch = stream[start : start + step + 2 * size].astype(complex)
+        stretch = stream[start : start + step + 3 * size].astype(complex)
         stretch[~np.isfinite(stretch)] = 0
         stretch -= (mean := stretch.mean())
         length = scipy.fft.next_fast_len(len(stretch))
         product = scipy.fft.fft(stretch, length) * scipy.fft.fft(self._sweep, length).conj()
-        matches = scipy.fft.ifft(product)[: step + size]
+        matches = scipy.fft.ifft(product)[: step + 2 * size]
         running = np.concatenate([[0], np.cumsum(dsp.power(stretch))])
-        energy = (running[size:] - running[:-size])[: step + size] + 1e-9 * running[-1] + 1e-200
+        energy = (running[size:] - running[:-size])[: step + 2 * size] + 1e-9 * running[-1] + 1e-200
         share = dsp.power(matches) / (size * energy)
-        score = np.minimum(share[:step], share[size:])
+        score = np.minimum(share[:step], share[size : step + size])
         peaks: list[int] = []
         while len(peaks) < _CANDIDATES and score.max() > 5 / len(self._preamble.bins):
-            peaks.append(peak := int(np.argmax(score)))
+            peak = int(np.argmax(score))
+            # A prefix of nearly a symbol is one more sweep, and the last two are the right ones.
+            is_early = self._has_long_prefix and share[peak + 2 * size] > score[peak] / 2
+            peaks.append(peak + size * bool(is_early))
             score[max(peak - 3 * size // 2, 0) : peak + 3 * size // 2] = 0
         # In order of time, so that a stronger transmitter does not hide ours at every search.
         for peak in sorted(peaks):

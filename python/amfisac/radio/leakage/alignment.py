@@ -14,6 +14,8 @@ from ..timing import Timing
 
 # A roll-off this wide is short enough.
 _WIDEST_ROLL_OFF = 0.125
+# A larger sample is damage, and its square would soon overflow single precision.
+LARGEST = 1e15
 _BLOCKS = fourier.Blocks(resampling.MARGIN, resampling.MARGIN)
 
 
@@ -47,7 +49,7 @@ def align(
 
     Args:
         edge: See `band_edge`.
-        reach: A sample that is not finite spoils so many on each side.
+        reach: A sample that is not sound spoils so many on each side.
     """
     corners = [round(each.start) for each in timings]
     late = np.array([each.start for each in timings]) - corners
@@ -71,6 +73,11 @@ def align(
     return Aligned(aligned, derotation, np.zeros(len(timings)))
 
 
+def is_sound(samples: Array) -> Array:
+    """Which are finite, and under `LARGEST`."""
+    return (np.abs(samples.real) < LARGEST) & (np.abs(samples.imag) < LARGEST)
+
+
 def band_edge(spectrum: Array, unused: float) -> float:
     """From where to roll the received signal off, or 0 if nothing was sent.
 
@@ -92,15 +99,16 @@ def _excerpts(
 ) -> tuple[Array, Array | None]:
     """So many samples from each start on, with extra ones on each side; and which are spoiled.
 
-    They are zeros where the stream has none, or none that is finite.
+    They are zeros where the stream has none, or none that is sound.
     """
     samples = np.zeros((len(starts), count + 2 * extra), np.complex64)
     for row, start in zip(samples, starts, strict=True):
         held = stream[max(start - extra, 0) : max(start + count + extra, 0)]
         row[max(extra - start, 0) :][: len(held)] = held
-    if np.isfinite(samples.view(np.float32)).all():
+    parts = samples.view(np.float32)
+    if parts.min() > -LARGEST and parts.max() < LARGEST:
         return samples, None
-    samples[damaged := ~np.isfinite(samples)] = 0
+    samples[damaged := ~is_sound(samples)] = 0
     return samples, scipy.ndimage.maximum_filter1d(damaged, 2 * reach + 1)[:, extra:-extra]
 
 

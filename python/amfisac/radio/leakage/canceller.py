@@ -37,7 +37,8 @@ class Canceller:
     """Takes the leakage of the sent stream out of the received one.
 
     It works on fixed stretches, so its results do not depend on how the streams are cut. Samples
-    that are not finite, and those that such a sent sample reaches, come out as zeros.
+    that are not finite or exceed 10¹⁵, and those that such a sent sample reaches, come out as
+    zeros.
 
     Args:
         settings: None for the defaults.

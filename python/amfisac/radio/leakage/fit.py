@@ -9,6 +9,7 @@ import scipy.ndimage
 
 from ... import dsp, fast, fourier
 from ...checks import Array
+from .alignment import LARGEST, is_sound
 from .phase_noise import phase_noise
 from .settings import CancellerSettings
 from .terms import Terms, combined, margin, through
@@ -17,6 +18,10 @@ from .terms import Terms, combined, margin, through
 _LOADING = 1e-6
 # No residual is taken to lie further under the received power: single precision ends there.
 _DEEPEST = 1e-12
+# Noise gives one weight in 10⁸ this many times its share of the residual.
+_OVER_CHANCE = 20.0
+# The linear taps also explain movers, which are no misfit while they are under this share of it.
+_MOVERS_SHARE = 0.05
 
 
 @dataclass
@@ -49,12 +54,12 @@ class Stretch:
         derotation: Array | None = None,
         band_edge: float = 0.5,
     ) -> "Stretch":
-        """Of any samples. Those that are not finite, and those that they reach, do not count."""
+        """Of any samples. Those that are not sound, and those that they reach, do not count."""
         powers, valid = (dsp.mean_power(received), dsp.mean_power(sent)), None
-        if not np.isfinite(powers).all():
-            reached = scipy.ndimage.maximum_filter1d(~np.isfinite(sent), 2 * settings.taps + 1)
-            valid = np.isfinite(received) & ~reached[..., margin(settings) : -margin(settings)]
-            received, sent = np.where(valid, received, 0), np.where(np.isfinite(sent), sent, 0)
+        if not (np.max(powers) < LARGEST**2 / sent.shape[-1]):
+            reached = scipy.ndimage.maximum_filter1d(~is_sound(sent), 2 * settings.taps + 1)
+            valid = is_sound(received) & ~reached[..., margin(settings) : -margin(settings)]
+            received, sent = np.where(valid, received, 0), np.where(is_sound(sent), sent, 0)
             powers = dsp.mean_power(received), dsp.mean_power(sent)
         return cls(received, sent, *powers, valid, derotation, band_edge)
 
@@ -169,15 +174,26 @@ class Fit:
         best = dsp.power(self._correlate(trial.left[None], spectra)).max()
         return float(best / (trial.power * stretch.sent_power * len(trial.left) ** 2))
 
+    def misfits(self, trial: Trial, stretch: Stretch) -> bool:
+        """Whether one weight alone would explain more of what is left than chance does.
+
+        The level of what is left cannot tell: a mover hides a change, and a slow one creeps up.
+        """
+        columns, spectra = _columns(trial, stretch), self.terms.spectra(stretch.sent)
+        flaws, left, count = columns[:-1], columns[-1:], len(trial.left)
+        by_term = dsp.power(self._correlate(left, spectra)[0]).max(axis=1)
+        explained = np.concatenate([by_term, dsp.power(dsp.inner(flaws, left).astype(complex))])
+        powers = dsp.mean_power(spectra).mean(axis=1) / self._blocks.size, dsp.mean_power(flaws)
+        least = np.full(len(explained), _OVER_CHANCE)
+        least[0] = max(_OVER_CHANCE, _MOVERS_SHARE * count)
+        return bool((explained > least * np.concatenate(powers) * count * trial.power).any())
+
     def update(self, trial: Trial, stretch: Stretch, kept: float) -> None:
         """Take one stretch in, and keep the share `kept` of the earlier ones.
 
         It counts by the inverse of `trial.power`, and so less where it is disturbed.
         """
-        flaws = np.broadcast_arrays(*_flaws(trial.leakage, stretch), trial.left)
-        columns = trial.turned_back(np.array(flaws, np.complex64))
-        if stretch.valid is not None:
-            columns *= stretch.valid
+        columns = _columns(trial, stretch)
         # Of one stream, so that blocks agree where they overlap, and the normal matrix is exact.
         samples = self.terms.samples(stretch.sent)
         spectra = self._blocks.dft.forward(self._blocks.split(samples))
@@ -221,6 +237,12 @@ class Fit:
             np.multiply(gained[:, delay - 1, None, None].conj(), gained, out=row)
             row += normal[:, delay - 1, :, :-1] - lost[:, delay - 1, None, None].conj() * lost
         return normal.reshape(terms * taps, -1)
+
+
+def _columns(trial: Trial, stretch: Stretch) -> Array:
+    """The receiver's flaws and then what is left, without the phase noise."""
+    columns = np.array(np.broadcast_arrays(*_flaws(trial.leakage, stretch), trial.left), "c8")
+    return trial.turned_back(columns if stretch.valid is None else columns * stretch.valid)
 
 
 def _flaws(leakage: Array, stretch: Stretch) -> list[Array | float]:

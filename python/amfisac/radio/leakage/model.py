@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -76,7 +77,7 @@ class LeakageModel:
                 done += 1
                 continue
             # The weights seldom change, so they are tried on many, and again from where they did.
-            rest, taps = stretches[done : done + self._schedule.pause(self._age)], fit.taps
+            rest, taps = stretches[done:][: self._schedule.pause(self._age)], fit.taps
             if forecast and fit.holds(forecast):
                 trials = fit.judge(rest, forecast.leakage[done:][: len(rest.received)])
             else:
@@ -131,7 +132,8 @@ class LeakageModel:
         swing = min(max(float(trial.power) / self._usual, _USUAL_FALL), _USUAL_RISE)
         self._usual = float(trial.power) if self._age <= _YOUNG else self._usual * swing
         share, settled = min(count / self._settings.memory, 1), self._is_settled(stretch)
-        if settled and not self._schedule.is_due(self._age, float(trial.power), 1 / share):
+        misfits = partial(fit.misfits, trial, stretch)
+        if settled and not self._schedule.is_due(self._age, float(trial.power), share, misfits):
             return trial
         shape = self._follow_drift(fit, trial, share) if self._drifts else trial
         fit.update(shape, stretch, 1 - share)

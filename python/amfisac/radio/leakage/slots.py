@@ -66,15 +66,16 @@ class SlotCanceller:
 
     def __init__(self, n: int, cp: int, slots: int, shared_clock: bool) -> None:
         self._n, self._cp, self._shared_clock, self._cutter = n, cp, shared_clock, SlotCutter(n, cp)
-        self._slots = _stretch_slots(slots, n + cp)
+        self._slots = _stretch_slots(slots, n, cp)
         usual = CancellerSettings()
-        most = self._slots * (n + cp) // (_SAMPLES_PER_WEIGHT * usual.terms)
+        count = self._slots * (n + cp) - cp
+        most = count // (_SAMPLES_PER_WEIGHT * usual.terms)
         taps = max(min(max(usual.taps, cp + 2 * usual.lead), _MOST_TAPS, most), 1)
         self._settings = CancellerSettings(taps, min(usual.lead, taps // 4), max_doppler=0)
         self._model = LeakageModel(self._settings, _STRIDE, drifts=False)
         self.margin = terms.margin(self._settings)
-        alignment.prepare(self._slots * (n + cp) - cp, shared_clock)
-        terms.prepare(self._settings, self._slots * (n + cp) - cp)
+        alignment.prepare(count, shared_clock)
+        terms.prepare(self._settings, count)
         self._band_edge, self._runs, self._harms = 0.0, 0, False
         self.depth_db: float | None = None
 
@@ -166,11 +167,11 @@ class SlotCanceller:
             self.depth_db = float(dsp.db(received_power) - dsp.db(in_band))
 
 
-def _stretch_slots(slots: int, period: int) -> int:
-    """Equal stretches can be worked on together, which is worth up to twice as many of them."""
-    least = math.ceil(slots * period / _MOST_SAMPLES)
-    count = next((each for each in range(least, 2 * least) if slots % each == 0), least)
-    return math.ceil(slots / count)
+def _stretch_slots(slots: int, n: int, cp: int) -> int:
+    """Equal stretches can be worked on together, which is worth it down to half the length."""
+    most = math.ceil(slots / math.ceil(slots * (n + cp) / _MOST_SAMPLES))
+    equal = next(each for each in range(most, 0, -1) if slots % each == 0)
+    return equal if equal * (n + cp) - cp >= _MOST_SAMPLES // 2 else most
 
 
 def _slot_windows(stretches: Array, n: int, hop: int) -> Array:

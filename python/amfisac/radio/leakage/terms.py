@@ -59,7 +59,7 @@ class Terms:
         self._mixing[[0, 1], [0, 1]] = 1
         for power in range(self.powers):
             self._mixing[2 + power, 2 + power :: self.powers] = shifts.conj() / phases
-        linear, *others = self._spectra(sent).reshape(settings.terms, -1)
+        linear, *others = self.spectra(sent).reshape(settings.terms, -1)
         shared = dsp.inner(linear, np.array(others)) / dsp.power(linear).sum()
         self._mixing[1:, 0] = -shared[:, None]
 
@@ -82,9 +82,10 @@ class Terms:
 
     def samples(self, sent: Array) -> Array:
         """(terms, samples): the terms of one stretch with its margins."""
-        return self.blocks.whole(self.blocks.dft.backward(self._spectra(sent)), len(sent))
+        return self.blocks.whole(self.blocks.dft.backward(self.spectra(sent)), len(sent))
 
-    def _spectra(self, sent: Array) -> Array:
+    def spectra(self, sent: Array) -> Array:
+        """(terms, blocks, size): those of the terms of one stretch."""
         parts = self.parts(sent)
         return np.array([combined(parts, each) for each in self._mixing])
 

@@ -80,10 +80,10 @@ class StreamCutter:
         self._edge = self._edge or band_edge(dsp.power(X).sum(axis=0, dtype=float), _UNUSED)
         received = align(stream, [timing], len(own), self._shared_clock, self._edge or 0.5, 0)
         if self._cancel:
-            stretch = Stretch.of(received.samples, sent[None], self._settings, received.derotation)[
-                0
-            ]
-            trial = self._cancelled(stretch)
+            stretches = Stretch.of(
+                received.samples, sent[None], self._settings, received.derotation
+            )
+            trial = self._cancelled(stretches[0])
             left = trial.left if self._shared_clock else _without_timing_error(trial)
             Y = with_linear_part(dsp.fft(left[windows]), trial, X, self._hop, -self._settings.lead)
         else:

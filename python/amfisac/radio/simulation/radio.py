@@ -39,7 +39,8 @@ class SimulatedRadio:
         clock_ppm: How much faster the receiver's crystal is. It offsets samples and carrier.
         carrier_offset_hz: A further offset of what is received.
         backoff_db: The framer's. A stream this far under full scale has the world's power.
-        tx_gain_db, rx_gain_db: Over the nominal levels. The first drives the amplifier.
+        tx_gain_db: The transmitter's gain over its nominal level. It also drives the amplifier.
+        rx_gain_db: The gain before the converter, over its nominal level.
         frame: The stream's, for warnings and fast fluctuations. By default the world's own.
         seed: It fixes the samples, to within rounding, however the stream is cut.
     """
