@@ -50,7 +50,7 @@ def test_several_at_once_are_cancelled_as_each_in_turn(either_path, batch):
     assert np.abs(left - in_turn).max() < 1e-3 and other.restarts == model.restarts == 1
 
 
-@pytest.mark.parametrize("mover", [0, 0.15])
+@pytest.mark.parametrize("mover", [0, 0.4])
 def test_a_steady_leakage_is_not_learned_again_even_beside_a_weak_mover(monkeypatch, mover):
     def counted(*arguments):
         updates.append(update(*arguments))
@@ -68,10 +68,11 @@ def test_a_change_too_small_for_a_restart_is_learned(part):
     assert excess_db(left[80:84]) > 2.8 and excess_db(left[180:]) < 0.2 and not model.restarts
 
 
-@pytest.mark.parametrize("part", ["echo", "image"])
-def test_a_slow_drift_does_not_creep_up(part):
+# The linear part may be off by a quarter of the residual, which is 1.25 dB.
+@pytest.mark.parametrize(("part", "most_db"), [("echo", 1.25), ("image", 0.3)])
+def test_a_slow_drift_does_not_creep_up(part, most_db):
     left, _ = left_of(stretches(**{"echo": np.zeros(1500), part: np.linspace(0, 3, 1500)}))
-    assert max(map(excess_db, np.split(left, 15))) < 0.3
+    assert max(map(excess_db, np.split(left, 15))) < most_db
 
 
 def test_a_change_that_a_far_stronger_disturbance_hides_is_learned():

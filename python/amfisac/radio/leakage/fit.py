@@ -20,8 +20,9 @@ _LOADING = 1e-6
 _DEEPEST = 1e-12
 # Noise gives one weight in 10⁸ this many times its share of the residual.
 _OVER_CHANCE = 20.0
-# The linear taps also explain movers, which are no misfit while they are under this share of it.
-_MOVERS_SHARE = 0.05
+# The linear taps also explain movers. Up to this share of the residual that is let be, since the
+# linear part goes back into the slots anyway.
+_MOVERS_SHARE = 0.25
 
 
 @dataclass
@@ -194,9 +195,11 @@ class Fit:
         It counts by the inverse of `trial.power`, and so less where it is disturbed.
         """
         columns = _columns(trial, stretch)
-        # Of one stream, so that blocks agree where they overlap, and the normal matrix is exact.
-        samples = self.terms.samples(stretch.sent)
-        spectra = self._blocks.dft.forward(self._blocks.split(samples))
+        blocks, spectra = self._blocks, self.terms.spectra(stretch.sent)
+        samples = blocks.whole(blocks.dft.backward(spectra), len(stretch.sent))
+        if spectra.shape[1] > 1:
+            # Blocks must agree where they overlap, for the normal matrix to be exact.
+            spectra = blocks.dft.forward(blocks.split(samples))
         with_terms = self._correlate(columns, spectra).reshape(len(columns), -1).T
         with_flaws = dsp.inner(columns[:-1, None].astype(complex), columns[None])
         products = np.concatenate([with_terms, with_flaws]) / trial.power

@@ -80,10 +80,6 @@ class Terms:
         padded[:, delays] = taps / self.blocks.size
         return combined(self._mixing, self.blocks.dft.forward(padded))
 
-    def samples(self, sent: Array) -> Array:
-        """(terms, samples): the terms of one stretch with its margins."""
-        return self.blocks.whole(self.blocks.dft.backward(self.spectra(sent)), len(sent))
-
     def spectra(self, sent: Array) -> Array:
         """(terms, blocks, size): those of the terms of one stretch."""
         parts = self.parts(sent)
