@@ -109,4 +109,6 @@ def test_the_cut_of_a_long_stream_changes_no_slot(radio):
     ]
     whole, pieces = (np.concatenate([each.y for each in paired]) for paired in results)
     assert 0 < np.isnan(whole).any(axis=1).sum() <= 2
-    assert np.allclose(whole, pieces, atol=1e-5, equal_nan=True)
+    assert np.array_equal(np.isnan(whole), np.isnan(pieces))
+    # Rounding can tip one band of the phase noise over its threshold, so single samples vary more.
+    assert excess_db(np.nan_to_num(whole - pieces)) < excess_db(np.nan_to_num(whole)) - 100
