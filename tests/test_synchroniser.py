@@ -353,3 +353,11 @@ def test_a_prefix_of_a_whole_symbol_is_not_taken_for_the_first_sweep(cp, seed):
     paired = pair(core, PERFECT(Framer(frame)(x), [Ray(0.4, 20)], seed), x)
     assert numbers(paired) == list(range(96))
     assert core.status.delay == pytest.approx(LATENCY + 0.4, abs=0.05)
+
+
+def test_the_rounding_of_a_huge_delay_is_no_drift():
+    """As behind a transmitter that has run for days before the receiver started."""
+    clock, delay = SharedClock(128), -4.6e13
+    for each in [delay, *[np.nextafter(delay, 0)] * 500]:
+        clock.hold(each, 0, FRAME.length)
+    assert not clock.warning

@@ -44,8 +44,9 @@ class SharedClock:
             turns = math.remainder(turns, 1)
         self._turns = kept * self._turns + turns
         if self._last is not None:
-            step = _SMOOTHING * (delay - self._last)
-            self._drift, self._last = kept * self._drift + step, self._last + step
+            # The drift counts the step as it was taken: a huge delay rounds a small one away.
+            smoothed = self._last + _SMOOTHING * (delay - self._last)
+            self._drift, self._last = kept * self._drift + (smoothed - self._last), smoothed
         if self._held is None or self._last is None or abs(delay - self._held) > _MOST_ERROR:
             # The same fraction lets a map span the gap.
             moved = math.remainder(delay - self._held, 1) if self._held is not None else 0
