@@ -175,7 +175,7 @@ class Demodulator:
         sent = dsp.fft(self.format.waveform.synthesise(self.format.training)) + pilot
         terms = np.nan_to_num(dsp.fft(y[:TRAINING_SLOTS].astype(complex)) * sent.conj())
         terms = terms[0].conj() * terms[1]
-        return bool(passes.power(terms.sum()) > _OVER_CHANCE * passes.power(terms).sum())
+        return bool(dsp.power(terms.sum()) > _OVER_CHANCE * dsp.power(terms).sum())
 
     def _lose_until(self, packet: int) -> None:
         self.quality.lost_packets += max(packet - self._counted, 0)

@@ -415,7 +415,12 @@ class Synchroniser:
                 self.clock.interrupt()
             self._trusted, status.locked = lock, True
         last, self._impatient = spans[-1], False
-        status.delay = delays[-1] + (last.length - frame.length) * confirmed
+        # By the closing preambles, since a lock's first may be half of one, and mistimed.
+        closing = [
+            delay + (span.length - frame.length) * confirmed
+            for span, delay in zip(spans, delays, strict=True)
+        ]
+        status.delay = closing[-1]
         status.carrier_offset = last.offset * frame.waveform.n / (2 * np.pi)
         status.clock_offset_ppm = 1e6 * (lock.length / frame.length - 1)
         starts = [max(round(span.position) - received.start, 0) for span in spans]
@@ -424,9 +429,7 @@ class Synchroniser:
         if not self.clock:
             return spans
         held = []
-        for span, opening in zip(spans, delays, strict=True):
-            # By the closing preamble, since a lock's first may be half of one, and mistimed.
-            delay = opening + (span.length - frame.length) * confirmed
+        for span, delay in zip(spans, closing, strict=True):
             position = self.clock.hold(delay, span.offset, span.length) + span.number * frame.length
             held.append(Span(span.number, position, frame.length, 0, 0, span.dc))
         status.warning = status.warning or self.clock.warning
