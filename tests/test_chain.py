@@ -28,12 +28,10 @@ from amfisac import (
     TrackerSettings,
     Waveform,
     dsp,
-    fast,
     load_model,
 )
 from amfisac.runtime import blocks_folder
 from amfisac.sensing.settings import CLUTTER_KINDS
-from amfisac.sensing.static import presum
 from chains import assert_only, find, known, make_chain
 from conftest import ROOT
 from gnuradio import amfisac, blocks, gr
@@ -98,14 +96,6 @@ def test_the_three_blocks_give_what_the_one_gives(busy):
     found = Messages(graph, detector, "detections")
     amfisac.run(graph)
     assert same(found.values, sense(*busy, clutter="learned"))
-
-
-def test_the_fast_correlator_is_the_numpy_one():
-    if fast.obstacle():
-        pytest.skip(fast.obstacle())
-    y, x = (gaussian((700, 100), seed).astype(np.complex64) for seed in (1, 2))
-    for ours, theirs in zip(fast.correlator(100)(y, x), presum.correlate(y, x), strict=True):
-        assert np.allclose(ours, theirs, rtol=1e-4, atol=1e-5)
 
 
 def test_a_stage_can_be_replaced():

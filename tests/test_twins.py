@@ -1,6 +1,7 @@
 """Each twin on the fast path against its NumPy function, and the transforms against NumPy's."""
 
 import logging
+import pkgutil
 import subprocess
 import sys
 import threading
@@ -13,9 +14,10 @@ from hypothesis import strategies as st
 
 from amfisac import CancellerSettings, fast, fourier, passes
 from amfisac.ahead import one_ahead
-from amfisac.radio import clipping, timing
+from amfisac.radio import clipping, dc_offset, preambles, timing
 from amfisac.radio.leakage import fit, phase_noise, slots, terms
 from amfisac.radio.simulation import delay_line, filters, front_ends
+from amfisac.sensing.static import presum
 
 SIZES, SEEDS = st.integers(1, 70), st.integers(0, 2**16)
 MAPS = st.sampled_from([(), (1,), (3,)])
@@ -23,9 +25,7 @@ MAPS = st.sampled_from([(), (1,), (3,)])
 
 @pytest.fixture(scope="module", autouse=True)
 def prepared():
-    if not all(
-        map(fast.prepare, ("passes", "timing", "transform", "leakage", "streams", "delays"))
-    ):
+    if not all(fast.prepare(module.name) for module in pkgutil.iter_modules(fast.__path__)):
         pytest.skip("there is no fast path")
 
 
@@ -77,13 +77,41 @@ def test_products_with_each_cell(rows, n, seed):
 def test_windows_of_a_stream(maps, length, n, hop, count):
     window = noise(1, n, kind=np.float32)
     assert_alike("passes", passes.windowed, noise(2, *maps, length), count, hop, window)
+
+
+@given(SIZES, SIZES, SIZES, st.booleans(), st.booleans())
+def test_slots_are_cut(length, n, hop, has_carrier, has_one_delay):
     starts = np.arange(0, length, hop)
-    assert_alike("timing", timing.windows, noise(3, length + n), starts, n, noise(4, len(starts)))
+    dc, (phase, offset, early) = noise(4, len(starts)), noise(5, 3, len(starts), kind=float)
+    carrier = has_carrier * np.array([1e4 * phase, 0.1 * offset])
+    arguments = noise(3, length + n), starts, dc, carrier, early * (not has_one_delay) + 2.3
+    assert_alike("cutting", timing.cut_spectra, fourier.Dft(n), *arguments, tolerance=2e-5)
+
+
+@given(st.integers(1, 5), SIZES, SEEDS, st.sampled_from([1e-25, 1, 1e25]))
+def test_the_passes_over_preambles(count, size, seed, scale):
+    stream, starts = noise(seed, 99), np.arange(-9, 99, 30).reshape(2, 2)
+    stream[[30, 55]] = np.nan, 1j * np.inf
+    assert_alike("preambles", preambles.excerpts, stream, starts, size, 0.3 - 1j)
+    Y, X = np.complex64(scale) * noise(seed, count, 3, size), noise(seed + 1, count, 3, size)
+    X[..., 1::5] = 0
+
+    assert_alike("preambles", preambles.symbol_sums, Y)
+    assert_alike("preambles", dc_offset.sums_without_channel, Y, X, noise(seed + 2, 3, size))
+
+
+@given(SIZES, st.integers(1, 5), SIZES, SEEDS)
+def test_the_passes_of_pre_summing(rows, each, n, seed):
+    Y, X, weights = noise(seed, rows * each, n), noise(1, rows * each, n), np.ones((rows, each))
+    assert_alike("presum", presum.slot_sums, Y, X, noise(2, n))
+    Y[0], X[0], weights[0, 0] = np.nan, np.inf, 0
+    assert_alike("presum", presum.row_sums, Y, X, 0.5 * weights, weights * noise(3, rows, each))
 
 
 def test_a_window_outside_the_stream_is_refused():
     with pytest.raises(IndexError):
-        timing.windows(noise(1, 20), np.array([11]), 10, np.zeros(1))
+        zeros = np.zeros((2, 1))
+        timing.cut_spectra(fourier.Dft(10), noise(1, 20), np.array([11]), zeros[0], zeros, zeros[0])
 
 
 @given(st.lists(st.sampled_from([0, -0.0, 0.5, 1, -1, -2, np.nan, -np.nan, np.inf]), max_size=99))
@@ -128,7 +156,7 @@ def test_the_terms_through_their_taps(order, band_edge):
     terms.prepare(settings, 3000 - 2 * terms.margin(settings))
     made = terms.Terms(settings, sent[0], band_edge)
     responses = made.responses(noise(2, settings.terms, 64), np.arange(64) - 16)
-    ours = fast.prepare("leakage").through(made, sent, responses)
+    ours = fast.prepare("terms").through(made, sent, responses)
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("AMFISAC_FAST", "0")
         plain = terms.through(made, sent, responses)

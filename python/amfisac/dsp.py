@@ -127,6 +127,12 @@ def phasors(angle: Array) -> Array:
     return result
 
 
+def unit(values: Array) -> Array:
+    """exp(j·angle(values)), without the sines."""
+    magnitude = np.abs(values)
+    return np.divide(values, magnitude, out=np.ones_like(values), where=magnitude > 0)
+
+
 def unwrap(phase: Array) -> Array:
     """As NumPy's along the last axis, but several times faster."""
     jumps = np.rint((phase[..., 1:] - phase[..., :-1]) * (1 / (2 * np.pi)))

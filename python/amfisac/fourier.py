@@ -27,7 +27,7 @@ class Dft:
     """
 
     def __init__(self, length: int, is_planned: bool = True) -> None:
-        self._length, self.fast = length, fast.row_transform(length) if is_planned else None
+        self.length, self.fast = length, fast.row_transform(length) if is_planned else None
 
     def forward(self, samples: Array) -> Array:
         """Σ_k samples_k·exp(−j2πik/length)."""
@@ -35,7 +35,7 @@ class Dft:
 
     def backward(self, spectra: Array) -> Array:
         """Inverse of `forward`."""
-        return self._sums(spectra, True, "backward", 1 / self._length)
+        return self._sums(spectra, True, "backward", 1 / self.length)
 
     def delay_sums(self, spectra: Array) -> Array:
         """As `dsp.delay_sums`."""
@@ -43,11 +43,11 @@ class Dft:
 
     def fft(self, samples: Array) -> Array:
         """As `dsp.fft`."""
-        return self._sums(samples, False, "ortho", self._length**-0.5)
+        return self._sums(samples, False, "ortho", self.length**-0.5)
 
     def ifft(self, spectra: Array) -> Array:
         """As `dsp.ifft`."""
-        return self._sums(spectra, True, "ortho", self._length**-0.5)
+        return self._sums(spectra, True, "ortho", self.length**-0.5)
 
     def _sums(self, values: Array, is_inverse: bool, norm: str, gain: float) -> Array:
         if self.fast and values.dtype == np.complex64 and not fast.obstacle():

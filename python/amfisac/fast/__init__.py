@@ -8,6 +8,7 @@ compile and plan, so call them in a constructor, never in work().
 import importlib
 import logging
 import os
+import pkgutil
 from collections.abc import Callable
 from functools import cache, wraps
 from types import ModuleType
@@ -17,7 +18,6 @@ from .lanes import Lanes
 
 if TYPE_CHECKING:
     from .circular import CircularChannel
-    from .correlation import Correlator
     from .transform import Transform
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -56,11 +56,6 @@ def circular_channel(n: int) -> "CircularChannel | None":
     return _kernel("circular", lambda module: module.CircularChannel(n))
 
 
-def correlator(n: int) -> "Correlator | None":
-    """The spectra and products that static clutter starts from."""
-    return _kernel("correlation", lambda module: module.Correlator(n))
-
-
 def dual_kernels() -> ModuleType | None:
     """The two sums over subcarriers of DPD's dual."""
     return _kernel("dual")
@@ -76,6 +71,12 @@ def prepare(name: str) -> ModuleType | None:
     if module := _kernel(name):
         _prepared[name] = module
     return module
+
+
+def compile_all() -> None:
+    """Put every kernel on disk, so that a first flowgraph starts as fast as later ones."""
+    for module in pkgutil.iter_modules(__path__):
+        _kernel(module.name)
 
 
 def has_twin(name: str) -> Callable[[_Function], _Function]:

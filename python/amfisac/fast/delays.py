@@ -6,7 +6,7 @@ import numpy as np
 
 from ..checks import Array
 from .jit import kernel, rows_of
-from .passes import add_product
+from .passes import multiply
 from .transform import transform
 
 if TYPE_CHECKING:
@@ -42,7 +42,6 @@ def _blend(
     for index in range(len(spectra)):
         first = 2 * index * hop
         for k in range(len(responses)):
-            product[:] = 0
-            add_product(spectra[index], responses[k], product)
+            multiply(spectra[index], responses[k], product)
             transform(backward, product, block)
             _add_share(block[2 * before :], shares[k, first:], result[first : first + 2 * hop])

@@ -83,6 +83,28 @@ def add_by_complex(re: float, im: float, row: Array, total: Array) -> None:
 
 
 @kernel("void(f4[::1], f4[::1], f4[::1])")
+def multiply(first: Array, second: Array, product: Array) -> None:
+    for i in range(len(product) // 2):
+        a, b, c, d = first[real(i)], first[imag(i)], second[real(i)], second[imag(i)]
+        product[real(i)], product[imag(i)] = a * c - b * d, a * d + b * c
+
+
+@kernel("void(f4[::1], f4[::1], f4[::1])")
+def add_conjugate_product(first: Array, second: Array, total: Array) -> None:
+    """Of the first's conjugate."""
+    for i in range(len(total) // 2):
+        a, b, c, d = first[real(i)], first[imag(i)], second[real(i)], second[imag(i)]
+        re, im = total[real(i)], total[imag(i)]
+        total[real(i)], total[imag(i)] = re + a * c + b * d, im + a * d - b * c
+
+
+@kernel("void(f4[::1], f4[::1])")
+def add_power(parts: Array, total: Array) -> None:
+    for i in range(len(total)):
+        total[np.uint64(i)] += parts[real(i)] * parts[real(i)] + parts[imag(i)] * parts[imag(i)]
+
+
+@kernel("void(f4[::1], f4[::1], f4[::1])")
 def add_product(first: Array, second: Array, total: Array) -> None:
     for i in range(len(total) // 2):
         a, b, c, d = first[real(i)], first[imag(i)], second[real(i)], second[imag(i)]

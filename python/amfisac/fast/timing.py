@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..checks import Array
-from .jit import floats, imag, kernel, real, rows_of
+from .jit import floats, imag, kernel, real
+from .passes import add_conjugate_product
 
 _QUARTER = np.float32(np.pi / 2)
 _INFINITY_BITS, _SIGN_BIT = np.uint32(0x7F800000), np.uint32(0x80000000)
@@ -37,22 +38,6 @@ def _rotate(rows: Array, firsts: Array, rates: Array, axis: Array) -> None:
         rotate_row(rows[m], firsts[m], rates[m], axis)
 
 
-def windows(stream: Array, starts: Array, n: int, dc: Array) -> Array:
-    if len(starts) and not 0 <= starts.min() <= starts.max() <= len(stream) - n:
-        raise IndexError("a window lies outside the stream")
-    slots, parts = np.empty((len(starts), n), np.complex64), rows_of(stream)[0]
-    _cut(parts, starts.astype(np.int64), dc.astype("c8"), slots.view(np.float32))
-    return slots
-
-
-@kernel("void(f4[::1], i8[::1], c8[::1], f4[:, ::1])", reorder=False)
-def _cut(stream: Array, starts: Array, dc: Array, slots: Array) -> None:
-    for m in range(len(slots)):
-        own, slot, re, im = stream[2 * starts[m] :], slots[m], dc[m].real, dc[m].imag
-        for i in range(len(slot) // 2):
-            slot[real(i)], slot[imag(i)] = own[real(i)] - re, own[imag(i)] - im
-
-
 def correlate(X: Array, Y: Array, frames: int, first: int, end: int) -> Array:
     sums = np.zeros((frames, X.shape[1]), np.complex64)
     _correlate(X.view(np.float32), Y.view(np.float32), first, end, sums.view(np.float32))
@@ -63,14 +48,8 @@ def correlate(X: Array, Y: Array, frames: int, first: int, end: int) -> Array:
 def _correlate(X: Array, Y: Array, first: int, end: int, sums: Array) -> None:
     slots = len(X) // len(sums)
     for frame in range(len(sums)):
-        total = sums[frame]
         for slot in range(frame * slots + first, frame * slots + end):
-            x, y = X[slot], Y[slot]
-            for i in range(len(total) // 2):
-                x_re, x_im, y_re, y_im = x[real(i)], x[imag(i)], y[real(i)], y[imag(i)]
-                re, im = total[real(i)], total[imag(i)]
-                total[real(i)] = re + x_re * y_re + x_im * y_im
-                total[imag(i)] = im + x_re * y_im - x_im * y_re
+            add_conjugate_product(X[slot], Y[slot], sums[frame])
 
 
 def rails(parts: Array, starts: Array, length: int) -> tuple[Array, Array]:
@@ -79,22 +58,23 @@ def rails(parts: Array, starts: Array, length: int) -> tuple[Array, Array]:
     return bits.view(np.float32), counts
 
 
-@kernel("UniTuple(u4, 2)(u4[::1], u4)")
-def _rail(bits: Array, sign: np.uint32) -> tuple[np.uint32, np.uint32]:
+@kernel("UniTuple(u4, 4)(u4[::1])")
+def _rails_of(bits: Array) -> tuple[np.uint32, ...]:
     """On the numbers' bits, which rise with their size: a maximum of floats does not vectorise."""
-    most = count = np.uint32(0)
+    high = low = at_high = at_low = zero = np.uint32(0)
     for i in range(len(bits)):
-        size = np.uint32(bits[i] ^ sign)
-        most = max(most, size if size <= _INFINITY_BITS else np.uint32(0))
-    rail = np.uint32(most ^ sign)
+        negated = np.uint32(bits[i] ^ _SIGN_BIT)
+        high = max(high, bits[i] if bits[i] <= _INFINITY_BITS else zero)
+        low = max(low, negated if negated <= _INFINITY_BITS else zero)
+    lowest = np.uint32(low ^ _SIGN_BIT)
     for i in range(len(bits)):
-        count = np.uint32(count + np.uint32(bits[i] == rail))
-    return rail, count if most else np.uint32(0)
+        at_high = np.uint32(at_high + np.uint32(bits[i] == high))
+        at_low = np.uint32(at_low + np.uint32(bits[i] == lowest))
+    return high, lowest, at_high if high else zero, at_low if low else zero
 
 
 @kernel("void(u4[::1], i8[::1], i8, u4[:, ::1], i8[:, ::1])")
 def _rails(bits: Array, starts: Array, length: int, levels: Array, counts: Array) -> None:
     for k in range(len(starts)):
         stretch = bits[starts[k] : starts[k] + length]
-        levels[k, 0], counts[k, 0] = _rail(stretch, np.uint32(0))
-        levels[k, 1], counts[k, 1] = _rail(stretch, _SIGN_BIT)
+        levels[k, 0], levels[k, 1], counts[k, 0], counts[k, 1] = _rails_of(stretch)

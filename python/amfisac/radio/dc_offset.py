@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import dsp
+from .. import dsp, fast
 from ..checks import Array
 
 # The estimate keeps this share of its weight at each new one.
@@ -21,13 +21,20 @@ def measure_dc(Y: Array, X: Array, constant: Array) -> tuple[Array, Array]:
         constant: The spectra that a stream of ones would have given in place of Y.
     """
     rows, n = Y.shape[-2:]
-    Y, constant = dsp.without_channel(Y, X), dsp.without_channel(constant, X)
+    weight, energy, overlap = sums_without_channel(Y, X, constant)
     # It is all but 0 where DC falls on a subcarrier that has the same symbol in every row.
-    weight = dsp.power(constant).sum(axis=(-2, -1)) + 1e-12
-    dc = (constant.conj() * Y).sum(axis=(-2, -1)) / weight
-    left = dsp.power(Y).sum(axis=(-2, -1)) - dsp.power(dc) * weight
-    noise = np.maximum(left, 1e-9 * dsp.power(dc) * weight) / (max(rows - 1, 1) * n)
+    weight = weight + 1e-12
+    explained = dsp.power(dc := overlap / weight) * weight
+    noise = np.maximum(energy - explained, 1e-9 * explained) / (max(rows - 1, 1) * n)
     return dc, noise / weight + 1e-200
+
+
+@fast.has_twin("preambles")
+def sums_without_channel(Y: Array, X: Array, constant: Array) -> tuple[Array, ...]:
+    """The energies that any H leaves of `constant` and of Y, and the inner product of the two."""
+    Y, constant = dsp.without_channel(Y, X), dsp.without_channel(constant, X)
+    terms = dsp.power(constant), dsp.power(Y), constant.conj() * Y
+    return tuple(each.sum(axis=(-2, -1)) for each in terms)
 
 
 class DcOffset:

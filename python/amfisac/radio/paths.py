@@ -1,5 +1,7 @@
 """The direct path of a channel, and the strong echoes that could pass for it."""
 
+from functools import lru_cache
+
 import numpy as np
 import scipy.fft
 
@@ -53,7 +55,9 @@ def path_before_mover(rows: Array, used: Array, reach: int) -> tuple[float, floa
 def _by_delay(response: Array, oversampling: int = _OVERSAMPLING) -> Array:
     n = response.shape[-1]
     padded = np.zeros((*response.shape[:-1], oversampling * n), dtype=complex)
-    padded[..., np.rint(dsp.frequencies(n) * n).astype(int)] = response
+    positive = n - n // 2
+    padded[..., :positive] = response[..., :positive]
+    padded[..., oversampling * n - n // 2 :] = response[..., positive:]
     return dsp.ifft(padded)
 
 
@@ -81,7 +85,7 @@ class Rivals:
     """
 
     def __init__(self, correlation: Array, weights: Array) -> None:
-        n, self._root = len(weights), np.sqrt(weights)
+        n, self._root = len(weights), np.sqrt(weights, dtype=float)
         self._inverse = np.divide(1, self._root, out=np.zeros(n), where=weights > 0)
         cell = n / max(
             np.count_nonzero(weights > 0.01 * np.minimum(weights, weights.mean()).mean()), 1
@@ -89,18 +93,20 @@ class Rivals:
         whitened, delays = correlation * self._inverse, np.zeros(1)
         first, end = int(np.ceil(2 * _RIVAL_CELLS * cell)), n
         while len(delays) <= _MOST_RIVALS and first < end:
-            shapes = self._shapes(delays[:, None] + cell * _NULL)
-            gains = np.linalg.lstsq(shapes.T, whitened, rcond=None)[0]
-            direct = dsp.power(self._root @ (gains[: len(_NULL)] @ shapes[: len(_NULL)])) / (2 * n)
-            profile = dsp.power(_by_delay((whitened - gains @ shapes) * self._root, 2))
+            shapes, inverse = _nulls(self._root.tobytes(), cell, tuple(delays))
+            gains = dsp.inner(inverse, whitened)
+            paths = gains[:, None] * shapes
+            direct = dsp.power((paths[: len(_NULL)] * self._root).sum()) / (2 * n)
+            profile = dsp.power(_by_delay((whitened - paths.sum(axis=0)) * self._root, 2))
             peak = first + int(np.argmax(profile[first:end]))
-            if profile[peak] <= max(_RIVAL_SHARE * direct, _OVER_NOISE * np.median(profile)):
+            is_strong = profile[peak] > _RIVAL_SHARE * direct
+            if not (is_strong and profile[peak] > _OVER_NOISE * np.median(profile)):
                 break
             around = np.sqrt(profile[peak - 1 : peak + 2])[None]
             delays = np.append(delays, dsp.parabolic_peak((peak + np.arange(-1, 2)) / 2, around)[0])
         self.delays = delays[1:]
         if len(self.delays):
-            self._basis = np.linalg.qr(self._shapes(self.delays[:, None] + cell * _NULL).T)[0].T
+            self._basis = np.linalg.qr(_shapes(self._root, cell, self.delays).T)[0].T
 
     def remove(self, correlation: Array) -> Array:
         """These X*·Y, (..., n), without anything at the rivals' delays."""
@@ -126,5 +132,14 @@ class Rivals:
         amounts = np.einsum("...f,kf->...k", correlation, basis.conj() * self._inverse)
         return np.einsum("...k,kf->...f", amounts, basis * self._root)
 
-    def _shapes(self, delays: Array) -> Array:
-        return dsp.delay_response(len(self._root), delays.ravel()) * self._root
+
+def _shapes(root: Array, cell: float, delays: Array) -> Array:
+    """The whitened responses that span the null of each delay."""
+    return dsp.delay_response(len(root), (delays[:, None] + cell * _NULL).ravel()) * root
+
+
+@lru_cache(maxsize=8)
+def _nulls(root: bytes, cell: float, delays: tuple[float, ...]) -> tuple[Array, Array]:
+    """`_shapes`, and the rows whose inner products fit them. The direct path's never change."""
+    shapes = _shapes(np.frombuffer(root), cell, np.array(delays))
+    return shapes, np.linalg.pinv(shapes.T).conj()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from .. import dsp, passes
+from .. import dsp, fast, fourier, passes
 from ..checks import Array
 from .dc_offset import measure_dc
 from .frame import Frame
@@ -80,7 +80,11 @@ class PreambleFinder:
         size = preamble.size
         self._reach, self._has_long_prefix = frame.prefix, 2 * preamble.prefix > size
         lead = preamble.prefix // 4
-        self._windows = preamble.starts[:, None] + np.arange(size) - lead
+        self._starts, self._dft = preamble.starts - lead, fourier.Dft(size)
+        self._windows = self._starts[:, None] + np.arange(size)
+        # Each subcarrier's place among the used ones. Any will do for the others.
+        self._places = np.zeros(size, int)
+        self._places[preamble.bins] = np.arange(len(preamble.bins))
         self._sweep = dsp.ifft(preamble.sweep)
         self._weights = dsp.power(preamble.sweep)
         # The sweep as the early window sees it.
@@ -88,6 +92,7 @@ class PreambleFinder:
         bins = MAX_OFFSET_SUBCARRIERS * size // frame.waveform.n
         self._bin_offsets = np.arange(-min(bins, size // 8), min(bins, size // 8) + 1)
         passes.prepare()
+        fast.prepare("preambles")
         self.channel: Channel | None = None
         self.middle = float(self._windows.mean())
         self.search_step = min(frame.length, max(16_384, 4 * size))
@@ -152,48 +157,46 @@ class PreambleFinder:
             tuning.rivals.remove(direct) if tuning.rivals else direct, self._weights
         )
         spectra, sent = self._spectra(stream, number, positions, tuning)
-        dc, dc_variance = measure_dc(spectra, sent, dsp.fft(self._derotation(offset)))
+        dc, dc_variance = measure_dc(spectra, sent, self._dft.fft(self._derotation(offset)))
         symbols = _without_rivals(spectra * sent.conj(), tuning)
-        correlation = symbols.sum(axis=1)
+        correlation, energy, agreement, most, turn = symbol_sums(symbols)
         delays, match = template.fit(correlation, np.zeros(len(starts)), steps)
-        energy = dsp.power(correlation).sum(axis=1) / self._weights.max()
-        share = dsp.power(match) / (energy + 1e-200)
-        present = _carry_their_number(symbols) & (share > _CHANNEL_MATCH)
+        share = dsp.power(match) / (energy / self._weights.max() + 1e-200)
+        present = (agreement > _NUMBER_MATCH * most) & (share > _CHANNEL_MATCH)
         positions = positions + delays
         phases = np.angle(match) + offset * (positions - starts + self.middle)
-        offsets = offset + self._turn(symbols)
+        offsets = offset + np.angle(turn) / self._preamble.size
         figures = positions, phases, offsets, tuning.dc + dc, dc_variance, share
         count = len(present) if present.all() else int(np.argmin(present))
         rows = zip(*(each[:count].tolist() for each in figures), strict=True)
         return [Mark(number + index, *row) for index, row in enumerate(rows)]
 
     def _samples(self, stream: Array, starts: Array | int, dc: complex) -> Array:
-        windows = stream.take(np.reshape(starts, (-1, 1, 1)) + self._windows, mode="clip") - dc
-        windows[~np.isfinite(windows)] = 0
-        return windows
+        return excerpts(stream, np.reshape(starts, (-1, 1)) + self._starts, self._preamble.size, dc)
 
     def _derotation(self, offset: float) -> Array:
-        return np.exp(-1j * offset * self._windows)
+        return dsp.phasors(-offset * self._windows)
 
     def _spectra(
         self, stream: Array, number: int, positions: Array, tuning: Tuning
     ) -> tuple[Array, Array]:
         """Each preamble's three symbols as received, and as a path at its position would give."""
-        starts, bins = np.rint(positions).astype(int), self._preamble.bins
+        starts = np.rint(positions).astype(int)
         delayed = self._reference * passes.delay_response(self._preamble.size, positions - starts)
-        sent = np.repeat(delayed[:, None], 3, axis=1)
-        sent[:, 2, bins] *= self._preamble.signs(range(number, number + len(starts)))
+        sent = np.repeat(delayed.astype(np.complex64)[:, None], 3, axis=1)
+        signs = self._preamble.signs(range(number, number + len(starts)))
+        sent[:, 2] *= signs.astype(np.float32).take(self._places, axis=1)
         samples = self._samples(stream, starts, tuning.dc)
         if tuning.mover:
             rivals, derotation = tuning.mover[0], self._derotation(tuning.mover[1])
             echo = rivals.first(dsp.fft(samples * derotation) * sent.conj())
             samples = samples - dsp.ifft(echo * sent / self._weights.max()) * derotation.conj()
-        return dsp.fft(samples * self._derotation(tuning.offset)), sent
+        return self._dft.fft(samples * self._derotation(tuning.offset)), sent
 
     def _symbols(self, stream: Array, number: int, position: float, tuning: Tuning) -> Array:
         """X*·Y of one preamble's three symbols, with this position at delay 0."""
         spectra, sent = self._spectra(stream, number, np.array([position]), tuning)
-        return _without_rivals(spectra[0] * sent[0].conj(), tuning)
+        return _without_rivals(spectra[0].astype(complex) * sent[0].conj(), tuning)
 
     def _turn(self, symbols: Array) -> Array:
         """The carrier offset that is left, by the two sweeps."""
@@ -211,7 +214,8 @@ class PreambleFinder:
         for whole in self._bin_offsets:
             offset = fraction + 2 * np.pi * whole / preamble.size
             shifted = start + round(whole * preamble.size / len(bins))
-            spectra = dsp.fft(self._samples(stream, shifted, dc)[0] * self._derotation(offset))
+            samples = self._samples(stream, shifted, dc)[0].astype(complex)
+            spectra = dsp.fft(samples * self._derotation(offset))
             for channel in (spectra[0] + spectra[1], self._forecast(spectra)):
                 soft = (spectra[2] * channel.conj())[bins].real
                 if (number := preamble.read_number(soft)) is not None:
@@ -269,7 +273,7 @@ class PreambleFinder:
         if not (marks := self.measure(stream, number, positions, tuning, FAR_STEPS)):
             return None
         # A mean is off by about what the signal has on one subcarrier.
-        samples = self._samples(stream, round(position), dc)
+        samples = self._samples(stream, round(position), dc).astype(complex)
         by_mean = float(dsp.power(samples).mean()) / self._preamble.size, dc
         variance, dc = min(by_mean, (marks[0].dc_variance, marks[0].dc), key=lambda each: each[0])
         # Again, for the offsets that it has only now shown.
@@ -282,7 +286,23 @@ def _without_rivals(symbols: Array, tuning: Tuning) -> Array:
     return tuning.rivals.remove(symbols) if tuning.rivals else symbols
 
 
-def _carry_their_number(symbols: Array) -> Array:
-    """Whether the number symbol, without the signs that were due, shows the sweeps' channel."""
-    agreement = ((symbols[:, 0] + symbols[:, 1]).conj() * symbols[:, 2]).real
-    return agreement.sum(axis=1) > _NUMBER_MATCH * np.abs(agreement).sum(axis=1)
+@fast.has_twin("preambles")
+def excerpts(stream: Array, starts: Array, size: int, dc: complex) -> Array:
+    """So many samples from each start on, less the DC offset, and 0 where they are not finite."""
+    samples = stream.take(starts[..., None] + np.arange(size), mode="clip") - np.complex64(dc)
+    samples[~np.isfinite(samples)] = 0
+    return samples
+
+
+@fast.has_twin("preambles")
+def symbol_sums(symbols: Array) -> tuple[Array, ...]:
+    """What tells of each preamble in its X*·Y, (preambles, 3, size).
+
+    Returns:
+        The sum of its symbols, and the energy of that. How well the number symbol shows the
+        sweeps' channel, and how well it would with the best signs. The sweeps' inner product.
+    """
+    first, second, third = symbols.astype(complex).swapaxes(0, 1)
+    correlation, agreement = first + second + third, ((first + second).conj() * third).real
+    sums = (each.sum(axis=1) for each in (dsp.power(correlation), agreement, np.abs(agreement)))
+    return correlation, *sums, dsp.inner(first, second)

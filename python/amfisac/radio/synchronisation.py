@@ -95,6 +95,7 @@ class Synchroniser:
         cancel: Take out what the radio did to its leakage.
         recorded: All of the reference, in place of `feed_reference`.
         shedder: Says which frames to skip. Their preambles are still followed.
+        spectra: Give y and x as their unitary spectra, which the sensing chain starts from.
 
     Attributes:
         waits_for_reference: Whether the last `pull` ended for want of it.
@@ -113,6 +114,7 @@ class Synchroniser:
         recorded: Reference | None = None,
         regenerator: Regenerator | None = None,
         shedder: Shedder | None = None,
+        spectra: bool = False,
     ) -> None:
         self.frame = checks.instance("frame", frame, Frame)
         self.reference = checks.choice("reference", reference, REFERENCES)
@@ -132,7 +134,7 @@ class Synchroniser:
         self._window = ReferenceWindow(self._reach if self._is_fed and not recorded else 0, n)
         self._sent: Reference = recorded or self._window
         self._polisher, self._clipping = Polisher(), ClippingMeter()
-        self.shedder, self._skipped = shedder, 0
+        self.shedder, self._skipped, self._gives_spectra = shedder, 0, bool(spectra)
         self._trusted: Lock | None = None
         self._next_slot: int | None = None
         self._flushed_rows = self._needed_slot = self._rejected_at = 0
@@ -340,9 +342,12 @@ class Synchroniser:
         """Whether this frame is the reference's, or is not one of those that are checked."""
         if span.number % _CHECK_EVERY or not self._is_fed:
             return True
-        Y = self._cutter.plain(self._tracker.received, [span], slice(None))
-        x = self._sent.slots(self._slots_of(span)[0], self.frame.slots)
-        return is_echo_of(Y, self._cutter.dft.fft(x))
+        return is_echo_of(*self._as_cut(span, slice(0, self.frame.slots)))
+
+    def _as_cut(self, span: Span, rows: slice) -> tuple[Array, Array]:
+        """Y and X of these rows of a frame that nothing vouches for yet."""
+        x = self._sent.slots(self._slots_of(span)[0] + rows.start, rows.stop - rows.start)
+        return self._cutter.plain(self._tracker.received, [span], rows), self._cutter.dft.fft(x)
 
     def _skip(self, lock: Lock) -> None:
         lock.spans.popleft()
@@ -356,42 +361,40 @@ class Synchroniser:
         first_slot = spans[0].number * self.frame.slots + rows.start
         if self.reference == "none":
             Y = self._cutter.plain(received, self._accept(lock, spans, confirmed), rows)
-            return self._put_out(first_slot, Y, Y[:0])
+            return self._put_out(first_slot, Y, Y[:0], Y[:0])
         if self.regenerator:
             spans = self._accept(lock, spans, confirmed)
             return self._put_out(first_slot, *self._decoded(self.regenerator, spans, rows))
-        x = self._sent.slots(first_slot, count)
-        if lock is not self._trusted or not confirmed or spans[0].number % _CHECK_EVERY == 0:
-            Y = self._cutter.plain(received, spans[:1], rows)
-            X = self._cutter.dft.fft(x[: len(Y)])
-            if not confirmed:
-                count = self._polisher.intact_slots(Y, X)
-                x, rows = x[:count], slice(rows.start, rows.start + count)
+        if lock is not self._trusted or not confirmed:
+            Y, X = self._as_cut(spans[0], rows)
+            count = count if confirmed else self._polisher.intact_slots(Y, X)
             if not count or not is_echo_of(Y[:count], X[:count]):
                 return None
-        Y = self._against(x, self._accept(lock, spans, confirmed), rows)
-        return self._put_out(first_slot, Y, x)
+            rows = slice(rows.start, rows.start + count)
+        elif not self._passes_its_check(spans[0]):
+            return None
+        X = self._cutter.dft.fft(x := self._sent.slots(first_slot, count))
+        Y = self._against(x, X, self._accept(lock, spans, confirmed), rows)
+        return self._put_out(first_slot, Y, x, X)
 
     def _decoded(
         self, regenerator: Regenerator, spans: list[Span], rows: slice
-    ) -> tuple[Array, Array]:
-        """Y and x. Frames whose packets did not all decode have zeros for x, and stay as cut."""
+    ) -> tuple[Array, Array, Array]:
+        """Y, x and X. Frames whose packets did not all decode have zeros for x, and stay as cut."""
         Y = self._cutter.plain(self._tracker.received, spans, rows)
-        x = regenerator(Y, spans[0].number * self.frame.slots + rows.start)
+        X = self._cutter.dft.fft(x := regenerator(Y, self._slots_of(spans[0])[0] + rows.start))
         self.status.warning = self.status.warning or regenerator.warning
-        by_frame = (np.split(each, len(spans)) for each in (Y, x))
-        for span, own, sent in zip(spans, *by_frame, strict=True):
+        by_frame = (np.split(each, len(spans)) for each in (Y, x, X))
+        for span, own, sent, spectra in zip(spans, *by_frame, strict=True):
             if sent.any(axis=1).all():
-                own[:] = self._against(sent, [span], rows)
+                own[:] = self._against(sent, spectra, [span], rows)
             else:
-                sent[:] = 0
-        return Y, x
+                sent[:] = spectra[:] = 0
+        return Y, x, X
 
-    def _against(self, x: Array, spans: list[Span], rows: slice) -> Array:
+    def _against(self, x: Array, X: Array, spans: list[Span], rows: slice) -> Array:
         """The spectra of these slots, as well as they can be cut when x is known."""
         cutter, received, each = self._cutter, self._tracker.received, len(x) // len(spans)
-        needs_spectra = self._cancel or not self.clock or not self._polisher.has_channel
-        X = cutter.dft.fft(x) if needs_spectra else x[:0]
         if self._cancel:
             Y = cutter.cancelled(received, spans, rows, x, X)
             self.status.cancellation_db = cutter.depth_db
@@ -435,8 +438,9 @@ class Synchroniser:
         status.warning = status.warning or self.clock.warning
         return held
 
-    def _put_out(self, first_slot: int, Y: Array, x: Array) -> Paired:
+    def _put_out(self, first_slot: int, Y: Array, x: Array, X: Array) -> Paired:
         gap = 0 if self._next_slot is None else max(first_slot - self._next_slot, 0)
         self.status.lost_slots += max(gap - self._skipped, 0)
         self._next_slot, self._skipped = first_slot + len(Y), 0
-        return Paired(first_slot, self._cutter.dft.ifft(Y), x, gap)
+        slots = (Y, X) if self._gives_spectra else (self._cutter.dft.ifft(Y), x)
+        return Paired(first_slot, *slots, gap)

@@ -1,6 +1,7 @@
 """Delays to a fraction of a sample, and slots cut from a stream at such delays."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,7 +18,6 @@ def rotate(rows: Array, start: Array, slope: Array, axis: Array) -> None:
     rows *= dsp.phasors(angle)
 
 
-@fast.has_twin("timing")
 def windows(stream: Array, starts: Array, n: int, dc: Array) -> Array:
     """The n samples from each start on, less its DC offset."""
     return sliding_window_view(stream, n)[starts] - dc.astype(stream.dtype)[:, None]
@@ -30,14 +30,48 @@ def correlate(X: Array, Y: Array, frames: int, first: int, end: int) -> Array:
     return (X.conj() * Y).sum(axis=1)
 
 
+@fast.has_twin("cutting")
+def cut_spectra(
+    dft: fourier.Dft, stream: Array, starts: Array, dc: Array, carrier: Array, early: Array
+) -> Array:
+    """The unitary spectra of `windows`.
+
+    Args:
+        carrier: (2, windows). The phase to take out at each one's start, and its slope.
+        early: The delay to take out of each.
+    """
+    slots = windows(stream, starts, dft.length, dc)
+    if carrier.any():
+        rotate(slots, *-carrier, np.arange(dft.length, dtype=np.float32))
+    advance(spectra := dft.fft(slots), early)
+    return spectra
+
+
+def advance(spectra: Array, samples: Array) -> None:
+    """Take this delay out of each row, in place."""
+    rotate(spectra, np.zeros(len(spectra)), samples, angular_frequencies(spectra.shape[1]))
+
+
+@lru_cache(maxsize=8)
+def angular_frequencies(n: int) -> Array:
+    """Of the subcarriers, in radians per sample and in single precision."""
+    return (2 * np.pi * dsp.frequencies(n)).astype(np.float32)
+
+
+@lru_cache(maxsize=8)
+def _moments(n: int) -> Array:
+    """The angular frequencies to the powers 0, 1 and 2."""
+    return ((2 * np.pi * dsp.frequencies(n)) ** np.arange(3)[:, None]).astype(complex)
+
+
 class Template:
     """A channel response that later ones are timed against, with all of its paths at once."""
 
     def __init__(self, response: Array, weights: Array) -> None:
         """`weights` is the signal's power on each subcarrier."""
         self._conjugate = response.conj() / (np.sqrt(weights @ dsp.power(response)) or 1)
-        self._omega = 2 * np.pi * dsp.frequencies(len(response))
-        self._moments = (self._omega ** np.arange(3)[:, None]).astype(complex)
+        self._moments = _moments(len(response))
+        self._omega = self._moments[1].real
 
     def nearest_delay(self, correlation: Array) -> int:
         """The whole-sample delay of one X*·Y against the template."""
@@ -95,10 +129,9 @@ class SlotCutter:
         self._n = n
         # The window opens early, so that the leading skirt of the direct path stays in the prefix.
         self.lead = cp // 8
-        self._time = np.arange(n, dtype=np.float32)
-        self._omega = (2 * np.pi * dsp.frequencies(n)).astype(np.float32)
         self.dft = fourier.Dft(n)
         fast.timing_kernels()
+        fast.prepare("cutting")
 
     def spectra(
         self, stream: Array, starts: Array, phases: Array, offsets: Array, dc: Array | None = None
@@ -113,13 +146,9 @@ class SlotCutter:
         first = np.rint(starts).astype(int) - self.lead
         first = np.minimum(np.maximum(first, 0), len(stream) - self._n)
         early, dc = starts - first, np.zeros(len(first)) if dc is None else dc
-        slots = windows(stream, first, self._n, dc)
-        if offsets.any() or phases.any():
-            rotate(slots, offsets * early - phases, -offsets, self._time)
-        spectra = self.dft.fft(slots)
-        self.advance(spectra, early)
-        return spectra
+        carrier = np.array([phases - offsets * early, offsets])
+        return cut_spectra(self.dft, stream, first, dc, carrier, early)
 
     def advance(self, spectra: Array, samples: Array) -> None:
         """Take this delay out of each row, in place."""
-        rotate(spectra, np.zeros(len(spectra)), samples, self._omega)
+        advance(spectra, samples)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import checks, dsp
 from ..checks import Array, InputError
 from ..signal.scene import Scene
 from ..signal.waveform import Waveform
@@ -152,13 +152,16 @@ class SensingChain:
         self.clutter.set_scene(scene)
         self._check_maps(scene)
 
-    def process(self, y: Array, x: Array, first_slot: int | None = None) -> list[Sensed]:
+    def process(
+        self, y: Array, x: Array, first_slot: int | None = None, *, are_spectra: bool = False
+    ) -> list[Sensed]:
         """Take the next slots, both (slots, n). Give `first_slot` where their numbers jump.
 
         Args:
             y: Received slots, complex, (slots, n).
             x: Sent slots, complex, (slots, n).
             first_slot: The number of the first, where they do not follow on the last.
+            are_spectra: Both are given as their unitary spectra, which saves static clutter time.
         """
         y, x = (np.ascontiguousarray(part, np.complex64) for part in (y, x))
         if x.shape != y.shape or y.shape[1:] != (self.layout.n,):
@@ -167,7 +170,10 @@ class SensingChain:
             )
         first = self._next_slot if first_slot is None else checks.integer("first_slot", first_slot)
         self._next_slot = first + len(y)
-        records: Iterable[Record] = [Record(y, first + np.arange(len(y)), sent=x)] if len(y) else []
+        if are_spectra and not self.clutter.takes_spectra:
+            y, x, are_spectra = dsp.ifft(y), dsp.ifft(x), False
+        slots = Record(y, first + np.arange(len(y)), sent=x, are_spectra=are_spectra)
+        records: Iterable[Record] = [slots] if len(y) else []
         for stage in self.stages:
             records = _through(stage, records)
         return [self._detect(record) for record in records]

@@ -19,10 +19,12 @@ class Clutter(ABC):
     Attributes:
         invalid_slots: How many slots were all zeros, or held NaN or infinity.
         scene: The one that its filter was made from, if any.
+        takes_spectra: Whether its first stage takes slots as spectra too.
     """
 
     name: str
     invalid_slots = 0
+    takes_spectra = False
     scene: Scene | None = None
 
     @property

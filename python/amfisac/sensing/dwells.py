@@ -17,7 +17,7 @@ class Dwells:
         self._length, self._hop = length, hop
         self._buffers: list[Array] = []
         self._start: int | None = None
-        self._next = 0
+        self._next = self._filled = 0
 
     def add(self, first: int, *arrays: Array) -> Iterator[tuple[Array, list[Array]]]:
         """Take rows from the number `first` on. Yield dwells' starts, and (dwells, length, ...).
@@ -41,8 +41,9 @@ class Dwells:
             self._next = min(end, start + length)
             for buffer, each in zip(self._buffers, arrays, strict=True):
                 rows = slice(position - first, self._next - first)
+                buffer[self._filled : position - start] = 0
                 buffer[position - start : self._next - start] = each[rows]
-            position = self._next
+            position, self._filled = self._next, self._next - start
             if position == start + length:
                 yield from self._finish()
         self._next = end
@@ -51,13 +52,13 @@ class Dwells:
         self._buffers = self._buffers or [
             np.empty((self._length, *each.shape[1:]), each.dtype) for each in arrays
         ]
-        for buffer in self._buffers:
-            buffer[:] = 0
-        self._start = position - position % self._hop
+        self._start, self._filled = position - position % self._hop, 0
         return self._start
 
     def _finish(self) -> Iterator[tuple[Array, list[Array]]]:
         assert self._start is not None
+        for buffer in self._buffers:
+            buffer[self._filled :] = 0
         yield np.array([self._start]), [buffer[None] for buffer in self._buffers]
         self._start += self._hop
         if self._start >= self._next:
@@ -65,4 +66,4 @@ class Dwells:
             return
         for buffer in self._buffers:
             buffer[: -self._hop] = buffer[self._hop :]
-            buffer[-self._hop :] = 0
+        self._filled = self._length - self._hop

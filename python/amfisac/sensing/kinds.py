@@ -110,6 +110,7 @@ class StaticClutter(Clutter):
     """Whatever stands still during a map. It needs no scene, and keeps nothing between maps."""
 
     name = "static"
+    takes_spectra = True
 
     def __init__(
         self, waveform: Waveform, settings: ClutterSettings, scene: Scene | None, filter: str

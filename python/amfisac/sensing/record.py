@@ -20,6 +20,7 @@ class Record:
         samples: Slots, profiles or sums of them, (items, n); or whole maps, (items, rows, n).
         slots: The number of each slot, or of each map's first.
         sent: The transmitted slots, beside received ones.
+        are_spectra: Whether those slots are given as their unitary spectra.
         valid: The share of each item's slots that held a measurement. The others are zeros.
         weights: The mean weight of each item's slots, where interference made some count less.
         spectrum: The measured power on each subcarrier, (n,) or (items, n), to any scale.
@@ -52,6 +53,7 @@ class Record:
     cleaned_above: Array | None = None
     background: Array | None = None
     may_have_tones: bool = True
+    are_spectra: bool = False
 
     def select(self, items: slice | Array) -> "Record":
         """The record of some of these maps."""

@@ -16,7 +16,8 @@ _CLEAR_OF_NOISE = 8
 class StandingProfile:
     """Keeps the latest slots, and gives their channel by delay, whatever the kind of clutter."""
 
-    def __init__(self, n: int, map_slots: int) -> None:
+    def __init__(self, n: int, map_slots: int, are_spectra: bool = False) -> None:
+        self._are_spectra = are_spectra
         self._map_slots, self._kept = map_slots, min(max(_KEPT_SAMPLES // n, 1), map_slots)
         self._slots = np.zeros((2, 0, n), np.complex64)
 
@@ -27,7 +28,8 @@ class StandingProfile:
 
     def power(self, noise_power: float) -> Array:
         """What each delay would have in a map without the filter, over that map's noise."""
-        Y, X = dsp.fft(self._slots[:, valid_slots(*self._slots)].astype(complex))
+        slots = self._slots[:, valid_slots(*self._slots)].astype(complex)
+        Y, X = slots if self._are_spectra else dsp.fft(slots)
         if not len(X):
             return np.zeros(X.shape[1])
         correlation, energy = X.conj() * Y, dsp.power(X).sum(axis=0)

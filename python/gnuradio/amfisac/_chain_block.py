@@ -31,8 +31,9 @@ class _sensing_receiver(ClutterControls, DetectorControls, QueueingBlock):
         model: ClutterModel | PathLike | None,
         save_path: PathLike | None,
         map_output: bool,
+        are_spectra: bool,
     ) -> None:
-        self._chain, layout = chain, chain.layout
+        self._chain, self._are_spectra, layout = chain, are_spectra, chain.layout
         outputs = [(np.complex64, layout.cells)] * map_output
         reads = items(LARGE_BATCH, layout.n)
         super().__init__(
@@ -43,7 +44,7 @@ class _sensing_receiver(ClutterControls, DetectorControls, QueueingBlock):
         self.axes = layout.axes
         self.delay_axis, self.doppler_axis = layout.delay_axis, layout.doppler_axis
         self._map_tags = _messages.MapTags(layout) if map_output else None
-        self._standing = StandingProfile(layout.n, layout.slots)
+        self._standing = StandingProfile(layout.n, layout.slots, are_spectra)
         # Only where the user wires y and x.
         self.order_check: OrderCheck | None = None
         self._counter = _messages.SlotCounter(self)
@@ -78,7 +79,7 @@ class _sensing_receiver(ClutterControls, DetectorControls, QueueingBlock):
                 self.warn_once(self.order_check.warning(y, x))
             if self.is_heard(_MAPS):
                 self._standing.add(y, x)
-            for sensed in self._chain.process(y, x, first_slot):
+            for sensed in self._chain.process(y, x, first_slot, are_spectra=self._are_spectra):
                 self._publish(sensed.detections)
                 for track in sensed.tracks if self.is_heard(_TRACKS) else ():
                     self.message_port_pub(_TRACKS, _messages.to_dictionary(track.known()))

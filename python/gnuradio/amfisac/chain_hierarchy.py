@@ -13,7 +13,7 @@ class ChainHierarchy(Hierarchy):
     """A block that ends in the sensing chain. A subclass connects the chain's two inputs.
 
     It has the message input "retrain", the message outputs "detections", "tracks" and "maps", and
-    with `map_output` the maps as a stream.
+    with `map_output` the maps as a stream. With `are_spectra` the chain gets its slots as spectra.
     """
 
     def __init__(
@@ -25,8 +25,9 @@ class ChainHierarchy(Hierarchy):
         model: ClutterModel | PathLike | None = None,
         save_path: PathLike | None = None,
         gives_bytes: bool = False,
+        are_spectra: bool = False,
     ) -> None:
-        block = _sensing_receiver(chain, model, save_path, bool(map_output))
+        block = _sensing_receiver(chain, model, save_path, bool(map_output), are_spectra)
         super().__init__(name, inputs, [chain.layout.cells] if map_output else [], gives_bytes)
         self._chain, self._sensing = chain, block
         if map_output:

@@ -109,11 +109,14 @@ class radar_receiver(ChainHierarchy):
                 cancel=cancel,
                 regenerator=regenerator,
                 shedder=Shedder(chain.layout, sample_rate) if real_time else None,
+                spectra=True,
             )
 
         pairing = _synchroniser(make_synchroniser, lambda: vars(chain.status))
         inputs = [1] if decodes else [1, frame.waveform.n]
-        super().__init__("radar_receiver", inputs, chain, map_output, gives_bytes=decodes)
+        super().__init__(
+            "radar_receiver", inputs, chain, map_output, gives_bytes=decodes, are_spectra=True
+        )
         self._sensing.log_info(str(chain.layout))
         self._pairing, shedder = pairing, pairing.core.shedder
         self._samples = sample_buffer(shedder.buffer_samples) if shedder else sample_buffer()

@@ -24,6 +24,7 @@ def prepare(settings: CancellerSettings, count: int) -> None:
     fourier.Blocks(margin(settings), margin(settings)).prepare()
     fourier.prepare(count + 2 * margin(settings))
     fast.prepare("leakage")
+    fast.prepare("terms")
 
 
 def _blocks_for(settings: CancellerSettings, length: int, band_edge: float) -> fourier.Blocks:
@@ -86,7 +87,7 @@ class Terms:
         return np.array([combined(parts, each) for each in self._mixing])
 
 
-@fast.has_twin("leakage")
+@fast.has_twin("terms")
 def through(terms: Terms, sent: Array, responses: Array) -> Array:
     """The sum of the terms through their taps, without the margins of these (..., samples)."""
     blocks = terms.blocks.dft.delay_sums(combined(terms.parts(sent), responses))

@@ -3,10 +3,11 @@
 import itertools
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ... import dsp, fast, passes
+from ... import dsp, fast, fourier, passes
 from ...checks import Array
 from ..dwells import Dwells
 from ..layout import MapLayout
@@ -18,6 +19,17 @@ from .interference import inverse_variance
 _BATCH_SAMPLES, _LEAST_BATCH_SLOTS = 2**18, 32
 # The share of a slot's energy that single precision cannot resolve in a difference.
 _RESOLUTION = 1e-5
+
+
+class _Slots(NamedTuple):
+    """Some slots' spectra, and their `slot_sums`. Those are 0 where a slot is not valid."""
+
+    Y: Array
+    X: Array
+    valid: Array
+    energy: Array
+    expected: Array
+    overlap: Array
 
 
 class PreSummer:
@@ -37,10 +49,11 @@ class PreSummer:
         if layout.presum == 1:
             self._batch_slots = max(wanted // layout.rows, 1) * min(layout.rows, wanted)
         self._batches = Dwells(self._batch_slots, self._batch_slots)
-        self._correlate = fast.correlator(layout.n) or correlate
+        self._dft = fourier.Dft(layout.n)
         self._clutter: Array | None = None
         self.invalid_slots = 0
         passes.prepare()
+        fast.prepare("presum")
 
     def __call__(self, record: Record) -> Iterator[Record]:
         assert record.sent is not None
@@ -48,54 +61,81 @@ class PreSummer:
         # Cut where the batches are, so that whole ones need no copy.
         cuts = range(-int(record.slots[0]) % self._batch_slots, len(y), self._batch_slots)
         for piece in itertools.starmap(slice, itertools.pairwise(sorted({0, *cuts, len(y)}))):
-            with np.errstate(invalid="ignore", over="ignore"):
-                correlation, power, energy = self._correlate(y[piece], x[piece])
-                both = energy * np.einsum("mf->m", power)
-            if (invalid := ~((both > 0) & np.isfinite(both))).any():
-                correlation[invalid] = power[invalid] = energy[invalid] = 0
-                self.invalid_slots += int(np.count_nonzero(invalid))
+            Y, X = (
+                each[piece] if record.are_spectra else self._dft.fft(each[piece]) for each in (y, x)
+            )
             if self._presum == 1:
-                valid = (energy > 0).astype(float)
-                yield Record(
-                    correlation, record.slots[piece], valid=valid, weights=valid, spectrum=power
-                )
+                yield self._unsummed(Y, X, record.slots[piece])
                 continue
             first = int(record.slots[piece.start])
-            for starts, batches in self._batches.add(first, correlation, power, energy):
+            for starts, batches in self._batches.add(first, Y, X, np.ones(len(Y), bool)):
                 for start, *batch in zip(starts, *batches, strict=True):
-                    sums, spectrum, weights = self._sum(*batch)
-                    valid = (batch[2] > 0).reshape(-1, self._presum).mean(axis=1)
-                    slots = start + self._presum * np.arange(len(sums))
-                    yield Record(sums, slots, valid=valid, weights=weights, spectrum=spectrum)
+                    yield self._summed(start, *batch)
 
-    def _sum(self, correlation: Array, power: Array, energy: Array) -> tuple[Array, Array, Array]:
-        """The rows of one batch, and the mean weight of the slots in each."""
-        shape, valid = (-1, self._presum), energy > 0
-        by_row = [each.reshape(*shape, power.shape[1]) for each in (correlation, power)]
-        if not valid.any():
-            return by_row[0][:, 0], by_row[1][:, 0], np.zeros(len(by_row[0]))
-        if self._clutter is None:
-            first = np.argmax(valid)
-            self._clutter = correlation[first] / (power[first] + 0.1 * power[first].mean())
-            self._sum(correlation, power, energy)
-        overlap = passes.dot_rows(correlation, self._clutter.conj()).astype(complex)
-        expected = passes.dot_rows(power, dsp.power(self._clutter))
+    def _unsummed(self, Y: Array, X: Array, slots: Array) -> Record:
+        valid = _measured(Y, X, np.zeros(Y.shape[1])).valid.astype(float)
+        self.invalid_slots += int(np.count_nonzero(valid == 0))
+        sums, spectrum = row_sums(Y, X, valid[:, None], valid[:, None])
+        return Record(sums, slots, valid=valid, weights=valid, spectrum=spectrum)
+
+    def _summed(self, start: int, Y: Array, X: Array, came: Array) -> Record:
+        """The rows of one batch. Slots that never `came` are zeros, and not invalid."""
+        slots = _measured(Y, X, np.zeros(Y.shape[1]) if self._clutter is None else self._clutter)
+        self.invalid_slots += int(np.count_nonzero(came & ~slots.valid))
+        if self._clutter is None and slots.valid.any():
+            first = np.argmax(slots.valid)
+            power = dsp.power(X[first])
+            self._sum(_measured(Y, X, X[first].conj() * Y[first] / (power + 0.1 * power.mean())))
+            slots = _measured(Y, X, self._clutter)
+        sums, spectrum, weights = self._sum(slots)
+        valid = slots.valid.reshape(weights.shape).mean(axis=1)
+        numbers = start + self._presum * np.arange(len(sums))
+        return Record(sums, numbers, valid=valid, weights=weights.mean(axis=1), spectrum=spectrum)
+
+    def _sum(self, slots: _Slots) -> tuple[Array, Array, Array]:
+        """The rows, and the weight of each of their slots."""
+        Y, X, valid, energy, expected, overlap = slots
         explained = dsp.power(overlap) / np.maximum(expected, np.finfo(np.float32).tiny)
         residual = np.maximum(energy - explained, _RESOLUTION * energy)
-        weights = inverse_variance(residual, valid, power.shape[1]).reshape(shape)
-        factors, row_turns = weights, np.ones(len(weights))
-        clutter, noise = weights.ravel() @ explained, weights.ravel() @ residual / power.shape[1]
+        by_slot = inverse_variance(residual, valid, Y.shape[1])
+        factors = weights = by_slot.reshape(-1, self._presum)
+        row_turns = np.ones(len(weights))
+        clutter, noise = by_slot @ explained, by_slot @ residual / Y.shape[1]
         if self._derotate and clutter > PHASE_REFERENCE_CNR * noise:
-            overlap = overlap.reshape(shape)
-            row_turns = np.exp(1j * np.angle((weights * overlap).sum(axis=1)))
-            factors = weights * np.exp(-1j * np.angle(overlap)) * row_turns[:, None]
-        sums, spectrum = passes.sum_rows(factors, by_row[0]), passes.sum_rows(weights, by_row[1])
-        total = spectrum.sum(axis=0)
-        self._clutter = passes.sum_rows(row_turns.conj(), sums) / (total + 1e-6 * total.mean())
-        return sums, spectrum, weights.mean(axis=1)
+            overlap = overlap.reshape(weights.shape)
+            row_turns = dsp.unit((weights * overlap).sum(axis=1))
+            factors = weights * dsp.unit(overlap).conj() * row_turns[:, None]
+        sums, spectrum = row_sums(Y, X, weights, factors)
+        if valid.any():
+            total = spectrum.sum(axis=0)
+            self._clutter = passes.sum_rows(row_turns.conj(), sums) / (total + 1e-6 * total.mean())
+        return sums, spectrum, weights
 
 
-def correlate(y: Array, x: Array) -> tuple[Array, Array, Array]:
-    """X*·Y, |X|² and ‖y‖² of each slot."""
-    X, Y = dsp.fft(x), dsp.fft(y)
-    return X.conj() * Y, dsp.power(X), dsp.power(Y).sum(axis=1, dtype=float)
+def _measured(Y: Array, X: Array, clutter: Array) -> _Slots:
+    with np.errstate(invalid="ignore", over="ignore"):
+        energy, sent, expected, overlap = slot_sums(Y, X, clutter)
+        valid = (energy * sent > 0) & np.isfinite(energy * sent)
+    if not valid.all():
+        energy[~valid] = expected[~valid] = overlap[~valid] = 0
+    return _Slots(Y, X, valid, energy, expected, overlap)
+
+
+@fast.has_twin("presum")
+def slot_sums(Y: Array, X: Array, response: Array) -> tuple[Array, ...]:
+    """Of each slot: ‖Y‖², ‖X‖², and for the echo E of this response ‖E‖² and EᴴY."""
+    echo = X * response.astype(np.complex64)
+    energies = (Y.shape[1] * dsp.mean_power(each) for each in (Y, X, echo))
+    return *energies, dsp.inner(echo, Y).astype(complex)
+
+
+@fast.has_twin("presum")
+def row_sums(Y: Array, X: Array, weights: Array, factors: Array) -> tuple[Array, Array]:
+    """Σ factor·X*·Y and Σ weight·|X|² over each row's slots, for (rows, slots) of both.
+
+    A slot of weight 0 may hold anything.
+    """
+    if not weights.all():
+        Y, X = (np.where(weights.reshape(-1, 1) > 0, each, 0) for each in (Y, X))
+    Y, X = (each.reshape(*weights.shape, -1) for each in (Y, X))
+    return dsp.sum_rows(factors, X.conj() * Y), dsp.sum_rows(weights, dsp.power(X))
