@@ -69,8 +69,6 @@ def test_products_with_each_cell(rows, n, seed):
     assert_alike("passes", passes.scaled, values, by_row, by_column)
     assert_alike("passes", passes.scaled, np.abs(values), np.abs(by_row), by_column)
     assert_alike("passes", passes.delay_response, n, 99 * by_row.real, tolerance=1e-11)
-    matrix = scipy.sparse.random(2 * rows, rows, 0.3, "csr", np.float32, seed)
-    assert_alike("passes", passes.spread, matrix, np.abs(by_row), values)
 
 
 @given(MAPS, SIZES, SIZES, SIZES, st.integers(1, 9))

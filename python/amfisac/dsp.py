@@ -127,6 +127,12 @@ def phasors(angle: Array) -> Array:
     return result
 
 
+def median(values: Array) -> float:
+    """As NumPy's for one finite row, but several times faster on a short one."""
+    middles = [(len(values) - 1) // 2, len(values) // 2]
+    return sum(np.partition(values, middles)[middles].tolist()) / 2
+
+
 def unit(values: Array) -> Array:
     """exp(j·angle(values)), without the sines."""
     magnitude = np.abs(values)

@@ -75,7 +75,7 @@ class Blocks:
 
     @property
     def dft(self) -> Dft:
-        return _dft(self.size)
+        return planned(self.size)
 
     def prepare(self) -> "Blocks":
         """As `prepare`."""
@@ -132,21 +132,26 @@ def length_for(count: int) -> int:
 
 def prepare(*counts: int) -> None:
     """Plan for these many samples, in a constructor."""
-    if not fast.obstacle():
-        for length in set(map(length_for, counts)) - set(_prepared):
-            _prepared[length] = Dft(length)
+    for count in counts:
+        plan(length_for(count))
+
+
+def plan(length: int) -> None:
+    """Likewise for exactly this length."""
+    if not fast.obstacle() and length not in _prepared:
+        _prepared[length] = Dft(length)
 
 
 def forward(samples: Array, length: int) -> Array:
     """The DFT along the last axis, padded to this length."""
     padded = np.zeros((*samples.shape[:-1], length), np.result_type(samples, np.complex64))
     padded[..., : samples.shape[-1]] = samples
-    return _dft(length).forward(padded)
+    return planned(length).forward(padded)
 
 
 def backward(spectra: Array) -> Array:
     """Inverse of `forward`."""
-    return _dft(spectra.shape[-1]).backward(spectra)
+    return planned(spectra.shape[-1]).backward(spectra)
 
 
 @lru_cache(maxsize=8)
@@ -158,5 +163,6 @@ def _windows(size: int, last: int, fade: int) -> Array:
     return windows
 
 
-def _dft(length: int) -> Dft:
+def planned(length: int) -> Dft:
+    """The transforms of this length, which are fast if it has been planned for."""
     return _prepared.get(length) or Dft(length, is_planned=False)

@@ -1,7 +1,6 @@
 """Passes over many rows, (..., rows, n), in single precision. Each has a fast twin."""
 
 import numpy as np
-import scipy.sparse
 from numpy.lib.stride_tricks import sliding_window_view
 
 from . import dsp, fast
@@ -43,10 +42,33 @@ def scaled(values: Array, by_row: Array, by_column: Array) -> Array:
 
 
 @_twin
-def spread(matrix: scipy.sparse.csr_matrix, weights: Array, values: Array) -> Array:
-    """matrix·diag(weights)·values, of which only the values are complex."""
-    parts = values.view(values.real.dtype)
-    return (matrix @ (parts * weights.astype(parts.dtype)[:, None])).view(values.dtype)
+def row_fit(
+    correlation: Array, sent: Array, response: Array, weights: Array
+) -> tuple[Array, Array]:
+    """The two sums along each row whose ratio is its least-squares factor on this response."""
+    overlap = dsp.dot_rows(correlation, weights * response.conj())
+    return overlap, dsp.dot_rows(sent, weights * dsp.power(response))
+
+
+@_twin
+def column_fit(
+    correlation: Array, sent: Array, factors: Array, weights: Array
+) -> tuple[Array, Array]:
+    """Likewise along each column, for its response under these factors of the rows."""
+    overlap = dsp.sum_rows(weights * factors.conj(), correlation)
+    return overlap, dsp.sum_rows(weights * dsp.power(factors), sent)
+
+
+@_twin
+def column_energy(weights: Array, values: Array) -> Array:
+    """Σ weight·|value|² over the rows of one map."""
+    return dsp.sum_rows(weights, dsp.power(values))
+
+
+@_twin
+def phasors(frequencies: Array | float, times: Array) -> Array:
+    """exp(j2π·frequency·time) in double precision: (..., times)."""
+    return np.exp(2j * np.pi * np.multiply.outer(frequencies, times))
 
 
 @_twin

@@ -8,6 +8,8 @@ import numpy as np
 
 from ..checks import Array
 
+_FLOAT, _COMPLEX = np.dtype(np.float32), np.dtype(np.complex64)
+
 
 def kernel(signature: str, reorder: bool = True) -> Callable[[Callable[..., Any]], Any]:
     """Compile for one signature. `reorder` lets sums vectorise; NaN is always honoured."""
@@ -40,11 +42,14 @@ def imag(index: int) -> Any:
 
 def floats(values: Array, *shape: int) -> Array:
     """As kernels take them: single precision, complex numbers as pairs, the leading axes as one."""
-    values = np.ascontiguousarray(values, np.complex64 if values.dtype.kind == "c" else np.float32)
-    own = values if values.flags.writeable else values.copy()
-    return own.reshape(-1, *shape).view(np.float32)
+    return _single(values, _COMPLEX if values.dtype.kind == "c" else _FLOAT, (-1, *shape))
 
 
 def rows_of(values: Array) -> Array:
     """`floats` of complex rows."""
-    return floats(values.astype(np.complex64, copy=False), values.shape[-1])
+    return _single(values, _COMPLEX, (-1, values.shape[-1]))
+
+
+def _single(values: Array, kind: np.dtype, shape: tuple[int, ...]) -> Array:
+    own = values.astype(kind, "C", copy=not values.flags.writeable).reshape(shape)
+    return own if kind is _FLOAT else own.view(_FLOAT)

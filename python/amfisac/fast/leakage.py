@@ -4,7 +4,7 @@ import numpy as np
 
 from ..checks import Array
 from .jit import floats, imag, kernel, real, rows_of
-from .passes import add_by_complex, add_by_real, add_product
+from .passes import add_by_real, add_product, dot, multiply, times_complex
 from .timing import rotate_row
 
 # As `phase_noise` has it. A constant lets the loops over a group unroll.
@@ -35,9 +35,68 @@ def add_echo(Y: Array, X: Array, response: Array, turns: Array) -> None:
 def _add_echo(Y: Array, X: Array, response: Array, turns: Array) -> None:
     turned = np.empty_like(response)
     for m in range(len(Y)):
-        turned[:] = 0
-        add_by_complex(turns[m, 0], turns[m, 1], response, turned)
+        times_complex(turns[m, 0], turns[m, 1], response, turned)
         add_product(X[m], turned, Y[m])
+
+
+def subtract(received: Array, leakage: Array, turns: Array | None) -> Array:
+    if received.dtype != np.complex64 or not received.flags.c_contiguous:
+        return NotImplemented
+    energy, factors = np.empty(received.shape[:-1]), received[:0] if turns is None else turns
+    parts = floats(factors.reshape(-1, received.shape[-1]), received.shape[-1])
+    _subtract(rows_of(received), rows_of(leakage), parts, energy.reshape(-1))
+    return energy / received.shape[-1]
+
+
+@kernel("void(f4[:, ::1], f4[:, ::1], f4[:, ::1], f8[::1])")
+def _subtract(received: Array, leakage: Array, turns: Array, energy: Array) -> None:
+    turned = np.empty(received.shape[1], np.float32)
+    for m in range(len(received)):
+        if len(turns):
+            multiply(leakage[m], turns[m], turned)
+        add_by_real(-1, turned if len(turns) else leakage[m], received[m])
+        energy[m] = dot(received[m], received[m])
+
+
+def add_covariance(normal: Array, first: Array, gained: Array, lost: Array, weight: float) -> None:
+    _add_covariance(normal, *map(np.ascontiguousarray, (first, gained, lost)), weight)
+
+
+@kernel("void(c16[:, ::1], c16[:, :, ::1], c16[:, ::1], c16[:, ::1], f8)")
+def _add_covariance(normal: Array, first: Array, gained: Array, lost: Array, weight: float) -> None:
+    terms, _, taps = first.shape
+    for a in range(terms):
+        # Each row moves one place to the left in this buffer, so that a diagonal stays in place.
+        diagonals = np.empty((terms, 2 * taps), np.complex128)
+        for delay in range(taps):
+            for b in range(terms):
+                row, total = diagonals[b, taps - delay :], normal[a * taps + delay, b * taps :]
+                if delay:
+                    row[0] = first[b, a, delay]
+                    new, old = gained[a, delay - 1].conjugate(), lost[a, delay - 1].conjugate()
+                    for j in range(taps - 1):
+                        row[np.uint64(j + 1)] += new * gained[b, j] - old * lost[b, j]
+                for j in range(taps):
+                    if not delay:
+                        row[j] = first[a, b, j].conjugate()
+                    total[j] += complex(weight * row[j].real, weight * row[j].imag)
+
+
+def window_sums(stretches: Array, n: int, hop: int) -> Array:
+    sums = np.empty((*stretches.shape[:-1], (stretches.shape[-1] - n) // hop + 1), np.complex64)
+    _window_sums(rows_of(stretches), n, hop, rows_of(sums))
+    return sums
+
+
+@kernel("void(f4[:, ::1], i8, i8, f4[:, ::1])")
+def _window_sums(stretches: Array, n: int, hop: int, sums: Array) -> None:
+    parts = np.zeros((2, 2 * n), np.float32)
+    for i in range(n):
+        parts[0, real(i)] = parts[1, imag(i)] = 1
+    for m in range(len(sums)):
+        for k in range(sums.shape[1] // 2):
+            window = stretches[m, 2 * k * hop :]
+            sums[m, real(k)], sums[m, imag(k)] = dot(parts[0], window), dot(parts[1], window)
 
 
 def group_sums(received: Array, model: Array) -> tuple[Array, Array]:
@@ -96,20 +155,40 @@ def moving_mean(values: Array, width: int) -> Array:
     return means.view(values.dtype).reshape(values.shape)
 
 
+@kernel("void(f4[::1], f4[::1])")
+def _copy(values: Array, copy: Array) -> None:
+    for i in range(len(values)):
+        copy[i] = values[i]
+
+
+@kernel("void(f4[::1], f4[::1], f4[::1])")
+def _add(first: Array, second: Array, sums: Array) -> None:
+    for i in range(len(sums)):
+        sums[i] = first[i] + second[i]
+
+
 @kernel("void(f4[:, ::1], i8, i8, f4[:, ::1])")
 def _moving_mean(rows: Array, width: int, step: int, means: Array) -> None:
     size, reach = rows.shape[1], width // 2 * step
-    mirrored = np.empty(size + 2 * reach, np.float32)
+    length = size + 2 * reach
+    mirrored, longer = np.empty(length, np.float32), np.empty(length, np.float32)
     for m in range(len(rows)):
-        mirrored[reach : reach + size] = rows[m]
+        _copy(rows[m], mirrored[reach:])
         for i in range(reach):
             opposite = reach - step - i + 2 * (i % step)
             mirrored[i], mirrored[reach + size + i] = (
                 rows[m, opposite],
                 rows[m, size - reach + opposite],
             )
-        for shift in range(width):
-            add_by_real(1 / width, mirrored[shift * step :], means[m])
+        # Sums of 1, 2, 4 and so on values, of which the width's binary digits pick some.
+        span = 1
+        while span <= width:
+            if width & span:
+                add_by_real(1 / width, mirrored[width % span * step :], means[m])
+            if 2 * span <= width:
+                _add(mirrored, mirrored[span * step :], longer[: length - (2 * span - 1) * step])
+                mirrored, longer = longer, mirrored
+            span *= 2
 
 
 def turns_by_sample(phase: Array, count: int) -> Array:

@@ -4,7 +4,6 @@ A loop along a row is a kernel of its own, since it would not vectorise within a
 """
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import ArrayLike
 
 from ..checks import Array
@@ -98,10 +97,18 @@ def add_conjugate_product(first: Array, second: Array, total: Array) -> None:
         total[real(i)], total[imag(i)] = re + a * c + b * d, im + a * d - b * c
 
 
-@kernel("void(f4[::1], f4[::1])")
-def add_power(parts: Array, total: Array) -> None:
+@kernel("void(f4, f4[::1], f4[::1])")
+def add_power(weight: float, parts: Array, total: Array) -> None:
     for i in range(len(total)):
-        total[np.uint64(i)] += parts[real(i)] * parts[real(i)] + parts[imag(i)] * parts[imag(i)]
+        re, im = parts[real(i)], parts[imag(i)]
+        total[np.uint64(i)] += weight * (re * re + im * im)
+
+
+@kernel("void(f4, f4, f4[::1], f4[::1])")
+def times_complex(re: float, im: float, row: Array, product: Array) -> None:
+    for i in range(len(product) // 2):
+        row_re, row_im = row[real(i)], row[imag(i)]
+        product[real(i)], product[imag(i)] = re * row_re - im * row_im, re * row_im + im * row_re
 
 
 @kernel("void(f4[::1], f4[::1], f4[::1])")
@@ -144,7 +151,7 @@ def dot_rows(values: Array, weights: Array) -> Array:
 
 
 @kernel("f4(f4[::1], f4[::1])")
-def _dot(first: Array, second: Array) -> np.float32:
+def dot(first: Array, second: Array) -> np.float32:
     total = np.float32(0)
     for i in range(len(first)):
         total += first[i] * second[i]
@@ -157,7 +164,83 @@ def _dot_rows(values: Array, weights: Array, sums: Array) -> None:
         own, rows = weights[m % len(weights)], values[m % len(values)]
         for r in range(len(rows)):
             for part in range(len(own)):
-                sums[m, len(own) * r + part] = _dot(rows[r], own[part])
+                sums[m, len(own) * r + part] = dot(rows[r], own[part])
+
+
+def row_fit(
+    correlation: Array, sent: Array, response: Array, weights: Array
+) -> tuple[Array, Array]:
+    overlap, norm = np.empty(sent.shape[:-1], np.complex64), np.empty(sent.shape[:-1], np.float32)
+    rows, n = sent.shape[-2:]
+    arrays = (
+        floats(correlation, rows, n),
+        floats(sent, rows, n),
+        rows_of(response),
+        floats(weights, n),
+    )
+    _row_fit(*arrays, overlap.reshape(-1, rows), norm.reshape(-1, rows))
+    return overlap, norm
+
+
+@kernel("void(f4[:, :, ::1], f4[:, :, ::1], f4[:, ::1], f4[:, ::1], c8[:, ::1], f4[:, ::1])")
+def _row_fit(
+    correlation: Array, sent: Array, responses: Array, weights: Array, overlap: Array, norm: Array
+) -> None:
+    # The real and the imaginary part are each a real product with the pairs.
+    along, across = np.empty_like(responses[0]), np.empty_like(responses[0])
+    power = np.empty_like(weights[0])
+    for m in range(len(norm)):
+        response, own = responses[m % len(responses)], weights[m % len(weights)]
+        for i in range(len(power)):
+            re, im = response[real(i)], response[imag(i)]
+            along[real(i)] = across[imag(i)] = own[i] * re
+            along[imag(i)], across[real(i)] = own[i] * im, -own[i] * im
+            power[i] = own[i] * (re * re + im * im)
+        for r in range(norm.shape[1]):
+            overlap[m, r] = complex(dot(correlation[m, r], along), dot(correlation[m, r], across))
+            norm[m, r] = dot(sent[m, r], power)
+
+
+def column_fit(
+    correlation: Array, sent: Array, factors: Array, weights: Array
+) -> tuple[Array, Array]:
+    *maps, rows, n = sent.shape
+    overlap, norm = np.zeros((*maps, n), np.complex64), np.zeros((*maps, n), np.float32)
+    arrays = (
+        floats(correlation, rows, n),
+        floats(sent, rows, n),
+        rows_of(factors),
+        floats(weights, rows),
+    )
+    _column_fit(*arrays, rows_of(overlap), norm.reshape(-1, n))
+    return overlap, norm
+
+
+@kernel("void(f4[:, :, ::1], f4[:, :, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1])")
+def _column_fit(
+    correlation: Array, sent: Array, factors: Array, weights: Array, overlap: Array, norm: Array
+) -> None:
+    for m in range(len(norm)):
+        own, by_row = factors[m % len(factors)], weights[m % len(weights)]
+        for r in range(len(by_row)):
+            re, im = own[real(r)], own[imag(r)]
+            if im:
+                add_by_complex(by_row[r] * re, -by_row[r] * im, correlation[m, r], overlap[m])
+            else:
+                add_by_real(by_row[r] * re, correlation[m, r], overlap[m])
+            add_by_real(by_row[r] * (re * re + im * im), sent[m, r], norm[m])
+
+
+def column_energy(weights: Array, values: Array) -> Array:
+    energy = np.zeros(values.shape[1], np.float32)
+    _column_energy(floats(weights), rows_of(values), energy)
+    return energy
+
+
+@kernel("void(f4[::1], f4[:, ::1], f4[::1])")
+def _column_energy(weights: Array, values: Array, energy: Array) -> None:
+    for r in range(len(values)):
+        add_power(weights[r], values[r], energy)
 
 
 def subtracted(correlation: Array, sent: Array, responses: Array, factors: Array) -> Array:
@@ -205,8 +288,8 @@ def _subtract(
     for m in range(len(result)):
         echoes, own = responses[m % len(responses)], factors[m % len(factors)]
         for r in range(result.shape[1]):
-            model[:] = 0
-            for k in range(len(echoes)):
+            times_complex(own[0, real(r)], own[0, imag(r)], echoes[0], model)
+            for k in range(1, len(echoes)):
                 add_by_complex(own[k, real(r)], own[k, imag(r)], echoes[k], model)
             if result.shape[2] == len(model):
                 _subtract_row(correlation[m, r], sent[m, r], model, result[m, r])
@@ -245,22 +328,31 @@ def _scale(parts: Array, factors: Array, columns: Array, result: Array) -> None:
             scale_row(parts[r], factors[r].real, columns, result[r])
 
 
-def spread(matrix: scipy.sparse.csr_matrix, weights: Array, values: Array) -> Array:
-    if values.dtype != np.complex64:
-        return NotImplemented
-    grid = np.empty((matrix.shape[0], values.shape[1]), np.complex64)
-    starts, rows = (each.astype(np.int64) for each in (matrix.indptr, matrix.indices))
-    factors = (matrix.data * weights[rows]).astype(np.float32)
-    _spread(starts, rows, factors, floats(values, values.shape[1]), grid.view(np.float32))
-    return grid
+def phasors(frequencies: Array | float, times: Array) -> Array:
+    frequencies = np.array(frequencies, float)
+    result = np.empty((*frequencies.shape, len(times)), complex)
+    _phasors(frequencies.reshape(-1), times, result.reshape(-1, len(times)).view(float))
+    return result
 
 
-@kernel("void(i8[::1], i8[::1], f4[::1], f4[:, ::1], f4[:, ::1])")
-def _spread(starts: Array, rows: Array, factors: Array, values: Array, grid: Array) -> None:
-    for place in range(len(grid)):
-        grid[place] = 0
-        for entry in range(starts[place], starts[place + 1]):
-            add_by_real(factors[entry], values[rows[entry]], grid[place])
+@kernel("void(f8, f8[::1], f8[::1])", reorder=False)
+def _phasor_row(frequency: float, times: Array, row: Array) -> None:
+    for i in range(len(times)):
+        turns = frequency * times[np.uint64(i)]
+        # Taylor series of an eighth of the angle, then doubled thrice: within 1e-10.
+        x = np.pi / 4 * (turns - np.rint(turns))
+        u = x * x
+        sin = x * (1 - u / 6 * (1 - u / 20 * (1 - u / 42 * (1 - u / 72))))
+        cos = 1 - u / 2 * (1 - u / 12 * (1 - u / 30 * (1 - u / 56 * (1 - u / 90))))
+        for _ in range(3):
+            cos, sin = cos * cos - sin * sin, (sin + sin) * cos
+        row[real(i)], row[imag(i)] = cos, sin
+
+
+@kernel("void(f8[::1], f8[::1], f8[:, ::1])", reorder=False)
+def _phasors(frequencies: Array, times: Array, result: Array) -> None:
+    for k in range(len(frequencies)):
+        _phasor_row(frequencies[k], times, result[k])
 
 
 def windowed(stream: Array, count: int, hop: int, window: Array) -> Array:

@@ -49,7 +49,7 @@ def _left(y: Array, x: Array, channel: Array, left: Array) -> None:
 @kernel("void(f4[::1], f4[::1], f8[::1])")
 def _add_sums(first: Array, second: Array, sums: Array) -> None:
     """Both energies, and the parts of the inner product. Squares need double precision's range."""
-    own = other = re = im = 0.0
+    own = other = re = im = np.float64(0)
     for i in range(len(first) // 2):
         a, b = np.float64(first[real(i)]), np.float64(first[imag(i)])
         c, d = np.float64(second[real(i)]), np.float64(second[imag(i)])
@@ -66,7 +66,7 @@ def _without_channel(Y: Array, X: Array, constant: Array, sums: Array) -> None:
         for r in range(len(constant)):
             add_conjugate_product(X[m, r], constant[r], work[0])
             add_conjugate_product(X[m, r], Y[m, r], work[1])
-            add_power(X[m, r], power)
+            add_power(1, X[m, r], power)
         _divide(work[0], power)
         _divide(work[1], power)
         for r in range(len(constant)):

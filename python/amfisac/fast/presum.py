@@ -4,6 +4,7 @@ import numpy as np
 
 from ..checks import Array
 from .jit import floats, imag, kernel, real, rows_of
+from .passes import add_power
 
 
 def slot_sums(Y: Array, X: Array, response: Array) -> tuple[Array, ...]:
@@ -45,17 +46,13 @@ def row_sums(Y: Array, X: Array, weights: Array, factors: Array) -> tuple[Array,
     return sums, spectrum
 
 
-@kernel("void(f4[::1], f4[::1], f4, f4, f4, f4[::1], f4[::1])")
-def _add_slot(
-    y: Array, x: Array, weight: float, re: float, im: float, sums: Array, spectrum: Array
-) -> None:
-    for i in range(len(spectrum)):
+@kernel("void(f4[::1], f4[::1], f4, f4, f4[::1])")
+def _add_slot(y: Array, x: Array, re: float, im: float, sums: Array) -> None:
+    for i in range(len(sums) // 2):
         a, b, c, d = x[real(i)], x[imag(i)], y[real(i)], y[imag(i)]
         own_re, own_im, sum_re, sum_im = a * c + b * d, a * d - b * c, sums[real(i)], sums[imag(i)]
         sums[real(i)] = sum_re + re * own_re - im * own_im
         sums[imag(i)] = sum_im + re * own_im + im * own_re
-    for i in range(len(spectrum)):
-        spectrum[np.uint64(i)] += weight * (x[real(i)] * x[real(i)] + x[imag(i)] * x[imag(i)])
 
 
 @kernel("void(f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1])")
@@ -66,4 +63,5 @@ def _row_sums(
         for k in range(weights.shape[1]):
             if weights[r, k]:
                 m, re, im = r * weights.shape[1] + k, factors[r, real(k)], factors[r, imag(k)]
-                _add_slot(Y[m], X[m], weights[r, k], re, im, sums[r], spectrum[r])
+                _add_slot(Y[m], X[m], re, im, sums[r])
+                add_power(weights[r, k], X[m], spectrum[r])

@@ -42,7 +42,7 @@ def cut_spectra(
     """
     slots = windows(stream, starts, dft.length, dc)
     if carrier.any():
-        rotate(slots, *-carrier, np.arange(dft.length, dtype=np.float32))
+        rotate(slots, -carrier[0], -carrier[1], np.arange(dft.length, dtype=np.float32))
     advance(spectra := dft.fft(slots), early)
     return spectra
 

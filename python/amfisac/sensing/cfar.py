@@ -42,7 +42,7 @@ def noise_floor(power: Array, live_rows: int | None = None) -> Array:
     # Noise of mean μ exceeds the guess in the share exp(−guess/μ) of its cells.
     above = np.array([np.count_nonzero(each) for each in cells > guess[:, None]])
     share = above / ((live_rows or power.shape[1]) * power.shape[2])
-    return guess / -np.log(np.clip(share, 0.05, 0.95))
+    return guess / -np.log(np.minimum(np.maximum(share, 0.05), 0.95))
 
 
 def cell_averaging_factor(cells: Array | int, pfa: float) -> Array:
@@ -59,15 +59,21 @@ def ordered_statistic_factor(cells: int, rank: int, pfa: float) -> float:
     factor = 0.0
     while (short := -math.log(pfa) - np.log1p(factor / remaining).sum()) > 1e-9 and factor < 1e150:
         factor += short / np.sum(1 / (remaining + factor))
-    return factor * float(np.sum(1 / remaining))
+    return factor * _mean_in_unit_noise(cells, rank)
 
 
 def ordered_statistic(references: Array, rank: int) -> Array:
     """The noise level of each row of reference cells, from its rank-th smallest."""
-    mean_in_unit_noise = np.sum(1 / (references.shape[-1] - np.arange(rank)))
-    return np.partition(references, rank - 1, axis=-1)[..., rank - 1] / mean_in_unit_noise
+    usual = _mean_in_unit_noise(references.shape[-1], rank)
+    return np.partition(references, rank - 1, axis=-1)[..., rank - 1] / usual
 
 
+@lru_cache(maxsize=256)
+def _mean_in_unit_noise(cells: int, rank: int) -> float:
+    return float(np.sum(1 / (cells - np.arange(rank))))
+
+
+@lru_cache(maxsize=64)
 def least_false_alarm(cells: float, pfa: float) -> float:
     """The power, over the true noise, that 999 in 1000 false alarms of a cell average exceed.
 
@@ -126,12 +132,10 @@ class RangeNeighbours:
                     levels[alike], lines[tonal], columns[tonal], delay[alike]
                 )
         counts = np.round(counts * self._independent_share[which]).astype(int)
-        distinct, places = np.unique(counts, return_inverse=True)
-        factors = [
-            ordered_statistic_factor(count, round(_RANK * count), pfa)
-            for count in distinct.tolist()
-        ]
-        return levels, np.array(factors)[places]
+        factors = np.empty(len(item))
+        for count in set(counts.tolist()):
+            factors[counts == count] = ordered_statistic_factor(count, round(_RANK * count), pfa)
+        return levels, factors
 
     def _under_tones(self, levels: Array, lines: Array, columns: Array, delay: Array) -> Array:
         """The levels where there are tones. `lines` are the rows of all maps in turn."""
@@ -149,7 +153,8 @@ class RangeNeighbours:
 
 def _level(power: Array, lines: Array, columns: Array) -> Array:
     """The ordered statistic of each cell's reference cells: these columns of these lines."""
-    around = power[lines[:, :, None], columns[:, None]].reshape(len(lines), -1)
+    around = power.take(power.shape[1] * lines[:, :, None] + columns[:, None])
+    around = around.reshape(len(lines), -1)
     return ordered_statistic(around, math.ceil(_RANK * around.shape[1]))
 
 

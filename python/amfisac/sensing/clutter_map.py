@@ -57,6 +57,9 @@ class ClutterMap:
 
     Args:
         history: The maps to span.
+
+    Attributes:
+        known: The earlier maps of each item. While they are few, a power of two.
     """
 
     def __init__(self, layout: MapLayout, history: int) -> None:
@@ -86,6 +89,8 @@ class ClutterMap:
         self._present_floors = floors
         # The stored maps that ended before each of these began.
         self._before = np.maximum((numbers - self._overlapping) // self._stride + 1, 0)
+        young = 2 ** np.floor(np.log2(np.maximum(self._before, 0.5)))
+        self.known = np.where(self._before >= self._depth, self._depth, young).astype(int)
         if self._depth:
             kept = slice(-int(numbers[0]) % self._stride, None, self._stride)
             places = numbers[kept] // self._stride % len(self._floors)
@@ -94,15 +99,7 @@ class ClutterMap:
 
     def depths(self, item: Array, row: Array, delay: Array) -> Array:
         """How many earlier maps `history` takes for each cell: none outside the gate."""
-        rows, delays = self._layout.gate
-        inside = (rows.start <= row) & (row < rows.stop) & (delay < delays.stop)
-        return self.known[item] * inside
-
-    @property
-    def known(self) -> Array:
-        """The earlier maps of each item. While they are few, a power of two."""
-        young = 2 ** np.floor(np.log2(np.maximum(self._before, 0.5)))
-        return np.where(self._before >= self._depth, self._depth, young).astype(int)
+        return self.known[item] * self._layout.has_cell(row, delay)
 
     def is_enough(self, maps: Array | int) -> Array | bool:
         """Whether so many maps give a level that is sure enough to stand alone."""

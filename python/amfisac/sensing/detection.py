@@ -47,8 +47,8 @@ class Detector:
     """The last stage: the CFAR test, peak picking and screening, on maps or on profiles.
 
     Attributes:
-        cells, hits: How many cells within the gate's range were tested, and how many of them
-            exceeded their threshold.
+        cells, hits: How many cells of the gate were tested, and how many of them exceeded their
+            threshold.
         dropped: How many peaks went unreported because their map had too many.
     """
 
@@ -87,14 +87,15 @@ class Detector:
     def _search(self, record: Record, power: Array) -> list[Detection]:
         assert record.layout is not None and record.aperture is not None
         hits = self._thresholds.hits(record, power)
-        self.cells += len(power) * record.aperture.live_rows * record.layout.shape[1]
-        self.hits += int(np.count_nonzero(hits.delay < record.layout.shape[1]))
+        rows, delays = record.layout.shape
+        self.cells += len(power) * (rows - record.aperture.notch) * delays
+        self.hits += int(np.count_nonzero(record.layout.has_cell(hits.row, hits.delay)))
         if not len(hits := local_maxima(hits, power)):
             return []
         peaks = interpolate(hits[self._within(hits, _PEAKS_PER_DETECTION * self._most)], record)
         peaks = peaks[~screening.is_rounding(peaks, record)]
-        peaks = peaks[screening.clear_of_sidelobes(peaks, record)]
-        peaks = screening.merge_spread(peaks[~screening.is_sideband(peaks, record)], record)
+        clear = screening.clear_of_sidelobes(peaks, record) & ~screening.is_sideband(peaks, record)
+        peaks = screening.merge_spread(peaks[clear], record)
         dopplers = _cycles_per_slot(peaks, record.layout)
         wanted = record.layout.in_gate(peaks.fine_delay, dopplers)
         peaks = peaks[wanted & (np.abs(dopplers) >= self._min_doppler)]
@@ -103,7 +104,7 @@ class Detector:
 
     def _within(self, hits: Hits, most: int) -> Array:
         """Which hits are among the first `most` of their map. The others count as dropped."""
-        kept = rank_in_map(hits) < most
+        kept = rank_in_map(hits.item) < most
         self.dropped += len(hits) - int(np.count_nonzero(kept))
         return kept
 

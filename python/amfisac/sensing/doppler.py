@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..checks import Array
+from . import row_times
 from .aperture import WINDOWS, Aperture
 from .axes import Axes
 from .dwells import Dwells
@@ -31,6 +32,8 @@ class Integrator:
         self._rows = Dwells(layout.presum, layout.presum)
         self._maps = Dwells(layout.rows, layout.hop)
         self._model_changed = False
+        if layout.pause:
+            row_times.prepare(layout.rows)
 
     def __call__(self, record: Record) -> Iterator[Record]:
         layout = self._layout

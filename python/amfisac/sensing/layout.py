@@ -168,6 +168,11 @@ class MapLayout:
         pauses = (first_slot // self.frame_slots + last // self.frame_slots) / 2 + 1
         return (first_slot + last) / 2 + pauses * self.pause
 
+    def has_cell(self, row: Array, delay: Array) -> Array:
+        """Whether these cells of a whole map belong to the gate."""
+        rows, delays = self.gate
+        return (rows.start <= row) & (row < rows.stop) & (delay < delays.stop)
+
     def in_gate(self, delay: Array, doppler: Array) -> Array:
         """Whether echoes lie in the gate, allowing half a cell for the error of their estimates."""
         near = delay <= (self.max_delay or math.inf) + 0.5

@@ -13,6 +13,8 @@ from .thresholds import Hits
 
 # The delays that a peak is tried at, in cells from its own.
 _OFFSETS = np.arange(-6, 7) / 8
+# The steps in rows and in delay to the neighbours that follow a cell.
+_NEIGHBOURS = np.array([[0, 1, 1, 1], [1, -1, 0, 1]])
 
 
 @dataclass
@@ -40,18 +42,18 @@ def local_maxima(hits: Hits, power: Array) -> Hits:
     """The hits that top their eight neighbours, strongest first within each map."""
     _, rows, n = power.shape
     item, row, delay = hits.item, hits.row, hits.delay
-    own, peaks = power[item, row, delay], np.ones(len(hits), dtype=bool)
-    for down, right in [(0, 1), (1, -1), (1, 0), (1, 1)][: 4 if rows > 2 else 1]:
-        # Of two equal cells, the first wins.
-        peaks &= own >= power[item, (row + down) % rows, (delay + right) % n]
-        peaks &= own > power[item, (row - down) % rows, (delay - right) % n]
+    down, right = _NEIGHBOURS[:, : 4 if rows > 2 else 1, None]
+    own = power[item, row, delay]
+    # Of two equal cells, the first wins.
+    peaks = (own >= power[item, (row + down) % rows, (delay + right) % n]).all(axis=0)
+    peaks &= (own > power[item, (row - down) % rows, (delay - right) % n]).all(axis=0)
     order = np.lexsort((-own, item))
     return hits[order[peaks[order]]]
 
 
-def rank_in_map(hits: Hits) -> Array:
-    """How many hits come before each in its map."""
-    return np.arange(len(hits)) - np.searchsorted(hits.item, hits.item)
+def rank_in_map(item: Array) -> Array:
+    """How many hits come before each in its map, by their maps' rising numbers."""
+    return np.arange(len(item)) - np.searchsorted(item, item)
 
 
 def interpolate(hits: Hits, record: Record) -> Peaks:

@@ -7,7 +7,7 @@ import scipy.fft
 import scipy.sparse
 import scipy.special
 
-from .. import dsp, passes
+from .. import dsp, fast, fourier, passes
 from ..checks import Array
 
 # Uneven times are spread onto a grid twice as fine by a Kaiser-Bessel kernel of this width and
@@ -20,14 +20,14 @@ class RowTimes:
 
     def __init__(self, times: Array) -> None:
         self._times, self._rows = times, len(times)
-        self._exponents = 2j * np.pi / self._rows * times
+        self._fractions = times / self._rows
         self._even = np.array_equal(times, np.arange(self._rows))
         # A phase ramp moves a plain FFT's zero Doppler to the middle row.
         self._centring = self.phasors(self._rows // 2) if self._even else None
 
     def phasors(self, doppler: Array | float) -> Array:
         """The phase of an echo in each row: (..., rows)."""
-        return np.exp(np.multiply.outer(doppler, self._exponents))
+        return passes.phasors(doppler, self._fractions)
 
     def dft(self, values: Array, weights: Array, gains: Array | None = None) -> Array:
         """Of the weighted rows along axis -2, with zero Doppler in row rows//2 of the result.
@@ -35,9 +35,11 @@ class RowTimes:
         Args:
             gains: On the result's rows.
         """
-        precision = np.result_type(values, np.complex64)
         if not self._even:
-            return self._by_gridding(values.astype(precision, copy=False), weights, gains)
+            (matrix, correction), dft = self._gridding, fourier.planned(2 * self._rows)
+            gains = correction if gains is None else correction * gains
+            return gridded(dft, matrix, weights, values.astype(np.complex64, copy=False), gains)
+        precision = np.result_type(values, np.complex64)
         factors = (weights * self._centring).astype(precision)[:, None]
         cells = np.empty(values.shape, precision)
         maps, results = (each.reshape(-1, *values.shape[-2:]) for each in (values, cells))
@@ -49,20 +51,6 @@ class RowTimes:
                 parts = results[piece].view(cells.real.dtype)  # Real products vectorise.
                 parts *= gains[:, None]
         return cells
-
-    def _by_gridding(self, values: Array, weights: Array, gains: Array | None) -> Array:
-        (matrix, correction), half = self._gridding, self._rows // 2
-        by_row = values.swapaxes(-2, 0)
-        columns = np.ascontiguousarray(by_row.reshape(self._rows, -1))
-        grid = scipy.fft.fft(passes.spread(matrix, weights, columns), axis=0, overwrite_x=True)
-        cells, real = np.empty_like(columns), values.real.dtype
-        factors = (correction if gains is None else correction * gains)[:, None]
-        for rows, places in (
-            (np.s_[:half], np.s_[-half:]),
-            (np.s_[half:], np.s_[: len(cells) - half]),
-        ):
-            np.multiply(grid[places].view(real), factors[rows], out=cells[rows].view(real))
-        return cells.reshape(by_row.shape).swapaxes(0, -2)
 
     @cached_property
     def _gridding(self) -> tuple[scipy.sparse.csr_matrix, Array]:
@@ -76,6 +64,26 @@ class RowTimes:
         indices = (places.astype(int) % size).ravel(), np.repeat(np.arange(self._rows), width)
         matrix = scipy.sparse.csr_matrix((kernel.ravel(), indices), (size, self._rows), np.float32)
         return matrix, (root / (width * np.sinh(root))).astype(np.float32)
+
+
+def prepare(rows: int) -> None:
+    """For so many rows at uneven times, in a constructor."""
+    fourier.plan(2 * rows)
+    fast.prepare("gridding")
+
+
+@fast.has_twin("gridding")
+def gridded(
+    dft: fourier.Dft, matrix: scipy.sparse.csr_matrix, weights: Array, values: Array, gains: Array
+) -> Array:
+    """The middle half of the spectrum of matrix·diag(weights)·values along axis -2, times gains."""
+    by_row, rows = values.swapaxes(-2, 0), len(weights)
+    parts = np.ascontiguousarray(by_row.reshape(rows, -1)).view(np.float32)
+    grid = (matrix @ (parts * weights.astype(np.float32)[:, None])).view(np.complex64)
+    cells = scipy.fft.fft(grid, axis=0, overwrite_x=True)[np.arange(rows) - rows // 2]
+    parts = cells.view(np.float32)  # Real products vectorise.
+    parts *= gains.astype(np.float32)[:, None]
+    return cells.reshape(by_row.shape).swapaxes(0, -2)
 
 
 def row_times(times: Array) -> RowTimes:

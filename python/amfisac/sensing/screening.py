@@ -5,7 +5,7 @@ import scipy.ndimage
 
 from .. import dsp
 from ..checks import Array
-from .peaks import Peaks
+from .peaks import Peaks, rank_in_map
 from .record import Record
 from .spectrum import clean_beam, range_response
 
@@ -16,6 +16,8 @@ _SIDELOBE_MARGIN = 0.25
 _GHOST_MARGIN = 1.5
 # Only an echo this far over its level has sidelobes that can pass for another.
 _STRONG = 30.0
+# The sidelobes of a few echoes take no longer to work out than those of one.
+_ECHOES_AT_ONCE = 4
 # Errors lie this far under the strongest echo; and under the clutter, within so many rows of it.
 _ECHO_RANGE, _CLUTTER_RANGE, _NOTCH_ROWS = 1e-10, 1e-12, 3
 # Beyond those rows their sidelobes lie this much lower still.
@@ -39,17 +41,25 @@ def clear_of_sidelobes(peaks: Peaks, record: Record) -> Array:
     waiting = peaks.magnitude**2 > _STRONG * peaks.level
     waiting[:-1] &= peaks.item[:-1] == peaks.item[1:]
     waiting[-1:] = False
-    # Each turn takes the strongest waiting echo of every map.
+    at_once = max(_ECHOES_AT_ONCE // len(record.slots), 1)
     while len(left := np.flatnonzero(waiting & (margin > 0))):
-        items, first = np.unique(peaks.item[left], return_index=True)
-        strong = left[first]
+        turns = rank_in_map(peaks.item[left])
+        strong, turns = left[turns < at_once], turns[turns < at_once]
         waiting[strong] = False
-        source = np.minimum(np.searchsorted(items, peaks.item), len(items) - 1)
-        weaker = (items[source] == peaks.item) & (np.arange(len(peaks)) > strong[source])
-        weaker = np.flatnonzero(weaker & (margin > 0))
-        if len(weaker):
-            margin[weaker] -= _leakage(peaks[strong], source[weaker], peaks[weaker], record)
+        source, weaker = _pairs(peaks.item, strong)
+        leakage = _leakage(peaks[strong], source, peaks[weaker], record)
+        # Each turn takes one echo of every map, unless that has proved a sidelobe by then.
+        for turn in range(turns.max() + 1):
+            own = ((turns == turn) & (margin[strong] > 0))[source]
+            margin[weaker[own]] -= leakage[own]
     return margin > 0
+
+
+def _pairs(item: Array, strong: Array) -> tuple[Array, Array]:
+    """Each of these peaks, by its place among them, with each later peak of its map."""
+    counts = np.searchsorted(item, item[strong], side="right") - strong - 1
+    source = np.repeat(np.arange(len(strong)), counts)
+    return source, strong[source] + 1 + rank_in_map(source)
 
 
 def _leakage(strong: Peaks, source: Array, weak: Peaks, record: Record) -> Array:

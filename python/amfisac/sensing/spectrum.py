@@ -1,5 +1,7 @@
 """The transmitted spectrum: measuring it, and what follows from it along the range axis."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from .. import dsp, fourier, passes
@@ -98,20 +100,21 @@ class SpectrumMeter:
 def occupied(spectrum: Array) -> Array:
     """Which subcarriers carry anything: (..., n)."""
     # The mean leaves out the strongest tones, beside which the data could pass for nothing.
-    capped = np.minimum(spectrum, spectrum.mean(axis=-1, keepdims=True))
-    return spectrum > _UNUSED * capped.mean(axis=-1, keepdims=True)
+    n = spectrum.shape[-1]
+    capped = np.minimum(spectrum, spectrum.sum(axis=-1, keepdims=True) / n)
+    return spectrum > _UNUSED / n * capped.sum(axis=-1, keepdims=True)
 
 
 def fill(spectrum: Array) -> Array:
     """The share of the band that is in use, and so of the range cells that are independent."""
-    return spectrum.mean(axis=-1) ** 2 / np.mean(spectrum**2, axis=-1)
+    return spectrum.sum(axis=-1) ** 2 / (spectrum**2).sum(axis=-1) / spectrum.shape[-1]
 
 
 def tone_notch(spectrum: Array) -> Array:
     """The gains that bring a pilot's tones down to the level of the data: (items, n)."""
-    if spectrum.max() < _TONE * spectrum.min():
-        return np.ones(spectrum.shape)
     used = occupied(spectrum)
+    if spectrum.max() < _TONE * spectrum.min(where=used, initial=np.inf):
+        return np.ones(spectrum.shape)
     middle = spectrum.shape[1] - (used.sum(axis=1, keepdims=True) + 1) // 2
     usual = np.take_along_axis(np.sort(spectrum, axis=1), middle, axis=1)
     return usual / np.where(spectrum > _TONE * usual, spectrum, usual)
@@ -119,7 +122,12 @@ def tone_notch(spectrum: Array) -> Array:
 
 def clean_beam(spectrum: Array) -> Array:
     """A Hann window over the occupied band, of unit sum: a peak with hardly any sidelobes."""
-    frequencies, used = dsp.frequencies(spectrum.shape[-1]), occupied(spectrum)
+    return _beam(occupied(spectrum).tobytes(), spectrum.shape).copy()
+
+
+@lru_cache(maxsize=8)
+def _beam(band: bytes, shape: tuple[int, ...]) -> Array:
+    frequencies, used = dsp.frequencies(shape[-1]), np.frombuffer(band, bool).reshape(shape)
     step = 1 / len(frequencies)
     low = np.where(used, frequencies, 1).min(axis=-1, keepdims=True) - step
     high = np.where(used, frequencies, -1).max(axis=-1, keepdims=True) + step

@@ -24,7 +24,7 @@ from .settings import MIN_HISTORY
 _BATCH_CELLS = 2**13
 # A flood in a very large map would take many seconds, so only its strongest cells are tried.
 _MOST_TRIED = 2**19
-# More than a few cells beyond the gate's range, a peak matters only for its sidelobes. They count
+# More than a few cells beyond the gate, a peak matters only for its sidelobes. They count
 # from 30 times the floor, and between cells a peak is up to 3.5 times as high as in them.
 _BESIDE_GATE, _CAN_HIDE = 3, 8.0
 # An ordered statistic is as sure as a mean of this many cells, allowing for the floor's error.
@@ -70,7 +70,12 @@ class Thresholds:
     def __init__(self, layout: MapLayout, pfa: float, history: int) -> None:
         self._layout, self.pfa = layout, pfa
         self.clutter_map = ClutterMap(layout, history)
-        self._delays = layout.shape[1] + 2 * _BESIDE_GATE
+        rows, delays = layout.gate
+        beside = slice(max(rows.start - _BESIDE_GATE, 0), rows.stop + _BESIDE_GATE)
+        self._near_gate = np.zeros((layout.rows, layout.n), bool)
+        self._near_gate[beside, np.arange(-_BESIDE_GATE, delays.stop + _BESIDE_GATE) % layout.n] = (
+            True
+        )
         reach = (layout.shape[0] - 1) // 2
         count = min(reach, _RIDGE_ROWS) if reach >= _LEAST_RIDGE_ROWS else 0
         away = np.linspace(1, reach, count).round().astype(int)
@@ -86,9 +91,11 @@ class Thresholds:
         known = int(self.clutter_map.known.min())
         whole = self._layout.cells == power[0].size and self.clutter_map.is_enough(known)
         least = cfar.least_false_alarm(known if whole else _EQUIVALENT_CELLS, self.pfa) * floors
-        tried = np.flatnonzero(power > least.astype(np.float32)[:, None, None])
-        matters = power.take(tried) > _CAN_HIDE * floors[tried // power[0].size]
-        tried = tried[matters | ((tried + _BESIDE_GATE) % self._layout.n < self._delays)]
+        may_pass = power > least.astype(np.float32)[:, None, None]
+        if self._layout.cells < power[0].size:
+            can_hide = power > (_CAN_HIDE * floors).astype(np.float32)[:, None, None]
+            may_pass &= can_hide | self._near_gate
+        tried = np.flatnonzero(may_pass)
         empty_row = power.shape[1] // 2 if record.aperture.notch else None
         if len(tried) > _MOST_TRIED:
             tried = tried[np.argpartition(power.take(tried), -_MOST_TRIED)[-_MOST_TRIED:]]
@@ -97,9 +104,9 @@ class Thresholds:
             record.samples, background, record.spectrum, empty_row, record.may_have_tones
         )
         found = []
-        for batch in np.array_split(tried, len(tried) // _BATCH_CELLS + 1):
-            item, row, delay = np.unravel_index(batch, power.shape)
-            cells = Hits(item, row, delay, floors[item], np.zeros(len(batch)))
+        for batch in dsp.pieces(max(len(tried), 1), 1, _BATCH_CELLS):
+            item, row, delay = np.unravel_index(tried[batch], power.shape)
+            cells = Hits(item, row, delay, floors[item], np.zeros(len(item)))
             found.append(self._test(cells, record, power, neighbours))
         return Hits(
             *map(np.concatenate, zip(*(vars(each).values() for each in found), strict=True))

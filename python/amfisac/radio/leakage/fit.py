@@ -165,8 +165,7 @@ class Fit:
         if stretch.valid is not None:
             received, leakage = received * stretch.valid, leakage * stretch.valid
         turns = phase_noise(received, leakage, self._settings.max_doppler)
-        received -= leakage if turns is None else leakage * turns
-        power = np.maximum(dsp.mean_power(received), _DEEPEST * stretch.power)
+        power = np.maximum(subtract(received, leakage, turns), _DEEPEST * stretch.power)
         return Trial(leakage, turns, received, power, self.taps[0] * self.terms.scale)
 
     def linear_share(self, trial: Trial, stretch: Stretch) -> float:
@@ -204,7 +203,7 @@ class Fit:
         with_flaws = dsp.inner(columns[:-1, None].astype(complex), columns[None])
         products = np.concatenate([with_terms, with_flaws]) / trial.power
         size, normal = self.taps.size, kept * self._normal
-        normal[:size, :size] += self._covariance(samples, spectra, len(trial.left)) / trial.power
+        add_covariance(normal, *self._edges(samples, spectra, len(trial.left)), 1 / trial.power)
         normal[:, size:] += products[:, :-1]
         step = _solve_loaded(normal, size, products[:, -1])
         self.taps = self.taps + step[:size].reshape(self.taps.shape)
@@ -222,24 +221,35 @@ class Fit:
         products = np.stack([combined(own, term) for term in spectra.conj()], axis=1)
         return fourier.backward(products)[..., self._delays].astype(complex)
 
-    def _covariance(self, samples: Array, spectra: Array, count: int) -> Array:
-        """The normal matrix of the delayed terms over a stretch of so many samples.
+    def _edges(self, samples: Array, spectra: Array, count: int) -> tuple[Array, Array, Array]:
+        """What `add_covariance` takes, for a stretch of so many samples."""
+        start, steps = margin(self._settings) - self._delays[0], np.arange(1, len(self._delays))
+        gained, lost = (samples[:, start + end - steps].astype(complex) for end in (0, count))
+        return self._correlate(samples[:, start : start + count], spectra), gained, lost
 
-        One more sample of delay on both sides adds a sample at the start and drops one at the end.
-        So all of it follows from its first row.
-        """
-        (terms, taps), start = self.taps.shape, margin(self._settings) - self._delays[0]
-        first = self._correlate(samples[:, start : start + count], spectra)
-        normal = np.empty((terms, taps, terms, taps), complex)
-        normal[..., 0], normal[:, 0] = first.transpose(1, 2, 0), first.conj()
-        gained, lost = (
-            samples[:, start + end - np.arange(1, taps)].astype(complex) for end in (0, count)
-        )
-        for delay in range(1, taps):
-            row = normal[:, delay, :, 1:]
-            np.multiply(gained[:, delay - 1, None, None].conj(), gained, out=row)
-            row += normal[:, delay - 1, :, :-1] - lost[:, delay - 1, None, None].conj() * lost
-        return normal.reshape(terms * taps, -1)
+
+@fast.has_twin("leakage")
+def add_covariance(normal: Array, first: Array, gained: Array, lost: Array, weight: float) -> None:
+    """Add the inner products of the delayed terms to the first rows and columns.
+
+    One more sample of delay on both sides adds a sample at the start and drops one at the end.
+    So all of them follow from the `first`, (terms, terms, taps), where one side has no delay.
+    """
+    terms, _, taps = first.shape
+    own = np.empty((terms, taps, terms, taps), complex)
+    own[..., 0], own[:, 0] = first.transpose(1, 2, 0), first.conj()
+    for delay in range(1, taps):
+        row = own[:, delay, :, 1:]
+        np.multiply(gained[:, delay - 1, None, None].conj(), gained, out=row)
+        row += own[:, delay - 1, :, :-1] - lost[:, delay - 1, None, None].conj() * lost
+    normal[: terms * taps, : terms * taps] += weight * own.reshape(terms * taps, -1)
+
+
+@fast.has_twin("leakage")
+def subtract(received: Array, leakage: Array, turns: Array | None) -> Array:
+    """Take the turned leakage out in place, and return the mean power of what is left."""
+    received -= leakage if turns is None else leakage * turns
+    return dsp.mean_power(received)
 
 
 def _columns(trial: Trial, stretch: Stretch) -> Array:

@@ -34,7 +34,7 @@ def phase_noise(received: Array, model: Array, max_doppler: float) -> Array | No
     if groups < _BAND_TERMS:
         return None
     products, energy = group_sums(received, model)
-    if not (usual := energy.mean(axis=-1, keepdims=True)).any():
+    if not (usual := energy.sum(axis=-1, keepdims=True) / groups).any():
         return None
     usual[usual == 0] = 1
     around, energy_around = (
@@ -42,11 +42,12 @@ def phase_noise(received: Array, model: Array, max_doppler: float) -> Array | No
     )
     products += _NEIGHBOUR_SHARE * around
     level = np.log(np.abs(products) / (energy + _NEIGHBOUR_SHARE * energy_around) + 1e-9)
-    if not (steady := level.std(axis=-1, keepdims=True) <= _UNSTEADY).any():
+    level -= level.sum(axis=-1, keepdims=True) / groups
+    if not (steady := dsp.mean_power(level)[..., None] <= _UNSTEADY**2).any():
         return None
     # Single groups are too noisy to unwrap.
     phase = dsp.unwrap(np.angle(around)) + np.angle(products * around.conj())
-    series = np.stack([phase, level - level.mean(axis=-1, keepdims=True)])
+    series = np.array([phase, level])
     series = _without_trend(series, max_doppler * count)
     # Mirrored, as the cosine transform takes it to go on, up to a length that is fast.
     spare = scipy.fft.next_fast_len(groups, real=True) - groups
@@ -97,8 +98,9 @@ def _without_trend(series: Array, cycles: float) -> Array:
 def _wiener_gain(phase: Array, level: Array) -> Array:
     """From the powers of their cosine terms. It is 0 on a mover's line, which counts in no band."""
     narrow = moving_mean(level, _LINE_TERMS)
-    middle = narrow.shape[-1] // 2
-    clear = narrow <= _LINE * np.partition(narrow, middle)[..., middle, None]
-    phase, level = moving_mean(np.stack([phase, level]) * clear, _BAND_TERMS)
+    distinct = narrow[..., ::_LINE_TERMS]
+    middle = distinct.shape[-1] // 2
+    clear = narrow <= _LINE * np.partition(distinct, middle)[..., middle, None]
+    phase, level = moving_mean(np.array([phase, level]) * clear, _BAND_TERMS)
     followed = clear & (phase > _PHASE_OVER_AMPLITUDE * np.abs(level))
     return np.divide(phase - level, phase, out=np.zeros_like(phase), where=followed)

@@ -130,18 +130,21 @@ class SlotCanceller:
         ):
             spectra, result = (each.reshape(-1, self._n)[batch.rows] for each in (X, Y))
             trials = model.cancel_each(stretches, forecast)
-            self._cut(trials, stretches, spectra.reshape(len(late), -1, self._n), result)
+            by_stretch = spectra.reshape(len(late), -1, self._n)
+            self._cut(trials, stretches, by_stretch, result, is_last=batch is batches[-1])
             self._cutter.advance(result, np.repeat(self._cutter.lead + late, batch.slots))
         return Y
 
-    def _cut(self, cancelled: Iterable[Trial], stretches: Stretch, X: Array, out: Array) -> None:
+    def _cut(
+        self, cancelled: Iterable[Trial], stretches: Stretch, X: Array, out: Array, is_last: bool
+    ) -> None:
         """X are the spectra of each stretch's slots, and `out` takes those of all in turn."""
         Y, period, done = out.reshape(X.shape), self._n + self._cp, 0
         first_delay = self._cutter.lead - self._settings.lead
         for trials in cancelled:
             own = slice(done, done := done + len(trials.left))
             left = self._cutter.dft.fft(_slot_windows(trials.left, self._n, period))
-            if done == len(X):
+            if is_last and done == len(X):
                 self._measure_depth(left[-1], stretches.power[-1], X[-1])
             Y[own] = with_linear_part(left, trials, X[own], period, first_delay)
         if stretches.valid is not None:
@@ -189,10 +192,15 @@ def with_linear_part(left: Array, cancelled: Trial, X: Array, hop: int, first_de
     delays = first_delay + np.arange(len(cancelled.response))
     np.add.at(response, delays % n, cancelled.response)
     if cancelled.turns is not None:
-        sums = passes.dot_rows(_slot_windows(cancelled.turns, n, hop), np.ones(n))
-        turns = dsp.phasors(np.angle(sums))
+        turns = dsp.unit(window_sums(cancelled.turns, n, hop))
     add_echo(left, X, scipy.fft.fft(response).astype(np.complex64), turns)
     return left
+
+
+@fast.has_twin("leakage")
+def window_sums(stretches: Array, n: int, hop: int) -> Array:
+    """Of the n samples from every `hop` on: (..., slots)."""
+    return sliding_window_view(stretches, n, axis=-1)[..., ::hop, :].sum(axis=-1)
 
 
 @fast.has_twin("leakage")

@@ -6,6 +6,7 @@ import numpy as np
 
 from ... import fourier, passes
 from ...checks import Array
+from .. import row_times
 from ..aperture import Aperture
 from ..cfar import noise_floor
 from ..doppler import equal_runs, runs_of_apertures
@@ -35,6 +36,8 @@ class StaticCanceller:
         self._maps, self._dft = Dwells(layout.rows, layout.hop), fourier.Dft(layout.n)
         self._careful = CarefulFit(layout, derotate, self._dft)
         passes.prepare()
+        if layout.pause:
+            row_times.prepare(layout.rows)
 
     def __call__(self, record: Record) -> Iterator[Record]:
         assert record.spectrum is not None
@@ -60,12 +63,12 @@ class StaticCanceller:
         self, rows: Rows, slots: Array, aperture: Aperture
     ) -> Iterator[tuple[Maps, Aperture]]:
         """The maps in order: plain ones together, and each of the others alone."""
-        standing = rows.standing(aperture.window)
-        disturbed = self._careful.is_disturbed(rows, standing, aperture)
+        standing, spectrum = rows.fit(aperture.window)
+        disturbed = self._careful.is_disturbed(rows, standing, spectrum, aperture)
         for run, is_disturbed in equal_runs(disturbed.tolist()):
             with_care = np.ones(run.stop - run.start, bool)
             if not is_disturbed:
-                plain = self._plain(rows[run], standing[run], aperture)
+                plain = self._plain(rows[run], standing[run], spectrum[run], aperture)
                 with_care = is_strong(plain.background.max(axis=(1, 2)), plain.floor, self._layout)
             for part, needs_care in equal_runs(with_care.tolist()):
                 if needs_care:
@@ -74,12 +77,12 @@ class StaticCanceller:
                 else:
                     yield plain[part], aperture
 
-    def _plain(self, rows: Rows, standing: Array, aperture: Aperture) -> Maps:
+    def _plain(self, rows: Rows, standing: Array, spectrum: Array, aperture: Aperture) -> Maps:
         """The maps less their standing response."""
         cells = aperture.transform(self._dft.delay_sums(rows.without(standing).correlation))
         power = passes.power(cells := np.ascontiguousarray(cells))
         floor = noise_floor(power, aperture.live_rows)
-        return Maps.of(cells, standing, passes.sum_rows(aperture.window, rows.power), power, floor)
+        return Maps.of(cells, standing, spectrum, power, floor)
 
 
 def _normalised(rows: Rows) -> tuple[Rows, Array]:

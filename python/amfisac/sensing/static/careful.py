@@ -48,9 +48,11 @@ class CarefulFit:
     def __init__(self, layout: MapLayout, derotate: bool, dft: fourier.Dft) -> None:
         self._layout, self._derotate, self._dft = layout, derotate, dft
 
-    def is_disturbed(self, rows: Rows, standing: Array, aperture: Aperture) -> Array:
-        """Which maps show interference or a wandering phase."""
-        used = occupied(passes.sum_rows(aperture.window, rows.power))
+    def is_disturbed(
+        self, rows: Rows, standing: Array, spectrum: Array, aperture: Aperture
+    ) -> Array:
+        """Which maps show interference or a wandering phase, by their `Rows.fit`."""
+        used = occupied(spectrum)
         disturbed = np.zeros(standing.shape[:-1], bool)
         if self._derotate:
             disturbed = phase_wanders(rows.factors(standing, used), aperture.share)
@@ -70,10 +72,9 @@ class CarefulFit:
         if movers := fitted.cleaner.movers:
             responses, phasors = echoes(movers, aperture, self._layout.n)
             still = rows.without_all(responses, phasors * (conditions.turns if conditions else 1))
-            standing = still.standing(aperture.window)
-            needed = not _stands_steadily(still, standing, aperture) or bool(
-                self.is_disturbed(still, standing, aperture)
-            )
+            standing, spectrum = still.fit(aperture.window)
+            disturbed = bool(self.is_disturbed(still, standing, spectrum, aperture))
+            needed = disturbed or not _stands_steadily(still, standing, aperture)
             if needed or conditions:
                 conditions = self._conditions(still, slot, aperture) if needed else None
                 fitted = self._fit(rows, conditions, aperture, movers)
@@ -110,8 +111,8 @@ class CarefulFit:
         if conditions:
             rows = rows.weighted(conditions.by_row, conditions.by_subcarrier, conditions.turns)
             aperture = conditions.aperture
-        standing, tools = rows.standing(aperture.window), (aperture, self._layout, self._dft)
-        clutter = standing, passes.sum_rows(aperture.window, rows.power)
+        standing, spectrum = clutter = rows.fit(aperture.window)
+        tools = spectrum, aperture, self._layout, self._dft
         if movers:
             still = rows.without_all(*echoes(movers, aperture, self._layout.n))
             cleaner = Cleaner(still.without(still.standing(aperture.window)), *tools, movers)
@@ -148,7 +149,7 @@ def _leading_echo(rows: Rows, aperture: Aperture) -> tuple[Array, Array, Array, 
     """
     valid, used = aperture.share > 0, occupied(rows.spectrum)
     energy = passes.dot_rows(rows.left_power(np.zeros(len(used))), np.ones(len(used)))
-    usual = np.flatnonzero(valid)[np.argsort(energy[valid])[np.count_nonzero(valid) // 2]]
+    usual = np.flatnonzero(valid)[energy[valid].argsort()[np.count_nonzero(valid) // 2]]
     leading = rows.correlation[usual] / (rows.power[usual] + 0.1)
     weights = valid * energy[usual] / np.maximum(energy, energy[usual] + 1e-30), used.astype(float)
     for _ in range(_WEIGHT_ROUNDS):

@@ -1,5 +1,7 @@
 """The phase that all echoes share in each row, told from the phase of a mover."""
 
+from functools import lru_cache
+
 import numpy as np
 import scipy.fft
 import scipy.ndimage
@@ -9,7 +11,7 @@ from ... import dsp, passes
 from ...checks import Array
 from ..aperture import Aperture
 from ..spectrum import clean_beam
-from .movers import climb
+from .movers import climb, peak_delay
 from .rows import Rows
 
 # Weaker clutter than this, summed over a slot, makes too noisy a phase reference.
@@ -42,17 +44,22 @@ _LINE = 8.0
 
 def is_phase_reference(rows: Rows, leading: Array, factors: Array) -> bool:
     """Whether the leading response is strong enough for its factors' phases to be of use."""
-    explained = np.median(dsp.power(factors) * passes.dot_rows(rows.power, dsp.power(leading)))
-    noise = np.median(passes.dot_rows(rows.left_power(leading, factors), np.ones(len(leading))))
+    explained = dsp.median(dsp.power(factors) * passes.dot_rows(rows.power, dsp.power(leading)))
+    noise = dsp.median(passes.dot_rows(rows.left_power(leading, factors), np.ones(len(leading))))
     return bool(explained > PHASE_REFERENCE_CNR * noise / len(leading))
 
 
 def phase_wanders(factors: Array, weights: Array) -> Array:
     """Whether the phase of these factors, (..., rows), varies far more than their amplitude."""
     phase, level = _polar(factors, weights)
-    freedom = np.count_nonzero(weights) - 1
-    least = max(_PHASE_OVER_AMPLITUDE, scipy.special.fdtri(freedom, freedom, 1 - _FALSE_WANDER))
-    return _variance(phase, weights) > least * _variance(level, weights)
+    return _variance(phase, weights) > _least_ratio(np.count_nonzero(weights)) * _variance(
+        level, weights
+    )
+
+
+@lru_cache(maxsize=64)
+def _least_ratio(rows: int) -> float:
+    return max(_PHASE_OVER_AMPLITUDE, scipy.special.fdtri(rows - 1, rows - 1, 1 - _FALSE_WANDER))
 
 
 def is_steady(factors: Array, weights: Array) -> bool:
@@ -151,7 +158,7 @@ def _is_room(rows: Rows, leading: Array, direct_path: bool) -> bool:
     """Several paths that turn together are a carrier offset's work."""
     spectrum = rows.spectrum
     by_delay = dsp.power(dsp.delay_sums(_other_paths(leading, spectrum) * spectrum))
-    least = max(_PATH * np.median(by_delay), _PATH_SHARE * (np.abs(leading) @ spectrum) ** 2)
+    least = max(_PATH * dsp.median(by_delay), _PATH_SHARE * (np.abs(leading) @ spectrum) ** 2)
     profile = dsp.power(dsp.delay_sums(leading * clean_beam(spectrum)))
     return (
         profile[0] > _DIRECT_SHARE * profile.max() or not direct_path
@@ -162,11 +169,8 @@ def _other_paths(response: Array, spectrum: Array) -> Array:
     """The response without what lies in the range cell of its strongest path."""
     n, root = len(response), np.sqrt(spectrum)
     nearest = int(np.argmax(np.abs(dsp.delay_sums(response * spectrum))))
-    peak = climb(
-        lambda delays: np.abs(dsp.inner(passes.delay_response(n, delays), response * spectrum)),
-        nearest,
-    )
-    cell = dsp.delay_response(n, peak + np.array([-0.5, 0, 0.5])).T
+    peak = peak_delay(response * spectrum, nearest)
+    cell = passes.delay_response(n, peak + np.array([-0.5, 0, 0.5])).T
     gains = np.linalg.lstsq(cell * root[:, None], response * root, rcond=None)[0]
     return response - cell @ gains
 
@@ -181,14 +185,14 @@ def _without_movers(rows: Rows, leading: Array, factors: Array, aperture: Apertu
     weights = aperture.share[valid]
     phase, level = _polar(factors[valid], weights)
     level = (level - weights @ level / weights.sum()) * np.sqrt(weights)
-    terms = scipy.fft.dct(np.stack([phase, level]), norm="ortho")
+    terms = scipy.fft.dct(np.array([phase, level]), norm="ortho")
     terms[0, 0] = 0
     phase_power, level_power = scipy.ndimage.uniform_filter1d(terms**2, _BAND_TERMS)
-    if (lines := level_power > _LINE * np.median(level_power)).any():
+    if (lines := level_power > _LINE * dsp.median(level_power)).any():
         others = _other_paths(leading, rows.spectrum)
         left = rows.without(leading, factors).factors(others, np.ones(len(others)))
         error = scipy.fft.dct(np.angle(1 + left[valid] / factors[valid]), norm="ortho")
-        if np.median(error**2) < level_power[lines].mean():
+        if dsp.median(error**2) < level_power[lines].mean():
             terms[0, lines] += error[lines]
         else:
             terms[0, lines & (phase_power < _PHASE_OVER_AMPLITUDE * level_power)] = 0

@@ -1,5 +1,7 @@
 """Weights against another transmitter: its tone spoils subcarriers, and its bursts spoil rows."""
 
+from functools import lru_cache
+
 import numpy as np
 import scipy.special
 
@@ -15,18 +17,25 @@ _LEAST_EXCESS = 1.5
 _SPREAD_SHARE = 0.5
 
 
-def inverse_variance(powers: Array, counted: Array, samples: Array | float) -> Array:
+def inverse_variance(powers: Array, counted: Array, samples: Array | int) -> Array:
     """1 for the usual power, and its share of any that is clearly higher; 0 where not `counted`.
 
     Args:
-        powers: (..., count), each a mean of `samples` exponential values.
+        powers: (..., count), each a mean of `samples` exponential values: a number, or (..., 1).
     """
-    ordered = np.sort(np.where(counted, powers, np.inf), axis=-1)
-    middle = np.count_nonzero(counted, axis=-1, keepdims=True) // 2
-    usual = np.take_along_axis(ordered, middle, axis=-1)
-    excess = np.maximum(scipy.special.gammainccinv(samples, _FALSE_WEIGHT) / samples, _LEAST_EXCESS)
-    raised = counted & (powers > excess * usual)
-    return np.divide(usual, powers, out=counted.astype(float), where=raised)
+    middles = (counted.sum(axis=-1) // 2).ravel().tolist()
+    ordered = np.where(counted, powers, np.inf).reshape(len(middles), -1)
+    ordered.partition(list(set(middles)))
+    usual = ordered[range(len(middles)), middles].reshape(*powers.shape[:-1], 1)
+    excess = np.array(list(map(_clear_excess, np.ravel(samples).tolist())))
+    raised, weights = counted & (powers > excess.reshape(np.shape(samples)) * usual), 1.0 * counted
+    return np.divide(usual, powers, out=weights, where=raised) if raised.any() else weights
+
+
+@lru_cache(maxsize=256)
+def _clear_excess(samples: int) -> float:
+    samples = max(samples, 1)
+    return max(scipy.special.gammainccinv(samples, _FALSE_WEIGHT) / samples, _LEAST_EXCESS)
 
 
 def interference_weights(
@@ -45,8 +54,8 @@ def interference_weights(
     """
     power = rows.left_power(*clutter)
     by_row, by_subcarrier = earlier or (valid, used)
-    count, width = (np.count_nonzero(each, axis=-1, keepdims=True) for each in (valid, used))
-    by_row = inverse_variance(passes.dot_rows(power, by_subcarrier), valid, np.maximum(width, 1))
+    count, width = (each.sum(axis=-1, keepdims=True) for each in (valid, used))
+    by_row = inverse_variance(passes.dot_rows(power, by_subcarrier), valid, width)
     if (raised := valid & (by_row < 1)).any():
         response, band = (
             np.broadcast_to(each[..., None, :], power.shape)[raised]
@@ -59,5 +68,5 @@ def interference_weights(
         by_delay = dsp.power(dsp.delay_sums((whitened - root * response) * np.sqrt(band)))
         echo = np.median(by_delay, axis=1) / np.log(2) < _SPREAD_SHARE * by_delay.mean(axis=1)
         by_row[raised] = np.where(echo, 1, by_row[raised])
-    by_subcarrier = inverse_variance(passes.sum_rows(by_row, power), used, np.maximum(count, 1))
+    by_subcarrier = inverse_variance(passes.sum_rows(by_row, power), used, count)
     return by_row, by_subcarrier

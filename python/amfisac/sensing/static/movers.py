@@ -5,7 +5,7 @@ Random data gives an echo sidelobes in every cell, so a strong one is the floor 
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ...checks import Array
 from ..aperture import Aperture
 from ..cfar import noise_floor
 from ..layout import MapLayout
-from .rows import Rows
+from .rows import TINY, Rows
 
 # Each mover costs a pass over the map, so a very large map has fewer subtracted.
 _MOST_MOVERS, _MOST_CELL_PASSES = 8, 2**23
@@ -28,26 +28,23 @@ _SLOWEST = 0.05
 # A larger map is first searched in the few range cells with the most energy. Its floor then comes
 # from evenly spaced ones: at least so many, with so many cells in all.
 _SMALL_MAP_CELLS, _LOUD_COLUMNS, _FLOOR_COLUMNS, _FLOOR_CELLS = 2**14, 8, 16, 2048
-_TINY = 1e-9
+# A further peak is no sidelobe of one just subtracted if it lies so many rows and range cells from
+# it, with this share of its power. It then needs no new search.
+_ROWS_APART, _CELLS_APART, _NO_SIDELOBE = 4, 2, 0.03
 
 
-@dataclass(frozen=True)
-class Mover:
+class Mover(NamedTuple):
     """An echo with its delay in samples and its Doppler in rows from zero Doppler."""
 
     delay: float
     doppler: float
     gain: complex
 
-    def response(self, n: int) -> Array:
-        """Its frequency response at time 0."""
-        return self.gain * passes.delay_response(n, self.delay)
-
 
 def echoes(movers: list[Mover], aperture: Aperture, n: int) -> tuple[Array, Array]:
     """Their responses, (movers, n), and their phase factors in each row, (movers, rows)."""
-    dopplers = np.array([each.doppler for each in movers])
-    return np.array([each.response(n) for each in movers]), aperture.phasors(dopplers)
+    delays, dopplers, gains = map(np.array, zip(*movers, strict=True))
+    return gains[:, None] * passes.delay_response(n, delays), aperture.phasors(dopplers)
 
 
 def is_strong(peak: Array, floor: Array | float, layout: MapLayout) -> Array:
@@ -60,6 +57,7 @@ class Cleaner:
     """Takes the strong movers out of one map's weighted rows without clutter.
 
     Args:
+        spectrum: The rows' power under the Doppler window.
         dft: For the rows' length.
         movers: Those that the rows lack already.
     """
@@ -67,6 +65,7 @@ class Cleaner:
     def __init__(
         self,
         residual: Rows,
+        spectrum: Array,
         aperture: Aperture,
         layout: MapLayout,
         dft: fourier.Dft,
@@ -74,7 +73,7 @@ class Cleaner:
     ) -> None:
         self._aperture, self._layout, self._dft, self.movers = aperture, layout, dft, list(movers)
         self._most = min(_MOST_MOVERS, _MOST_CELL_PASSES // residual.power.size)
-        self._spectrum = passes.sum_rows(aperture.window, residual.power).astype(float)
+        self._spectrum = spectrum.astype(float)
         self._set(residual)
 
     def sweep(self) -> None:
@@ -86,14 +85,29 @@ class Cleaner:
         step = max(min(n // _FLOOR_COLUMNS, rows * n // _FLOOR_CELLS), 1) | 1
         plain, aperture = np.arange(step // 2, n, step), self._aperture
         while len(self.movers) < self._most:
-            energy = passes.sum_rows(aperture.window**2, passes.power(self._by_delay))
-            columns = np.concatenate([plain, np.argsort(energy)[-_LOUD_COLUMNS:]])
-            power = passes.power(aperture.transform(self._by_delay.take(columns, axis=1)))
+            energy = passes.column_energy(aperture.window**2, by_delay := self._by_delay())
+            columns = np.concatenate([plain, energy.argsort()[-_LOUD_COLUMNS:]])
+            power = passes.power(aperture.transform(by_delay.take(columns, axis=1)))
             floor = noise_floor(power[None, :, : len(plain)], aperture.live_rows)[0]
-            row, place = np.unravel_index(np.argmax(power), power.shape)
-            if not is_strong(power[row, place], floor, self._layout):
+            if not (peaks := self._separate_peaks(power, columns, floor)):
                 return
-            self._subtract(int(row), int(columns[place]))
+            for peak in peaks[: self._most - len(self.movers)]:
+                self._subtract(*peak)
+
+    def _separate_peaks(self, power: Array, columns: Array, floor: float) -> list[tuple[int, int]]:
+        """The strongest cell of these columns if it is strong, and any that owe nothing to it."""
+        (rows, n), heights = self._residual.power.shape, power.max(axis=0)
+        strong = is_strong(heights, floor, self._layout) & (heights > _NO_SIDELOBE * heights.max())
+        places = np.flatnonzero(strong)[np.argsort(-heights[strong])]
+        peaks: list[tuple[int, int]] = []
+        for row, column in zip(power.argmax(axis=0)[places], columns[places], strict=True):
+            if all(
+                abs(math.remainder(row - other[0], rows)) >= _ROWS_APART
+                and abs(math.remainder(column - other[1], n)) >= _CELLS_APART
+                for other in peaks
+            ):
+                peaks.append((int(row), int(column)))
+        return peaks
 
     def finish(self) -> tuple[Array, Array, float]:
         """Subtract any that are left. Return the map without them, its power and its floor."""
@@ -111,12 +125,18 @@ class Cleaner:
         return True
 
     def _set(self, residual: Rows) -> None:
-        self._residual, self._by_delay = residual, self._dft.delay_sums(residual.correlation)
+        self._residual = residual
+        self._profiles: Array | None = None
         self._map: tuple[Array, Array, float] | None = None
+
+    def _by_delay(self) -> Array:
+        if self._profiles is None:
+            self._profiles = self._dft.delay_sums(self._residual.correlation)
+        return self._profiles
 
     def _whole_map(self) -> tuple[Array, Array, float]:
         if self._map is None:
-            power = passes.power(cells := self._aperture.transform(self._by_delay))
+            power = passes.power(cells := self._aperture.transform(self._by_delay()))
             self._map = cells, power, noise_floor(power[None], self._aperture.live_rows)[0]
         return self._map
 
@@ -131,10 +151,10 @@ class Cleaner:
         delay, doppler, seen = _locate(residual, aperture, column, row - aperture.rows // 2)
         phasors = aperture.phasors(doppler)
         standing = passes.sum_rows(aperture.window * phasors, residual.power)
-        mean = standing / (self._spectrum + _TINY)
-        own = np.sum(self._spectrum - (mean * standing.conj()).real)
+        mean = standing / (self._spectrum + TINY)
+        own = (self._spectrum - (mean * standing.conj()).real).sum()
         self.movers.append(mover := Mover(delay, doppler, complex(seen / own)))
-        response = mover.response(len(mean))
+        response = mover.gain * passes.delay_response(len(mean), delay)
         factors = np.array([phasors, np.ones(len(phasors))])
         self._set(residual.without_all(np.array([response, -response * mean]), factors))
 
@@ -150,7 +170,7 @@ def _locate(
 
     def best_delay(doppler: float, start: float) -> tuple[float, complex]:
         spectrum = passes.sum_rows(aperture.window * aperture.phasors(-doppler), values)
-        delay = climb(lambda delays: np.abs(_at_delays(spectrum, delays)), start)
+        delay = peak_delay(spectrum, start)
         return delay, complex(_at_delays(spectrum, delay))
 
     delay = best_delay(row, column)[0]
@@ -162,13 +182,18 @@ def _locate(
         return np.abs(phasors @ series) / np.sqrt(kept)
 
     doppler = climb(fit, row)
-    doppler = float(np.copysign(max(abs(doppler), _SLOWEST), doppler))
+    doppler = math.copysign(max(abs(doppler), _SLOWEST), doppler)
     delay, seen = best_delay(doppler, delay)
     return delay, doppler, seen
 
 
+def peak_delay(spectrum: Array, start: float) -> float:
+    """Where the profile of this X*·Y peaks, within about one cell."""
+    return climb(lambda delays: np.abs(_at_delays(spectrum, delays)), start)
+
+
 def _at_delays(spectrum: Array, delays: Array | float) -> Array:
-    return np.einsum("...f,f->...", passes.delay_response(len(spectrum), -delays), spectrum)
+    return (passes.delay_response(len(spectrum), -delays) * spectrum).sum(axis=-1)
 
 
 def climb(height: Callable[[Array], Array], place: float) -> float:

@@ -50,7 +50,7 @@ class PreSummer:
             self._batch_slots = max(wanted // layout.rows, 1) * min(layout.rows, wanted)
         self._batches = Dwells(self._batch_slots, self._batch_slots)
         self._dft = fourier.Dft(layout.n)
-        self._clutter: Array | None = None
+        self._clutter = np.zeros(layout.n)
         self.invalid_slots = 0
         passes.prepare()
         fast.prepare("presum")
@@ -73,16 +73,16 @@ class PreSummer:
                     yield self._summed(start, *batch)
 
     def _unsummed(self, Y: Array, X: Array, slots: Array) -> Record:
-        valid = _measured(Y, X, np.zeros(Y.shape[1])).valid.astype(float)
+        valid = _measured(Y, X, self._clutter).valid.astype(float)
         self.invalid_slots += int(np.count_nonzero(valid == 0))
         sums, spectrum = row_sums(Y, X, valid[:, None], valid[:, None])
         return Record(sums, slots, valid=valid, weights=valid, spectrum=spectrum)
 
     def _summed(self, start: int, Y: Array, X: Array, came: Array) -> Record:
         """The rows of one batch. Slots that never `came` are zeros, and not invalid."""
-        slots = _measured(Y, X, np.zeros(Y.shape[1]) if self._clutter is None else self._clutter)
+        slots = _measured(Y, X, self._clutter)
         self.invalid_slots += int(np.count_nonzero(came & ~slots.valid))
-        if self._clutter is None and slots.valid.any():
+        if not self._clutter.any() and slots.valid.any():
             first = np.argmax(slots.valid)
             power = dsp.power(X[first])
             self._sum(_measured(Y, X, X[first].conj() * Y[first] / (power + 0.1 * power.mean())))
@@ -107,7 +107,7 @@ class PreSummer:
             factors = weights * dsp.unit(overlap).conj() * row_turns[:, None]
         sums, spectrum = row_sums(Y, X, weights, factors)
         if valid.any():
-            total = spectrum.sum(axis=0)
+            total = passes.sum_rows(np.ones(len(spectrum)), spectrum)
             self._clutter = passes.sum_rows(row_turns.conj(), sums) / (total + 1e-6 * total.mean())
         return sums, spectrum, weights
 

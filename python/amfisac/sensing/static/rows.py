@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ... import dsp, passes
+from ... import passes
 from ...checks import Array
 
 # Keeps unused subcarriers and empty rows from dividing by zero. Rows are scaled to about 1.
-_TINY = 1e-9
+TINY = 1e-9
 
 
 @dataclass(frozen=True)
@@ -29,17 +29,18 @@ class Rows:
 
     def standing(self, weights: Array, factors: Array | None = None) -> Array:
         """The response H that best explains the rows as `factors`·H, under these row weights."""
-        if factors is None:
-            left = right = weights
-        else:
-            left, right = weights * factors.conj(), weights * dsp.power(factors)
-        total = passes.sum_rows(right, self.power)
-        return passes.sum_rows(left, self.correlation) / (total + _TINY)
+        return self.fit(weights, factors)[0]
+
+    def fit(self, weights: Array, factors: Array | None = None) -> tuple[Array, Array]:
+        """`standing`, and the spectrum under those weights and factors."""
+        factors = np.ones(self.power.shape[-2]) if factors is None else factors
+        overlap, spectrum = passes.column_fit(self.correlation, self.power, factors, weights)
+        return overlap / (spectrum + TINY), spectrum
 
     def factors(self, response: Array, weights: Array) -> Array:
         """Each row's best factor on this response, under these subcarrier weights."""
-        overlap = passes.dot_rows(self.correlation, weights * response.conj())
-        return overlap / (passes.dot_rows(self.power, weights * dsp.power(response)) + _TINY**2)
+        overlap, norm = passes.row_fit(self.correlation, self.power, response, weights)
+        return overlap / (norm + TINY**2)
 
     def without(self, response: Array, factors: Array | None = None) -> "Rows":
         """What is left once this response, times each row's factor, is taken out."""
@@ -51,7 +52,7 @@ class Rows:
 
     def left_power(self, response: Array, factors: Array | None = None) -> Array:
         """|Y|² in each cell of what is left `without` it."""
-        return passes.left_power(self.correlation, self.power, *self._one(response, factors), _TINY)
+        return passes.left_power(self.correlation, self.power, *self._one(response, factors), TINY)
 
     def weighted(self, by_row: Array, by_subcarrier: Array, turns: Array | None = None) -> "Rows":
         """The rows as R⁻¹ leaves them, where R is diagonal and the product of two factors.
