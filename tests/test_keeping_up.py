@@ -163,9 +163,9 @@ def test_the_chain_tracks_with_one_map_in_six():
 
 
 def test_a_slow_host_on_a_live_radio_keeps_its_lock_and_its_track(monkeypatch):
-    def slowly(chain, y, *others):
+    def slowly(chain, y, *others, **options):
         time.sleep(3 * y.size / RATE)
-        return process(chain, y, *others)
+        return process(chain, y, *others, **options)
 
     process = SensingChain.process
     monkeypatch.setattr(SensingChain, "process", slowly)

@@ -12,6 +12,7 @@ from amfisac.radio.clocks import SharedClock
 from amfisac.radio.dc_offset import DcOffset
 from amfisac.radio.framing import Framer
 from amfisac.radio.synchronisation import Synchroniser
+from amfisac.radio.tracking import BATCH_SAMPLES
 from amfisac.radio.troubles import Trouble
 from flaws import LATENCY, PERFECT, TWO_RADIOS, Radio, Ray, leaky_room
 from gnuradio import amfisac
@@ -86,9 +87,9 @@ def test_a_stored_reference_is_kept_for_ours_while_the_other_is_heard():
 
 def test_a_stored_reference_is_skipped_to_a_transmitter_that_lasts():
     framer, x = Framer(FRAME), np.tile(X, (30, 1))
-    framer.slot = 64 * 600
-    paired = pair(Synchroniser(FRAME, "stored", 0), framer(x[framer.slot :][: 64 * 60]), x)
-    assert numbers(paired) == list(range(64 * 601, 64 * 660))
+    framer.slot, frames = 64 * 600, BATCH_SAMPLES // FRAME.length + 14
+    paired = pair(Synchroniser(FRAME, "stored", 0), framer(x[framer.slot :][: 64 * frames]), x)
+    assert numbers(paired) == list(range(64 * 601, 64 * (600 + frames)))
 
 
 def test_a_neighbour_in_the_gaps_of_our_frames_does_not_hide_them():

@@ -8,7 +8,6 @@ import threading
 
 import numpy as np
 import pytest
-import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -90,7 +89,7 @@ def test_slots_are_cut(length, n, hop, has_carrier, has_one_delay):
 def test_the_passes_over_preambles(count, size, seed, scale):
     stream, starts = noise(seed, 99), np.arange(-9, 99, 30).reshape(2, 2)
     stream[[30, 55]] = np.nan, 1j * np.inf
-    assert_alike("preambles", preambles.excerpts, stream, starts, size, 0.3 - 1j)
+    assert_alike("preambles", preambles.finite_windows, stream, starts, size, 0.3 - 1j)
     Y, X = np.complex64(scale) * noise(seed, count, 3, size), noise(seed + 1, count, 3, size)
     X[..., 1::5] = 0
 

@@ -8,6 +8,7 @@ from .checks import Array
 
 _twin = fast.has_twin("passes")
 power, delay_response = _twin(dsp.power), _twin(dsp.delay_response)
+mean_power = _twin(dsp.mean_power)
 sum_rows, dot_rows = _twin(dsp.sum_rows), _twin(dsp.dot_rows)
 
 
@@ -69,6 +70,16 @@ def column_energy(weights: Array, values: Array) -> Array:
 def phasors(frequencies: Array | float, times: Array) -> Array:
     """exp(j2π·frequency·time) in double precision: (..., times)."""
     return np.exp(2j * np.pi * np.multiply.outer(frequencies, times))
+
+
+@_twin
+def excerpts(stream: Array, starts: Array, size: int) -> Array:
+    """So many samples from each start on, with zeros outside the stream."""
+    rows = np.zeros((len(starts), size), np.complex64)
+    for row, start in zip(rows, starts.tolist(), strict=True):
+        held = stream[max(start, 0) : max(start + size, 0)]
+        row[max(-start, 0) :][: len(held)] = held
+    return rows
 
 
 @_twin

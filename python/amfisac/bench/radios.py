@@ -86,7 +86,7 @@ def _radar(n: int, cancel: bool, is_hard: bool) -> Graph:
     graph.connect(replay(x), (radar, 1))
     # Counted in finished maps, so that prefixes and preambles earn nothing.
     graph.least_samples, graph.most_samples = 0.2 * _RADIO_SAMPLES, 0.9 * _RADIO_SAMPLES
-    graph.least_counted = 0.25 * _RADIO_SAMPLES
+    graph.least_counted = 0.5 * _RADIO_SAMPLES
     graph.samples = lambda: radar.sensing_status.maps * radar.layout.slots * n
     return graph
 

@@ -7,7 +7,7 @@ import scipy.sparse
 
 from ..checks import Array
 from .jit import floats, kernel
-from .passes import add_by_real
+from .passes import add_by_real, times_real
 from .transform import transform
 
 if TYPE_CHECKING:
@@ -30,23 +30,20 @@ def gridded(
     return cells
 
 
-@kernel("void(c8[:, ::1], i8, i8, c8[:, ::1])")
-def _take_columns(grid: Array, first: int, count: int, lines: Array) -> None:
+@kernel("void(u8[:, ::1], i8, u8[:, ::1])")
+def _take_columns(grid: Array, first: int, lines: Array) -> None:
+    """Complex numbers move as whole words."""
     for place in range(len(grid)):
-        for k in range(count):
-            lines[np.uint64(k), np.uint64(place)] = grid[np.uint64(place), np.uint64(first + k)]
+        for k in range(_LINE):
+            lines[k, np.uint64(place)] = grid[np.uint64(place), np.uint64(first + k)]
 
 
-@kernel("void(c8[:, ::1], i8, i8, f4[::1], c8[:, ::1])")
-def _give_columns(lines: Array, first: int, count: int, gains: Array, cells: Array) -> None:
-    rows = len(cells)
-    for r in range(rows):
-        place, gain = np.uint64(r - rows // 2 + 2 * rows * (r < rows // 2)), gains[r]
-        for k in range(count):
-            value = lines[np.uint64(k), place]
-            cells[np.uint64(r), np.uint64(first + k)] = complex(
-                gain * value.real, gain * value.imag
-            )
+@kernel("void(u8[:, ::1], i8[::1], i8, u8[:, ::1])")
+def _give_columns(lines: Array, places: Array, first: int, grid: Array) -> None:
+    for r in range(len(places)):
+        place = np.uint64(places[r])
+        for k in range(_LINE):
+            grid[np.uint64(r), np.uint64(first + k)] = lines[k, place]
 
 
 @kernel("void(u8, i8[::1], i8[::1], f4[::1], f4[::1], f4[:, :, ::1], f4[::1], f4[:, :, ::1])")
@@ -63,19 +60,21 @@ def _gridded(
     size, columns = len(starts) - 1, values.shape[2] // 2
     grid = np.empty((size, 2 * (min(columns, _GRID_COLUMNS) + _LINE)), np.float32)
     work = np.empty((2, _LINE, 2 * (size + _LINE)), np.float32)
+    places = np.empty(len(gains), np.int64)
+    for r in range(len(gains)):
+        places[r] = (r - len(gains) // 2) % size
     for m in range(len(values)):
         for first in range(0, columns, _GRID_COLUMNS):
             width = min(_GRID_COLUMNS, columns - first)
-            grid[:] = 0
             for place in range(size):
-                total = grid[place, : 2 * width]
+                grid[place] = 0
                 for entry in range(starts[place], starts[place + 1]):
-                    r = rows[entry]
+                    r, total = rows[entry], grid[place, : 2 * width]
                     add_by_real(entries[entry] * weights[r], values[m, r, 2 * first :], total)
             for column in range(0, width, _LINE):
-                count = min(_LINE, width - column)
-                _take_columns(grid.view(np.complex64), column, count, work[0].view(np.complex64))
-                for k in range(count):
+                _take_columns(grid.view(np.uint64), column, work[0].view(np.uint64))
+                for k in range(min(_LINE, width - column)):
                     transform(plan, work[0, k], work[1, k])
-                sums, result = work[1].view(np.complex64), cells[m].view(np.complex64)
-                _give_columns(sums, first + column, count, gains, result)
+                _give_columns(work[1].view(np.uint64), places, column, grid.view(np.uint64))
+            for r in range(len(gains)):
+                times_real(gains[r], grid[r], cells[m, r, 2 * first : 2 * (first + width)])

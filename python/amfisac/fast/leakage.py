@@ -4,7 +4,7 @@ import numpy as np
 
 from ..checks import Array
 from .jit import floats, imag, kernel, real, rows_of
-from .passes import add_by_real, add_product, dot, multiply, times_complex
+from .passes import add_by_real, add_product, dot, multiply, times_complex, times_real
 from .timing import rotate_row
 
 # As `phase_noise` has it. A constant lets the loops over a group unroll.
@@ -155,12 +155,6 @@ def moving_mean(values: Array, width: int) -> Array:
     return means.view(values.dtype).reshape(values.shape)
 
 
-@kernel("void(f4[::1], f4[::1])")
-def _copy(values: Array, copy: Array) -> None:
-    for i in range(len(values)):
-        copy[i] = values[i]
-
-
 @kernel("void(f4[::1], f4[::1], f4[::1])")
 def _add(first: Array, second: Array, sums: Array) -> None:
     for i in range(len(sums)):
@@ -173,7 +167,7 @@ def _moving_mean(rows: Array, width: int, step: int, means: Array) -> None:
     length = size + 2 * reach
     mirrored, longer = np.empty(length, np.float32), np.empty(length, np.float32)
     for m in range(len(rows)):
-        _copy(rows[m], mirrored[reach:])
+        times_real(1, rows[m], mirrored[reach : reach + size])
         for i in range(reach):
             opposite = reach - step - i + 2 * (i % step)
             mirrored[i], mirrored[reach + size + i] = (

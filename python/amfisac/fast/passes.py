@@ -104,6 +104,12 @@ def add_power(weight: float, parts: Array, total: Array) -> None:
         total[np.uint64(i)] += weight * (re * re + im * im)
 
 
+@kernel("void(f4, f4[::1], f4[::1])")
+def times_real(factor: float, row: Array, product: Array) -> None:
+    for i in range(len(product)):
+        product[i] = factor * row[i]
+
+
 @kernel("void(f4, f4, f4[::1], f4[::1])")
 def times_complex(re: float, im: float, row: Array, product: Array) -> None:
     for i in range(len(product) // 2):
@@ -353,6 +359,40 @@ def _phasor_row(frequency: float, times: Array, row: Array) -> None:
 def _phasors(frequencies: Array, times: Array, result: Array) -> None:
     for k in range(len(frequencies)):
         _phasor_row(frequencies[k], times, result[k])
+
+
+def mean_power(x: Array) -> Array:
+    if x.dtype not in _SINGLE or not x.size:
+        return NotImplemented
+    energy = np.empty(x.shape[:-1])
+    _energies(floats(x, x.shape[-1]), energy.reshape(-1))
+    return energy / x.shape[-1]
+
+
+@kernel("void(f4[:, ::1], f8[::1])")
+def _energies(rows: Array, energy: Array) -> None:
+    for m in range(len(rows)):
+        energy[m] = dot(rows[m], rows[m])
+
+
+def excerpts(stream: Array, starts: Array, size: int) -> Array:
+    rows = np.empty((len(starts), size), np.complex64)
+    _excerpts(
+        floats(stream.astype(np.complex64, copy=False)),
+        starts.astype(np.int64),
+        rows.view(np.float32),
+    )
+    return rows
+
+
+@kernel("void(f4[::1], i8[::1], f4[:, ::1])")
+def _excerpts(stream: Array, starts: Array, rows: Array) -> None:
+    for m in range(len(rows)):
+        first = 2 * starts[m]
+        held, row = stream[max(first, 0) : max(first + rows.shape[1], 0)], rows[m, max(-first, 0) :]
+        if len(held) < rows.shape[1]:
+            rows[m] = 0
+        times_real(1, held, row[: len(held)])
 
 
 def windowed(stream: Array, count: int, hop: int, window: Array) -> Array:

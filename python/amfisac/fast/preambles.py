@@ -7,14 +7,14 @@ from .jit import floats, imag, kernel, real, rows_of
 from .passes import add_conjugate_product, add_power
 
 
-def excerpts(stream: Array, starts: Array, size: int, dc: complex) -> Array:
+def finite_windows(stream: Array, starts: Array, size: int, dc: complex) -> Array:
     samples = np.empty((*starts.shape, size), np.complex64)
-    _excerpts(rows_of(stream)[0], starts.astype(np.int64).ravel(), dc, rows_of(samples))
+    _finite_windows(rows_of(stream)[0], starts.astype(np.int64).ravel(), dc, rows_of(samples))
     return samples
 
 
 @kernel("void(f4[::1], i8[::1], c8, f4[:, ::1])", reorder=False)
-def _excerpts(stream: Array, starts: Array, dc: complex, samples: Array) -> None:
+def _finite_windows(stream: Array, starts: Array, dc: complex, samples: Array) -> None:
     for m in range(len(samples)):
         row = samples[m]
         for i in range(len(row) // 2):

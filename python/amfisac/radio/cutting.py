@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import dsp
+from .. import passes
 from ..checks import Array
 from .buffers import StreamWindow
 from .frame import Frame
@@ -73,8 +73,8 @@ class FrameCutter:
         frame, count = self._frame, len(slots)
         sent = np.empty((count, slots.shape[1] * frame.slot_samples + 2 * margin), np.complex64)
         body = sent[:, margin:-margin].reshape(count, -1, frame.slot_samples)
-        body[..., : frame.prefix], body[..., frame.prefix :] = slots[..., -frame.prefix :], slots
-        finite = np.isfinite(power := dsp.mean_power(slots))
+        frame.with_prefixes(slots, out=body)
+        finite = np.isfinite(power := passes.mean_power(slots))
         level = np.sqrt(power.sum(axis=1, where=finite) / np.maximum(finite.sum(axis=1), 1))
         preambles = frame.preamble.several(range(first, first + count + 1))
         sent[:, :margin] = preambles[:-1, -margin:] * level[:, None] * (rows.start == 0)

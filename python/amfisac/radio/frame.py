@@ -70,9 +70,11 @@ class Frame:
         number, row = np.divmod(slots, self.slots)
         return number * self.length + self.preamble.length + row * self.slot_samples
 
-    def with_prefixes(self, x: Array) -> Array:
-        """These slots, each behind its cyclic prefix."""
-        return np.concatenate([x[:, -self.prefix :], x], axis=1, dtype=np.complex64)
+    def with_prefixes(self, x: Array, out: Array | None = None) -> Array:
+        """These slots, each behind its cyclic prefix, in `out` if that is given."""
+        if out is None:
+            out = np.empty((*x.shape[:-1], self.prefix + x.shape[-1]), np.complex64)
+        return np.concatenate([x[..., -self.prefix :], x], axis=-1, out=out)
 
     def map_slots(self, wanted: int) -> int:
         """A map's length: the one wanted, or the frame's where that would not divide it."""
@@ -120,7 +122,7 @@ class Preamble:
             word + binascii.crc_hqx(word, 0xFFFF).to_bytes(2, "big") for word in words
         )
         bits = np.unpackbits(np.frombuffer(checked, np.uint8)).reshape(-1, _NUMBER_BITS)
-        return self._scrambler * (1 - 2.0 * bits[:, self._bit_of_bin])
+        return self._scrambler * (1 - 2.0 * bits).take(self._bit_of_bin, axis=1)
 
     def read_number(self, soft_signs: Array) -> int | None:
         """The frame number in noisy signs, or None if its check fails."""

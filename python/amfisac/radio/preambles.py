@@ -172,7 +172,9 @@ class PreambleFinder:
         return [Mark(number + index, *row) for index, row in enumerate(rows)]
 
     def _samples(self, stream: Array, starts: Array | int, dc: complex) -> Array:
-        return excerpts(stream, np.reshape(starts, (-1, 1)) + self._starts, self._preamble.size, dc)
+        return finite_windows(
+            stream, np.reshape(starts, (-1, 1)) + self._starts, self._preamble.size, dc
+        )
 
     def _derotation(self, offset: float) -> Array:
         return dsp.phasors(-offset * self._windows)
@@ -287,7 +289,7 @@ def _without_rivals(symbols: Array, tuning: Tuning) -> Array:
 
 
 @fast.has_twin("preambles")
-def excerpts(stream: Array, starts: Array, size: int, dc: complex) -> Array:
+def finite_windows(stream: Array, starts: Array, size: int, dc: complex) -> Array:
     """So many samples from each start on, less the DC offset, and 0 where they are not finite."""
     samples = stream.take(starts[..., None] + np.arange(size), mode="clip") - np.complex64(dc)
     samples[~np.isfinite(samples)] = 0

@@ -36,7 +36,8 @@ class RowTimes:
             gains: On the result's rows.
         """
         if not self._even:
-            (matrix, correction), dft = self._gridding, fourier.planned(2 * self._rows)
+            matrix, correction = self._gridding
+            dft = fourier.planned(matrix.shape[0])
             gains = correction if gains is None else correction * gains
             return gridded(dft, matrix, weights, values.astype(np.complex64, copy=False), gains)
         precision = np.result_type(values, np.complex64)
@@ -56,6 +57,11 @@ class RowTimes:
     def _gridding(self) -> tuple[scipy.sparse.csr_matrix, Array]:
         """A non-uniform FFT: the matrix onto the grid, and what undoes the kernel's spectrum."""
         size, width, times = 2 * self._rows, _KERNEL_WIDTH, self._times
+        if (times % 1 == 0).all():
+            # The transform repeats after a map's length, so whole times need only be folded.
+            ones, rows = np.ones(self._rows, np.float32), self._rows
+            indices = times.astype(int) % rows, np.arange(rows)
+            return scipy.sparse.csr_matrix((ones, indices), (rows, rows)), ones
         places = np.ceil(2 * times - width / 2)[:, None] + np.arange(width)
         across = 2 * (places - 2 * times[:, None]) / width
         kernel = scipy.special.i0(_KERNEL_BETA * np.sqrt(np.maximum(1 - across**2, 0)))
@@ -68,6 +74,7 @@ class RowTimes:
 
 def prepare(rows: int) -> None:
     """For so many rows at uneven times, in a constructor."""
+    fourier.plan(rows)
     fourier.plan(2 * rows)
     fast.prepare("gridding")
 
@@ -76,7 +83,7 @@ def prepare(rows: int) -> None:
 def gridded(
     dft: fourier.Dft, matrix: scipy.sparse.csr_matrix, weights: Array, values: Array, gains: Array
 ) -> Array:
-    """The middle half of the spectrum of matrix·diag(weights)·values along axis -2, times gains."""
+    """The spectrum of matrix·diag(weights)·values along axis -2 around 0, times the gains."""
     by_row, rows = values.swapaxes(-2, 0), len(weights)
     parts = np.ascontiguousarray(by_row.reshape(rows, -1)).view(np.float32)
     grid = (matrix @ (parts * weights.astype(np.float32)[:, None])).view(np.complex64)

@@ -10,6 +10,7 @@ import pmt
 
 from amfisac.checks import Array
 from amfisac.radio.synchronisation import Paired, Status, Synchroniser
+from amfisac.radio.tracking import BATCH_SAMPLES
 from amfisac.radio.troubles import Trouble
 from gnuradio import blocks
 
@@ -26,7 +27,7 @@ _MOST_LOGGED_LOSSES = 10
 _GATHER_SECONDS, _GATHERED_SAMPLES = 0.03, 2**16
 
 
-def sample_buffer(samples: int = 2 * LARGE_BATCH, n: int = 1) -> Any:
+def sample_buffer(samples: int = 2 * BATCH_SAMPLES, n: int = 1) -> Any:
     """A block asks for one number of items on all of its inputs, and samples need far more than
     slots. This copy in front gives them a buffer of their own, in items of n."""
     copy = blocks.copy(8 * n)

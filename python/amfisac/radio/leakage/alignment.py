@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.ndimage
 
-from ... import dsp, fourier
+from ... import dsp, fourier, passes
 from ...checks import Array
 from .. import resampling
 from ..timing import Timing
@@ -30,6 +30,7 @@ class Aligned:
 
 def prepare(count: int, shared_clock: bool) -> None:
     """For stretches of so many samples, in a constructor."""
+    passes.prepare()
     if shared_clock:
         _BLOCKS.prepare()
     else:
@@ -101,12 +102,8 @@ def _excerpts(
 
     They are zeros where the stream has none, or none that is sound.
     """
-    samples = np.zeros((len(starts), count + 2 * extra), np.complex64)
-    for row, start in zip(samples, starts, strict=True):
-        held = stream[max(start - extra, 0) : max(start + count + extra, 0)]
-        row[max(extra - start, 0) :][: len(held)] = held
-    parts = samples.view(np.float32)
-    if parts.min() > -LARGEST and parts.max() < LARGEST:
+    samples = passes.excerpts(stream, np.array(starts) - extra, count + 2 * extra)
+    if passes.mean_power(samples).max() < LARGEST**2 / samples.shape[1]:
         return samples, None
     samples[damaged := ~is_sound(samples)] = 0
     return samples, scipy.ndimage.maximum_filter1d(damaged, 2 * reach + 1)[:, extra:-extra]

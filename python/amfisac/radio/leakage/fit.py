@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 import scipy.ndimage
 
-from ... import dsp, fast, fourier
+from ... import dsp, fast, fourier, passes
 from ...checks import Array
 from .alignment import LARGEST, is_sound
 from .phase_noise import phase_noise
@@ -56,12 +56,12 @@ class Stretch:
         band_edge: float = 0.5,
     ) -> "Stretch":
         """Of any samples. Those that are not sound, and those that they reach, do not count."""
-        powers, valid = (dsp.mean_power(received), dsp.mean_power(sent)), None
+        powers, valid = (passes.mean_power(received), passes.mean_power(sent)), None
         if not (np.max(powers) < LARGEST**2 / sent.shape[-1]):
             reached = scipy.ndimage.maximum_filter1d(~is_sound(sent), 2 * settings.taps + 1)
             valid = is_sound(received) & ~reached[..., margin(settings) : -margin(settings)]
             received, sent = np.where(valid, received, 0), np.where(is_sound(sent), sent, 0)
-            powers = dsp.mean_power(received), dsp.mean_power(sent)
+            powers = passes.mean_power(received), passes.mean_power(sent)
         return cls(received, sent, *powers, valid, derotation, band_edge)
 
     def __getitem__(self, rows: int | slice) -> "Stretch":

@@ -31,7 +31,7 @@ _CLEARLY_LESS = 0.97
 # While cancelling does no harm, that is checked on one run in so many.
 _COMPARE_EVERY = 64
 # Stretches are worked on so many samples at a time. Fewer would wait longer for the interpreter.
-_BATCH_SAMPLES = 2**17
+_BATCH_SAMPLES = 2**18
 # A subcarrier under this share of the mean power is a guard.
 _UNUSED = 1e-3
 
@@ -119,7 +119,8 @@ class SlotCanceller:
         def prepare(batch: _Batch) -> tuple[Stretch, Array, Forecast | None]:
             count, edge = batch.slots * period - self._cp, self._band_edge
             moved = [timings[run].after(start) for run, start in batch.starts]
-            own = np.array([sent[run, at:][: count + 2 * self.margin] for run, at in batch.starts])
+            firsts = np.array([run * sent.shape[1] + start for run, start in batch.starts])
+            own = passes.excerpts(sent.reshape(-1), firsts, count + 2 * self.margin)
             aligned = align(stream, moved, count, self._shared_clock, edge, self._settings.lead)
             stretches = Stretch.of(aligned.samples, own, self._settings, aligned.derotation, edge)
             return stretches, aligned.late, model.forecast(stretches)

@@ -17,6 +17,10 @@ from .maps import SCALLOPING, Maps
 from .movers import Cleaner, Mover, echoes
 from .rows import Rows
 
+# A radio's own distortion would bring a few weights into most maps. They are worth their time once
+# they take out this share of the noise, 0.2 dB; or a tone that could add this much to one row, as
+# it does if all that is sent is a pilot.
+_WORTH_WEIGHTS, _WORTH_WEIGHTS_IN_ROW = 0.05, 2.0
 # Each round of weights takes a burst's leak into the clutter's estimate some 20 dB further down.
 _WEIGHT_ROUNDS = 3
 # No further round is needed once no weight changes by more than this share.
@@ -60,7 +64,9 @@ class CarefulFit:
             return disturbed
         valid = np.broadcast_to(aperture.share > 0, rows.power.shape[:-1])
         by_row, by_subcarrier = interference_weights(rows, (standing, None), valid, used)
-        return disturbed | (by_row != valid).any(axis=-1) | (by_subcarrier != used).any(axis=-1)
+        bursts, tones = _added_noise(by_row, valid), _added_noise(by_subcarrier, used)
+        in_one_row = tones * aperture.rows
+        return disturbed | (bursts + tones > _WORTH_WEIGHTS) | (in_one_row > _WORTH_WEIGHTS_IN_ROW)
 
     def __call__(
         self, rows: Rows, slot: int, aperture: Aperture, disturbed: bool
@@ -121,6 +127,12 @@ class CarefulFit:
         cleaner = Cleaner(rows.without(standing), *tools)
         cleaner.sweep()
         return _Fitted(cleaner, *clutter)
+
+
+def _added_noise(weights: Array, counted: Array) -> Array:
+    """What the interference that got these weights adds to the noise, as a share of it."""
+    powers = np.divide(1, weights, out=np.zeros(weights.shape), where=weights > 0)
+    return powers.sum(axis=-1) / np.maximum(counted.sum(axis=-1), 1) - 1
 
 
 def _stands_steadily(rows: Rows, standing: Array, aperture: Aperture) -> bool:
