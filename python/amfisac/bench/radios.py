@@ -21,7 +21,7 @@ from .timing import Graph, buffered, replay
 
 RATE, CARRIER, FLAWS = 20e6, 5.8e9, "12-bit-45-dbc"
 _GATE_CELLS, _MAX_SPEED, _SPEED_RESOLUTION = 64, 30.0, 1.0
-_LOOP_SAMPLES, _RADIO_SAMPLES = 2**20, 2**24
+_LOOP_SAMPLES, _RADIO_SAMPLES = 2**20, 2**25
 
 
 def band(n: int) -> Waveform:
@@ -85,7 +85,7 @@ def _radar(n: int, cancel: bool, is_hard: bool) -> Graph:
     graph.connect(buffered(blocks.file_source(8, file.name), 1), radar)
     graph.connect(replay(x), (radar, 1))
     # Counted in finished maps, so that prefixes and preambles earn nothing.
-    graph.least_samples, graph.most_samples = 0.2 * _RADIO_SAMPLES, 0.9 * _RADIO_SAMPLES
+    graph.least_samples, graph.most_samples = 0.25 * _RADIO_SAMPLES, 0.9 * _RADIO_SAMPLES
     graph.least_counted = 0.5 * _RADIO_SAMPLES
     graph.samples = lambda: radar.sensing_status.maps * radar.layout.slots * n
     return graph

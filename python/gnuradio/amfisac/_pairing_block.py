@@ -54,7 +54,9 @@ class _synchroniser(QueueingBlock):
         slots, batch = [slot_port(waveform)] * self.ports, items(LARGE_BATCH, waveform.n)
         decodes = self.core.regenerator is not None
         inputs = [np.complex64, *slots[1:] * (not decodes)]
-        super().__init__(inputs, slots + [np.uint8] * decodes, batch, batch)
+        # A whole batch of the core goes out in one call, since each waits for the interpreter.
+        writes = items(BATCH_SAMPLES, waveform.n)
+        super().__init__(inputs, slots + [np.uint8] * decodes, batch, writes)
         self._link = LinkPorts(self) if decodes else None
         self._port = StatusPort(self)
         self._idle, self._logged_losses = False, 0
