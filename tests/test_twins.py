@@ -13,9 +13,10 @@ from hypothesis import strategies as st
 
 from amfisac import CancellerSettings, fast, fourier, passes
 from amfisac.ahead import one_ahead
-from amfisac.radio import clipping, dc_offset, preambles, timing
+from amfisac.radio import clipping, dc_offset, preambles, reference, timing
 from amfisac.radio.leakage import fit, phase_noise, slots, terms
 from amfisac.radio.simulation import delay_line, filters, front_ends
+from amfisac.sensing import row_times
 from amfisac.sensing.static import presum
 
 SIZES, SEEDS = st.integers(1, 70), st.integers(0, 2**16)
@@ -24,8 +25,10 @@ MAPS = st.sampled_from([(), (1,), (3,)])
 
 @pytest.fixture(scope="module", autouse=True)
 def prepared():
-    if not all(fast.prepare(module.name) for module in pkgutil.iter_modules(fast.__path__)):
-        pytest.skip("there is no fast path")
+    if fast.obstacle() and "compile" not in fast.obstacle():
+        pytest.skip(fast.obstacle())
+    fast.compile_all()
+    assert all(fast.prepare(module.name) for module in pkgutil.iter_modules(fast.__path__))
 
 
 def noise(seed, *shape, kind=np.complex64):
@@ -37,6 +40,7 @@ def assert_alike(module, function, *arguments, tolerance=1e-5):
     ours = getattr(fast.prepare(module), function.__name__)(*arguments)
     plain = function.__wrapped__(*arguments)
     for own, other in zip(ours, plain, strict=True) if type(ours) is tuple else [(ours, plain)]:
+        own, other = np.asarray(own), np.asarray(other)
         assert (own.shape, own.dtype) == (other.shape, other.dtype)
         assert np.abs(own - other).max() <= tolerance * max(np.abs(other).max(), 1)
 
@@ -50,6 +54,32 @@ def test_sums_along_each_axis(maps, rows, n, seed, kind, weights_kind):
             assert_alike("passes", passes.dot_rows, values, noise(2, *own, n, kind=weights_kind))
     turned = noise(3, rows)
     assert np.allclose(passes.sum_rows(turned, values), turned @ values, atol=1e-3)
+
+
+@given(MAPS, SIZES, SIZES, SEEDS, st.sampled_from([np.float32, np.complex64]))
+def test_least_squares_along_each_axis(maps, rows, n, seed, kind):
+    arrays = noise(seed, *maps, rows, n), noise(1, *maps, rows, n, kind=np.float32)
+    for own in ((), maps):
+        weights = noise(2, *own, n, kind=float), noise(3, *own, rows, kind=float)
+        assert_alike("passes", passes.row_fit, *arrays, noise(4, *maps, n), weights[0])
+        assert_alike("passes", passes.column_fit, *arrays, noise(5, *own, rows), weights[1])
+    factors = noise(5, rows, kind=kind)
+    assert_alike("passes", passes.column_fit, *arrays, factors, np.ones(rows))
+    assert_alike("passes", passes.mean_power, noise(seed, *maps, rows, n, kind=kind))
+
+
+@given(MAPS, st.integers(2, 40), st.integers(1, 150), st.sampled_from([0.37, 3.0]), SEEDS)
+def test_rows_at_uneven_times_are_transformed(maps, rows, n, pause, seed):
+    times, values = np.arange(rows) + pause * (np.arange(rows) // 5), noise(seed, *maps, rows, n)
+    weights, gains = noise(1, 2, rows, kind=np.float32)
+    dense = np.exp(-2j * np.pi * np.outer(np.arange(rows) - rows // 2, times) / rows)
+    expected = (gains[:, None] * dense * weights) @ values
+    row_times.prepare(rows)
+    for is_fast in "10":
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("AMFISAC_FAST", is_fast)
+            ours = row_times.RowTimes(times).dft(values, weights, gains)
+        assert np.abs(ours - expected).max() < 5e-5 * np.abs(expected).max()
 
 
 @given(MAPS, SIZES, SIZES, st.integers(1, 3), SEEDS)
@@ -68,12 +98,17 @@ def test_products_with_each_cell(rows, n, seed):
     assert_alike("passes", passes.scaled, values, by_row, by_column)
     assert_alike("passes", passes.scaled, np.abs(values), np.abs(by_row), by_column)
     assert_alike("passes", passes.delay_response, n, 99 * by_row.real, tolerance=1e-11)
+    assert_alike("passes", passes.column_energy, np.abs(by_row), values)
+    for frequencies in (0.3, 99 * by_row.real.astype(float)):
+        assert_alike("passes", passes.phasors, frequencies, by_column, tolerance=1e-10)
 
 
 @given(MAPS, SIZES, SIZES, SIZES, st.integers(1, 9))
 def test_windows_of_a_stream(maps, length, n, hop, count):
     window = noise(1, n, kind=np.float32)
     assert_alike("passes", passes.windowed, noise(2, *maps, length), count, hop, window)
+    starts = np.arange(-n - 2, length + 2, hop)
+    assert_alike("passes", passes.excerpts, noise(3, length), starts, n, tolerance=0)
 
 
 @given(SIZES, SIZES, SIZES, st.booleans(), st.booleans())
@@ -94,6 +129,8 @@ def test_the_passes_over_preambles(count, size, seed, scale):
     X[..., 1::5] = 0
 
     assert_alike("preambles", preambles.symbol_sums, Y)
+    sweep, signs = noise(3, size).astype(complex), np.sign(noise(4, count, size).real, dtype=float)
+    assert_alike("preambles", preambles.sent_spectra, sweep, noise(5, count, kind=float), signs)
     assert_alike("preambles", dc_offset.sums_without_channel, Y, X, noise(seed + 2, 3, size))
 
 
@@ -103,6 +140,14 @@ def test_the_passes_of_pre_summing(rows, each, n, seed):
     assert_alike("presum", presum.slot_sums, Y, X, noise(2, n))
     Y[0], X[0], weights[0, 0] = np.nan, np.inf, 0
     assert_alike("presum", presum.row_sums, Y, X, 0.5 * weights, weights * noise(3, rows, each))
+
+
+@given(st.integers(2, 40), SIZES, SEEDS)
+def test_the_sums_that_check_a_reference(slots, n, seed):
+    dft, X = fourier.Dft(n), noise(seed, slots, n) + 3
+    assert_alike("cutting", reference.echo_sums, dft, X * noise(1, n), X, 32, tolerance=1e-4)
+    for spoiled in (1e-20, 1e25, np.nan):
+        assert fast.prepare("cutting").echo_sums(dft, spoiled * X, X, 32) is NotImplemented
 
 
 def test_a_window_outside_the_stream_is_refused():
@@ -167,11 +212,35 @@ def test_the_cancellers_passes(maps, count, seed):
     assert_alike("leakage", phase_noise.turns_by_sample, first.real[..., : count // 8], count)
     assert_alike("leakage", phase_noise.moving_mean, first, 15)
     assert_alike("leakage", phase_noise.moving_mean, first.real, 49)
+    assert_alike("leakage", phase_noise.moving_mean, first.real, 2 * (seed % 40) + 1)
     assert_alike("leakage", terms.combined, noise(2, 4, *maps, count), noise(3, 4, count))
-    Y, X, echo = noise(4, *maps, 5, 9), noise(5, *maps, 5, 9), (noise(6, 9), noise(7, *maps, 5))
+    Y, X, echo = (
+        noise(4, *maps, 5, 9),
+        noise(5, *maps, 5, 9),
+        (noise(6, *maps, 9), noise(7, *maps, 5)),
+    )
     slots.add_echo.__wrapped__(plain := Y.copy(), X, *echo)
     slots.add_echo(Y, X, *echo)
     assert np.allclose(Y, plain, atol=1e-4)
+    assert_alike("leakage", slots.window_sums, first, 50, 61)
+    assert_alike("leakage", fit.less, first, 0.3 - 2j)
+    for turns in (None, noise(8, *maps, count)):
+        ours, plain = first.copy(), first.copy()
+        power = fast.prepare("leakage").subtract(ours, second, turns)
+        assert np.allclose(power, fit.subtract.__wrapped__(plain, second, turns), rtol=1e-5)
+        assert np.allclose(ours, plain, atol=1e-5)
+
+
+@given(st.integers(1, 4), st.integers(1, 9), SEEDS)
+def test_a_covariance_is_added(count, taps, seed):
+    edges = [noise(seed, count, count, taps), *noise(1, 2, count, taps - 1)]
+    edges, plain = (
+        [each.astype(complex) for each in edges],
+        np.ones((count * taps + 2,) * 2, complex),
+    )
+    fit.add_covariance(ours := plain.copy(), *edges, 0.3)
+    fit.add_covariance.__wrapped__(plain, *edges, 0.3)
+    assert np.allclose(ours, plain, atol=1e-12)
 
 
 @given(st.integers(1, 40), SEEDS)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..checks import Array
 from .jit import floats, imag, kernel, real, rows_of
-from .passes import add_by_real, add_product, dot, multiply, times_complex, times_real
+from .passes import add_by_real, add_product, dot, less_complex, multiply, times_complex, times_real
 from .timing import rotate_row
 
 # As `phase_noise` has it. A constant lets the loops over a group unroll.
@@ -28,15 +28,21 @@ def _combine(spectra: Array, responses: Array, total: Array) -> None:
 
 
 def add_echo(Y: Array, X: Array, response: Array, turns: Array) -> None:
-    _add_echo(rows_of(Y), rows_of(X), rows_of(response)[0], rows_of(turns).reshape(-1, 2))
+    _add_echo(rows_of(Y), rows_of(X), rows_of(response), rows_of(turns).reshape(-1, 2))
 
 
-@kernel("void(f4[:, ::1], f4[:, ::1], f4[::1], f4[:, ::1])")
-def _add_echo(Y: Array, X: Array, response: Array, turns: Array) -> None:
-    turned = np.empty_like(response)
+@kernel("void(f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1])")
+def _add_echo(Y: Array, X: Array, responses: Array, turns: Array) -> None:
+    turned, each = np.empty_like(responses[0]), len(Y) // len(responses)
     for m in range(len(Y)):
-        times_complex(turns[m, 0], turns[m, 1], response, turned)
+        times_complex(turns[m, 0], turns[m, 1], responses[m // each], turned)
         add_product(X[m], turned, Y[m])
+
+
+def less(samples: Array, constant: complex) -> Array:
+    rest = np.empty(samples.shape, np.complex64)
+    less_complex(rows_of(samples).ravel(), constant.real, constant.imag, floats(rest))
+    return rest
 
 
 def subtract(received: Array, leakage: Array, turns: Array | None) -> Array:

@@ -104,6 +104,12 @@ def add_power(weight: float, parts: Array, total: Array) -> None:
         total[np.uint64(i)] += weight * (re * re + im * im)
 
 
+@kernel("void(f4[::1], f4, f4, f4[::1])", reorder=False)
+def less_complex(samples: Array, re: float, im: float, rest: Array) -> None:
+    for i in range(len(rest) // 2):
+        rest[real(i)], rest[imag(i)] = samples[real(i)] - re, samples[imag(i)] - im
+
+
 @kernel("void(f4, f4[::1], f4[::1])")
 def times_real(factor: float, row: Array, product: Array) -> None:
     for i in range(len(product)):

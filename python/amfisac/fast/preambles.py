@@ -4,7 +4,7 @@ import numpy as np
 
 from ..checks import Array
 from .jit import floats, imag, kernel, real, rows_of
-from .passes import add_conjugate_product, add_power
+from .passes import add_conjugate_product, add_power, delay_response
 
 
 def finite_windows(stream: Array, starts: Array, size: int, dc: complex) -> Array:
@@ -22,6 +22,20 @@ def _finite_windows(stream: Array, starts: Array, dc: complex, samples: Array) -
             re, im = stream[real(place)] - dc.real, stream[imag(place)] - dc.imag
             is_finite = (abs(re) < np.inf) & (abs(im) < np.inf)
             row[real(i)], row[imag(i)] = re if is_finite else 0, im if is_finite else 0
+
+
+def sent_spectra(sweep: Array, delays: Array, signs: Array) -> Array:
+    spectra = np.empty((len(delays), 3, len(sweep)), np.complex64)
+    _sent_spectra(sweep, delay_response(len(sweep), delays), signs, spectra)
+    return spectra
+
+
+@kernel("void(c16[::1], c16[:, ::1], f8[:, ::1], c8[:, :, ::1])")
+def _sent_spectra(sweep: Array, ramps: Array, signs: Array, spectra: Array) -> None:
+    for m in range(len(spectra)):
+        for i in range(len(sweep)):
+            spectra[m, 0, i] = spectra[m, 1, i] = value = sweep[i] * ramps[m, i]
+            spectra[m, 2, i] = signs[m, i] * value
 
 
 def sums_without_channel(Y: Array, X: Array, constant: Array) -> tuple[Array, Array, Array]:

@@ -74,7 +74,8 @@ class Frame:
         """These slots, each behind its cyclic prefix, in `out` if that is given."""
         if out is None:
             out = np.empty((*x.shape[:-1], self.prefix + x.shape[-1]), np.complex64)
-        return np.concatenate([x[..., -self.prefix :], x], axis=-1, out=out)
+        out[..., : self.prefix], out[..., self.prefix :] = x[..., -self.prefix :], x
+        return out
 
     def map_slots(self, wanted: int) -> int:
         """A map's length: the one wanted, or the frame's where that would not divide it."""
@@ -112,6 +113,9 @@ class Preamble:
         self.sweep = np.zeros(size, dtype=complex)
         phase = np.pi * np.arange(count) ** 2 / count
         self.sweep[self.bins] = np.sqrt(size / count) * np.exp(-1j * phase)
+        self.sweep_samples = dsp.ifft(self.sweep)
+        self._place_of_bin = np.zeros(size, int)
+        self._place_of_bin[self.bins] = np.arange(count)
         self._scrambler = 1 - 2.0 * fixed_bits("preamble", count)
         self._bit_of_bin = np.arange(count) % _NUMBER_BITS
 
@@ -123,6 +127,10 @@ class Preamble:
         )
         bits = np.unpackbits(np.frombuffer(checked, np.uint8)).reshape(-1, _NUMBER_BITS)
         return self._scrambler * (1 - 2.0 * bits).take(self._bit_of_bin, axis=1)
+
+    def all_signs(self, numbers: Sequence[int]) -> Array:
+        """Likewise on all subcarriers in FFT order, where the unused ones have any."""
+        return self.signs(numbers).take(self._place_of_bin, axis=1)
 
     def read_number(self, soft_signs: Array) -> int | None:
         """The frame number in noisy signs, or None if its check fails."""
@@ -138,10 +146,8 @@ class Preamble:
 
     def several(self, numbers: Sequence[int]) -> Array:
         """A row for each of these frames."""
-        spectra = np.tile(self.sweep, (len(numbers) + 1, 1))
-        spectra[1:, self.bins] *= self.signs(numbers)
-        symbols = dsp.ifft(spectra, overwrite=True)
-        sweep, symbols = np.broadcast_to(symbols[0], symbols[1:].shape), symbols[1:]
+        symbols = dsp.ifft(self.sweep * self.all_signs(numbers), overwrite=True)
+        sweep = np.broadcast_to(self.sweep_samples, symbols.shape)
         tail = slice(self.size - self.prefix, None)
         parts = [sweep[:, tail], sweep, sweep, symbols[:, tail], symbols, symbols[:, : self.suffix]]
         return np.concatenate(parts, axis=1)

@@ -81,11 +81,8 @@ class PreambleFinder:
         self._reach, self._has_long_prefix = frame.prefix, 2 * preamble.prefix > size
         lead = preamble.prefix // 4
         self._starts, self._dft = preamble.starts - lead, fourier.Dft(size)
-        self._windows = self._starts[:, None] + np.arange(size)
-        # Each subcarrier's place among the used ones. Any will do for the others.
-        self._places = np.zeros(size, int)
-        self._places[preamble.bins] = np.arange(len(preamble.bins))
-        self._sweep = dsp.ifft(preamble.sweep)
+        self._times = (self._starts[:, None] + np.arange(size, dtype=float)).ravel()
+        self._sweep = preamble.sweep_samples
         self._weights = dsp.power(preamble.sweep)
         # The sweep as the early window sees it.
         self._reference = preamble.sweep * dsp.delay_response(size, lead)
@@ -94,7 +91,7 @@ class PreambleFinder:
         passes.prepare()
         fast.prepare("preambles")
         self.channel: Channel | None = None
-        self.middle = float(self._windows.mean())
+        self.middle = float(self._times.mean())
         self.search_step = min(frame.length, max(16_384, 4 * size))
         # Samples needed before and after the stretch that is searched.
         self.margin = preamble.length + 2 * size
@@ -177,17 +174,16 @@ class PreambleFinder:
         )
 
     def _derotation(self, offset: float) -> Array:
-        return dsp.phasors(-offset * self._windows)
+        turns = passes.phasors(-offset / (2 * np.pi), self._times)
+        return turns.astype(np.complex64).reshape(3, -1)
 
     def _spectra(
         self, stream: Array, number: int, positions: Array, tuning: Tuning
     ) -> tuple[Array, Array]:
         """Each preamble's three symbols as received, and as a path at its position would give."""
         starts = np.rint(positions).astype(int)
-        delayed = self._reference * passes.delay_response(self._preamble.size, positions - starts)
-        sent = np.repeat(delayed.astype(np.complex64)[:, None], 3, axis=1)
-        signs = self._preamble.signs(range(number, number + len(starts)))
-        sent[:, 2] *= signs.astype(np.float32).take(self._places, axis=1)
+        signs = self._preamble.all_signs(range(number, number + len(starts)))
+        sent = sent_spectra(self._reference, positions - starts, signs)
         samples = self._samples(stream, starts, tuning.dc)
         if tuning.mover:
             rivals, derotation = tuning.mover[0], self._derotation(tuning.mover[1])
@@ -294,6 +290,13 @@ def finite_windows(stream: Array, starts: Array, size: int, dc: complex) -> Arra
     samples = stream.take(starts[..., None] + np.arange(size), mode="clip") - np.complex64(dc)
     samples[~np.isfinite(samples)] = 0
     return samples
+
+
+@fast.has_twin("preambles")
+def sent_spectra(sweep: Array, delays: Array, signs: Array) -> Array:
+    """(preambles, 3, size): the symbols of each at its delay, with its signs on the last."""
+    delayed = sweep * dsp.delay_response(len(sweep), delays)
+    return np.stack([delayed, delayed, delayed * signs], axis=1).astype(np.complex64)
 
 
 @fast.has_twin("preambles")

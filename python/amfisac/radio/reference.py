@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 import scipy.special
 
-from .. import dsp
+from .. import dsp, fast, fourier
 from ..checks import Array
 from .buffers import StreamWindow
 
@@ -55,22 +55,30 @@ class ReferenceWindow(StreamWindow):
         self._numbered = slot
 
 
-def is_echo_of(Y: Array, X: Array) -> bool:
+def is_echo_of(Y: Array, X: Array, dft: fourier.Dft) -> bool:
     """False if these received spectra are clearly not of these sent ones.
 
     What all slots have in common is left out, since a fixed pilot matches any of them.
     """
+    slots, spectrum, sent, profile = echo_sums(dft, Y, X, _CHECKED_SLOTS)
+    few = np.count_nonzero(spectrum > 0.01 * spectrum.sum() / len(spectrum)) < _LEAST_SUBCARRIERS
+    if slots < _LEAST_SLOTS or few or spectrum.sum() <= _LEAST_DATA * sent:
+        return True
+    excess = scipy.special.gammainccinv(slots - 1, _FALSE_MATCH / len(profile)) / (slots - 1)
+    return bool(profile.max() > excess * profile.sum() / len(profile))
+
+
+@fast.has_twin("cutting")
+def echo_sums(dft: fourier.Dft, Y: Array, X: Array, most: int) -> tuple[int, Array, float, Array]:
+    """Over the first so many finite slots.
+
+    Returns:
+        Their count, the spectrum of their data, all that was sent, and their profiles' power.
+    """
     valid = np.isfinite(Y.sum(axis=1) + X.sum(axis=1))
-    Y, X = (each[valid][:_CHECKED_SLOTS].astype(complex) for each in (Y, X))
-    if len(X) < _LEAST_SLOTS:
-        return True
-    data = X - X.mean(axis=0)
-    spectrum = dsp.power(data).mean(axis=0)
-    few = np.count_nonzero(spectrum > 0.01 * spectrum.mean()) < _LEAST_SUBCARRIERS
-    if few or spectrum.sum() <= _LEAST_DATA * dsp.power(X).mean(axis=0).sum():
-        return True
-    profiles = dsp.power(dsp.delay_sums(data.conj() * (Y - Y.mean(axis=0))))
+    Y, X = (each[valid][:most].astype(complex) for each in (Y, X))
+    data, echoes = (each - each.sum(axis=0) / max(len(X), 1) for each in (X, Y))
+    profiles = dsp.power(dft.delay_sums(data.conj() * echoes))
     # Each slot counts alike, so that a burst in one does not decide.
     profile = (profiles / (profiles.mean(axis=1, keepdims=True) + 1e-200)).sum(axis=0)
-    excess = scipy.special.gammainccinv(len(X) - 1, _FALSE_MATCH / len(profile)) / (len(X) - 1)
-    return bool(profile.max() > excess * profile.mean())
+    return len(X), dsp.power(data).sum(axis=0), float(dsp.power(X).sum()), profile

@@ -342,7 +342,7 @@ class Synchroniser:
         """Whether this frame is the reference's, or is not one of those that are checked."""
         if span.number % _CHECK_EVERY or not self._is_fed:
             return True
-        return is_echo_of(*self._as_cut(span, slice(0, self.frame.slots)))
+        return is_echo_of(*self._as_cut(span, slice(0, self.frame.slots)), self._cutter.dft)
 
     def _as_cut(self, span: Span, rows: slice) -> tuple[Array, Array]:
         """Y and X of these rows of a frame that nothing vouches for yet."""
@@ -368,7 +368,7 @@ class Synchroniser:
         if lock is not self._trusted or not confirmed:
             Y, X = self._as_cut(spans[0], rows)
             count = count if confirmed else self._polisher.intact_slots(Y, X)
-            if not count or not is_echo_of(Y[:count], X[:count]):
+            if not count or not is_echo_of(Y[:count], X[:count], self._cutter.dft):
                 return None
             rows = slice(rows.start, rows.start + count)
         elif not self._passes_its_check(spans[0]):

@@ -19,8 +19,8 @@ BATCH_SAMPLES = 2**20
 # A preamble this many samples from where it is due means that samples were lost or added.
 _TIMING_TOLERANCE = 0.4
 _SMOOTHING = 0.2
-# In so many samples a rival at 30 m/s moves a tenth of a range cell, whatever their rate.
-_MOST_EPOCH_SAMPLES = 2**19
+# Rivals are found anew after so many samples: at 30 m/s a tenth of a range cell, at any rate.
+_RIVAL_SAMPLES = 2**19
 # An epoch ends once a preamble is this far from its forecast: in samples, and in radians a frame.
 _EPOCH_SAMPLES, _EPOCH_RADIANS = 0.05, 0.1
 # A preamble that matches this much less than the last may hold a new rival.
@@ -132,7 +132,8 @@ class Lock:
             strayed |= abs(self.mark.offset - epoch.tuning.offset) * self.length > _EPOCH_RADIANS
             done = mark.number - epoch.anchor.number
             if strayed or done == epoch.frames:
-                most = max(_MOST_EPOCH_SAMPLES // self._frame.length, 1)
+                samples = _RIVAL_SAMPLES if epoch.tuning.rivals else BATCH_SAMPLES
+                most = max(samples // self._frame.length, 1)
                 self._epoch, self._epoch_frames = None, min(done if strayed else 2 * done, most)
                 break
         return self.frames > before

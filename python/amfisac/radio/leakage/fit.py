@@ -159,9 +159,10 @@ class Fit:
 
     def judge(self, stretch: Stretch, leakage: Array) -> Trial:
         """`trial`, where the transmitter's part is known."""
-        received = stretch.received
-        for weight, column in zip(self._flaws.tolist(), _flaws(leakage, stretch), strict=True):
-            received = received - weight * column
+        constant, *weights = self._flaws.tolist()
+        received = less(stretch.received, constant)
+        for weight, column in zip(weights, _turning_flaws(leakage, stretch), strict=True):
+            received -= weight * column
         if stretch.valid is not None:
             received, leakage = received * stretch.valid, leakage * stretch.valid
         turns = phase_noise(received, leakage, self._settings.max_doppler)
@@ -246,6 +247,12 @@ def add_covariance(normal: Array, first: Array, gained: Array, lost: Array, weig
 
 
 @fast.has_twin("leakage")
+def less(samples: Array, constant: complex) -> Array:
+    """The samples less a constant."""
+    return samples - constant
+
+
+@fast.has_twin("leakage")
 def subtract(received: Array, leakage: Array, turns: Array | None) -> Array:
     """Take the turned leakage out in place, and return the mean power of what is left."""
     received -= leakage if turns is None else leakage * turns
@@ -254,15 +261,16 @@ def subtract(received: Array, leakage: Array, turns: Array | None) -> Array:
 
 def _columns(trial: Trial, stretch: Stretch) -> Array:
     """The receiver's flaws and then what is left, without the phase noise."""
-    columns = np.array(np.broadcast_arrays(*_flaws(trial.leakage, stretch), trial.left), "c8")
+    ones = np.ones_like(trial.left)
+    columns = np.array([ones, *_turning_flaws(trial.leakage, stretch), trial.left], np.complex64)
     return trial.turned_back(columns if stretch.valid is None else columns * stretch.valid)
 
 
-def _flaws(leakage: Array, stretch: Stretch) -> list[Array | float]:
-    """A constant; and under a carrier offset the receiver's DC and image, which then turn."""
+def _turning_flaws(leakage: Array, stretch: Stretch) -> list[Array]:
+    """The receiver's flaws beside a constant: its DC and image, which a carrier offset turns."""
     if (derotation := stretch.derotation) is None:
-        return [1.0]
-    return [1.0, derotation, derotation**2 * leakage.conj()]
+        return []
+    return [derotation, derotation**2 * leakage.conj()]
 
 
 def _solve_loaded(upper: Array, taps: int, products: Array) -> Array:

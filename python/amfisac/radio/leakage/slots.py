@@ -12,7 +12,7 @@ from ... import dsp, fast, passes
 from ...ahead import one_ahead
 from ...checks import Array
 from ...sensing.doppler import equal_runs
-from ..timing import SlotCutter, Timing
+from ..timing import SlotCutter, Timing, cut_spectra
 from . import alignment, terms
 from .alignment import align, band_edge
 from .fit import Forecast, Stretch, Trial
@@ -132,25 +132,34 @@ class SlotCanceller:
             spectra, result = (each.reshape(-1, self._n)[batch.rows] for each in (X, Y))
             trials = model.cancel_each(stretches, forecast)
             by_stretch = spectra.reshape(len(late), -1, self._n)
-            self._cut(trials, stretches, by_stretch, result, is_last=batch is batches[-1])
-            self._cutter.advance(result, np.repeat(self._cutter.lead + late, batch.slots))
+            left = self._cut(trials, stretches, late, by_stretch, result.reshape(by_stretch.shape))
+        self._measure_depth(left, stretches.power[-1], by_stretch[-1])
         return Y
 
     def _cut(
-        self, cancelled: Iterable[Trial], stretches: Stretch, X: Array, out: Array, is_last: bool
-    ) -> None:
-        """X are the spectra of each stretch's slots, and `out` takes those of all in turn."""
-        Y, period, done = out.reshape(X.shape), self._n + self._cp, 0
+        self, cancelled: Iterable[Trial], stretches: Stretch, late: Array, X: Array, Y: Array
+    ) -> Array:
+        """Fill Y for these X, both (stretches, slots, n). Return what was left in the last."""
+        period, early, done = self._n + self._cp, self._cutter.lead + late, 0
         first_delay = self._cutter.lead - self._settings.lead
         for trials in cancelled:
             own = slice(done, done := done + len(trials.left))
-            left = self._cutter.dft.fft(_slot_windows(trials.left, self._n, period))
-            if is_last and done == len(X):
-                self._measure_depth(left[-1], stretches.power[-1], X[-1])
-            Y[own] = with_linear_part(left, trials, X[own], period, first_delay)
+            left = self._spectra(trials.left, early[own])
+            last = left[-1].copy()
+            Y[own] = with_linear_part(left, trials, X[own], period, first_delay, early[own])
         if stretches.valid is not None:
             valid = sliding_window_view(stretches.valid, self._n, axis=1)[:, ::period]
             Y[~valid.all(axis=2)] = np.nan
+        return last
+
+    def _spectra(self, stretches: Array, early: Array) -> Array:
+        """Of the slots in each, (stretches, slots, n), with this delay taken out."""
+        count, length = stretches.shape
+        within = np.arange(0, length, self._n + self._cp)
+        starts = (length * np.arange(count)[:, None] + within).ravel()
+        zeros, delays = np.zeros((2, len(starts))), np.repeat(early, len(within))
+        spectra = cut_spectra(self._cutter.dft, stretches.ravel(), starts, zeros[0], zeros, delays)
+        return spectra.reshape(count, -1, self._n)
 
     def _batches(self, runs: int, slots: int) -> list[_Batch]:
         period, before = self._n + self._cp, self._cp - self._cutter.lead
@@ -178,23 +187,22 @@ def _stretch_slots(slots: int, n: int, cp: int) -> int:
     return equal if equal * (n + cp) - cp >= _MOST_SAMPLES // 2 else most
 
 
-def _slot_windows(stretches: Array, n: int, hop: int) -> Array:
-    """The slots of n samples that start every `hop`: (..., slots, n)."""
-    return passes.windowed(stretches, (stretches.shape[-1] - n) // hop + 1, hop, np.ones(n, "f4"))
-
-
-def with_linear_part(left: Array, cancelled: Trial, X: Array, hop: int, first_delay: int) -> Array:
+def with_linear_part(
+    left: Array, cancelled: Trial, X: Array, hop: int, first_delay: int, early: Array | float
+) -> Array:
     """These slots' spectra with the leakage as a circular channel, at each window's mean phase.
 
     Args:
         first_delay: That of the model's first tap, in the windows.
+        early: The delay that was taken out of each stretch's spectra.
     """
     response, turns = np.zeros(n := X.shape[-1], complex), np.ones(X.shape[:-1], np.complex64)
     delays = first_delay + np.arange(len(cancelled.response))
     np.add.at(response, delays % n, cancelled.response)
     if cancelled.turns is not None:
         turns = dsp.unit(window_sums(cancelled.turns, n, hop))
-    add_echo(left, X, scipy.fft.fft(response).astype(np.complex64), turns)
+    responses = scipy.fft.fft(response) * passes.delay_response(n, -early)
+    add_echo(left, X, responses.astype(np.complex64), turns)
     return left
 
 
@@ -206,8 +214,8 @@ def window_sums(stretches: Array, n: int, hop: int) -> Array:
 
 @fast.has_twin("leakage")
 def add_echo(Y: Array, X: Array, response: Array, turns: Array) -> None:
-    """Add X·response to Y, with a factor for each row."""
-    Y += X * response * turns[..., None]
+    """Add X·response to Y, with a response for each stretch and a factor for each slot."""
+    Y += X * response[..., None, :] * turns[..., None]
 
 
 def _is_cleaner(plain: Array, cancelled: Array, X: Array) -> bool:

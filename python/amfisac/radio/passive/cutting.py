@@ -85,7 +85,9 @@ class StreamCutter:
             )
             trial = self._cancelled(stretches[0])
             left = trial.left if self._shared_clock else _without_timing_error(trial)
-            Y = with_linear_part(dsp.fft(left[windows]), trial, X, self._hop, -self._settings.lead)
+            Y = with_linear_part(
+                dsp.fft(left[windows]), trial, X, self._hop, -self._settings.lead, 0
+            )
         else:
             Y = dsp.fft(received.samples[0, windows])
         Y *= dsp.delay_response(self._n, -received.late[0]).astype(np.complex64)
