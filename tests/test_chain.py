@@ -98,6 +98,16 @@ def test_the_three_blocks_give_what_the_one_gives(busy):
     assert same(found.values, sense(*busy, clutter="learned"))
 
 
+@pytest.mark.parametrize("options", [{}, {"clutter": "learned"}, LONG])
+def test_spectra_give_what_their_slots_give(options):
+    y, x = observe([*ROOM, Path(30, -15, 0.01 if options is LONG else 0.2)], 130)
+    by_slots = make_chain(**options).process(y, x)
+    by_spectra = make_chain(**options).process(dsp.fft(y), dsp.fft(x), are_spectra=True)
+    assert known(by_slots) and len(known(by_slots)) == len(known(by_spectra))
+    for own, other in zip(by_slots, by_spectra, strict=True):
+        assert np.allclose(own.maps, other.maps, atol=0.01)
+
+
 def test_a_stage_can_be_replaced():
     def mirror(record):
         yield dataclasses.replace(record, samples=record.samples.conj(), sent=record.sent.conj())

@@ -358,7 +358,14 @@ def test_the_ghost_of_an_echo_beyond_the_gate_is_no_target():
     assert_only(find(y, x, clutter="learned", sample_rate=1e6, max_range=2900), [], 0)
 
 
-def test_a_gate_leaves_the_false_alarm_rate_as_it_is():
-    chain = make_chain(pfa=1e-2, sample_rate=1e6, max_range=2900)
+@pytest.mark.parametrize("gate", [{"max_range": 2900}, {"max_speed": 200}])
+def test_a_gate_leaves_the_false_alarm_rate_as_it_is(gate):
+    chain = make_chain(pfa=1e-2, sample_rate=1e6, carrier=1e9, **gate)
     chain.process(*observe(ROOM, 100))
     assert chain.detector.hits / chain.detector.cells == pytest.approx(1e-2, rel=0.1)
+
+
+def test_the_ghost_of_an_echo_beyond_the_gates_speed_is_no_target():
+    y, x = observe([Path(41.5, 10, 0.2123, from_map(4, 12)), Path(5, 20)], 12)
+    axes = {"sample_rate": 1e6, "carrier": 1e9, "max_speed": 150}
+    assert_only(find(y, x, clutter="learned", window="rectangular", **axes), [], 0)

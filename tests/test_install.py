@@ -123,5 +123,6 @@ def test_without_gnuradio_on_numpy_2(wheel, tmp_path):
 def test_launcher_finishes_an_interrupted_set_up(project, tmp_path):
     checkout = shutil.copytree(project, tmp_path / "with space")
     (checkout / ".venv/bin").mkdir(parents=True)
-    assert "making .venv" in sh(checkout / "gr-amfisac", "--version").stderr
+    told = sh(checkout / "gr-amfisac", "--version").stderr
+    assert "making .venv" in told and "could not be prepared" not in told
     assert sh(checkout / "gr-amfisac", "--version").stderr == ""

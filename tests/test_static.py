@@ -11,6 +11,7 @@ import movers
 from amfisac import InputError, Waveform, dsp
 from amfisac.sensing.record import Record
 from amfisac.sensing.static.common_phase import phase_wanders
+from amfisac.sensing.static.movers import Cleaner
 from chains import assert_only, find, known, make_chain, scnr_db
 from gnuradio import amfisac
 from movers import TRUCK, WALKER, WALKER_OPTIONS
@@ -304,3 +305,51 @@ def test_a_strong_mover_is_subtracted_though_restless_cells_are_louder():
 def test_movers_of_a_first_fit_whose_phase_they_bent_are_fitted_again(mover):
     record = long_map([*ROOM, mover], 256, disturb=lambda y: y * wander(len(y), 0.02))
     assert record.background.max() < 50
+
+
+@pytest.fixture
+def fitted(monkeypatch):
+    """The movers that each map with care had subtracted."""
+
+    def recorded(cleaner):
+        result = finish(cleaner)
+        found[cleaner] = cleaner.movers
+        return result
+
+    finish, found = Cleaner.finish, {}
+    monkeypatch.setattr(Cleaner, "finish", recorded)
+    return found.values()
+
+
+@pytest.mark.parametrize(
+    ("slots", "subcarrier", "is_worth_it"),
+    [(1, 0, False), (40, 0, True), (0, 1, False), (0, 4, True)],
+)
+def test_interference_is_weighted_only_where_that_gains_something(
+    fitted, slots, subcarrier, is_worth_it
+):
+    y, x = observe(ROOM, 2)
+    y[: 3 * slots : 3] += 1.5 * gaussian((slots, 128), 5)
+    y += dsp.ifft(np.sqrt(1.5 * subcarrier) * gaussian((128, 1), 6) * (np.arange(128) == 9))
+    make_chain(slots=128).process(y, x)
+    assert bool(fitted) == is_worth_it
+
+
+def test_one_search_finds_each_of_several_movers_once(fitted):
+    paths = [Path(20.5, 10, 0.1), Path(50.4, 8, -0.2), Path(52, 6, 0.3), Path(90, 4, 0.101)]
+    make_chain(slots=256).process(*observe([*ROOM, *paths], 4))
+    (found,) = fitted
+    assert sorted(each.delay for each in found) == pytest.approx([20.5, 50.4, 52, 90], abs=0.01)
+
+
+def test_the_sidelobes_of_data_that_repeat_are_no_movers(fitted):
+    x = np.tile(transmitted(Waveform(128, "sc"), 2), (128, 1))
+    y = echoes(x, [*ROOM, Path(20.5, 10, 0.1)]) + gaussian(x.shape, 1)
+    make_chain(Waveform(128, "sc"), slots=256).process(y, x)
+    assert [len(each) for each in fitted] == [1]
+
+
+def test_a_much_weaker_mover_waits_until_the_floor_has_fallen(fitted):
+    paths = [Path(20, 40, 0.1), Path(60.3, 39, 0.1), Path(90.2, 14, -0.2)]
+    make_chain(slots=2048).process(*observe([Path(0, 70), *paths], 32))
+    assert [round(each.delay) for each in next(iter(fitted))][:3] == [20, 60, 90]

@@ -11,6 +11,7 @@ from amfisac import Frame, InputError, Waveform, db, dsp
 from amfisac.radio.clocks import SharedClock
 from amfisac.radio.dc_offset import DcOffset
 from amfisac.radio.framing import Framer
+from amfisac.radio.preambles import PreambleFinder
 from amfisac.radio.synchronisation import Synchroniser
 from amfisac.radio.tracking import BATCH_SAMPLES
 from amfisac.radio.troubles import Trouble
@@ -362,3 +363,28 @@ def test_the_rounding_of_a_huge_delay_is_no_drift():
     for each in [delay, *[np.nextafter(delay, 0)] * 500]:
         clock.hold(each, 0, FRAME.length)
     assert not clock.warning
+
+
+@pytest.mark.parametrize("cancel", [False, True])
+def test_it_gives_the_same_slots_as_spectra(cancel):
+    received = np.pad(SENT, (300, 2000)) + 1e-3 * gaussian(len(SENT) + 2300, 1)
+    slots, ours = (
+        pair(Synchroniser(FRAME, "stored", cancel=cancel, spectra=each), received.astype("c8"))
+        for each in (False, True)
+    )
+    assert numbers(ours) == numbers(slots) == list(range(len(X)))
+    for name, expected in zip("yx", spectra(slots), strict=True):
+        given = np.concatenate([getattr(each, name) for each in ours])
+        assert np.allclose(given, expected, atol=1e-4)
+
+
+def test_a_rival_is_looked_for_again_before_it_leaves_its_null(monkeypatch):
+    def recorded(finder, stream, number, *others):
+        tuned.append(number)
+        return tune(finder, stream, number, *others)
+
+    tune, tuned, sent = PreambleFinder.tune, [], frames_from(1, 300)
+    monkeypatch.setattr(PreambleFinder, "tune", recorded)
+    received = sent + 0.5 * np.roll(sent, 6) + 1e-3 * gaussian(len(sent), 1)
+    assert len(numbers(pair(Synchroniser(FRAME, "none"), received.astype("c8"), X[:0]))) > 64 * 290
+    assert 2**18 < np.diff(tuned).max() * FRAME.length <= 2**19

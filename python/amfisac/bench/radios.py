@@ -71,16 +71,23 @@ def _recording(n: int, is_hard: bool) -> tuple[IO[bytes], Array]:
     return file, x
 
 
-def _radar_options() -> dict[str, Any]:
+def _radar_options(has_long_maps: bool = True) -> dict[str, Any]:
     """The gate and the maps of the radar's benchmarks."""
     max_range = (_GATE_CELLS - 1) * world_of(128).radio.range_cell
+    if not has_long_maps:
+        return {"max_range": max_range}
     return {"max_range": max_range, "max_speed": _MAX_SPEED, "speed_resolution": _SPEED_RESOLUTION}
 
 
-def _radar(n: int, cancel: bool, is_hard: bool) -> Graph:
+def _radar(n: int, cancel: bool, is_hard: bool, has_long_maps: bool = True) -> Graph:
     graph, (file, x) = Graph(), _recording(n, is_hard)
     radar = amfisac.radar_receiver(
-        Frame(band(n)), RATE, CARRIER, reference="stored", cancel=cancel, **_radar_options()
+        Frame(band(n)),
+        RATE,
+        CARRIER,
+        reference="stored",
+        cancel=cancel,
+        **_radar_options(has_long_maps),
     )
     graph.connect(buffered(blocks.file_source(8, file.name), 1), radar)
     graph.connect(replay(x), (radar, 1))
@@ -121,6 +128,9 @@ def _simulated_radio(n: int) -> Graph:
 GRAPHS: dict[str, Callable[[int], Graph]] = {
     "radar_receiver, plain scene": partial(_radar, cancel=True, is_hard=False),
     "radar_receiver, plain scene, cancel=False": partial(_radar, cancel=False, is_hard=False),
+    "the same with maps of 64 slots": partial(
+        _radar, cancel=False, is_hard=False, has_long_maps=False
+    ),
     "radar_receiver, hard scene": partial(_radar, cancel=True, is_hard=True),
     "radar_receiver, hard scene, cancel=False": partial(_radar, cancel=False, is_hard=True),
     "mapper, modulator, framer, rate 1/2": _transmitter,

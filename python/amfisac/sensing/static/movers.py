@@ -28,9 +28,9 @@ _SLOWEST = 0.05
 # A larger map is first searched in the few range cells with the most energy. Its floor then comes
 # from evenly spaced ones: at least so many, with so many cells in all.
 _SMALL_MAP_CELLS, _LOUD_COLUMNS, _FLOOR_COLUMNS, _FLOOR_CELLS = 2**14, 8, 16, 2048
-# A further peak is no sidelobe of one just subtracted if it lies so many rows and range cells from
-# it, with this share of its power. It then needs no new search.
-_ROWS_APART, _CELLS_APART, _NO_SIDELOBE = 4, 2, 0.03
+# One search serves for further peaks that lie so many rows from the stronger ones, beyond their
+# range sidelobes, and have this share of the strongest's power.
+_ROWS_APART, _COMPARABLE = 4, 0.03
 
 
 class Mover(NamedTuple):
@@ -89,30 +89,19 @@ class Cleaner:
             columns = np.concatenate([plain, energy.argsort()[-_LOUD_COLUMNS:]])
             power = passes.power(aperture.transform(by_delay.take(columns, axis=1)))
             floor = noise_floor(power[None, :, : len(plain)], aperture.live_rows)[0]
-            if not (peaks := self._separate_peaks(power, columns, floor)):
+            if not (peaks := self._separate_peaks(power, floor)):
                 return
-            for peak in peaks[: self._most - len(self.movers)]:
-                self._subtract(*peak)
-
-    def _separate_peaks(self, power: Array, columns: Array, floor: float) -> list[tuple[int, int]]:
-        """The strongest cell of these columns if it is strong, and any that owe nothing to it."""
-        (rows, n), heights = self._residual.power.shape, power.max(axis=0)
-        strong = is_strong(heights, floor, self._layout) & (heights > _NO_SIDELOBE * heights.max())
-        places = np.flatnonzero(strong)[np.argsort(-heights[strong])]
-        peaks: list[tuple[int, int]] = []
-        for row, column in zip(power.argmax(axis=0)[places], columns[places], strict=True):
-            if all(
-                abs(math.remainder(row - other[0], rows)) >= _ROWS_APART
-                and abs(math.remainder(column - other[1], n)) >= _CELLS_APART
-                for other in peaks
-            ):
-                peaks.append((int(row), int(column)))
-        return peaks
+            for order, (row, place) in enumerate(peaks[: self._most - len(self.movers)]):
+                delay, doppler, seen = self._locate(row, int(columns[place]))
+                # Data that repeat give an echo sidelobes anywhere, which have now gone with it.
+                if order and not is_strong(np.abs(seen) ** 2, floor, self._layout):
+                    break
+                self._subtract(delay, doppler, seen)
 
     def finish(self) -> tuple[Array, Array, float]:
         """Subtract any that are left. Return the map without them, its power and its floor."""
         while len(self.movers) < self._most and (peak := self._strong_peak()):
-            self._subtract(*peak)
+            self._subtract(*self._locate(*peak))
         return self._whole_map()
 
     def movers_fit(self) -> bool:
@@ -145,10 +134,23 @@ class Cleaner:
         row, column = divmod(int(np.argmax(power)), power.shape[1])
         return (row, column) if is_strong(power[row, column], floor, self._layout) else None
 
-    def _subtract(self, row: int, column: int) -> None:
-        """The echo that peaks here, less the part of it that went out with the clutter."""
+    def _separate_peaks(self, power: Array, floor: float) -> list[tuple[int, int]]:
+        """The rows and the places of the strong peaks in these columns, strongest first."""
+        heights, rows = power.max(axis=0), power.argmax(axis=0).tolist()
+        strong = is_strong(heights, floor, self._layout) & (heights > _COMPARABLE * heights.max())
+        peaks: list[tuple[int, int]] = []
+        for place in np.flatnonzero(strong)[np.argsort(-heights[strong])].tolist():
+            apart = (abs(math.remainder(rows[place] - row, len(power))) for row, _ in peaks)
+            if min(apart, default=math.inf) >= _ROWS_APART:
+                peaks.append((rows[place], place))
+        return peaks
+
+    def _locate(self, row: int, column: int) -> tuple[float, float, complex]:
+        return _locate(self._residual, self._aperture, column, row - self._aperture.rows // 2)
+
+    def _subtract(self, delay: float, doppler: float, seen: complex) -> None:
+        """The echo that was located so, less the part of it that went out with the clutter."""
         residual, aperture = self._residual, self._aperture
-        delay, doppler, seen = _locate(residual, aperture, column, row - aperture.rows // 2)
         phasors = aperture.phasors(doppler)
         standing = passes.sum_rows(aperture.window * phasors, residual.power)
         mean = standing / (self._spectrum + TINY)
