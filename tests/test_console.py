@@ -12,9 +12,11 @@ from amfisac import MapLayout, MapSettings, Waveform, db, demo_scene, design_dpd
 from amfisac.design.comparison import compare_pilot
 from amfisac.runtime import blocks_folder
 from conftest import ROOT, command
+from flaws import PERFECT, Ray
 from gnuradio import amfisac
 from gnuradio.amfisac._console_state import ConsoleState
 from gnuradio.amfisac._snapshot import Snapshot
+from leakage import FRAME, transmission
 from rooms import WEAK, Path, observe, wander
 from streams import Messages, feed
 from test_examples import DRIVER
@@ -119,6 +121,17 @@ def test_the_unfiltered_profile_has_the_clutters_levels_beside_a_gap_at_dc(clutt
     gain = db(64 * 128 * np.mean(np.abs(x) ** 2))
     assert standing[[0, 30]] == pytest.approx([40 + gain, gain], abs=0.7)
     assert standing[70:110].max() < gain - 25
+
+
+def test_the_radar_has_that_profile_too():
+    x, sent = transmission(6, FRAME)
+    radar = amfisac.radar_receiver(FRAME, 1e6, 1e9, reference="stored", cancel=False)
+    graph = feed(radar, PERFECT(sent, [Ray(0, 40), Ray(20, 10)]), x)
+    maps = Messages(graph, radar, "maps")
+    amfisac.run(graph)
+    standing = db(Snapshot.from_pmt(maps.raw[0]).standing)
+    assert standing[0] - standing[20] == pytest.approx(30, abs=0.7)
+    assert standing[40:110].max() < standing[20] - 25
 
 
 def test_the_pilots_figures_are_the_designs_and_lie_under_the_bound():

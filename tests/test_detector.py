@@ -9,6 +9,7 @@ import scipy.stats
 import movers
 import sensing
 from amfisac import Echo, Frame, Scene, Waveform, design_dpi, make_pilot
+from amfisac.sensing import screening
 from chains import assert_only, find, known, make_chain, scnr_db
 from gnuradio import amfisac
 from rooms import (
@@ -369,3 +370,14 @@ def test_the_ghost_of_an_echo_beyond_the_gates_speed_is_no_target():
     y, x = observe([Path(41.5, 10, 0.2123, from_map(4, 12)), Path(5, 20)], 12)
     axes = {"sample_rate": 1e6, "carrier": 1e9, "max_speed": 150}
     assert_only(find(y, x, clutter="learned", window="rectangular", **axes), [], 0)
+
+
+def test_a_peak_that_proves_a_sidelobe_hides_nothing(monkeypatch):
+    weak = [Path(45 + 3 * k, -2 - k / 2, 0.2 - 0.011 * k) for k in range(20)]
+    y, x = observe([Path(41.5, 20, 0.2123), *weak], 8)
+    found = []
+    for at_once in (1, 64):
+        monkeypatch.setattr(screening, "_ECHOES_AT_ONCE", at_once)
+        options = {"clutter": "known", "window": "rectangular", "max_detections": 200}
+        found.append(find(y, x, scene=Scene([], [], 1), **options))
+    assert found[0] and found[0] == found[1]

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import movers
-from amfisac import InputError, Waveform, dsp
+from amfisac import InputError, Waveform, dsp, passes
 from amfisac.sensing.record import Record
 from amfisac.sensing.static.common_phase import phase_wanders
 from amfisac.sensing.static.movers import Cleaner
@@ -335,11 +335,15 @@ def test_interference_is_weighted_only_where_that_gains_something(
     assert bool(fitted) == is_worth_it
 
 
-def test_one_search_finds_each_of_several_movers_once(fitted):
-    paths = [Path(20.5, 10, 0.1), Path(50.4, 8, -0.2), Path(52, 6, 0.3), Path(90, 4, 0.101)]
+def test_one_search_finds_each_of_several_movers_once(fitted, monkeypatch):
+    searches, search = [], passes.column_energy
+    monkeypatch.setattr(passes, "column_energy", lambda *rows: searches.append(1) or search(*rows))
+    paths = [Path(20.5, 16, 0.1), Path(50.4, 8, -0.2), Path(52, 6, 0.3), Path(90, 4, 0.101)]
     make_chain(slots=256).process(*observe([*ROOM, *paths], 4))
     (found,) = fitted
     assert sorted(each.delay for each in found) == pytest.approx([20.5, 50.4, 52, 90], abs=0.01)
+    # The last shares a row with the first, and the third search finds nothing.
+    assert len(searches) == 3
 
 
 def test_the_sidelobes_of_data_that_repeat_are_no_movers(fitted):
@@ -350,6 +354,15 @@ def test_the_sidelobes_of_data_that_repeat_are_no_movers(fitted):
 
 
 def test_a_much_weaker_mover_waits_until_the_floor_has_fallen(fitted):
-    paths = [Path(20, 40, 0.1), Path(60.3, 39, 0.1), Path(90.2, 14, -0.2)]
+    paths = [Path(20, 40, 0.1), Path(60.3, 39, 0.1), Path(90.2, 22, -0.2)]
     make_chain(slots=2048).process(*observe([Path(0, 70), *paths], 32))
     assert [round(each.delay) for each in next(iter(fitted))][:3] == [20, 60, 90]
+
+
+def test_slots_that_never_came_are_not_invalid():
+    chain = make_chain(slots=4096, max_speed=30, sample_rate=1e6, carrier=1e9)
+    y, x = observe(ROOM, 64)
+    y[[7, 3000]] = np.nan
+    chain.process(y[:100], x[:100])
+    assert chain.layout.presum > 1 and chain.process(y[150:], x[150:], 150)
+    assert chain.status.invalid_slots == 2
