@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import movers
-from amfisac import InputError, Waveform, dsp, passes
+from amfisac import InputError, Waveform, dsp
 from amfisac.sensing.record import Record
 from amfisac.sensing.static.common_phase import phase_wanders
 from amfisac.sensing.static.movers import Cleaner
@@ -336,14 +336,19 @@ def test_interference_is_weighted_only_where_that_gains_something(
 
 
 def test_one_search_finds_each_of_several_movers_once(fitted, monkeypatch):
-    searches, search = [], passes.column_energy
-    monkeypatch.setattr(passes, "column_energy", lambda *rows: searches.append(1) or search(*rows))
-    paths = [Path(20.5, 16, 0.1), Path(50.4, 8, -0.2), Path(52, 6, 0.3), Path(90, 4, 0.101)]
+    def counted(name):
+        step = getattr(Cleaner, name)
+        monkeypatch.setattr(Cleaner, name, lambda *given: steps.append(name) or step(*given))
+
+    steps = []
+    counted("_separate_peaks")
+    counted("_locate")
+    paths = [Path(20.5, 10, 0.1), Path(50.4, 8, -0.2), Path(52, 6, 0.3), Path(90, 4, 0.101)]
     make_chain(slots=256).process(*observe([*ROOM, *paths], 4))
     (found,) = fitted
     assert sorted(each.delay for each in found) == pytest.approx([20.5, 50.4, 52, 90], abs=0.01)
     # The last shares a row with the first, and the third search finds nothing.
-    assert len(searches) == 3
+    assert (steps.count("_separate_peaks"), steps.count("_locate")) == (3, 4)
 
 
 def test_the_sidelobes_of_data_that_repeat_are_no_movers(fitted):
