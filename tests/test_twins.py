@@ -270,6 +270,17 @@ def test_responses_are_blended(count, rows):
     assert_alike("delays", delay_line.blended, blocks, spectra, responses, shares, count)
 
 
+def test_a_terminal_is_told_once_why_the_first_start_is_slow(tmp_path):
+    program = (
+        "import sys; sys.stderr.isatty = lambda: True; from amfisac.fast import jit\n"
+        "@jit.kernel('f4(f4)')\ndef same(x): return x\n"
+        "@jit.kernel('f4(f4)')\ndef twice(x): return 2 * x\n"
+    )
+    (script := tmp_path / "kernels.py").write_text(program)
+    runs = [subprocess.run([sys.executable, script], capture_output=True, text=True) for _ in "12"]
+    assert [(each.returncode, each.stderr.count("compiling")) for each in runs] == [(0, 1), (0, 0)]
+
+
 def test_without_fftws_own_functions_the_other_kernels_stay(monkeypatch, caplog):
     def missing(length):
         raise fast.Unavailable("no FFTW")

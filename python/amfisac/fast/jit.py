@@ -1,6 +1,8 @@
 """How the kernels are compiled: at import, cached on disk, and free of the interpreter lock."""
 
+import sys
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numba
@@ -18,11 +20,20 @@ def kernel(signature: str, reorder: bool = True) -> Callable[[Callable[..., Any]
     def compile_now(function: Callable[..., Any]) -> Any:
         options = {"nogil": True, "fastmath": flags, "error_model": "numpy"}
         try:
-            return numba.njit(signature, cache=True, **options)(function)
+            compiled = numba.njit(signature, cache=True, **options)(function)
         except RuntimeError:  # No folder for the cache can be written.
-            return numba.njit(signature, **options)(function)
+            compiled = numba.njit(signature, **options)(function)
+        if compiled.stats.cache_misses:
+            _explain_the_wait()
+        return compiled
 
     return compile_now
+
+
+@cache
+def _explain_the_wait() -> None:
+    if sys.stderr and sys.stderr.isatty():
+        print("gr-amfisac: compiling the fast path, for up to a minute", file=sys.stderr)
 
 
 @numba.njit(inline="always")

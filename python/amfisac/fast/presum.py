@@ -18,10 +18,8 @@ def _sums_of_one(y: Array, x: Array, response: Array) -> tuple[np.float32, ...]:
     energy = sent = expected = overlap_re = overlap_im = np.float32(0)
     for i in range(len(y) // 2):
         a, b, c, d = x[real(i)], x[imag(i)], y[real(i)], y[imag(i)]
-        re, im = (
-            a * response[real(i)] - b * response[imag(i)],
-            a * response[imag(i)] + b * response[real(i)],
-        )
+        re = a * response[real(i)] - b * response[imag(i)]
+        im = a * response[imag(i)] + b * response[real(i)]
         energy += c * c + d * d
         sent += a * a + b * b
         expected += re * re + im * im

@@ -25,7 +25,7 @@ class DetectorControls(Block):
 
     @property
     def hit_rate(self) -> float:
-        """The share of all cells so far that exceeded their threshold."""
+        """The share of the gate's cells so far that exceeded their threshold."""
         return self._detector.hits / max(self._detector.cells, 1)
 
     @property

@@ -47,8 +47,7 @@ def phase_noise(received: Array, model: Array, max_doppler: float) -> Array | No
         return None
     # Single groups are too noisy to unwrap.
     phase = dsp.unwrap(np.angle(around)) + np.angle(products * around.conj())
-    series = np.array([phase, level])
-    series = _without_trend(series, max_doppler * count)
+    series = _without_trend(np.array([phase, level]), max_doppler * count)
     # Mirrored, as the cosine transform takes it to go on, up to a length that is fast.
     spare = scipy.fft.next_fast_len(groups, real=True) - groups
     series = np.concatenate([series, series[..., : -spare - 1 : -1]], axis=-1)

@@ -52,9 +52,8 @@ def is_phase_reference(rows: Rows, leading: Array, factors: Array) -> bool:
 def phase_wanders(factors: Array, weights: Array) -> Array:
     """Whether the phase of these factors, (..., rows), varies far more than their amplitude."""
     phase, level = _polar(factors, weights)
-    return _variance(phase, weights) > _least_ratio(np.count_nonzero(weights)) * _variance(
-        level, weights
-    )
+    least = _least_ratio(np.count_nonzero(weights))
+    return _variance(phase, weights) > least * _variance(level, weights)
 
 
 @lru_cache(maxsize=64)
