@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import movers
-from amfisac import InputError, Waveform, dsp
+from amfisac import InputError, Waveform, dsp, make_pilot
 from amfisac.sensing.record import Record
 from amfisac.sensing.static.common_phase import phase_wanders
 from amfisac.sensing.static.movers import Cleaner
@@ -25,6 +25,7 @@ from rooms import (
     gaussian,
     maps_with,
     observe,
+    sort_out,
     tone,
     wander,
 )
@@ -321,47 +322,28 @@ def fitted(monkeypatch):
     return found.values()
 
 
-@pytest.mark.parametrize(
-    ("slots", "subcarrier", "is_worth_it"),
-    [(1, 0, False), (40, 0, True), (0, 1, False), (0, 4, True)],
-)
-def test_interference_is_weighted_only_where_that_gains_something(
-    fitted, slots, subcarrier, is_worth_it
-):
+@pytest.mark.parametrize(("slots", "gains"), [(1, False), (40, True)])
+def test_bursts_are_weighted_only_where_that_gains(fitted, slots, gains):
     y, x = observe(ROOM, 2)
     y[: 3 * slots : 3] += 1.5 * gaussian((slots, 128), 5)
-    y += dsp.ifft(np.sqrt(1.5 * subcarrier) * gaussian((128, 1), 6) * (np.arange(128) == 9))
     make_chain(slots=128).process(y, x)
-    assert bool(fitted) == is_worth_it
+    assert bool(fitted) == gains
 
 
-def test_one_search_finds_each_of_several_movers_once(fitted, monkeypatch):
-    def counted(name):
-        step = getattr(Cleaner, name)
-        monkeypatch.setattr(Cleaner, name, lambda *given: steps.append(name) or step(*given))
+def test_a_faint_tone_hides_no_target_in_its_row_of_a_pilots_map():
+    x = np.tile(make_pilot(WAVEFORM, "zadoff-chu", 1), (64 * 100, 1))
+    target = Path(30, 17 - dsp.db(128 * 64 / 1.5), 10 / 64)
+    turns = np.exp(2j * np.pi * target.doppler * np.arange(len(x)))[:, None]
+    y = echoes(x, [*ROOM, target]) + gaussian(x.shape, 1)
+    y += turns * dsp.ifft(np.sqrt(1.8) * (np.arange(128) == 9))
+    assert maps_with(sort_out(find(y, x), target)[0]) >= 85
 
-    steps = []
-    counted("_separate_peaks")
-    counted("_locate")
-    paths = [Path(20.5, 10, 0.1), Path(50.4, 8, -0.2), Path(52, 6, 0.3), Path(90, 4, 0.101)]
+
+def test_movers_are_subtracted_strongest_first_also_at_one_speed(fitted):
+    paths = [Path(20, 20, 0.1), Path(50, 19, 0.1002), Path(80, 7, -0.2)]
     make_chain(slots=256).process(*observe([*ROOM, *paths], 4))
     (found,) = fitted
-    assert sorted(each.delay for each in found) == pytest.approx([20.5, 50.4, 52, 90], abs=0.01)
-    # The last shares a row with the first, and the third search finds nothing.
-    assert (steps.count("_separate_peaks"), steps.count("_locate")) == (3, 4)
-
-
-def test_the_sidelobes_of_data_that_repeat_are_no_movers(fitted):
-    x = np.tile(transmitted(Waveform(128, "sc"), 2), (128, 1))
-    y = echoes(x, [*ROOM, Path(20.5, 10, 0.1)]) + gaussian(x.shape, 1)
-    make_chain(Waveform(128, "sc"), slots=256).process(y, x)
-    assert [len(each) for each in fitted] == [1]
-
-
-def test_a_much_weaker_mover_waits_until_the_floor_has_fallen(fitted):
-    paths = [Path(20, 40, 0.1), Path(60.3, 39, 0.1), Path(90.2, 22, -0.2)]
-    make_chain(slots=2048).process(*observe([Path(0, 70), *paths], 32))
-    assert [round(each.delay) for each in next(iter(fitted))][:3] == [20, 60, 90]
+    assert [each.delay for each in found] == pytest.approx([20, 50, 80], abs=0.01)
 
 
 def test_slots_that_never_came_are_not_invalid():

@@ -148,6 +148,7 @@ def test_the_sums_that_check_a_reference(slots, n, seed):
     assert_alike("cutting", reference.echo_sums, dft, X * noise(1, n), X, 32, tolerance=1e-4)
     for spoiled in (1e-20, 1e25, np.nan):
         assert fast.prepare("cutting").echo_sums(dft, spoiled * X, X, 32) is NotImplemented
+    assert fast.prepare("cutting").echo_sums(dft, 1e-15 * X, 1e19 * X, 32) is NotImplemented
 
 
 def test_a_window_outside_the_stream_is_refused():
@@ -223,7 +224,7 @@ def test_the_cancellers_passes(maps, count, seed):
     slots.add_echo(Y, X, *echo)
     assert np.allclose(Y, plain, atol=1e-4)
     assert_alike("leakage", slots.window_sums, first, 50, 61)
-    assert_alike("leakage", fit.less, first, 0.3 - 2j)
+    assert_alike("leakage", fit.without_constant, first, 0.3 - 2j)
     for turns in (None, noise(8, *maps, count)):
         ours, plain = first.copy(), first.copy()
         power = fast.prepare("leakage").subtract(ours, second, turns)

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..checks import Array
-from .jit import kernel, rows_of
+from .jit import imag, kernel, real, rows_of
 from .passes import (
     add_by_real,
     add_conjugate_product,
     add_power,
     dot,
-    less_complex,
     multiply,
+    subtract_complex,
 )
 from .timing import rotate_row
 from .transform import transform
@@ -47,13 +47,14 @@ def _cut(
     for i in range(n):
         times[i], frequencies[i] = i, (i - n * (2 * i >= n)) / n
     for m in range(len(spectra)):
-        less_complex(stream[2 * starts[m] :], dc[m].real, dc[m].imag, slot)
+        subtract_complex(stream[2 * starts[m] :], dc[m].real, dc[m].imag, slot)
         if turns[0, m] or turns[1, m]:
             rotate_row(slot, turns[0, m] % 1, turns[1, m], times)
         transform(plan, slot, sums)
         # Under one clock, all slots have the same delay.
         if m == 0 or early[m] != early[m - 1]:
-            less_complex(np.zeros_like(ramp), -(n**-0.5), 0, ramp)
+            for i in range(n):
+                ramp[real(i)], ramp[imag(i)] = n**-0.5, 0
             rotate_row(ramp, 0, early[m], frequencies)
         multiply(sums, ramp, spectra[m])
 
@@ -62,9 +63,10 @@ def echo_sums(dft: "Dft", Y: Array, X: Array, most: int) -> tuple[int, Array, fl
     if not dft.fast or not len(X):
         return NotImplemented
     sums = np.zeros((3, dft.length), np.float32)
-    if not _echo_sums(dft.fast.plans[1], rows_of(Y[:most]), rows_of(X[:most]), sums):
-        return NotImplemented
+    in_range = _echo_sums(dft.fast.plans[1], rows_of(Y[:most]), rows_of(X[:most]), sums)
     spectrum, sent, profile = sums.astype(float)
+    if not (in_range and _LEAST_ENERGY < sent.sum() < np.inf):
+        return NotImplemented
     return len(X[:most]), spectrum, float(sent.sum()), profile
 
 

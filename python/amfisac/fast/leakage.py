@@ -4,7 +4,15 @@ import numpy as np
 
 from ..checks import Array
 from .jit import floats, imag, kernel, real, rows_of
-from .passes import add_by_real, add_product, dot, less_complex, multiply, times_complex, times_real
+from .passes import (
+    add_by_real,
+    add_product,
+    dot,
+    multiply,
+    subtract_complex,
+    times_complex,
+    times_real,
+)
 from .timing import rotate_row
 
 # As `phase_noise` has it. A constant lets the loops over a group unroll.
@@ -39,9 +47,9 @@ def _add_echo(Y: Array, X: Array, responses: Array, turns: Array) -> None:
         add_product(X[m], turned, Y[m])
 
 
-def less(samples: Array, constant: complex) -> Array:
+def without_constant(samples: Array, constant: complex) -> Array:
     rest = np.empty(samples.shape, np.complex64)
-    less_complex(rows_of(samples).ravel(), constant.real, constant.imag, floats(rest))
+    subtract_complex(rows_of(samples).ravel(), constant.real, constant.imag, floats(rest))
     return rest
 
 

@@ -105,13 +105,14 @@ def add_power(weight: float, parts: Array, total: Array) -> None:
 
 
 @kernel("void(f4[::1], f4, f4, f4[::1])", reorder=False)
-def less_complex(samples: Array, re: float, im: float, rest: Array) -> None:
+def subtract_complex(samples: Array, re: float, im: float, rest: Array) -> None:
     for i in range(len(rest) // 2):
         rest[real(i)], rest[imag(i)] = samples[real(i)] - re, samples[imag(i)] - im
 
 
 @kernel("void(f4, f4[::1], f4[::1])")
 def times_real(factor: float, row: Array, product: Array) -> None:
+    """With a factor of 1 it is a copy, faster than Numba's own between slices."""
     for i in range(len(product)):
         product[i] = factor * row[i]
 
@@ -343,7 +344,9 @@ def _scale(parts: Array, factors: Array, columns: Array, result: Array) -> None:
 def phasors(frequencies: Array | float, times: Array) -> Array:
     frequencies = np.array(frequencies, float)
     result = np.empty((*frequencies.shape, len(times)), complex)
-    _phasors(frequencies.reshape(-1), times, result.reshape(-1, len(times)).view(float))
+    _phasors(
+        frequencies.reshape(-1), times.astype(float), result.reshape(-1, len(times)).view(float)
+    )
     return result
 
 

@@ -301,7 +301,7 @@ def sent_spectra(sweep: Array, delays: Array, signs: Array) -> Array:
 
 @fast.has_twin("preambles")
 def symbol_sums(symbols: Array) -> tuple[Array, ...]:
-    """What tells of each preamble in its X*·Y, (preambles, 3, size).
+    """The sums that judge each preamble, from its symbols' X*·Y: (preambles, 3, size).
 
     Returns:
         The sum of its symbols, and the energy of that. How well the number symbol shows the

@@ -43,17 +43,16 @@ def cut_spectra(
     slots = windows(stream, starts, dft.length, dc)
     if carrier.any():
         rotate(slots, -carrier[0], -carrier[1], np.arange(dft.length, dtype=np.float32))
-    advance(spectra := dft.fft(slots), early)
+    _advance(spectra := dft.fft(slots), early)
     return spectra
 
 
-def advance(spectra: Array, samples: Array) -> None:
-    """Take this delay out of each row, in place."""
-    rotate(spectra, np.zeros(len(spectra)), samples, angular_frequencies(spectra.shape[1]))
+def _advance(spectra: Array, samples: Array) -> None:
+    rotate(spectra, np.zeros(len(spectra)), samples, _angular_frequencies(spectra.shape[1]))
 
 
 @lru_cache(maxsize=8)
-def angular_frequencies(n: int) -> Array:
+def _angular_frequencies(n: int) -> Array:
     """Of the subcarriers, in radians per sample and in single precision."""
     return (2 * np.pi * dsp.frequencies(n)).astype(np.float32)
 
@@ -151,4 +150,4 @@ class SlotCutter:
 
     def advance(self, spectra: Array, samples: Array) -> None:
         """Take this delay out of each row, in place."""
-        advance(spectra, samples)
+        _advance(spectra, samples)

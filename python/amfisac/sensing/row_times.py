@@ -32,6 +32,8 @@ class RowTimes:
     def dft(self, values: Array, weights: Array, gains: Array | None = None) -> Array:
         """Of the weighted rows along axis -2, with zero Doppler in row rows//2 of the result.
 
+        At uneven times it is in single precision.
+
         Args:
             gains: On the result's rows.
         """

@@ -59,7 +59,7 @@ def _pairs(item: Array, strong: Array) -> tuple[Array, Array]:
     """Each of these peaks, by its place among them, with each later peak of its map."""
     counts = np.searchsorted(item, item[strong], side="right") - strong - 1
     source = np.repeat(np.arange(len(strong)), counts)
-    return source, strong[source] + 1 + rank_in_map(source)
+    return source, np.arange(len(source)) + (strong + 1 + counts - counts.cumsum())[source]
 
 
 def _leakage(strong: Peaks, source: Array, weak: Peaks, record: Record) -> Array:

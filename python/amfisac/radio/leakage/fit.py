@@ -160,7 +160,7 @@ class Fit:
     def judge(self, stretch: Stretch, leakage: Array) -> Trial:
         """`trial`, where the transmitter's part is known."""
         constant, *weights = self._flaws.tolist()
-        received = less(stretch.received, constant)
+        received = without_constant(stretch.received, constant)
         for weight, column in zip(weights, _turning_flaws(leakage, stretch), strict=True):
             received -= weight * column
         if stretch.valid is not None:
@@ -247,8 +247,8 @@ def add_covariance(normal: Array, first: Array, gained: Array, lost: Array, weig
 
 
 @fast.has_twin("leakage")
-def less(samples: Array, constant: complex) -> Array:
-    """The samples less a constant."""
+def without_constant(samples: Array, constant: complex) -> Array:
+    """A copy from which it has been subtracted."""
     return samples - constant
 
 

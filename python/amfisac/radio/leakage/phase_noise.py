@@ -97,7 +97,7 @@ def _without_trend(series: Array, cycles: float) -> Array:
 def _wiener_gain(phase: Array, level: Array) -> Array:
     """From the powers of their cosine terms. It is 0 on a mover's line, which counts in no band."""
     narrow = moving_mean(level, _LINE_TERMS)
-    distinct = narrow[..., ::_LINE_TERMS]
+    distinct = narrow[..., ::_LINE_TERMS]  # Those between add little to a median.
     middle = distinct.shape[-1] // 2
     clear = narrow <= _LINE * np.partition(distinct, middle)[..., middle, None]
     phase, level = moving_mean(np.array([phase, level]) * clear, _BAND_TERMS)

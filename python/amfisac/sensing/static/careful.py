@@ -17,10 +17,9 @@ from .maps import SCALLOPING, Maps
 from .movers import Cleaner, Mover, echoes
 from .rows import Rows
 
-# A radio's own distortion would bring a few weights into most maps. They are worth their time once
-# they take out this share of the noise, 0.2 dB; or a tone that could add this much to one row, as
-# it does if all that is sent is a pilot.
-_WORTH_WEIGHTS, _WORTH_WEIGHTS_IN_ROW = 0.05, 2.0
+# A radio's own distortion makes a small burst in most maps. Weights are worth their time once
+# bursts raise the floor by this factor, 0.2 dB. A tone always is: it can fall into one row.
+_WORTH_WEIGHTS = 1.05
 # Each round of weights takes a burst's leak into the clutter's estimate some 20 dB further down.
 _WEIGHT_ROUNDS = 3
 # No further round is needed once no weight changes by more than this share.
@@ -64,9 +63,9 @@ class CarefulFit:
             return disturbed
         valid = np.broadcast_to(aperture.share > 0, rows.power.shape[:-1])
         by_row, by_subcarrier = interference_weights(rows, (standing, None), valid, used)
-        bursts, tones = _added_noise(by_row, valid), _added_noise(by_subcarrier, used)
-        in_one_row = tones * aperture.rows
-        return disturbed | (bursts + tones > _WORTH_WEIGHTS) | (in_one_row > _WORTH_WEIGHTS_IN_ROW)
+        noise = np.divide(1, by_row, out=np.zeros(by_row.shape), where=by_row > 0)
+        has_bursts = noise.sum(axis=-1) > _WORTH_WEIGHTS * valid.sum(axis=-1)
+        return disturbed | has_bursts | (by_subcarrier != used).any(axis=-1)
 
     def __call__(
         self, rows: Rows, slot: int, aperture: Aperture, disturbed: bool
@@ -100,7 +99,8 @@ class CarefulFit:
         by_row, by_subcarrier, leading, factors = _leading_echo(rows, aperture)
         aperture = self._layout.aperture(slot, aperture.share * by_row, notch=True)
         found = _Conditions(by_row, by_subcarrier, aperture, np.ones(aperture.rows))
-        if self._derotate and is_phase_reference(rows, leading, factors):
+        wanders = self._derotate and phase_wanders(factors, aperture.share)
+        if wanders and is_phase_reference(rows, leading, factors):
             turns = common_phase(rows.weighted(by_row, by_subcarrier), leading, factors, aperture)
             if turns is not None:
                 found.turns, found.followed = turns, leading
@@ -127,12 +127,6 @@ class CarefulFit:
         cleaner = Cleaner(rows.without(standing), *tools)
         cleaner.sweep()
         return _Fitted(cleaner, *clutter)
-
-
-def _added_noise(weights: Array, counted: Array) -> Array:
-    """What the interference that got these weights adds to the noise, as a share of it."""
-    powers = np.divide(1, weights, out=np.zeros(weights.shape), where=weights > 0)
-    return powers.sum(axis=-1) / np.maximum(counted.sum(axis=-1), 1) - 1
 
 
 def _stands_steadily(rows: Rows, standing: Array, aperture: Aperture) -> bool:

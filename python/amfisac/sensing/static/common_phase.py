@@ -71,10 +71,9 @@ def common_phase(rows: Rows, leading: Array, factors: Array, aperture: Aperture)
 
     Args:
         rows: Weighted against interference.
-        leading, factors: The response that explains most of them, and its factor in each row.
+        leading, factors: The response that explains most of them, and its factor in each row,
+            whose phase wanders.
     """
-    if not phase_wanders(factors, aperture.share):
-        return None
     valid = aperture.share > 0
     if not leads_by_moving(rows, leading, factors, aperture):
         return _turns(_without_movers(rows, leading, factors, aperture), valid)

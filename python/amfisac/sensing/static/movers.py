@@ -28,9 +28,6 @@ _SLOWEST = 0.05
 # A larger map is first searched in the few range cells with the most energy. Its floor then comes
 # from evenly spaced ones: at least so many, with so many cells in all.
 _SMALL_MAP_CELLS, _LOUD_COLUMNS, _FLOOR_COLUMNS, _FLOOR_CELLS = 2**14, 8, 16, 2048
-# One search serves for further peaks that lie so many rows from the stronger ones, beyond their
-# range sidelobes, and have this share of the strongest's power.
-_ROWS_APART, _COMPARABLE = 4, 0.03
 
 
 class Mover(NamedTuple):
@@ -85,23 +82,19 @@ class Cleaner:
         step = max(min(n // _FLOOR_COLUMNS, rows * n // _FLOOR_CELLS), 1) | 1
         plain, aperture = np.arange(step // 2, n, step), self._aperture
         while len(self.movers) < self._most:
-            energy = passes.column_energy(aperture.window**2, by_delay := self._by_delay())
+            energy = passes.column_energy(aperture.window**2, self._by_delay)
             columns = np.concatenate([plain, energy.argsort()[-_LOUD_COLUMNS:]])
-            power = passes.power(aperture.transform(by_delay.take(columns, axis=1)))
+            power = passes.power(aperture.transform(self._by_delay.take(columns, axis=1)))
             floor = noise_floor(power[None, :, : len(plain)], aperture.live_rows)[0]
-            if not (peaks := self._separate_peaks(power, floor)):
+            row, place = divmod(int(power.argmax()), len(columns))
+            if not is_strong(power[row, place], floor, self._layout):
                 return
-            for order, (row, place) in enumerate(peaks[: self._most - len(self.movers)]):
-                delay, doppler, seen = self._locate(row, int(columns[place]))
-                # Data that repeat give an echo sidelobes anywhere, which have now gone with it.
-                if order and not is_strong(np.abs(seen) ** 2, floor, self._layout):
-                    break
-                self._subtract(delay, doppler, seen)
+            self._subtract(row, int(columns[place]))
 
     def finish(self) -> tuple[Array, Array, float]:
         """Subtract any that are left. Return the map without them, its power and its floor."""
         while len(self.movers) < self._most and (peak := self._strong_peak()):
-            self._subtract(*self._locate(*peak))
+            self._subtract(*peak)
         return self._whole_map()
 
     def movers_fit(self) -> bool:
@@ -114,18 +107,12 @@ class Cleaner:
         return True
 
     def _set(self, residual: Rows) -> None:
-        self._residual = residual
-        self._profiles: Array | None = None
+        self._residual, self._by_delay = residual, self._dft.delay_sums(residual.correlation)
         self._map: tuple[Array, Array, float] | None = None
-
-    def _by_delay(self) -> Array:
-        if self._profiles is None:
-            self._profiles = self._dft.delay_sums(self._residual.correlation)
-        return self._profiles
 
     def _whole_map(self) -> tuple[Array, Array, float]:
         if self._map is None:
-            power = passes.power(cells := self._aperture.transform(self._by_delay()))
+            power = passes.power(cells := self._aperture.transform(self._by_delay))
             self._map = cells, power, noise_floor(power[None], self._aperture.live_rows)[0]
         return self._map
 
@@ -134,23 +121,10 @@ class Cleaner:
         row, column = divmod(int(np.argmax(power)), power.shape[1])
         return (row, column) if is_strong(power[row, column], floor, self._layout) else None
 
-    def _separate_peaks(self, power: Array, floor: float) -> list[tuple[int, int]]:
-        """The rows and the places of the strong peaks in these columns, strongest first."""
-        heights, rows = power.max(axis=0), power.argmax(axis=0).tolist()
-        strong = is_strong(heights, floor, self._layout) & (heights > _COMPARABLE * heights.max())
-        peaks: list[tuple[int, int]] = []
-        for place in np.flatnonzero(strong)[np.argsort(-heights[strong])].tolist():
-            apart = (abs(math.remainder(rows[place] - row, len(power))) for row, _ in peaks)
-            if min(apart, default=math.inf) >= _ROWS_APART:
-                peaks.append((rows[place], place))
-        return peaks
-
-    def _locate(self, row: int, column: int) -> tuple[float, float, complex]:
-        return _locate(self._residual, self._aperture, column, row - self._aperture.rows // 2)
-
-    def _subtract(self, delay: float, doppler: float, seen: complex) -> None:
-        """The echo that was located so, less the part of it that went out with the clutter."""
+    def _subtract(self, row: int, column: int) -> None:
+        """The echo that peaks here, less the part of it that went out with the clutter."""
         residual, aperture = self._residual, self._aperture
+        delay, doppler, seen = _locate(residual, aperture, column, row - aperture.rows // 2)
         phasors = aperture.phasors(doppler)
         standing = passes.sum_rows(aperture.window * phasors, residual.power)
         mean = standing / (self._spectrum + TINY)
