@@ -330,12 +330,13 @@ def test_bursts_are_weighted_only_where_that_gains(fitted, slots, gains):
     assert bool(fitted) == gains
 
 
-def test_a_faint_tone_hides_no_target_in_its_row_of_a_pilots_map():
+@pytest.mark.parametrize("phase", [1, 1j, -1, -1j])
+def test_a_faint_tone_hides_no_target_in_its_row_of_a_pilots_map(phase):
     x = np.tile(make_pilot(WAVEFORM, "zadoff-chu", 1), (64 * 100, 1))
     target = Path(30, 17 - dsp.db(128 * 64 / 1.5), 10 / 64)
     turns = np.exp(2j * np.pi * target.doppler * np.arange(len(x)))[:, None]
     y = echoes(x, [*ROOM, target]) + gaussian(x.shape, 1)
-    y += turns * dsp.ifft(np.sqrt(1.8) * (np.arange(128) == 9))
+    y += phase * turns * dsp.ifft(np.sqrt(1.8) * (np.arange(128) == 9))
     assert maps_with(sort_out(find(y, x), target)[0]) >= 85
 
 
