@@ -95,7 +95,7 @@ def seconds_to_a_track(rate, count=6, **options):
 
 def rates():
     rows = [["cancel", "MS/s", "underflows", "overflows", "locks lost", "processed", "tracks"]]
-    for cancel, tried in ((True, (1, 2, 3, 4, 5)), (False, (2, 3, 4, 5, 7))):
+    for cancel, tried in ((True, (3, 4, 5, 7)), (False, (4, 5, 7, 10))):
         rows += [
             list(map(str, (cancel, each, *losses(each * 1e6, cancel=cancel)))) for each in tried
         ]
