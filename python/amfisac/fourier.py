@@ -130,10 +130,9 @@ def length_for(count: int) -> int:
     return next(step * unit for step in _STEPS if step * unit >= count)
 
 
-def prepare(*counts: int) -> None:
-    """Plan for these many samples, in a constructor."""
-    for count in counts:
-        plan(length_for(count))
+def prepare(count: int) -> None:
+    """Plan for so many samples, in a constructor."""
+    plan(length_for(count))
 
 
 def plan(length: int) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .. import passes
 from ..checks import Array
 
 
@@ -51,7 +52,6 @@ class SampleWindow(StreamWindow):
 
     def read(self, start: int, count: int) -> Array:
         """So many samples. Those that are not held, or are not finite, read as 0."""
-        samples, skipped = np.zeros(count, np.complex64), max(self.start - start, 0)
-        held = self.items[max(start - self.start, 0) : max(start + count - self.start, 0)]
-        samples[skipped:][: len(held)] = np.where(np.isfinite(held), held, 0)
+        samples: Array = passes.excerpts(self.items, np.array([start - self.start]), count)[0]
+        samples[~np.isfinite(samples)] = 0
         return samples

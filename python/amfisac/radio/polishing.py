@@ -22,9 +22,14 @@ class Polisher:
         self._usual_match = self._usual_share = 0.0
         self._inverse_power = np.zeros(0)
 
+    @property
+    def has_channel(self) -> bool:
+        """Whether it has learned one."""
+        return self._template is not None
+
     def learn(self, Y: Array, X: Array) -> None:
         """Take the channel from the slots of one frame, unless it has one."""
-        if self._template is not None or len(Y) < 2:
+        if self.has_channel or len(Y) < 2:
             return
         halves = self._halves(Y, X, 1)[:, 0]
         if halves.any(axis=1).all():

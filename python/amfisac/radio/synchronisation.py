@@ -373,16 +373,23 @@ class Synchroniser:
             rows = slice(rows.start, rows.start + count)
         elif not self._passes_its_check(spans[0]):
             return None
-        X = self._cutter.dft.fft(x := self._sent.slots(first_slot, count))
-        Y = self._against(x, X, self._accept(lock, spans, confirmed), rows)
-        return self._put_out(first_slot, Y, x, X)
+        spans, x = self._accept(lock, spans, confirmed), self._sent.slots(first_slot, count)
+        X = self._needed_spectra(x)
+        return self._put_out(first_slot, self._against(x, X, spans, rows), x, X)
+
+    def _needed_spectra(self, x: Array) -> Array:
+        """Those of these sent slots, or no rows where nothing would read them."""
+        is_read = (
+            self._gives_spectra or self._cancel or not (self.clock and self._polisher.has_channel)
+        )
+        return self._cutter.dft.fft(x) if is_read else x[:0]
 
     def _decoded(
         self, regenerator: Regenerator, spans: list[Span], rows: slice
     ) -> tuple[Array, Array, Array]:
         """Y, x and X. Frames whose packets did not all decode have zeros for x, and stay as cut."""
         Y = self._cutter.plain(self._tracker.received, spans, rows)
-        X = self._cutter.dft.fft(x := regenerator(Y, self._slots_of(spans[0])[0] + rows.start))
+        X = self._needed_spectra(x := regenerator(Y, self._slots_of(spans[0])[0] + rows.start))
         self.status.warning = self.status.warning or regenerator.warning
         by_frame = (np.split(each, len(spans)) for each in (Y, x, X))
         for span, own, sent, spectra in zip(spans, *by_frame, strict=True):

@@ -46,7 +46,9 @@ def clear_of_sidelobes(peaks: Peaks, record: Record) -> Array:
         turns = rank_in_map(peaks.item[left])
         strong, turns = left[turns < at_once], turns[turns < at_once]
         waiting[strong] = False
-        source, weaker = _pairs(peaks.item, strong)
+        source, weaker = _pairs(peaks.item, strong, margin > 0)
+        if not len(weaker):
+            continue
         leakage = _leakage(peaks[strong], source, peaks[weaker], record)
         # Each turn takes one echo of every map, unless that has proved a sidelobe by then.
         for turn in range(turns.max() + 1):
@@ -55,11 +57,12 @@ def clear_of_sidelobes(peaks: Peaks, record: Record) -> Array:
     return margin > 0
 
 
-def _pairs(item: Array, strong: Array) -> tuple[Array, Array]:
-    """Each of these peaks, by its place among them, with each later peak of its map."""
+def _pairs(item: Array, strong: Array, clear: Array) -> tuple[Array, Array]:
+    """Each of these peaks, by its place among them, with each later `clear` peak of its map."""
     counts = np.searchsorted(item, item[strong], side="right") - strong - 1
     source = np.repeat(np.arange(len(strong)), counts)
-    return source, np.arange(len(source)) + (strong + 1 + counts - counts.cumsum())[source]
+    weaker = np.arange(len(source)) + (strong + 1 + counts - counts.cumsum())[source]
+    return source[clear[weaker]], weaker[clear[weaker]]
 
 
 def _leakage(strong: Peaks, source: Array, weak: Peaks, record: Record) -> Array:

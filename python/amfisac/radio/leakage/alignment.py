@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.ndimage
+from numpy.typing import ArrayLike
 
 from ... import dsp, fourier, passes
 from ...checks import Array
@@ -79,6 +80,11 @@ def is_sound(samples: Array) -> Array:
     return (np.abs(samples.real) < LARGEST) & (np.abs(samples.imag) < LARGEST)
 
 
+def is_surely_sound(mean_powers: ArrayLike, count: int) -> bool:
+    """Whether rows of so many samples with these powers can hold no sample that is not."""
+    return bool(np.max(mean_powers) < LARGEST**2 / count)
+
+
 def band_edge(spectrum: Array, unused: float) -> float:
     """From where to roll the received signal off, or 0 if nothing was sent.
 
@@ -103,7 +109,7 @@ def _excerpts(
     They are zeros where the stream has none, or none that is sound.
     """
     samples = passes.excerpts(stream, np.array(starts) - extra, count + 2 * extra)
-    if passes.mean_power(samples).max() < LARGEST**2 / samples.shape[1]:
+    if is_surely_sound(passes.mean_power(samples), samples.shape[1]):
         return samples, None
     samples[damaged := ~is_sound(samples)] = 0
     return samples, scipy.ndimage.maximum_filter1d(damaged, 2 * reach + 1)[:, extra:-extra]

@@ -9,7 +9,7 @@ import scipy.ndimage
 
 from ... import dsp, fast, fourier, passes
 from ...checks import Array
-from .alignment import LARGEST, is_sound
+from .alignment import is_sound, is_surely_sound
 from .phase_noise import phase_noise
 from .settings import CancellerSettings
 from .terms import Terms, combined, margin, through
@@ -57,7 +57,7 @@ class Stretch:
     ) -> "Stretch":
         """Of any samples. Those that are not sound, and those that they reach, do not count."""
         powers, valid = (passes.mean_power(received), passes.mean_power(sent)), None
-        if not (np.max(powers) < LARGEST**2 / sent.shape[-1]):
+        if not is_surely_sound(powers, sent.shape[-1]):
             reached = scipy.ndimage.maximum_filter1d(~is_sound(sent), 2 * settings.taps + 1)
             valid = is_sound(received) & ~reached[..., margin(settings) : -margin(settings)]
             received, sent = np.where(valid, received, 0), np.where(is_sound(sent), sent, 0)
