@@ -5,8 +5,10 @@ GRC tells a definition nothing about its flowgraph, but the block being checked 
 
 import inspect
 import re
+from collections.abc import Iterator
 from operator import attrgetter
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 from amfisac import (
@@ -38,10 +40,26 @@ _NOT_SETTINGS = {"id", "comment", "alias", "affinity", "gui_hint", "minoutbuf", 
 
 def scene_file(path: str) -> SceneFile:
     """Read a scene file from the flowgraph's folder, where GRC will run it."""
-    flowgraph = _caller("grc_file_path")
-    folder = Path(flowgraph.grc_file_path).parent if flowgraph else Path()
-    beside = folder / as_path(path)
+    beside = Path(_flowgraph_path()).parent / as_path(path)
     return load_scene(beside if beside.exists() else path)
+
+
+def _flowgraph_path() -> str:
+    """The file of the flowgraph that GRC is evaluating. It is empty before the first save."""
+    flowgraph = _caller("grc_file_path")
+    if flowgraph is None:
+        return ""
+    if not _is_in_qt_grc(flowgraph):
+        return str(flowgraph.grc_file_path)
+    # The Qt GRC sets no grc_file_path on Open or Save As. Its canvas has the name, but only
+    # after a first evaluation, during which the method that opens the file has it.
+    opening = (each for each in _frames() if each.f_code.co_name == "open_triggered")
+    names = [flowgraph.gui.filename, *(each.f_locals.get("filename") for each in opening)]
+    return str(next(filter(None, names), flowgraph.grc_file_path))
+
+
+def _is_in_qt_grc(flowgraph: Any) -> bool:
+    return hasattr(flowgraph, "gui")
 
 
 def world_file(path: str) -> World:
@@ -127,7 +145,15 @@ def _names(code: str) -> set[str]:
 
 
 def contents(scene: Scene) -> str:
-    """A scene in a few lines. The last one is finished by the value of GRC's field."""
+    """A scene in a few lines. The last one is finished by the value of GRC's field.
+
+    The Qt GRC has room for only one line, which is the first.
+    """
+    lines = _content_lines(scene)
+    return lines[0] if _is_in_qt_grc(_caller("grc_file_path")) else "\n".join(lines)
+
+
+def _content_lines(scene: Scene) -> list[str]:
     if isinstance(scene, World):
         radio = scene.radio
         lines = [
@@ -143,7 +169,7 @@ def contents(scene: Scene) -> str:
             ),
             f"{len(scene.reflectors)} reflector{'s' * (len(scene.reflectors) != 1)}",
         ]
-        return "\n".join([*lines, "Ranges"])
+        return [*lines, "Ranges"]
     lines = []
     for name, echoes in (("Target", scene.targets), ("Clutter", scene.clutter)):
         levels = dsp.db([abs(each.gain) ** 2 / (scene.noise_power or 1) for each in echoes])
@@ -152,7 +178,7 @@ def contents(scene: Scene) -> str:
     if scene.impulse_response is not None:
         lines.append(f"{len(scene.impulse_response)} measured taps")
     lines += ["Is a gain in dB? It must be linear"] * bool(scene.gain_in_db())
-    return "\n".join([*lines, "Levels"])
+    return [*lines, "Levels"]
 
 
 def _few(lines: list[str]) -> list[str]:
@@ -197,10 +223,17 @@ def _variables(namespace: dict[str, Any], kind: type) -> dict[str, Any]:
 
 def _caller(*attributes: str) -> Any:
     """The nearest object on the stack that has these attributes."""
-    frame = inspect.currentframe()
-    while frame:
+    for frame in _frames():
         owner = frame.f_locals.get("self")
         if all(hasattr(owner, name) for name in attributes):
             return owner
-        frame = frame.f_back
     return None
+
+
+def _frames() -> Iterator[FrameType]:
+    """The stack, from the nearest call outwards."""
+    frame = inspect.currentframe()
+    frame = frame.f_back if frame else None
+    while frame:
+        yield frame
+        frame = frame.f_back
