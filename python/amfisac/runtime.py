@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -10,6 +11,15 @@ GET_GNURADIO = (
     "install it (apt install gnuradio, or conda install -c conda-forge gnuradio), then install "
     "gr-amfisac with its Python or in a venv made from that with --system-site-packages"
 )
+# Qt aborts the process where it cannot open its display. This one leaves without a core dump.
+_OPEN_DISPLAY = """
+import os
+from PyQt5 import QtCore, QtGui
+QtCore.qInstallMessageHandler(lambda kind, *_: kind == QtCore.QtFatalMsg and os._exit(1))
+application = QtGui.QGuiApplication(["probe"])
+os._exit(0)
+"""
+_DISPLAY_TIMEOUT_SECONDS = 20
 
 
 class MissingDependency(ImportError):
@@ -27,11 +37,33 @@ def require_gnuradio() -> None:
         ) from None
 
 
-def require_display(what: str, *other_variables: str) -> None:
-    """Raise where a window cannot open. Qt and GTK would end the process with less to say."""
-    named = {"DISPLAY", "WAYLAND_DISPLAY", *other_variables}
-    if sys.platform == "linux" and not any(map(os.environ.get, named)):
+def require_display(what: str) -> None:
+    """Raise where a window cannot open. GTK would end the process with less to say."""
+    if sys.platform == "linux" and not _display_settings("DISPLAY", "WAYLAND_DISPLAY"):
         raise MissingDependency(f"{what} needs a display, and DISPLAY is not set")
+
+
+def qt_display_problem() -> str | None:
+    """Why Qt can open no window, if it cannot. Another process tries it."""
+    if sys.platform != "linux":
+        return None
+    settings = _display_settings("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    if not settings:
+        return "DISPLAY is not set"
+    try:
+        subprocess.run(
+            [sys.executable, "-c", _OPEN_DISPLAY],
+            capture_output=True,
+            check=True,
+            timeout=_DISPLAY_TIMEOUT_SECONDS,
+        )
+    except subprocess.SubprocessError:
+        return f"Qt cannot open a window with {' and '.join(settings)}"
+    return None
+
+
+def _display_settings(*variables: str) -> list[str]:
+    return [f"{name}={os.environ[name]}" for name in variables if os.environ.get(name)]
 
 
 def qt_problem() -> str | None:

@@ -10,12 +10,14 @@ from ..offline.simulation import world_options
 from ..runtime import (
     MissingDependency,
     examples_folder,
+    qt_display_problem,
     qt_problem,
-    require_display,
     require_gnuradio,
 )
-from .console import PATH, WHOLE, given_options
+from .console import PATH, WHOLE, given_options, make_folder
 from .world import chain_options, link_budget
+
+_DEFAULT_PICTURE = Path("amfisac-live", "console.png")
 
 
 @click.command()
@@ -35,6 +37,9 @@ def live(
 
     The window follows the file whenever that is saved. For a world, the clutter is static and
     the maps suit its movers, unless they are given.
+
+    Without a display it prints the tracks for five seconds, or longer where maps are slow, and
+    saves the console's picture as amfisac-live/console.png.
     """
     path = scene or examples_folder() / "street.toml"
     setting = load_scene(path)
@@ -43,12 +48,19 @@ def live(
     if isinstance(setting.scene, World):
         given = world_options(setting.scene, None, given)
     require_gnuradio()
-    require_display("the console", "QT_QPA_PLATFORM")
     if problem := qt_problem():
         raise MissingDependency(problem)
     from .live_window import LiveWindow
 
-    window = LiveWindow(path, setting, given, checks.seed(seed))
+    no_display = qt_display_problem()
+    window = LiveWindow(path, setting, given, checks.seed(seed), has_display=not no_display)
     if isinstance(setting.scene, World):
         click.echo(link_budget(setting.scene, window.receiver.layout))
+    if no_display:
+        seconds = seconds or window.seconds_for_tracks()
+        screenshot = screenshot or _DEFAULT_PICTURE
+        make_folder(screenshot.parent)
+        click.echo(f"{no_display}, so the console runs for {seconds:g} s without a window.")
     window.run(seconds, screenshot)
+    if no_display:
+        click.echo(f"{window.summary()}\nSaved the console's picture as {screenshot}")

@@ -1,6 +1,7 @@
 """The flowgraph and the window of `gr-amfisac live`."""
 
 import math
+import os
 import signal
 import time
 from collections.abc import Mapping
@@ -9,6 +10,7 @@ from typing import Any
 
 from gnuradio import amfisac, blocks, gr
 from gnuradio.amfisac._qt import QtCore, QtWidgets, refresh_with
+from gnuradio.amfisac._track_printer import _track_printer
 
 from .. import InputError, Scene, World, watch_scene
 from ..files.access import replacing
@@ -20,14 +22,29 @@ _SIZE = 1280, 760
 _MOST_WARNINGS = 2
 # A scene in samples has no time of its own. This many a second give a lively picture.
 _SCENE_SAMPLE_RATE = 250e3
+# A run without a display lasts this long, or for so many maps, which confirm a track.
+_LEAST_SECONDS = 5
+_LEAST_MAPS = 8
 
 
 class LiveWindow:
-    """Random data through the scene to a sensing receiver and its console."""
+    """Random data through the scene to a sensing receiver and its console.
+
+    Without a display, the console is drawn off screen and the tracks are printed.
+    """
 
     def __init__(
-        self, path: Path, setting: SceneFile, options: Mapping[str, Any], seed: int | None
+        self,
+        path: Path,
+        setting: SceneFile,
+        options: Mapping[str, Any],
+        seed: int | None,
+        has_display: bool = True,
     ) -> None:
+        if not has_display:
+            os.environ["QT_QPA_PLATFORM"] = "offscreen"
+            # GTK's theme would open the display by itself.
+            os.environ.pop("QT_QPA_PLATFORMTHEME", None)
         self._application = QtWidgets.QApplication.instance() or QtWidgets.QApplication(["live"])
         waveform, scene = setting.waveform, setting.scene
         self._path, self._scene, self._graph = path, scene, gr.top_block()
@@ -45,13 +62,41 @@ class LiveWindow:
         for port in ("maps", "status"):
             self._graph.msg_connect(self.receiver, port, self._console, port)
         self._graph.msg_connect(self._console, "retrain", self.receiver, "retrain")
+        if not has_display:
+            self._graph.msg_connect(self.receiver, "tracks", _track_printer(), "tracks")
+        self._slot_rate = rate
         self._warn_of(scene)
+
+    def seconds_for_tracks(self) -> int:
+        """How long a run must last to show the tracks."""
+        layout = self.receiver.layout
+        slots = layout.slots + (_LEAST_MAPS - 1) * layout.hop_slots
+        return max(_LEAST_SECONDS, math.ceil(slots / self._slot_rate))
+
+    def summary(self) -> str:
+        """The counts of the run, and without a track the reason."""
+        status = self.receiver.status
+        counts = f"Maps: {status.maps}. Detections: {status.detections}. Tracks: {status.tracks}."
+        if status.tracks:
+            return counts
+        if status.training:
+            return f"{counts} The clutter was still being learned: give more --seconds."
+        if not status.maps:
+            return f"{counts} The first map was not yet whole: give more --seconds."
+        if status.detections:
+            return f"{counts} No detection came back often enough to confirm a track."
+        still = " Whatever stands still counts as clutter." * (status.clutter == "static")
+        return f"{counts} Nothing stood out from the noise and the clutter.{still}"
 
     def run(self, seconds: float | None, screenshot: Path | None) -> None:
         """Until the window is closed, the time is up, Ctrl-C, or a block fails."""
         window, application = self._console.widget, self._application
         window.setWindowTitle(f"gr-amfisac: {self._path.name}")
-        window.resize(QtCore.QSize(*_SIZE).boundedTo(window.screen().availableSize()))
+        size = QtCore.QSize(*_SIZE)
+        # The screen that Qt makes up is too small for the console.
+        if QtWidgets.QApplication.platformName() != "offscreen":
+            size = size.boundedTo(window.screen().availableSize())
+        window.resize(size)
         window.show()
         end = time.monotonic() + (seconds or math.inf)
 

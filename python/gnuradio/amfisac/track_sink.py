@@ -1,13 +1,10 @@
-import time
 from typing import Any
 
 from amfisac.files.access import PathLike
 from amfisac.files.detections import TRACK_COLUMNS
-from amfisac.sensing.tracks.tracker import in_words
 
 from ._csv_sink import CsvSink
-
-_REPEAT_SECONDS = 1.0
+from ._track_printer import TrackPrinter
 
 
 class track_sink(CsvSink):
@@ -20,15 +17,9 @@ class track_sink(CsvSink):
 
     def __init__(self, path: PathLike, verbose: bool = False) -> None:
         super().__init__(path, "tracks", TRACK_COLUMNS)
-        self._verbose = bool(verbose)
-        self._printed: dict[int, float] = {}
+        self._printer = TrackPrinter() if verbose else None
 
     def _write(self, values: dict[str, Any]) -> None:
         super()._write(values)
-        if self._verbose:
-            now = values.get("time_s", time.monotonic())
-            recent = self._printed.items()
-            self._printed = {key: at for key, at in recent if 0 <= now - at < _REPEAT_SECONDS}
-            if values["track"] not in self._printed:
-                self._printed[values["track"]] = now
-                print(in_words(values), flush=True)
+        if self._printer:
+            self._printer.add(values)
