@@ -1,10 +1,13 @@
 """The console, the pilot view and GRC's canvas, in real windows without a display."""
 
 import ast
+import importlib.util
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
+import matplotlib.image
 import numpy as np
 import pytest
 
@@ -14,7 +17,9 @@ from amfisac.runtime import blocks_folder
 from conftest import ROOT, command
 from flaws import PERFECT, Ray
 from gnuradio import amfisac
+from gnuradio.amfisac import _freshness
 from gnuradio.amfisac._console_state import ConsoleState
+from gnuradio.amfisac._freshness import Freshness
 from gnuradio.amfisac._snapshot import Snapshot
 from leakage import FRAME, transmission
 from rooms import WEAK, Path, observe, wander
@@ -22,6 +27,8 @@ from streams import Messages, feed
 from test_examples import DRIVER
 
 OFFSCREEN = os.environ | {"QT_QPA_PLATFORM": "offscreen", "GRC_BLOCKS_PATH": str(blocks_folder())}
+DISPLAY_VARIABLES = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+NO_DISPLAY = {key: each for key, each in os.environ.items() if key not in DISPLAY_VARIABLES}
 # For DRIVER's moves. A failed one must not leave the flowgraph's threads to hold the process.
 UNTIL = """
 import os, pathlib, traceback
@@ -49,8 +56,16 @@ def drive(folder, name, watched, moves, condition="True"):
     subprocess.run(arguments, cwd=folder, env=OFFSCREEN, check=True)
 
 
-def snapshot(slot, row=3, tracks=()):
-    layout = MapLayout.plan(16, MapSettings(10, slot_rate=100))
+@pytest.fixture
+def clock(monkeypatch):
+    """The time by which maps grow old, which passes only when a test says so."""
+    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+    monkeypatch.setattr(_freshness, "time", clock)
+    return clock
+
+
+def snapshot(slot, row=3, tracks=(), slot_rate=100):
+    layout = MapLayout.plan(16, MapSettings(10, slot_rate=slot_rate))
     power = np.ones(layout.shape)
     power[row, 5] = 99
     return Snapshot(
@@ -81,6 +96,88 @@ def test_the_headline_says_what_is_happening():
         "2 locks lost",
         "link: EVM -20 dB, 9 packets, 1 lost",
     ]
+
+
+GOOD_LINK = {"symbols": 100, "error_energy": 1.0, "packets": 9, "lost_packets": 0}
+
+
+@pytest.mark.parametrize(
+    ("status", "quality"),
+    [
+        ({}, {"lost_packets": 306}),
+        ({}, {"lost_messages": 1}),
+        ({"lost_samples": 7}, {}),
+        ({"skipped_slots": 64}, {}),
+        ({"processed_share": 0.6}, {}),
+        ({"locked": False}, {}),
+    ],
+    ids=str,
+)
+def test_no_losses_is_said_only_where_nothing_is_lost(clock, status, quality):
+    state = ConsoleState(20)
+    state.add_status({"locked": True})
+    state.add_quality(GOOD_LINK)
+    assert "no losses" in state.headline().details
+    state.add_status({"locked": True} | status)
+    state.add_quality(GOOD_LINK | quality)
+    assert "no losses" not in state.headline().details
+
+
+def test_a_lock_and_a_link_are_not_reported_after_their_maps_and_packets_have_stopped(clock):
+    state = ConsoleState(20)
+    state.add_status({"locked": True, "cancellation_db": 40.0})
+    state.add_quality(GOOD_LINK)
+    state.add_map(snapshot(0))
+    assert (state.headline().state, state.headline().freshness) == ("Locked", Freshness.CURRENT)
+    clock.now += 5
+    line = state.headline()
+    assert (line.state, line.is_good) == ("Waiting for a map", False)
+    assert line.freshness is Freshness.STALE
+    assert line.details == ["link: 9 packets, 0 lost", "last map 5 s ago"]
+
+
+@pytest.mark.parametrize("status", [{"locked": False}, {"training": True}], ids=str)
+def test_a_map_is_stale_as_soon_as_the_receiver_searches_or_trains(clock, status):
+    state = ConsoleState(20)
+    state.add_map(snapshot(0))
+    state.add_status(status)
+    assert state.headline().freshness is Freshness.STALE
+
+
+@pytest.mark.parametrize(
+    ("slot_rate", "waits", "expected"),
+    [
+        (1, [0], Freshness.CURRENT),
+        (100, [0, 10, 10], Freshness.CURRENT),
+        (100, [0, 0.1, 0.1, 0.1, 60], Freshness.STALE),
+    ],
+    ids=["long maps", "a slow host", "after an outage"],
+)
+def test_a_wait_is_judged_by_the_usual_one(clock, slot_rate, waits, expected):
+    state = ConsoleState(20)
+    for count, wait in enumerate(waits):
+        clock.now += wait
+        state.add_map(snapshot(10 * count, slot_rate=slot_rate))
+    clock.now += 11
+    assert state.headline().freshness is expected
+
+
+def test_tracks_go_stale_without_a_transmitter_come_back_and_end_with_the_flowgraph(compiled):
+    moves = """
+widget = top.view.widget
+def shows(state, track):
+    cell = widget.table.item(0, 3)
+    return widget.state_label.text() == state and cell and cell.text() == track
+until(lambda: shows("Sensing", "seen"))
+with top.modulator.busy:
+    until(lambda: shows("Waiting for a map", "stale"))
+    assert widget.plot.getPlotItem().titleLabel.text.endswith("(stale)")
+until(lambda: shows("Sensing", "seen"))
+top.stop()
+top.wait()
+until(lambda: shows("Ended", "ended"))
+"""
+    drive(compiled, "street_live", "", moves)
 
 
 def test_retrain_is_offered_only_where_it_does_something():
@@ -203,6 +300,7 @@ for port in ("maps", "detections"):
 amfisac.run(graph)
 view.widget.refresh()
 assert 9000 < view.widget.plot.viewRange()[0][1] < 9300 and view.widget.table.rowCount()
+assert view.widget.plot.getPlotItem().titleLabel.text.endswith("(ended)")
 """
     subprocess.run(
         [sys.executable, "-c", script], cwd=ROOT / "benchmarks", env=OFFSCREEN, check=True
@@ -218,10 +316,138 @@ def test_live_opens_closes_and_saves_its_window(tmp_path, scene):
     assert (tmp_path / "window.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_live_without_a_display_says_so():
-    hidden = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
-    result = command("live", env={k: v for k, v in os.environ.items() if k not in hidden})
-    assert result.returncode == 1 and "needs a display" in result.stderr
+def test_live_without_a_display_prints_tracks_and_saves_the_console(tmp_path):
+    result = command("live", env=NO_DISPLAY, cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    assert "DISPLAY is not set" in result.stdout and "track 3 at" in result.stdout
+    assert result.stdout.endswith("amfisac-live/console.png\n")
+    picture = matplotlib.image.imread(tmp_path / "amfisac-live/console.png")
+    assert picture.shape[:2] == (760, 1280)
+    # Only the letters of the top line are this bright there.
+    assert (picture[:45, 120:400, :3].min(axis=2) > 0.6).sum() > 100
+
+
+def test_live_with_a_dead_display_runs_without_it_and_says_why_it_has_no_tracks(tmp_path):
+    environment = NO_DISPLAY | {"DISPLAY": "no display", "QT_QPA_PLATFORM": "xcb"}
+    flags = "--seconds", 0.5, "--speed-resolution", 0.004, "--screenshot", "own.png"
+    result = command("live", *flags, env=environment, cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    assert "cannot open a window with DISPLAY=no display" in result.stdout
+    assert "Tracks: 0. The first map was not yet whole" in result.stdout
+    assert [path.name for path in tmp_path.iterdir()] == ["own.png"]
+
+
+# A thread is building a tuple as Qt quits, and finishes it while anything walks over all objects.
+BUILDING_A_TUPLE = """
+import threading
+begun = threading.Event()
+may_finish = threading.Event()
+built = []
+
+def parts():
+    begun.set()
+    may_finish.wait()
+    yield 1
+
+class Tripwire:
+    @property
+    def __class__(self):
+        may_finish.set()
+        builder.join()
+        return Tripwire
+
+tripwire = Tripwire()
+builder = threading.Thread(target=lambda: built.append(tuple(parts())), daemon=True)
+builder.start()
+begun.wait()
+{program}
+may_finish.set()
+builder.join()
+assert built == [(1,)]
+"""
+QUITTING_PROGRAMS = {
+    "live": """
+from amfisac.cli import main
+assert main(["live", "--seconds", "0.2"]) == 0
+""",
+    "grc": """
+from PyQt5 import Qt
+import street_live
+app = Qt.QApplication([])
+top = street_live.street_live()
+top.start()
+Qt.QTimer.singleShot(0, app.quit)
+app.exec_()
+top.stop()
+top.wait()
+""",
+}
+
+
+@pytest.mark.parametrize("program", QUITTING_PROGRAMS)
+def test_quitting_qt_does_not_break_the_threads_that_still_run(compiled, program):
+    script = BUILDING_A_TUPLE.format(program=QUITTING_PROGRAMS[program])
+    subprocess.run([sys.executable, "-c", script], cwd=compiled, env=OFFSCREEN, check=True)
+
+
+def test_the_vector_sink_draws_the_first_mean():
+    script = """
+import os
+import numpy as np
+from PyQt5 import Qt, sip
+app = Qt.QApplication([])
+from gnuradio import amfisac, qtgui
+from streams import feed
+profiles = np.ones((32, 128), np.complex64)
+profiles[:, 40] = 10
+graph = feed(power := amfisac.profile_power(amfisac.Waveform(), 32), profiles)
+sink = qtgui.vector_sink_f(128, 0, 1, "", "", "", 1, None)
+sink.set_y_axis(-5, 25)
+sink.set_line_color(0, "blue")
+graph.connect(power, sink)
+window = sip.wrapinstance(sink.qwidget(), Qt.QWidget)
+window.resize(600, 400)
+window.show()
+amfisac.run(graph)
+app.processEvents()
+image = window.grab().toImage()
+blue = Qt.QColor("blue").rgb()
+assert sum(any(image.pixel(x, y) == blue for x in range(400)) for y in range(400)) > 150
+os._exit(0)  # GNU Radio's sink crashes if Python frees the application first.
+"""
+    subprocess.run(
+        [sys.executable, "-c", script], cwd=ROOT / "benchmarks", env=OFFSCREEN, check=True
+    )
+
+
+def test_the_qt_grc_opens_examples_from_another_folder(compiled, tmp_path):
+    pytest.importorskip("qtpy", reason="the Qt GRC needs qtpy")
+    if not importlib.util.find_spec("gnuradio.grc.gui_qt"):
+        pytest.skip("this GNU Radio has no Qt GRC")
+    script = """
+import os, sys
+from gnuradio.grc import main
+from gnuradio.grc.gui_qt import grc
+
+def check(application):
+    flowgraph = application.MainWindow.currentFlowgraph
+    print(list(flowgraph.iter_error_messages()))
+    print(flowgraph.get_block("world").params["contents"].name, flush=True)
+    os._exit(0)
+
+grc.Application.run = check
+main.main()
+"""
+    environment = {key: each for key, each in OFFSCREEN.items() if not key.startswith("XDG")}
+    result = subprocess.run(
+        [sys.executable, "-c", script, "--qt", compiled / "street_live.grc"],
+        cwd=tmp_path,
+        env=environment | {"HOME": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    assert result.stdout.endswith("[]\n24 GHz, 75 MS/s, 7 dBm\n"), result.stdout + result.stderr
+    assert "No such file" not in result.stdout + result.stderr
 
 
 def test_grc_reads_files_beside_the_flowgraph_shows_contents_and_turns_defaults_red(compiled):

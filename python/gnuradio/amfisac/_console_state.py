@@ -11,26 +11,28 @@ import numpy as np
 from amfisac import checks, dsp
 from amfisac.checks import Array
 
+from ._freshness import Arrivals, Freshness
 from ._snapshot import Snapshot
 
 WATERFALL_COLUMNS = 400
 _TRAIL_SHARE = 0.25
 # A slow simulation shows less of its past, and not an empty waterfall.
 _MOST_MAPS = 1000
-# Without a map for this long, the picture is no longer the present.
-_STALE_SECONDS = 3.0
 # The pace is measured over so many seconds, and is real time within this share.
 _PACE_SECONDS, _PACE_TOLERANCE = 4.0, 0.1
 # A larger share of the stream would be shown as 100%.
 _WHOLE_SHARE = 0.995
 # Warnings must leave room for the plots. The log has them whole.
 _MOST_LETTERS = 480
+_LINK_TOTALS = ("symbols", "error_energy", "packets", "lost_packets")
 _COUNTS = {
     "lock_losses": "locks lost",
     "lost_slots": "slots lost",
     "invalid_slots": "invalid slots",
     "clipped_samples": "samples clipped",
 }
+# Beside those, what rules out "no losses" in a receiver's status and in a link's quality.
+_OTHER_LOSSES = ("lost_samples", "skipped_slots", "lost_packets", "lost_messages")
 
 
 @dataclass(frozen=True)
@@ -45,12 +47,17 @@ class Moment:
 
 @dataclass(frozen=True)
 class Headline:
-    """The state in a word, whether that is good, the figures behind it, and any warning."""
+    """The state in a word, whether that is good, the figures behind it, and any warning.
+
+    Attributes:
+        freshness: Of the latest map and its tracks, at the same instant as the rest.
+    """
 
     state: str
     is_good: bool
     details: list[str]
     warning: str
+    freshness: Freshness
 
 
 class ConsoleState:
@@ -58,14 +65,17 @@ class ConsoleState:
 
     Attributes:
         latest: That map and the moments up to it. It is replaced whole, so it needs no lock.
+        map_arrivals: When maps came, and whether the flowgraph has ended.
     """
 
     def __init__(self, history_seconds: float) -> None:
         self._history_seconds = history_seconds
         self._moments: deque[Moment] = deque(maxlen=_MOST_MAPS)
         self._status: dict[str, Any] = {}
-        self._link: str | None = None
-        self._last_quality = 0, 0.0
+        self._quality: dict[str, Any] = {}
+        self._evm_db: float | None = None
+        self._packet_arrivals = Arrivals()
+        self.map_arrivals = Arrivals()
         self.latest: tuple[Snapshot, list[Moment]] | None = None
         self.retrain_is_wired, self.notice = False, ""
 
@@ -83,6 +93,7 @@ class ConsoleState:
         self._moments.append(Moment(arrived, now, snapshot.power.max(axis=1), snapshot.tracks))
         while self._moments[0].time < now - self._history_seconds:
             self._moments.popleft()
+        self.map_arrivals.note(layout)
         self.latest = snapshot, list(self._moments)
 
     def add_status(self, values: dict[str, Any]) -> None:
@@ -95,33 +106,35 @@ class ConsoleState:
 
     def add_quality(self, values: dict[str, Any]) -> None:
         """The EVM is that since the last report, where the counts are totals."""
-        totals = values["symbols"], values["error_energy"]
-        symbols, energy = np.subtract(totals, self._last_quality)
-        self._last_quality = totals
-        evm = f"EVM {dsp.db(energy / symbols):.0f} dB, " if symbols > 0 else ""
-        self._link = f"link: {evm}{values['packets']} packets, {values['lost_packets']} lost"
+        for key in _LINK_TOTALS:
+            checks.real(key, values[key])
+        symbols = values["symbols"] - self._quality.get("symbols", 0)
+        energy = values["error_energy"] - self._quality.get("error_energy", 0)
+        self._evm_db = float(dsp.db(energy / symbols)) if symbols > 0 else None
+        self._packet_arrivals.note()
+        self._quality = values
 
     def headline(self) -> Headline:
-        status, moments = self._status, self.latest[1] if self.latest else []
-        fresh = bool(moments) and time.monotonic() - moments[-1].arrived < self._patience(moments)
-        if status.get("locked") is False:
-            state, good = "Searching", False
-        elif status.get("training"):
-            state, good = "Training", False
-        elif status.get("locked"):
-            state, good = "Locked", True
-        else:
-            state, good = ("Sensing", True) if fresh else ("Waiting for a map", False)
+        status = self._status
+        freshness = self.map_arrivals.freshness
+        is_interrupted = status.get("locked") is False or status.get("training")
+        if is_interrupted and freshness is Freshness.CURRENT:
+            freshness = Freshness.STALE
+        state = self._name_state(status, freshness)
+        is_good = state in ("Locked", "Sensing", "Ended")
         details = [f"{status['clutter']} clutter"] if "clutter" in status else []
-        if status.get("locked") and "cancellation_db" in status:
-            details.append(f"leakage cancelled by {status['cancellation_db']:.0f} dB")
-        if status.get("processed_share", 1) < _WHOLE_SHARE:
-            details.append(f"processing {status['processed_share']:.0%} of the stream")
-        counts = [f"{status[key]} {name}" for key, name in _COUNTS.items() if status.get(key)]
-        details += counts or ["no losses"] * bool(status)
-        details += filter(None, [self._link, _pace(moments) if fresh else None])
+        if is_good:
+            details += _performance(status)
+        details += self._losses(status, is_good)
+        if self._quality:
+            details.append(self._link())
+        if self.latest and freshness is Freshness.STALE:
+            details.append(f"last map {self.map_arrivals.age:.0f} s ago")
+        elif self.latest and freshness is Freshness.CURRENT and (pace := _pace(self.latest[1])):
+            details.append(pace)
         warnings = filter(None, [self.notice, status.get("radio_warning"), status.get("warning")])
-        return Headline(state, good, details, textwrap.shorten("; ".join(warnings), _MOST_LETTERS))
+        warning = textwrap.shorten("; ".join(warnings), _MOST_LETTERS)
+        return Headline(state, is_good, details, warning, freshness)
 
     def waterfall(self, moments: list[Moment]) -> tuple[Array, float]:
         """Each Doppler's highest power, (rows, times up to now), and the seconds that it spans."""
@@ -140,10 +153,47 @@ class ConsoleState:
         rows = np.concatenate([each.tracks for each in moments if each.time >= since])
         return {int(number): rows[rows[:, 3] == number, :2] for number in moments[-1].tracks[:, 3]}
 
-    @staticmethod
-    def _patience(moments: list[Moment]) -> float:
-        gap = moments[-1].arrived - moments[-2].arrived if len(moments) > 1 else 0
-        return _STALE_SECONDS + 2 * gap
+    def _name_state(self, status: dict[str, Any], freshness: Freshness) -> str:
+        if freshness is Freshness.ENDED:
+            return "Ended" if self.latest else "Ended without a map"
+        if status.get("locked") is False:
+            return "Searching"
+        if status.get("training"):
+            return "Training"
+        if freshness is Freshness.CURRENT and status.get("locked"):
+            return "Locked"
+        if freshness is Freshness.CURRENT and self.latest:
+            return "Sensing"
+        return "Waiting for a map"
+
+    def _losses(self, status: dict[str, Any], is_receiving: bool) -> list[str]:
+        """The receiver's counts. "no losses" speaks for the whole line, with the link's part."""
+        counts = [f"{status[key]} {name}" for key, name in _COUNTS.items() if status.get(key)]
+        reports = status | self._quality
+        has_losses = counts or _is_shedding(status) or any(map(reports.get, _OTHER_LOSSES))
+        return ["no losses"] if status and is_receiving and not has_losses else counts
+
+    def _link(self) -> str:
+        quality = self._quality
+        evm_db = self._evm_db
+        parts = [f"{quality['packets']} packets", f"{quality['lost_packets']} lost"]
+        if self._packet_arrivals.freshness is Freshness.CURRENT and evm_db is not None:
+            parts.insert(0, f"EVM {evm_db:.0f} dB")
+        return f"link: {', '.join(parts)}"
+
+
+def _is_shedding(status: dict[str, Any]) -> bool:
+    return bool(status.get("processed_share", 1) < _WHOLE_SHARE)
+
+
+def _performance(status: dict[str, Any]) -> list[str]:
+    """The figures that hold only while the receiver works."""
+    figures = []
+    if status.get("locked") and "cancellation_db" in status:
+        figures.append(f"leakage cancelled by {status['cancellation_db']:.0f} dB")
+    if _is_shedding(status):
+        figures.append(f"processing {status['processed_share']:.0%} of the stream")
+    return figures
 
 
 def _pace(moments: list[Moment]) -> str | None:

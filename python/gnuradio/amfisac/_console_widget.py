@@ -8,8 +8,19 @@ import numpy as np
 from amfisac import MapLayout, dsp
 from amfisac.checks import Array
 
-from ._console_state import ConsoleState, Moment
-from ._qt import QtCore, QtGui, QtWidgets, fill_table, new_table, pyqtgraph, refresh_with
+from ._console_state import ConsoleState, Headline, Moment
+from ._freshness import Freshness
+from ._qt import (
+    QtCore,
+    QtGui,
+    QtWidgets,
+    colour_scale,
+    fade_if_stale,
+    fill_table,
+    new_table,
+    pyqtgraph,
+    refresh_with,
+)
 from ._snapshot import Snapshot
 
 _BACKGROUND, _PANEL, _TEXT, _MUTED = "#12161c", "#1c232d", "#e6edf3", "#9aa7b4"
@@ -20,7 +31,7 @@ _STYLE = f"""
 QWidget {{ background: {_BACKGROUND}; color: {_TEXT}; font-size: 14px; }}
 QTableWidget {{ gridline-color: {_PANEL}; border: 1px solid {_PANEL}; }}
 QHeaderView::section, QTableCornerButton::section {{
-    background: {_PANEL}; border: none; padding: 4px 8px; font-size: 13px; }}
+    background: {_PANEL}; border: none; padding: 4px 2px; font-size: 13px; }}
 QPushButton {{ background: #2d3947; border: none; border-radius: 4px; padding: 6px 16px; }}
 QPushButton:pressed {{ background: #44566b; }}
 """
@@ -29,6 +40,7 @@ _MOST_CELLS = 320
 _MOST_TRACKS = 24
 _AXIS_PIXELS = 62
 _PROFILE_STEP_DB = 10
+_MAP_TITLE = "Range-Doppler map, detections ○ and tracks"
 
 
 class ConsoleWidget(QtWidgets.QWidget):
@@ -42,15 +54,16 @@ class ConsoleWidget(QtWidgets.QWidget):
         super().__init__()
         self._state, self._max_db = state, max_db
         self._shown: Snapshot | None = None
+        self._freshness = Freshness.CURRENT
         self._trails: dict[int, tuple[pyqtgraph.PlotCurveItem, pyqtgraph.TextItem]] = {}
         self._profile_top = 0.0
         self.setAttribute(QtCore.Qt.WidgetAttribute.WA_StyledBackground)
         self.setStyleSheet(_STYLE)
-        self.setMinimumSize(900, 540)
+        self.setMinimumSize(1000, 580)
         self._make_plots()
         self.table = new_table(4)
         self.table.setSelectionMode(QtWidgets.QAbstractItemView.NoSelection)
-        self._name_axes(MapLayout.plain(4, 4))
+        self._name_axes(None)
         grid = QtWidgets.QGridLayout(self)
         grid.addLayout(self._make_headline(retrain), 0, 0, 1, 2)
         grid.addWidget(self.warning_label, 1, 0, 1, 2)
@@ -71,14 +84,22 @@ class ConsoleWidget(QtWidgets.QWidget):
         if headline.state != self.state_label.text():
             self.state_label.setText(headline.state)
             self.state_label.setStyleSheet(
-                f"background: {_GOOD if headline.is_good else _WARNING}; color: {_BACKGROUND}; "
+                f"background: {_state_colour(headline)}; color: {_BACKGROUND}; "
                 "font-weight: bold; border-radius: 4px; padding: 5px 12px"
             )
         self.details_label.setText("  ·  ".join(headline.details))
         self.warning_label.setText(headline.warning)
         self.warning_label.setVisible(bool(headline.warning))
         self.button.setVisible(self._state.can_retrain)
-        if (latest := self._state.latest) and latest[0] is not self._shown:
+        if not (latest := self._state.latest):
+            return
+        if self._shown is None or headline.freshness is not self._freshness:
+            self._freshness = headline.freshness
+            self.plot.setTitle(_MAP_TITLE + self._freshness.value, color=_TEXT, size="11pt")
+            pictures = [self._map, self._marks, self._history, self._unfiltered, self._filtered]
+            fade_if_stale(pictures, self._freshness)
+            self._draw(*latest)
+        elif latest[0] is not self._shown:
             self._draw(*latest)
 
     def _make_headline(self, retrain: Callable[[], None]) -> QtWidgets.QHBoxLayout:
@@ -100,7 +121,7 @@ class ConsoleWidget(QtWidgets.QWidget):
         return line
 
     def _make_plots(self) -> None:
-        self.plot = _new_plot("Range-Doppler map, detections ○ and tracks")
+        self.plot = _new_plot("No map yet")
         self.waterfall = _new_plot("Doppler over time, at any range")
         self.profile = _new_plot(None)
         self._map, self._history = (pyqtgraph.ImageItem(axisOrder="row-major") for _ in range(2))
@@ -113,7 +134,7 @@ class ConsoleWidget(QtWidgets.QWidget):
         colours = pyqtgraph.ColorMap(
             [0, 0.25, 0.5, 0.75, 1], ["#0b1020", "#15305e", "#1f7a8c", "#5ec962", "#fdf7a0"]
         )
-        scale = pyqtgraph.ColorBarItem((0, self._max_db), 14, colorMap=colours, interactive=False)
+        scale = colour_scale(self._max_db, colours)
         scale.setImageItem([self._map, self._history], insert_in=self.waterfall.getPlotItem())
         scale.getAxis("right").setTextPen(_TEXT)
         scale.getAxis("left").setLabel("Power over noise (dB)", color=_TEXT)
@@ -126,8 +147,13 @@ class ConsoleWidget(QtWidgets.QWidget):
             for colour, name in ((_MUTED, "Without the clutter filter"), ("#5ec962", "With it"))
         )
 
-    def _name_axes(self, layout: MapLayout) -> None:
-        ranges, speeds = layout.axes.range_axis()[0], layout.axes.doppler_axis()[0]
+    def _name_axes(self, layout: MapLayout | None) -> None:
+        """Before the first map, the axes have neither units nor numbers."""
+        ranges = layout.axes.range_axis()[0] if layout else "Range"
+        speeds = layout.axes.doppler_axis()[0] if layout else "Speed"
+        for plot in (self.plot, self.waterfall, self.profile):
+            for side in ("left", "bottom"):
+                plot.getAxis(side).setStyle(showValues=layout is not None)
         for plot in (self.plot, self.profile):
             plot.setLabel("bottom", ranges, color=_TEXT)
         for plot in (self.plot, self.waterfall):
@@ -180,6 +206,7 @@ class ConsoleWidget(QtWidgets.QWidget):
                 for item in self._trails[number]:
                     self.plot.addItem(item, ignoreBounds=True)
             line, label = self._trails[number]
+            fade_if_stale([line, label], self._freshness)
             # A speed that aliases leaves at one edge and comes back at the other.
             joined = np.append(np.abs(np.diff(places[:, 1])) < height / 2, False)
             line.setData(*places.T, connect=joined)
@@ -187,14 +214,15 @@ class ConsoleWidget(QtWidgets.QWidget):
 
     def _list(self, tracks: Array, units: Array, cell: Array) -> None:
         digits = np.maximum(np.ceil(-np.log10(cell / 4)), 0).astype(int)
+        is_stale = self._freshness is Freshness.STALE
         rows = [
             [
                 *(
                     f"{value:.{count}f}"
                     for value, count in zip(each[:2] * units, digits, strict=True)
                 ),
-                "" if each[4] else f"{each[2]:.0f}",
-                "coasting" if each[4] else "seen",
+                "" if each[4] or is_stale else f"{each[2]:.0f}",
+                _track_state(self._freshness, is_coasting=bool(each[4])),
             ]
             for each in tracks
         ]
@@ -202,8 +230,21 @@ class ConsoleWidget(QtWidgets.QWidget):
         for row, number in enumerate(tracks[:, 3].astype(int)):
             header = QtWidgets.QTableWidgetItem(f"Track {number}")
             self.table.setVerticalHeaderItem(row, header)
+            colour = QtGui.QColor(_MUTED if is_stale else _colour(number))
             for column in range(self.table.columnCount()):
-                self.table.item(row, column).setForeground(QtGui.QColor(_colour(number)))
+                self.table.item(row, column).setForeground(colour)
+
+
+def _state_colour(headline: Headline) -> str:
+    if not headline.is_good:
+        return _WARNING
+    return _MUTED if headline.freshness is Freshness.ENDED else _GOOD
+
+
+def _track_state(freshness: Freshness, is_coasting: bool) -> str:
+    if freshness is Freshness.CURRENT:
+        return "coasting" if is_coasting else "seen"
+    return freshness.name.lower()
 
 
 def _colour(number: int) -> str:

@@ -5,7 +5,17 @@ from collections.abc import Callable
 from amfisac import MapLayout, dsp
 from amfisac.checks import Array
 
-from ._qt import QtCore, QtWidgets, fill_table, new_table, pyqtgraph, refresh_with
+from ._freshness import Arrivals
+from ._qt import (
+    QtCore,
+    QtWidgets,
+    colour_scale,
+    fade_if_stale,
+    fill_table,
+    new_table,
+    pyqtgraph,
+    refresh_with,
+)
 
 
 class MapWidget(QtWidgets.QWidget):
@@ -14,10 +24,12 @@ class MapWidget(QtWidgets.QWidget):
     def __init__(
         self,
         latest: Callable[[], tuple[Array | None, MapLayout, list[dict[str, float]]]],
+        arrivals: Arrivals,
         max_db: float,
     ) -> None:
         super().__init__()
         self._latest = latest
+        self._arrivals = arrivals
         self._layout: MapLayout | None = None
         self.plot = pyqtgraph.PlotWidget(background="w", title="Waiting for the first map")
         self.plot.setMinimumSize(480, 300)
@@ -27,9 +39,7 @@ class MapWidget(QtWidgets.QWidget):
         )
         self.plot.addItem(self._image)
         self.plot.addItem(self._marks)
-        scale = pyqtgraph.ColorBarItem(
-            (0, max_db), colorMap=pyqtgraph.colormap.get("viridis"), interactive=False
-        )
+        scale = colour_scale(max_db, pyqtgraph.colormap.get("viridis"))
         scale.setImageItem(self._image, insert_in=self.plot.getPlotItem())
         scale.getAxis("left").setLabel("Power over noise (dB)", color="k")
         for axis in (
@@ -51,6 +61,9 @@ class MapWidget(QtWidgets.QWidget):
         power, layout, detections = self._latest()
         if power is None:
             return
+        freshness = self._arrivals.freshness
+        self.plot.setTitle(f"Range-Doppler map and detections{freshness.value}", color="k")
+        fade_if_stale([self._image, self._marks], freshness)
         axes = layout.axes
         (x_label, per_bin), (y_label, per_cycle) = axes.range_axis(), axes.doppler_axis()
         self._image.setImage(dsp.db(power), autoLevels=False)
@@ -59,7 +72,6 @@ class MapWidget(QtWidgets.QWidget):
             area = QtCore.QRectF(left, bottom, right - left, top - bottom)
             self._image.setRect(area)
             self.plot.setRange(area, padding=0)
-            self.plot.setTitle("Range-Doppler map and detections", color="k")
             self.plot.setLabel("bottom", x_label, color="k")
             self.plot.setLabel("left", y_label, color="k")
             self.table.setHorizontalHeaderLabels([x_label, y_label, "SCNR (dB)", "Slot"])

@@ -51,6 +51,13 @@ class radar_console(Block):
 
     def opening(self) -> None:
         self._state.retrain_is_wired = self.is_heard(_RETRAIN)
+        self._state.map_arrivals.has_ended = False
+
+    def closing(self) -> None:
+        self.drain("maps", self._on_map)
+        self.drain("status", self._on_status)
+        self.drain("quality", self._on_quality)
+        self._state.map_arrivals.has_ended = True
 
     @message_handler
     def _on_map(self, message: Any) -> None:

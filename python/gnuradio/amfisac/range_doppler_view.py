@@ -9,6 +9,7 @@ from amfisac.checks import Array
 
 from . import _messages
 from ._block import Block, message_handler, slot_port
+from ._freshness import Arrivals
 from ._snapshot import Snapshot
 
 _SHOWN_SECONDS = 0.4
@@ -45,10 +46,17 @@ class range_doppler_view(Block):
         self._counter = _messages.SlotCounter(self)
         self._power: Array | None = None
         self._map_time = 0.0
+        self._arrivals = Arrivals()
         self._detections: deque[tuple[float, dict[str, float]]] = deque(maxlen=256)
         self.listen("detections", self._on_detection)
         self.listen("maps", self._on_map)
-        self.widget = MapWidget(self._latest, checks.positive("max_db", max_db))
+        self.widget = MapWidget(self._latest, self._arrivals, checks.positive("max_db", max_db))
+
+    def opening(self) -> None:
+        self._arrivals.has_ended = False
+
+    def closing(self) -> None:
+        self._arrivals.has_ended = True
 
     def process(self, inputs: list[Array], outputs: list[Array]) -> None:
         layout = self._layout
@@ -59,6 +67,7 @@ class range_doppler_view(Block):
 
     def _show(self, power: Array, layout: MapLayout) -> None:
         self._power, self._layout, self._map_time = power, layout, time.monotonic()
+        self._arrivals.note(layout)
 
     @message_handler
     def _on_map(self, message: Any) -> None:
