@@ -10,6 +10,7 @@ import pytest
 
 from amfisac import Channel, Echo, Scene, Waveform, demo_scene
 from amfisac.cli import main
+from amfisac.cli.companion import gtk_problem
 from conftest import ROOT, command
 from gnuradio import amfisac, blocks, gr
 from streams import through, transmitted
@@ -163,6 +164,13 @@ def test_doctor_looks_in_both_of_grcs_folders(tmp_path):
     result = command("doctor", env=environment | {"HOME": str(tmp_path), "AMFISAC_FAST": "0"})
     expected = "finds them too" if hasattr(gr, "paths") else "they are in ~/.local/state/gnuradio"
     assert result.returncode == 0 and expected in result.stdout and "pyqtgraph" in result.stdout
+
+
+def test_grc_names_a_dead_display():
+    if problem := gtk_problem():
+        pytest.skip(problem)
+    result = command("grc", env=os.environ | {"DISPLAY": "no display", "GDK_BACKEND": "x11"})
+    assert result.returncode == 1 and result.stderr.endswith("check DISPLAY\n")
 
 
 def test_grcc_needs_no_program_on_the_path(tmp_path):

@@ -37,6 +37,8 @@ def grc(files: tuple[Path, ...]) -> None:
     if problem := gtk_problem():
         raise MissingDependency(problem)
     require_display("GRC")
+    if not importlib.import_module("gi.repository.Gtk").init_check()[0]:
+        raise MissingDependency("GRC cannot open the display: check DISPLAY")
     _run("gnuradio-companion", "gnuradio.grc.main", [str(file.resolve()) for file in files])
 
 
