@@ -1,5 +1,6 @@
 """Sensing with any waveform, and pairs of recordings that are not quite what they seem."""
 
+import csv
 import subprocess
 import sys
 
@@ -10,20 +11,21 @@ import scipy.signal
 import passive
 from amfisac import InputError
 from conftest import command
-from gnuradio import amfisac
 from passive import DELAY, MAP_SAMPLES, MOVER_DB, WAVEFORMS, noise, received, split
-from streams import Messages, feed
-from test_examples import rows
-from test_mistakes import warnings
 from test_recordings import assert_only_the_echo, foreign, process
 from test_samples import write_sigmf
 
-__all__ = ["warnings"]
 COUNT = 2 * MAP_SAMPLES + 20_000
 # The mover's energy in a map, less the Hann window's loss.
 IDEAL_DB = MOVER_DB + 10 * np.log10(MAP_SAMPLES / 1.5)
 SENT = passive.ofdm(COUNT)
 TWO_CLOCKS = {"offset": 0.03, "ppm": 80}
+
+
+def waveform(name, count):
+    if name == "DVB-T":
+        pytest.importorskip("gnuradio.gr")
+    return WAVEFORMS[name](count)
 
 
 def sense(sent, heard, **options):
@@ -33,7 +35,7 @@ def sense(sent, heard, **options):
 
 @pytest.mark.parametrize("name", WAVEFORMS)
 def test_any_waveform_between_two_clocks(name):
-    sent = WAVEFORMS[name](COUNT)
+    sent = waveform(name, COUNT)
     run, maps, scnr_db, others = sense(sent, received(sent, lag=4321, **TWO_CLOCKS))
     assert (maps, others, run.warnings) == (2, 0, []) and scnr_db > IDEAL_DB - 1.5
     assert run.pairs.status.clock_offset_ppm == pytest.approx(80, abs=3)
@@ -41,7 +43,7 @@ def test_any_waveform_between_two_clocks(name):
 
 def test_dvbt_is_as_good_as_pyaprils_wiener_filter():
     peers = {"Wiener": passive.PEERS["Wiener"]}
-    results = passive.beside_pyapril(passive.dvbt(2 * MAP_SAMPLES + 9000), peers=peers)
+    results = passive.beside_pyapril(waveform("DVB-T", 2 * MAP_SAMPLES + 9000), peers=peers)
     assert results["ours"][0] > max(results["Wiener"][0] - 0.5, IDEAL_DB - 1)
 
 
@@ -117,7 +119,7 @@ def test_short_regular_bursts_get_a_warning_and_the_depth_of_a_burst():
 
 @pytest.mark.parametrize("name", ["DVB-T", "Packets with gaps", "FM"])
 def test_swapped_files_get_a_warning(name):
-    sent = WAVEFORMS[name](MAP_SAMPLES + 20_000)
+    sent = waveform(name, MAP_SAMPLES + 20_000)
     assert "swapped" in sense(received(sent), sent)[0].warnings[0]
 
 
@@ -185,6 +187,10 @@ def test_what_any_waveform_cannot_do_is_refused(tmp_path, capsys, options, words
 
 
 def run_block(heard, sent, **options):
+    pytest.importorskip("gnuradio.gr")
+    from gnuradio import amfisac
+    from streams import Messages, feed
+
     resolution = passive.RATE / MAP_SAMPLES * passive.C / passive.CARRIER
     block = amfisac.passive_receiver(
         passive.RATE, passive.CARRIER, speed_resolution=resolution, pfa=1e-8, **options
@@ -205,7 +211,13 @@ def test_the_block_says_when_its_inputs_do_not_correlate():
     assert not delays and "do not correlate" in status["warning"]
 
 
-def test_the_block_names_swapped_short_and_dying_streams(warnings):
+def test_the_block_names_swapped_short_and_dying_streams(monkeypatch):
+    pytest.importorskip("gnuradio.gr")
+    from gnuradio import amfisac
+
+    warnings = []
+    block = amfisac.modulator.__base__
+    monkeypatch.setattr(block, "log_warning", lambda _, text: warnings.append(text))
     heard = received(SENT)
     run_block(SENT[:60_000], heard[:60_000])
     run_block(np.r_[heard[:60_000], noise(60_000)], SENT[:120_000], max_lag=1000)
@@ -214,6 +226,7 @@ def test_the_block_names_swapped_short_and_dying_streams(warnings):
 
 
 def test_the_examples_record_dvbt_and_track_the_aircraft(tmp_path):
+    pytest.importorskip("gnuradio.gr")
     assert command("examples", tmp_path).returncode == 0
     assert command("grcc", "passive_record.grc", "passive_radar.grc", cwd=tmp_path).returncode == 0
     subprocess.run(
@@ -222,5 +235,5 @@ def test_the_examples_record_dvbt_and_track_the_aircraft(tmp_path):
     script = "from PyQt5 import Qt; app = Qt.QApplication(['', '-platform', 'offscreen']); "
     script += "import passive_radar as p; p.amfisac.run(p.passive_radar())"
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
-    (track,) = rows(tmp_path / "passive_tracks.csv")
+    (track,) = csv.DictReader((tmp_path / "passive_tracks.csv").read_text().splitlines())
     assert float(track["range_m"]) == pytest.approx(1315 - 95 * 0.16, abs=10)

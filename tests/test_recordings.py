@@ -6,12 +6,9 @@ import numpy as np
 import pytest
 import sigmf
 
-import radio
 from amfisac import Channel, Frame, InputError, Waveform, demo_scene, dsp
 from amfisac.cli import main
 from amfisac.files.recording import Recording
-from gnuradio import amfisac
-from streams import feed, transmitted
 from test_files import FIXTURES
 
 
@@ -71,6 +68,11 @@ def assert_only_the_echo(found):
 
 
 def test_offline_gives_the_live_detections_also_when_cut_short(tmp_path):
+    pytest.importorskip("gnuradio.gr")
+    import radio
+    from gnuradio import amfisac
+    from streams import feed
+
     frame = Frame(radio.BAND, 32)
     _, x, sent = radio.transmit(frame, 56)
     received = np.delete(radio.propagate(frame, sent, 54_321, 0.2, 5), np.s_[200_000:201_000])
@@ -94,6 +96,10 @@ def test_offline_gives_the_live_detections_also_when_cut_short(tmp_path):
 
 
 def test_recorded_slots_and_a_second_run(tmp_path):
+    pytest.importorskip("gnuradio.gr")
+    from gnuradio import amfisac
+    from streams import feed, transmitted
+
     waveform, scene = Waveform(), amfisac.Scene([amfisac.Echo(40, 5e-7, 0.2)], demo_scene().clutter)
     x = transmitted(waveform, 512)
     graph = feed(amfisac.recorder(waveform, tmp_path / "a", 1e6), Channel(128, scene, 1)(x), x)
@@ -110,6 +116,9 @@ def test_version_1_recording():
         1e6,
         2.4e9,
     )
+    pytest.importorskip("gnuradio.gr")
+    import radio
+
     # The preamble is part of the format: a stored one must stay what the synchroniser expects.
     preamble = recording.frame.preamble
     stored = recording.read(recording.frame.length, preamble.length)

@@ -10,7 +10,6 @@ import wave
 
 import h5py
 import numpy as np
-import pmt
 import pytest
 import scipy.io
 import scipy.io.wavfile
@@ -20,8 +19,6 @@ from hypothesis import strategies as st
 
 from amfisac import InputError, load_impulse_response, load_pilot
 from amfisac.files.recording import Recording
-from gnuradio import blocks, gr
-from streams import source, tag
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 # On a grid that every format of 8 bits and more holds exactly.
@@ -54,6 +51,14 @@ def write_matlab_73(path):
 
 
 def write_file_meta(path, detached=False, tags=()):
+    """A tag is (sample, key, number)."""
+    gr = pytest.importorskip("gnuradio.gr")
+    import pmt
+
+    from gnuradio import blocks
+    from streams import source, tag
+
+    tags = [tag(start, key, pmt.from_double(number)) for start, key, number in tags]
     graph = gr.top_block()
     options = 1e6, 1, blocks.GR_FILE_FLOAT, True, 700, pmt.make_dict(), detached
     graph.connect(source(Z, tags), sink := blocks.file_meta_sink(8, str(path), *options))
@@ -204,8 +209,7 @@ def test_each_capture_has_its_own_header_and_frequency(tmp_path):
 
 
 def test_a_file_meta_sink_notes_a_retune(tmp_path):
-    tags = [tag(start, "rx_freq", pmt.from_double(hz)) for start, hz in ((0, 1e9), (1234, 2e9))]
-    write_file_meta(tmp_path / "a", tags=tags)
+    write_file_meta(tmp_path / "a", tags=[(0, "rx_freq", 1e9), (1234, "rx_freq", 2e9)])
     assert Recording(tmp_path / "a").tunings == [(0, 1e9), (1234, 2e9)]
 
 
@@ -310,7 +314,8 @@ def test_two_real_rows_of_taps_are_ambiguous_until_one_is_named(tmp_path):
     assert np.array_equal(load_impulse_response(tmp_path / "a.npy", 1), Z.imag)
 
 
-@given(st.sampled_from(["16.wav", "a.npy", "a.npz", "struct.mat", "meta.dat", "73.mat"]), st.data())
+@pytest.mark.parametrize("name", ["16.wav", "a.npy", "a.npz", "struct.mat", "meta.dat", "73.mat"])
+@given(data=st.data())
 def test_a_file_that_is_cut_short_gives_its_own_start_or_an_error(tmp_path_factory, name, data):
     path = tmp_path_factory.mktemp("cut") / name
     WRITERS[name](path)

@@ -1,6 +1,7 @@
 """Arrays from NumPy's and MATLAB's files. Nothing in them is unpickled or evaluated."""
 
 import math
+import os
 import re
 import warnings
 import zipfile
@@ -13,7 +14,7 @@ import numpy as np
 
 from ...checks import Array, InputError
 from ...runtime import MissingDependency
-from .stored import Choice, Index, Spool, Stored, choose, mapped
+from .stored import Choice, Index, Spool, Stored, choose, mapped, memory_map
 
 _NUMERIC = "iufc"
 # The names of a real and an imaginary part, in fields, variables and columns.
@@ -25,11 +26,11 @@ def open_npy(path: Path | Spool) -> Stored:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # A header from Python 2 is no fault.
-            array = np.lib.format.open_memmap(path, "r")
+            array = np.lib.format.open_memmap(os.fspath(path), "r")
     except Exception as error:  # NumPy's header parser raises many kinds.
         raise InputError(f"is cut short or not a plain .npy array ({error})") from None
     order = "F" if np.isfortran(array) else "C"
-    view = partial(np.memmap, path, array.dtype, "r", array.offset, array.shape, order)
+    view = partial(memory_map, path, array.dtype, offset=array.offset, shape=array.shape, order=order)
     return _numbers(mapped(view), array.dtype)
 
 

@@ -2,6 +2,7 @@
 
 import bisect
 import itertools
+import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
@@ -119,6 +120,12 @@ def interleaved(
 
     spare = max(spans[-1][1], 0) % size if spans else 0
     return Stored((starts[-1], channels), True, take, is_stream=True, spare_bytes=spare)
+
+
+def memory_map(path: Path | Spool, dtype: Any, **layout: Any) -> Array:
+    """A file's array, to read only."""
+    # NumPy 2 takes anything path-like for a `Path`, and calls its methods.
+    return np.memmap(os.fspath(path), dtype, "r", **layout)
 
 
 def mapped(view: Callable[[], Array]) -> Stored:

@@ -15,7 +15,7 @@ from ... import checks
 from ...checks import Array, InputError
 from ..access import decode, encoding_of
 from .containers import IMAGINARY, REAL
-from .stored import Choice, Spool, Stored, choose, is_time_axis, mapped
+from .stored import Choice, Spool, Stored, choose, is_time_axis, mapped, memory_map
 
 # The first lines decide how all are read.
 _FIRST_LINES, _BATCH_LINES = 400, 2**14
@@ -188,7 +188,7 @@ def _table(
             is_complex |= (values.imag != 0).any(axis=0)
             count += len(values)
             file.write(values.tobytes())
-    view = partial(np.memmap, spool, complex, "r", shape=(count, width))
+    view = partial(memory_map, spool, complex, shape=(count, width))
     channels = _channels(np.array(view()[:_FIRST_LINES]), is_complex, names)
     if isinstance(wanted, str):
         name = choose("column", channels, wanted, option)
