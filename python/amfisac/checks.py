@@ -2,6 +2,7 @@
 
 import cmath
 import difflib
+import itertools
 import math
 import numbers
 from collections.abc import Iterable
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 _T = TypeVar("_T")
+_LIST_CHARACTERS = 300
 
 
 class InputError(ValueError):
@@ -20,8 +22,22 @@ class InputError(ValueError):
 
 def shown(value: object) -> str:
     """Quote a value briefly enough for a one-line message."""
-    text = " ".join(repr(value).split())
-    return text if len(text) <= 60 else text[:57] + "..."
+    return shortened(repr(value))
+
+
+def shortened(text: object, most: int = 60) -> str:
+    """Text on one line, of at most so many characters."""
+    line = " ".join(str(text).split())
+    return line if len(line) <= most else line[: most - 3] + "..."
+
+
+def listed(words: Iterable[str], separator: str = ", ") -> str:
+    """As many of the words as suit a one-line message, and the number of the others."""
+    short = [shortened(word) for word in words]
+    lengths = itertools.accumulate(len(word) + len(separator) for word in short)
+    count = sum(length <= _LIST_CHARACTERS for length in lengths)
+    rest = f" and {len(short) - count} more" if count < len(short) else ""
+    return separator.join(short[:count]) + rest
 
 
 def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
@@ -68,13 +84,13 @@ def complex_number(name: str, value: Any) -> complex:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """Say which known word was probably meant, or list them all."""
+    """Say which known word was probably meant, or list them."""
     words = list(known)
     nearest = [each for each in words if each.startswith(f"{word}_")]
     nearest = nearest or difflib.get_close_matches(word, words, n=1)
     if nearest:
-        return f"did you mean {' or '.join(map(repr, nearest))}?"
-    return f"choose from {', '.join(words)}"
+        return f"did you mean {listed(map(repr, nearest), ' or ')}?"
+    return f"choose from {listed(words)}"
 
 
 def choice(name: str, value: Any, options: Iterable[str]) -> str:

@@ -172,7 +172,7 @@ def _measured_taps(values: Any, folder: Path, unit_snr: float) -> Array:
     if UNDECODABLE in name:
         raise InputError("file has letters in an unknown code page: save the scene file as UTF-8")
     if not name.isprintable():
-        raise InputError(f"file is {name!r}: write paths with / or in single quotes")
+        raise InputError(f"file is {checks.shown(name)}: write paths with / or in single quotes")
     variable = table.get("variable")
     return load_impulse_response(
         folder / as_path(name.replace("\\", "/")),

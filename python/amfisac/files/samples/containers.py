@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ... import checks
 from ...checks import Array, InputError
 from ...runtime import MissingDependency
 from .stored import Choice, Index, Spool, Stored, choose, mapped, memory_map
@@ -28,9 +29,11 @@ def open_npy(path: Path | Spool) -> Stored:
             warnings.simplefilter("ignore")  # A header from Python 2 is no fault.
             array = np.lib.format.open_memmap(os.fspath(path), "r")
     except Exception as error:  # NumPy's header parser raises many kinds.
-        raise InputError(f"is cut short or not a plain .npy array ({error})") from None
+        raise InputError(f"is cut short or not a plain .npy array ({_cause(error)})") from None
     order = "F" if np.isfortran(array) else "C"
-    view = partial(memory_map, path, array.dtype, offset=array.offset, shape=array.shape, order=order)
+    view = partial(
+        memory_map, path, array.dtype, offset=array.offset, shape=array.shape, order=order
+    )
     return _numbers(mapped(view), array.dtype)
 
 
@@ -47,7 +50,7 @@ def open_npz(path: Path, wanted: Choice, option: str) -> Stored:
     except InputError:
         raise
     except Exception as error:  # The archive and the headers raise many kinds.
-        raise InputError(f"is cut short or not a .npz file ({error})") from None
+        raise InputError(f"is cut short or not a .npz file ({_cause(error)})") from None
 
 
 def open_matlab(path: Path, wanted: Choice, option: str) -> Stored:
@@ -59,7 +62,7 @@ def open_matlab(path: Path, wanted: Choice, option: str) -> Stored:
             warnings.simplefilter("ignore")
             variables = loadmat(file)
     except Exception as error:  # SciPy's reader raises many kinds.
-        raise InputError(f"is cut short or not a MATLAB file ({error})") from None
+        raise InputError(f"is cut short or not a MATLAB file ({_cause(error)})") from None
     found = (each for item in variables.items() if item[0][0] != "_" for each in _leaves(*item))
     return _one_of({name: partial(Stored.of, array) for name, array in found}, wanted, option)
 
@@ -86,8 +89,13 @@ def open_hdf5(path: Path, is_matlab: bool, wanted: Choice, option: str) -> Store
     try:
         h5py.File(path, "r").visititems(note)
     except Exception as error:  # The library raises many kinds.
-        raise InputError(f"is cut short or not an HDF5 file ({error})") from None
+        raise InputError(f"is cut short or not an HDF5 file ({_cause(error)})") from None
     return _one_of(arrays, wanted, option)
+
+
+def _cause(error: Exception) -> str:
+    """A library's message may quote a whole header."""
+    return checks.shortened(error, 200)
 
 
 def _dataset(item: Any, is_matlab: bool) -> Stored:
@@ -140,7 +148,7 @@ def _numbers(stored: Stored, dtype: np.dtype[Any]) -> Stored:
 
         return Stored(stored.shape, True, take)
     if dtype.kind not in _NUMERIC:
-        raise InputError(f"must hold numbers, not {dtype}")
+        raise InputError(f"must hold numbers, not {checks.shortened(dtype)}")
     return stored
 
 

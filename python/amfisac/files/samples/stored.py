@@ -141,10 +141,13 @@ def choose(kind: str, names: Iterable[str], wanted: Choice, option: str) -> str:
         ends = [name for name in names if wanted in name.replace("/", ".").split(".")[-1:]]
         if wanted in names or len(ends) == 1:
             return wanted if wanted in names else ends[0]
-        raise InputError(f"has no {kind} {wanted!r}: {checks.suggestion(wanted, names)}")
+        raise InputError(
+            f"has no {kind} {checks.shown(wanted)}: {checks.suggestion(wanted, names)}"
+        )
     if len(names) != 1:
         advice = f". Name one with {option}" if names and option else ""
-        raise InputError(f"must hold one {kind}, but holds: {', '.join(names) or 'none'}{advice}")
+        held = checks.listed(names) or "none"
+        raise InputError(f"must hold one {kind}, but holds: {held}{advice}")
     return names[0]
 
 

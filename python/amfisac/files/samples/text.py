@@ -218,13 +218,15 @@ def _channels(first: Array, is_complex: Array, names: list[str]) -> dict[str, tu
     if real and real.keys() == imaginary.keys() and not is_complex.any():
         return {name: (column, imaginary[name]) for name, column in real.items()}
     if bool(real) != bool(imaginary) and not is_complex.any():
-        raise InputError(f"its columns {', '.join(names)} name only one of I and Q")
+        raise InputError(f"its columns {checks.listed(names)} name only one of I and Q")
     labels = [names[column] if names else str(number) for number, column in enumerate(columns)]
     if is_complex.any():
         is_plain = not names and len(columns) == len(is_complex)
         return {} if is_plain else {name: (k, -1) for name, k in zip(labels, columns, strict=True)}
     if names and any(map(_POLAR.search, labels)):
-        raise InputError(f"its columns {', '.join(labels)} are not I and Q: save those, so named")
+        raise InputError(
+            f"its columns {checks.listed(labels)} are not I and Q: save those, so named"
+        )
     if len(columns) == len(is_complex):
         return {}
     if len(columns) % 2:
