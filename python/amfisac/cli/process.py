@@ -88,13 +88,15 @@ def _file_options(end: str, text: str) -> Callable[[Any], Any]:
 def process(n: int | None, cp: int | None, out: Path, **options: Any) -> None:
     """Find targets in a pair of recordings.
 
-    The files may be SigMF, bare samples, IQ WAV, GNU Radio's File Meta, NumPy, MATLAB or text.
-    Where they or --n and --cp describe the slots, the clutter is learned by default. Otherwise
-    the waveform may be any, and the clutter is static.
+    The files may be SigMF, bare samples, IQ WAV, GNU Radio's File Meta, KrakenSDR's frames,
+    SDRangel's .sdriq, NumPy, MATLAB, HDF5 or text. Where they or --n and --cp describe the slots,
+    the clutter is learned by default. Otherwise the waveform may be any, and the clutter is static.
 
     Training and maps are shortened to fit a short recording, unless they are given.
     """
     tx, rx = _recordings(options)
+    for warning in dict.fromkeys(tx.warnings + rx.warnings):
+        warn(warning)
     given = given_options(options, "static" if is_any_waveform(tx, n, cp) else "learned")
     _check_combination(given)
     scene = load_scene(given["scene"]).scene if "scene" in given else None

@@ -12,14 +12,13 @@ import numpy as np
 from .. import checks
 from ..checks import Array, InputError
 from ..radio.frame import Frame
-from ..radio.tracking import MAX_CLOCK_OFFSET
 from ..runtime import MissingDependency
 from ..signal.waveform import Waveform
 from .access import PathLike, as_path, naming, write_text
 from .records import waveform_from_json
 from .samples.reader import Request, channels_of, open_stored
 from .samples.sigmf_file import DATA, META
-from .samples.stored import Choice
+from .samples.stored import Choice, is_same_rate
 from .table import Table, check_version
 
 VERSION = 1
@@ -107,6 +106,7 @@ class Recording:
     Attributes:
         waveform, frame, role: What our recorder noted, or None.
         tunings: The first sample and the frequency of each stretch between retunes.
+        warnings: What seems amiss with the file.
     """
 
     def __init__(
@@ -140,6 +140,7 @@ class Recording:
         self.sample_rate, self.length = rate, self._rows.length
         self._first, self._lap = 0, self.length
         self.tunings = _tunings(stored.carriers, self.length)
+        self.warnings = [f"{self.path}: {warning}" for warning in stored.warnings]
 
     @property
     def carrier(self) -> float | None:
@@ -187,11 +188,6 @@ class Recording:
                 with naming("amfisac:frame"):
                     frame = Table(fields["amfisac:frame"], ["cp", "slots"])
                     self.frame = Frame(self.waveform, frame["cp"], frame["slots"])
-
-
-def is_same_rate(first: float, second: float) -> bool:
-    """Whether two sample rates differ by no more than two clocks may."""
-    return math.isclose(first, second, rel_tol=MAX_CLOCK_OFFSET)
 
 
 def _row(count: int, row: Choice, request: Request) -> int:

@@ -5,7 +5,8 @@ from functools import partial
 from typing import Any
 
 from ..checks import InputError
-from ..files.recording import Recording, is_same_rate
+from ..files.recording import Recording
+from ..files.samples.stored import is_same_rate
 from ..radio.passive.mixups import mixup
 from ..radio.passive.search import LEAST_EXCERPT
 from ..sensing.passive import slot_shape

@@ -15,6 +15,7 @@ import numpy as np
 from ... import checks
 from ...checks import Array, InputError
 from ...runtime import MissingDependency
+from . import digital_rf
 from .stored import Choice, Index, Spool, Stored, choose, mapped, memory_map
 
 _NUMERIC = "iufc"
@@ -78,18 +79,20 @@ def open_hdf5(path: Path, is_matlab: bool, wanted: Choice, option: str) -> Store
     arrays: dict[str, Callable[[], Stored]] = {}
 
     def note(name: str, item: Any) -> None:
-        is_numeric = isinstance(item, h5py.Dataset) and (
-            item.dtype.kind in _NUMERIC or _parts(item.dtype.names or ())
-        )
+        is_numeric = isinstance(item, h5py.Dataset) and _is_numeric(item.dtype)
         is_text = item.attrs.get("MATLAB_class") in (b"char", b"logical", "char", "logical")
         is_inner = name.startswith("#") or "MATLAB_empty" in item.attrs
         if is_numeric and (item.size or 0) > 1 and not is_text and not is_inner:
             arrays[name.replace("/", ".")] = partial(_dataset, item, is_matlab)
 
     try:
-        h5py.File(path, "r").visititems(note)
+        file = h5py.File(path, "r")
+        file.visititems(note)
     except Exception as error:  # The library raises many kinds.
         raise InputError(f"is cut short or not an HDF5 file ({_cause(error)})") from None
+    if digital_rf.SAMPLES in arrays and arrays.pop(digital_rf.INDEX, None):
+        samples = arrays[digital_rf.SAMPLES]
+        arrays[digital_rf.SAMPLES] = lambda: digital_rf.described(samples(), file)
     return _one_of(arrays, wanted, option)
 
 
@@ -111,7 +114,7 @@ def _holds_samples(file: Any) -> bool:
     is_first_version = np.lib.format.read_magic(file) == (1, 0)
     read = getattr(np.lib.format, f"read_array_header_{1 if is_first_version else 2}_0")
     shape, _, dtype = read(file)
-    return math.prod(shape) > 1 and (dtype.kind in _NUMERIC or bool(_parts(dtype.names or ())))
+    return math.prod(shape) > 1 and _is_numeric(dtype)
 
 
 def _leaves(name: str, value: Any) -> Iterator[tuple[str, Array]]:
@@ -129,6 +132,19 @@ def _leaves(name: str, value: Any) -> Iterator[tuple[str, Array]]:
                 yield from _leaves(f"{own}.{key}", item[key])
 
 
+def _is_numeric(dtype: np.dtype[Any]) -> bool:
+    return dtype.kind in _NUMERIC or bool(_part_fields(dtype))
+
+
+def _part_fields(dtype: np.dtype[Any]) -> list[str]:
+    """The two fields that are a real and an imaginary part, or none."""
+    names = dtype.names or ()
+    # Beside an r, as h5py and Digital RF name them, i is the imaginary part and not "in phase".
+    by_letter = {name.lower(): name for name in names}
+    parts = [by_letter["r"], by_letter["i"]] if by_letter.keys() == {"r", "i"} else _parts(names)
+    return parts if all(dtype[name].kind in "iuf" for name in parts) else []
+
+
 def _parts(names: Any) -> list[str]:
     """The two of these names that are a real and an imaginary part, or none."""
     found = [
@@ -140,7 +156,7 @@ def _parts(names: Any) -> list[str]:
 
 def _numbers(stored: Stored, dtype: np.dtype[Any]) -> Stored:
     """With fields for I and Q joined."""
-    if parts := _parts(dtype.names or ()):
+    if parts := _part_fields(dtype):
 
         def take(index: Index) -> Array:
             values = stored.take(index)

@@ -5,7 +5,7 @@ from typing import Any
 
 from ...checks import InputError
 from ...runtime import require_gnuradio
-from .stored import Coding, Stored, interleaved
+from .stored import Coding, Stored, interleaved, one_rate
 
 # A serialised dictionary whose first key is "strt". Its first byte differs between releases.
 _MARK, _HEADER_BYTES = b"\x07\x02\x00\x04strt", 149
@@ -44,12 +44,11 @@ def open_file_meta(path: Path, headers: Path) -> Stored:
     first = segments[0][0]
     if not first["cplx"] or first["type"] not in _CODINGS:
         raise InputError("holds real numbers by its File Meta header, not I and Q")
-    if len({header["rx_rate"] for header, _, _ in segments}) > 1:
-        raise InputError("changes its sample rate along the way")
+    rate = one_rate(header["rx_rate"] for header, _, _ in segments)
     coding, start = _CODINGS[first["type"]], 0
     stored = interleaved(path, coding, 1, [each[1:] for each in segments])
     # The sink's own default is 1.
-    stored.sample_rate = first["rx_rate"] if first["rx_rate"] > 1 else None
+    stored.sample_rate = rate if rate > 1 else None
     for header, _, count in segments:
         stored.carriers.append((start, header.get("rx_freq")))
         start += count // (2 * coding.size)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ... import checks
 from ...checks import Array, InputError
-from . import containers, file_meta, raw, sigmf_file, text, wav
+from . import containers, file_meta, kraken, raw, sdriq, sigmf_file, text, wav
 from .stored import Choice, Stored, is_time_axis
 
 HEAD_BYTES = 4096
@@ -73,6 +73,10 @@ def _described(path: Path, request: Request) -> Stored | None:
     with path.open("rb") as file:
         if not (head := file.read(HEAD_BYTES)):
             raise InputError("the file is empty")
+    if head.startswith(kraken.SYNC_WORD) or suffix == kraken.SUFFIX:
+        return kraken.open_kraken(path)
+    if sdriq.is_header(head) or suffix == sdriq.SUFFIX:
+        return sdriq.open_sdriq(path, head)
     if head.startswith(b"\x93NUMPY") or suffix == ".npy":
         return containers.open_npy(path)
     if (head[:4] in (b"RIFF", b"RF64") and head[8:12] == b"WAVE") or suffix == ".wav":
@@ -82,7 +86,9 @@ def _described(path: Path, request: Request) -> Stored | None:
         return file_meta.open_file_meta(data, path)
     if (headers := Path(f"{path}.hdr")).is_file() and file_meta.is_header(headers.read_bytes()):
         return file_meta.open_file_meta(path, headers)
-    if path.name.lower().endswith(sigmf_file.ARCHIVES) or head[257:262] == b"ustar":
+    if suffix == sigmf_file.COLLECTION:
+        stored = sigmf_file.open_collection(path, *names)
+    elif path.name.lower().endswith(sigmf_file.ARCHIVES) or head[257:262] == b"ustar":
         stored = sigmf_file.open_archive(path, *names)
     elif head.startswith(b"PK\x03\x04") or suffix == ".npz":
         stored = containers.open_npz(path, *names)

@@ -1,19 +1,22 @@
-"""SigMF recordings: a pair of files, or an archive of such pairs."""
+"""SigMF recordings: a pair of files, or a collection or an archive of such pairs."""
 
 import io
 import itertools
 import re
 import tarfile
 import zipfile
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from ... import checks
-from ...checks import InputError
-from ..access import parse_json, read_bytes
-from .stored import Choice, Coding, Spool, Stored, choose, interleaved
+from ...checks import Array, InputError
+from ..access import UNDECODABLE, naming, parse_json, read_bytes
+from .stored import Choice, Coding, Index, Spool, Stored, choose, interleaved
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
+COLLECTION = ".sigmf-collection"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip", ".sigmf.tar")
 _DATATYPE = re.compile(r"c(f32|f64|[iu]32|[iu]16|[iu]8)(?:_([lb])e)?")
 
@@ -28,6 +31,68 @@ def open_pair(path: Path) -> Stored:
     if not data.is_file():
         raise InputError(f"its data file {data} is missing")
     return _samples(document, data, 0, data.stat().st_size)
+
+
+def open_collection(path: Path, wanted: Choice, option: str) -> Stored:
+    """One recording of a collection, by its name or by the number of a channel."""
+
+    def open_member(name: str) -> Stored:
+        with naming(f"its recording {checks.shown(name)}"):
+            meta = path.parent / (name + META)
+            if not meta.is_file():
+                raise InputError(f"has no {META} file beside the collection")
+            return open_pair(meta)
+
+    names = _stream_names(read_bytes(path))
+    if isinstance(wanted, int):
+        return _with_channel(wanted, names, open_member)
+    return open_member(choose("recording", names, wanted, option))
+
+
+def _stream_names(content: bytes) -> list[str]:
+    document = parse_json(content)
+    collection = document.get("collection") if isinstance(document, dict) else None
+    if not isinstance(collection, dict):
+        raise InputError("is not a SigMF collection: it has no 'collection' object")
+    streams = collection.get("core:streams")
+    if not isinstance(streams, list) or not streams:
+        raise InputError(f"core:streams must list its recordings, not {checks.shown(streams)}")
+    return [_stream_name(stream) for stream in streams]
+
+
+def _stream_name(stream: Any) -> str:
+    """From an object with a name and a hash, or from the older pair of the two."""
+    name = stream
+    if isinstance(stream, dict):
+        name = stream.get("name")
+    elif isinstance(stream, list) and stream:
+        name = stream[0]
+    if not isinstance(name, str) or not name or not name.isprintable():
+        raise InputError(f"each of core:streams must name a recording, not {checks.shown(stream)}")
+    if UNDECODABLE in name:
+        raise InputError("core:streams has letters in an unknown code page: save it as UTF-8")
+    return name.removesuffix(META)
+
+
+def _with_channel(channel: int, names: list[str], open_member: Callable[[str], Stored]) -> Stored:
+    """The recording that has this channel, where the channels count on through all of them."""
+    earlier = 0
+    for name in names:
+        member = open_member(name)
+        if channel < earlier + member.shape[1]:
+            return _renumbered(member, earlier)
+        earlier += member.shape[1]
+    raise InputError(f"has {earlier} channel(s), from 0 on, and no {channel}")
+
+
+def _renumbered(member: Stored, first_channel: int) -> Stored:
+    def take(index: Index) -> Array:
+        span, channel = index
+        assert isinstance(channel, int) and channel >= first_channel
+        return member.take((span, channel - first_channel))
+
+    length, channels = member.shape
+    return replace(member, shape=(length, first_channel + channels), take=take)
 
 
 def open_archive(path: Path, wanted: Choice, option: str) -> Stored:
@@ -61,16 +126,26 @@ def _from_archive(
     stems = [
         each.removesuffix(META) for each in names if re.search(rf"(^|/)[^./][^/]*{META}$", each)
     ]
-    meta = PurePosixPath(choose("recording", stems, wanted, option) + META)
+    collections = [each for each in names if re.search(rf"(^|/)[^./][^/]*{COLLECTION}$", each)]
     full = {str(PurePosixPath(name)): name for name in names}
-    unpacked = Spool(extract(full[str(meta)]))
-    document = _document(read_bytes(unpacked.path))
-    if (data := str(meta.with_name(_data_name(document, meta.name)))) not in full:
-        raise InputError(f"its data file {data} is missing")
-    if places:
-        return _samples(document, *places[full[data]])
-    spool = Spool(extract(full[data]))
-    return _samples(document, spool, 0, spool.path.stat().st_size)
+
+    def content(name: str) -> bytes:
+        unpacked = Spool(extract(name))
+        return read_bytes(unpacked.path)
+
+    def open_member(name: str) -> Stored:
+        meta = PurePosixPath(choose("recording", stems, name, option) + META)
+        document = _document(content(full[str(meta)]))
+        if (data := str(meta.with_name(_data_name(document, meta.name)))) not in full:
+            raise InputError(f"its data file {checks.shortened(data, 200)} is missing")
+        if places:
+            return _samples(document, *places[full[data]])
+        spool = Spool(extract(full[data]))
+        return _samples(document, spool, 0, spool.path.stat().st_size)
+
+    if isinstance(wanted, int) and len(collections) == 1 and len(stems) > 1:
+        return _with_channel(wanted, _stream_names(content(collections[0])), open_member)
+    return open_member(choose("recording", stems, wanted, option))
 
 
 def _document(content: bytes) -> dict[str, Any]:

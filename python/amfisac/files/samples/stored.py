@@ -2,11 +2,13 @@
 
 import bisect
 import itertools
+import math
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,12 +16,15 @@ import numpy as np
 
 from ... import checks
 from ...checks import Array, InputError
+from ...radio.tracking import MAX_CLOCK_OFFSET
 
 Index = tuple[int | slice, ...]
 # An index, or the name of a variable or of a recording in an archive.
 Choice = int | str | None
 # So many values that rise evenly are no chance, and so many that rise at all.
 _LEAST_EVEN, _LEAST_RISING = 4, 8
+# Gaps add at most so many zeros for each sample, or a wrong index could cost hours.
+_MOST_ZEROS_PER_SAMPLE = 16
 
 
 @dataclass
@@ -33,6 +38,7 @@ class Stored:
         fields: SigMF's global object.
         is_named: Its format has names to choose by.
         spare_bytes: What follows the last whole sample.
+        warnings: What its user should know, each to follow the file's name.
     """
 
     shape: tuple[int, ...]
@@ -44,6 +50,7 @@ class Stored:
     fields: dict[str, Any] = field(default_factory=dict)
     is_named: bool = False
     spare_bytes: int = 0
+    warnings: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, array: Array) -> "Stored":
@@ -58,10 +65,12 @@ class Coding:
     Attributes:
         kind: NumPy's name for it, or "<i3" for 24 bits.
         zero: The value that stands for 0.
+        bits: Those of an integer's full scale, if they are fewer than it has.
     """
 
     kind: str
     zero: float = 0.0
+    bits: int | None = None
 
     @property
     def size(self) -> int:
@@ -77,7 +86,8 @@ class Coding:
         exact: np.dtype[Any] = np.dtype(np.float64 if self.size == 8 else np.float32)
         if parts.dtype.kind == "f":
             return parts.astype(exact, copy=False).view(f"c{2 * exact.itemsize}")
-        return ((parts.astype(exact) - self.zero) / 2.0 ** (8 * self.size - 1)).view(np.complex64)
+        full_scale = 2.0 ** ((self.bits or 8 * self.size) - 1)
+        return ((parts.astype(exact) - self.zero) / full_scale).view(np.complex64)
 
 
 class Spool:
@@ -111,15 +121,84 @@ def interleaved(
             while position < end:
                 span = bisect.bisect(starts, position) - 1
                 count = min(end, starts[span + 1]) - position
-                file.seek(spans[span][0] + (position - starts[span]) * size)
-                parts.append(file.read(count * size))
-                if len(parts[-1]) < count * size:
-                    raise InputError("has become shorter while it was read")
+                first_byte = spans[span][0] + (position - starts[span]) * size
+                parts.append(read_exactly(file, first_byte, count * size))
                 position += count
         return coding.decode(b"".join(parts)).reshape(-1, channels)[:, index[1]]
 
     spare = max(spans[-1][1], 0) % size if spans else 0
     return Stored((starts[-1], channels), True, take, is_stream=True, spare_bytes=spare)
+
+
+def read_exactly(file: IO[bytes], position: int, count: int) -> bytes:
+    """Bytes that the file had when it was opened."""
+    file.seek(position)
+    content = file.read(count)
+    if len(content) < count:
+        raise InputError("has become shorter while it was read")
+    return content
+
+
+def with_gaps(stream: Stored, gaps: Iterable[tuple[int, int]]) -> Stored:
+    """With zeros where samples were lost, so that time runs on evenly.
+
+    Args:
+        gaps: In order, the stored sample after each, and how many are missing before it.
+    """
+    gaps = [(place, missing) for place, missing in gaps if missing]
+    if not gaps:
+        return stream
+    length, channels = stream.shape
+    longest = _MOST_ZEROS_PER_SAMPLE * length // len(gaps)
+    # Run k lies from edges[k] to edges[k + 1] in the file, and shifts[k] later in time.
+    edges = [0, *(place for place, _ in gaps), length]
+    shifts = [0, *itertools.accumulate(min(missing, longest) for _, missing in gaps)]
+    starts = [edges[run] + shift for run, shift in enumerate(shifts)]
+
+    def take(index: Index) -> Array:
+        span, channel = index
+        assert isinstance(span, slice)
+        first, end, _ = span.indices(length + shifts[-1])
+        samples = np.zeros(max(end - first, 0), complex)
+        for run in range(bisect.bisect(starts, first) - 1, bisect.bisect_left(starts, end)):
+            low = max(first - shifts[run], edges[run])
+            high = min(end - shifts[run], edges[run + 1])
+            if low < high:
+                place = low + shifts[run] - first
+                samples[place : place + high - low] = stream.take((slice(low, high), channel))
+        return samples
+
+    lost = sum(missing for _, missing in gaps)
+    warning = f"lacks about {lost} samples in {len(gaps)} gap(s), which read as zeros"
+    if lost > shifts[-1]:
+        warning += ". The longest were shortened, so the times after them are too early"
+    carriers = [
+        (start + shifts[bisect.bisect(edges, start, hi=len(shifts)) - 1], carrier)
+        for start, carrier in stream.carriers
+    ]
+    return replace(
+        stream,
+        shape=(length + shifts[-1], channels),
+        take=take,
+        carriers=carriers,
+        warnings=[*stream.warnings, warning],
+    )
+
+
+def is_same_rate(first: float, second: float) -> bool:
+    """Whether two sample rates differ by no more than two clocks may."""
+    return math.isclose(first, second, rel_tol=MAX_CLOCK_OFFSET)
+
+
+def one_rate(rates: Iterable[float]) -> float:
+    """The first of a file's sample rates, which may differ by their rounding."""
+    first, *others = rates
+    for other in others:
+        if not is_same_rate(first, other):
+            raise InputError(
+                f"changes its sample rate along the way, from {first:.9g} to {other:.9g}"
+            )
+    return first
 
 
 def memory_map(path: Path | Spool, dtype: Any, **layout: Any) -> Array:
@@ -138,7 +217,7 @@ def choose(kind: str, names: Iterable[str], wanted: Choice, option: str) -> str:
     """The one that is wanted by its name or a part of it, or else the only one."""
     names = list(names)
     if isinstance(wanted, str):
-        ends = [name for name in names if wanted in name.replace("/", ".").split(".")[-1:]]
+        ends = [name for name in names if re.search(rf"[./]{re.escape(wanted)}$", name)]
         if wanted in names or len(ends) == 1:
             return wanted if wanted in names else ends[0]
         raise InputError(

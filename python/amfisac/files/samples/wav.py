@@ -1,9 +1,11 @@
 """IQ WAV files, also those that were cut short or have outgrown their header's 32 bits."""
 
+import re
 import struct
 from pathlib import Path
 
 from ...checks import InputError
+from ..access import decode
 from .stored import Coding, Stored, interleaved
 
 _CHUNK, _FORMAT = struct.Struct("<4sI"), struct.Struct("<HHIIHH")
@@ -17,6 +19,10 @@ _CODINGS = {
     (_FLOAT, 64): Coding("<f8"),
 }
 _FIRST_CHUNK, _SUBFORMAT, _UNKNOWN_SIZE = 12, 24, 2**32 - 1
+_MOST_CHUNK_BYTES = 2**16
+# In a binary auxi chunk, the carrier follows the times of the start and the stop.
+_AUXI_CARRIER = struct.Struct("<32xI")
+_XML_CARRIER = re.compile(r"""\bRadioCenterFreq\s*=\s*["'](\d{1,15}(?:\.\d+)?)["']""")
 
 
 def open_wav(path: Path) -> Stored:
@@ -29,7 +35,7 @@ def open_wav(path: Path) -> Stored:
             if name == b"data":
                 break
             end = file.tell() + count + count % 2
-            chunks[name] = file.read(min(count, 64))
+            chunks[name] = file.read(min(count, _MOST_CHUNK_BYTES))
             file.seek(end)
         start = file.tell()
     if len(header) < _CHUNK.size or len(layout := chunks.get(b"fmt ", b"")) < _FORMAT.size:
@@ -49,4 +55,14 @@ def open_wav(path: Path) -> Stored:
     span = start, min(count or size, size - start)
     stored = interleaved(path, _CODINGS[kind, bits], channels // 2, [span])
     stored.sample_rate = rate or None
+    stored.carriers = [(0, _carrier(chunks.get(b"auxi", b"")))]
     return stored
+
+
+def _carrier(auxi: bytes) -> float | None:
+    """From SpectraVue's binary chunk, which SDR# and HDSDR write too, or SDR Console's XML."""
+    text = decode(auxi).lstrip()
+    if re.match(r"<[?A-Za-z][\w-]{2}", text):
+        found = _XML_CARRIER.search(text)
+        return float(found[1]) if found else None
+    return _AUXI_CARRIER.unpack_from(auxi)[0] if len(auxi) >= _AUXI_CARRIER.size else None
