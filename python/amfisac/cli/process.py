@@ -136,6 +136,7 @@ def _recordings(options: dict[str, Any]) -> tuple[Recording, Recording]:
     channels, is_one_file = options.pop("channels"), paths["tx"].resolve() == paths["rx"].resolve()
     if channels and not any(chosen.values()):
         raise InputError("--channels goes with --tx-channel or --rx-channel")
+    is_count_assumed = channels is None
     if is_one_file and any(chosen.values()):
         channels = channels or 2
         formats = {end: formats[end] or formats["tx"] or formats["rx"] for end in paths}
@@ -144,7 +145,9 @@ def _recordings(options: dict[str, Any]) -> tuple[Recording, Recording]:
         choice = chosen[end]
         choice = int(choice) if choice and choice.isdecimal() else choice
         count = channels if choice is not None or is_one_file else None
-        return Recording(paths[end], rate, formats[end], choice, count, f"--{end}", likely_rate)
+        found = Recording(paths[end], rate, formats[end], choice, count, f"--{end}", likely_rate)
+        _check_channels(found, count or 1, is_count_assumed)
+        return found
 
     # A file that gives no rate has the other's.
     try:
@@ -152,6 +155,22 @@ def _recordings(options: dict[str, Any]) -> tuple[Recording, Recording]:
     except NoSampleRate:
         rx = opened("rx", None)
         return opened("tx", rx.sample_rate), rx
+
+
+def _check_channels(recording: Recording, count: int, is_assumed: bool) -> None:
+    """Warn of bare samples that look like another number of channels."""
+    likely = recording.likely_channels
+    if likely is None:
+        return
+    doubt = f"{recording.path}: looks like {likely} channels in turn, not {count}"
+    advice = f"give --channels {likely}" + (", and pick one" if count == 1 else "")
+    if likely == 1:
+        doubt = f"{recording.path}: looks like one channel, not {count} in turn"
+        advice = "give --tx and --rx a file each"
+    elif is_assumed and likely % count:
+        # A waveform could mimic a multiple of the count, but not this.
+        raise InputError(f"{doubt}: {advice}, or --channels {count} if that is right")
+    recording.warnings.append(f"{doubt}. If so, {advice}")
 
 
 class _Finished:

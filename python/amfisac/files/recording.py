@@ -106,6 +106,8 @@ class Recording:
     Attributes:
         waveform, frame, role: What our recorder noted, or None.
         tunings: The first sample and the frequency of each stretch between retunes.
+        label: Its flag, its file and any channel, for messages.
+        likely_channels: How many bare samples seem to have, if not `channels`.
         warnings: What seems amiss with the file.
     """
 
@@ -120,13 +122,14 @@ class Recording:
         likely_rate: float | None = None,
     ) -> None:
         self.path = as_path(path)
+        self.label = f"{flag} {self.path}" + ("" if channel is None else f", channel {channel},")
         given = None if sample_rate is None else checks.positive("--rate", sample_rate)
         self.waveform: Waveform | None = None
         self.frame: Frame | None = None
         self.role: str | None = None
         name, colon, number = str(channel).rpartition(":")
         channel, row = (name, int(number)) if colon and number.isdecimal() else (channel, channel)
-        request = Request(channel, format, channels, f"{flag}-channel", f"{flag}-format")
+        request = Request(channel, format, channels or 1, f"{flag}-channel", f"{flag}-format")
         with naming(self.path):
             stored = open_stored(self.path, request)
             self._rows = channels_of(stored, request)
@@ -140,6 +143,7 @@ class Recording:
         self.sample_rate, self.length = rate, self._rows.length
         self._first, self._lap = 0, self.length
         self.tunings = _tunings(stored.carriers, self.length)
+        self.likely_channels = stored.likely_channels
         self.warnings = [f"{self.path}: {warning}" for warning in stored.warnings]
 
     @property

@@ -28,6 +28,16 @@ def active_span(recording: Recording) -> tuple[int, int]:
     return first + int(loud[0][0]), last + int(loud[1][-1]) + 1
 
 
+def check_signal(recording: Recording) -> None:
+    """Refuse a recording that never changes, as from a dead or unused channel."""
+    (first,) = recording.read(0, 1)
+    for start in range(0, recording.length, _CHUNK):
+        if (recording.read(start, min(_CHUNK, recording.length - start)) != first).any():
+            return
+    held = "one constant value" if first else "zeros or NaN"
+    raise InputError(f"{recording.label} has no signal: it holds only {held}")
+
+
 def locate(
     excerpt: Array, part: int, recording: Recording, start: int, end: int, whole: bool = False
 ) -> int | None:

@@ -12,7 +12,7 @@ from ..radio.passive.search import LEAST_EXCERPT
 from ..sensing.passive import slot_shape
 from ..sensing.settings import MapSettings
 from .foreign import ForeignPairs
-from .lag import active_span
+from .lag import active_span, check_signal
 from .loops import as_played
 from .own import AlignedPairs, FramedPairs
 from .streams import StreamPairs, lag_of_any_waveform
@@ -57,6 +57,8 @@ class Pairing:
             )
         if tx.role == "rx":
             raise InputError(f"{tx.path} holds what was received: swap --tx and --rx")
+        check_signal(tx)
+        check_signal(rx)
         self.warnings: list[str] = []
         if is_any_waveform(tx, n, cp):
             shape = slot_shape(MapSettings.pick(options))

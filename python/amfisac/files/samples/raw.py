@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ...checks import Array, InputError
+from .interleaving import likely_channels
 from .stored import Coding, Stored, interleaved
 
 FORMATS = {
@@ -32,8 +33,12 @@ _NARROW, _ALIKE, _UNLIKE = 60.0, 1.25, 2.0
 _ENOUGH = 256
 
 
-def open_raw(path: Path, stated: str | None, channels: int, option: str) -> Stored:
-    """In the stated format, or that of its extension, or cf32: unless the bytes deny it."""
+def open_raw(path: Path, stated: str | None, channels: int | None, option: str) -> Stored:
+    """In the stated format, or that of its extension, or cf32: unless the bytes deny it.
+
+    Args:
+        channels: How many take turns. None for one, where no others are to be expected.
+    """
     named = next((name for name, ends in SUFFIXES.items() if path.suffix.lower() in ends), None)
     name, probe = stated or named or "cf32", _probe(path)
     is_double = (stated or named) != "cf32" and _are_halves_of_doubles(probe)
@@ -51,7 +56,12 @@ def open_raw(path: Path, stated: str | None, channels: int, option: str) -> Stor
             if likely
             else f"cannot hold {name} samples. If it holds sc16, sc8 or cu8, {advice}"
         )
-    return interleaved(path, FORMATS[name], channels, [(0, path.stat().st_size)])
+    spans = [(0, path.stat().st_size)]
+    stored = interleaved(path, FORMATS[name], channels or 1, spans)
+    if channels:
+        seen = likely_channels(interleaved(path, FORMATS[name], 1, spans), channels)
+        stored.likely_channels = None if seen == channels else seen
+    return stored
 
 
 def _probe(path: Path) -> Array:

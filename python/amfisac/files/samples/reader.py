@@ -58,7 +58,7 @@ def open_stored(path: Path, request: Request) -> Stored:
         raise InputError("is not a regular file")
     if not (stored := _described(path, request)):
         name = request.format and checks.choice(request.format_option, request.format, raw.FORMATS)
-        stored = raw.open_raw(path, name, request.channels or 1, request.format_option)
+        stored = raw.open_raw(path, name, request.channels, request.format_option)
     elif request.format and (stored.is_complex or sum(size > 1 for size in stored.shape) > 1):
         raise InputError(f"says its own format: leave out {request.format_option}")
     if isinstance(request.choice, str) and not stored.is_named:

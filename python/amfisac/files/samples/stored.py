@@ -38,6 +38,7 @@ class Stored:
         fields: SigMF's global object.
         is_named: Its format has names to choose by.
         spare_bytes: What follows the last whole sample.
+        likely_channels: How many channels bare samples seem to have, if not those of `shape`.
         warnings: What its user should know, each to follow the file's name.
     """
 
@@ -50,6 +51,7 @@ class Stored:
     fields: dict[str, Any] = field(default_factory=dict)
     is_named: bool = False
     spare_bytes: int = 0
+    likely_channels: int | None = None
     warnings: list[str] = field(default_factory=list)
 
     @classmethod
