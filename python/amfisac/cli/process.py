@@ -125,6 +125,8 @@ def process(n: int | None, cp: int | None, out: Path, **options: Any) -> None:
         click.echo(f"At {each.rx.carrier or 0:.9g} Hz:\n" * (len(parts) > 1) + each.summary())
     if len(parts) > 1:
         click.echo(f"The pictures show the longest stretch, at {shown.rx.carrier:.9g} Hz.")
+    if "geometry" not in given:
+        click.echo(_assumed_geometry(shown.job.chain.layout.axes.geometry))
     click.echo(f"Wrote detections.csv, tracks.csv, profile.png and range_doppler.png in {out}")
 
 
@@ -222,6 +224,15 @@ class _Finished:
             f"Clutter: {status.clutter}{trained}. Maps: {status.maps}. "
             f"Detections: {status.detections}. Tracks: {status.tracks}."
         )
+
+
+def _assumed_geometry(geometry: str) -> str:
+    if geometry == "bistatic":  # Only a world makes it so without the flag.
+        return "Ranges and speeds are bistatic, as the scene's radio is."
+    return (
+        "Assumed a monostatic radar. If the transmitter stands elsewhere, give --geometry "
+        "bistatic: ranges and speeds are then twice these."
+    )
 
 
 def _radio(shared_clock: bool, cancellation_db: float | None) -> str:
