@@ -10,8 +10,9 @@ from typing import Any
 
 import click
 
-from ..checks import InputError
+from ..checks import InputError, shown
 from ..files.access import naming
+from ..files.units import unit_advice
 from ..settings import Settings
 
 PATH = click.Path(path_type=Path)
@@ -37,6 +38,33 @@ class _Whole(click.ParamType):
 
 
 WHOLE = _Whole()
+
+
+class Quantity(click.ParamType):
+    """A plain number in this unit. One that is typed with a unit is told its value in this one."""
+
+    name = "float"
+
+    def __init__(self, unit: str) -> None:
+        self._unit = unit
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> float:
+        """The number."""
+        if advice := unit_advice(param.opts[0], self._unit, str(value), equals=" "):
+            self.fail(f"{shown(value)} is not a plain number: {advice}", param, ctx)
+        return float(click.FLOAT.convert(value, param, ctx))
+
+
+_SETTING_UNITS = {
+    "sample_rate": "samples a second",
+    "carrier": "Hz",
+    "slot_rate": "Hz",
+    "max_range": "m",
+    "max_speed": "m/s",
+    "speed_resolution": "m/s",
+    "limb_speed": "m/s",
+    "coast": "s",
+}
 
 
 def out_option(default: str) -> Callable[[Any], Any]:
@@ -72,6 +100,8 @@ def settings_options(
             return None if value is None else limits.check(flag, value)
 
         types = {int: WHOLE, float: float, str: click.Choice(limits.options, case_sensitive=False)}
+        if field.name in _SETTING_UNITS:
+            types[float] = Quantity(_SETTING_UNITS[field.name])
         return click.option(flag, field.name, type=types[limits.kind], help=text, callback=check)
 
     def decorate(command: Any) -> Any:

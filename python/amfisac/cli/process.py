@@ -21,6 +21,7 @@ from .console import (
     ONLY_LEARNED,
     PATH,
     WHOLE,
+    Quantity,
     given_options,
     make_folder,
     out_option,
@@ -66,7 +67,9 @@ def _file_options(end: str, text: str) -> Callable[[Any], Any]:
 )
 @click.option("--n", type=WHOLE, help="Samples in a slot, for OFDM of other tools.")
 @click.option("--cp", type=WHOLE, help="Samples in the cyclic prefix, likewise.")
-@click.option("--rate", type=float, help="Sample rate in Hz, where no file gives it.")
+@click.option(
+    "--rate", type=Quantity("samples a second"), help="Sample rate in Hz, where no file gives it."
+)
 @settings_options(
     [ClutterSettings, MapSettings, DetectorSettings, TrackerSettings], FLAGS, ["clutter"]
 )
