@@ -119,6 +119,8 @@ WRITERS = {
     "a.sigmf.gz": write_archive,
     "header.csv": text("{i},{q}", "I,Q\n"),
     "reversed.csv": text("{q},{i}", "Imag (V),Real (V)\n"),
+    "units.csv": text("{q},{i}", "Q,I\nV,V\n"),
+    "no-units.csv": text("{i},{q}", "I,Q\n-,-\n"),
     "german.csv": text("{i};{q};", "Messung 3\n\nI;Q;\n", "utf-16", comma=True),
     "quoted.csv": text('"{i}";"{q}"', comma=True),
     "pandas.csv": text("{k},{i},{q}", ",I,Q\n"),

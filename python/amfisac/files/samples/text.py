@@ -64,6 +64,11 @@ def open_text(path: Path, wanted: Choice, option: str) -> Stored:
         if any(_TOUCHSTONE.match(line) for _, line in first[:start]):
             raise InputError(_SPECTRUM)
         names = _header(first[start - 1], dialect, len(fields)) if start else []
+        if start > 1 and names and not _named(names, REAL):
+            # A row of units may lie between the names and the numbers.
+            above = dialect.fields(first[start - 2][1].lstrip("#%/ "))
+            if len(above) == len(names) and _named(above, REAL) and _named(above, IMAGINARY):
+                names = above
         rest = itertools.chain(first[start:], lines)
         rows = (each for each in rest if not _COMMENT.match(each[1]))
         return _table(rows, dialect, len(fields), names, wanted, option)
