@@ -34,6 +34,7 @@ _MAX_DB = 300
 _TEXT_KEYS = ("name", "file", "variable", "basis", "constellation", "kind", "fluctuation")
 # What people type that TOML forbids, and what to tell them.
 _SYNTAX_HINTS = (
+    (UNDECODABLE, "it has letters in an unknown code page, so save it as UTF-8"),
     (r"[“”‘’]", "use straight quotes"),
     (r"[−–]", "use a plain hyphen as the minus sign"),
     (r"\\", "write paths with / or in single quotes"),

@@ -7,7 +7,7 @@ import scipy.fft
 import scipy.special
 
 from .. import dsp
-from ..checks import Array
+from ..checks import Array, InputError
 from ..files.recording import Recording
 
 _CHUNK = 2**17

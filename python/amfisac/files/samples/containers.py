@@ -90,7 +90,8 @@ def open_hdf5(path: Path, is_matlab: bool, wanted: Choice, option: str) -> Store
         file.visititems(note)
     except Exception as error:  # The library raises many kinds.
         raise InputError(f"is cut short or not an HDF5 file ({_cause(error)})") from None
-    if digital_rf.SAMPLES in arrays and arrays.pop(digital_rf.INDEX, None):
+    if digital_rf.SAMPLES in arrays and digital_rf.INDEX in arrays:
+        del arrays[digital_rf.INDEX]
         samples = arrays[digital_rf.SAMPLES]
         arrays[digital_rf.SAMPLES] = lambda: digital_rf.described(samples(), file)
     return _one_of(arrays, wanted, option)

@@ -1,11 +1,11 @@
-"""KrakenSDR's frames, as its Heimdall firmware writes them: a header, then channel after channel."""
+"""KrakenSDR's frames, from its Heimdall firmware: a header, then channel after channel."""
 
 import bisect
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from .stored import Coding, Index, Stored, one_rate, read_exactly, with_gaps
 
 SUFFIX = ".iqf"
 SYNC_WORD = (0x2BF7B95A).to_bytes(4, "little")
-_FIELDS = {
+# The type and the offset of each field that is used.
+_FIELDS: Any = {
     "kind": ("<u4", 4),
     "channels": ("<u4", 28),
     "carrier": ("<u8", 40),
