@@ -11,6 +11,8 @@ from amfisac import InputError, Waveform, dsp, make_pilot
 from amfisac.link import convolutional
 from amfisac.link.coded import CODES, CodedFormat
 from amfisac.link.demodulation import Demodulator
+from amfisac.link.equaliser import Equaliser
+from amfisac.link.packets import PacketFormat
 from amfisac.link.records import LEAST_BYTES, OVERHEAD, Packer, Unpacker
 from amfisac.link.soft import bit_llrs, expected_symbols
 from amfisac.signal.constellation import points
@@ -37,6 +39,20 @@ def packets(count, waveform=WAVEFORM, code="1/2"):
 def delivered(y, waveform=WAVEFORM):
     found = Demodulator(waveform, code="1/2").add(y, 0)
     return [each.contents.stream for each in found if each.sent is not None]
+
+
+@pytest.mark.parametrize("noise_power", [0, 1e-9, 1e-7])
+@pytest.mark.parametrize(
+    "waveform", [WAVEFORM, Waveform(128, "otfs"), Waveform(256, "ofdm", "64qam")], ids=str
+)
+def test_a_clean_signal_needs_no_search_for_a_moving_channel(waveform, noise_power, monkeypatch):
+    layout = PacketFormat(waveform)
+    data = [np.random.default_rng(seed).bytes(layout.capacity) for seed in range(4)]
+    symbols = np.concatenate([layout.pack(each) for each in data])
+    x = waveform.modulate(symbols) + make_pilot(waveform, "zadoff-chu")
+    monkeypatch.setattr(Equaliser, "refine", lambda *_: pytest.fail("it searched on"))
+    found = Demodulator(waveform).add(x + noise(x.shape, noise_power), 0)
+    assert [each.contents.stream for each in found] == data
 
 
 def test_the_encoder_is_gr_fecs():

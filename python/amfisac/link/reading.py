@@ -18,6 +18,9 @@ _MEMORIES = (14, 5)
 _FITS, _CLEARLY_BETTER = 1.2, 0.9
 # The training's noise is itself uncertain, by up to this many standard errors.
 _SIGMAS = 3.5
+# A soft decision's variance is a difference of numbers near 1 in single precision. No channel,
+# however general, explains that rounding.
+_ROUNDING = 8 * np.finfo(np.float32).eps
 
 
 @dataclass(frozen=True)
@@ -65,9 +68,8 @@ def read_packets(
         for index, result, is_right in zip(pending, latest, passed, strict=True):
             if is_right or index not in best or result.noise < _CLEARLY_BETTER * best[index].noise:
                 best[index] = result
-        fits = (
-            np.array([each.noise for each in latest]) < allowed * equaliser.training_noise.ravel()
-        )
+        explained = allowed * equaliser.training_noise.ravel() + _ROUNDING
+        fits = np.array([each.noise for each in latest]) < explained
         left = np.flatnonzero(~(np.array(passed) if layout.is_checked else fits))
         if not len(left):
             break
