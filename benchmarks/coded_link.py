@@ -12,7 +12,7 @@ import numpy as np
 import pmt
 
 import stand_in
-from amfisac import Echo, Frame, Mover, Radio, Reflector, Scene, Waveform, World
+from amfisac import Echo, Frame, Mover, Radio, Reflector, Scene, Waveform, World, fast
 from amfisac.cli.console import table
 from amfisac.link.coded import CODES, CodedFormat
 from amfisac.link.demodulation import Demodulator
@@ -270,6 +270,7 @@ def latency():
 
 
 if __name__ == "__main__":
+    fast.compile_all()
     for each in (coding, loss, doppler, endurance, reference, latency):
         if each.__name__ in sys.argv[1:] or not sys.argv[1:]:
             each()

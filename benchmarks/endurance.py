@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from amfisac import Echo, Scene, Waveform, demo_scene, design_dpi, save_pilot
+from amfisac import Echo, Scene, Waveform, demo_scene, design_dpi, fast, save_pilot
 from gnuradio import amfisac, blocks, gr
 
 WAVEFORM = Waveform(128, "ofdm", "16qam")
@@ -90,4 +90,5 @@ def main(arguments=None):
 
 
 if __name__ == "__main__":
+    fast.compile_all()
     main()

@@ -10,6 +10,7 @@ import numpy as np
 import pmt
 
 import stand_in
+from amfisac import fast
 from amfisac.cli.console import table
 from gnuradio import amfisac, blocks, gr
 from leakage import CARRIER, FRAME
@@ -112,6 +113,7 @@ def latency():
 
 
 if __name__ == "__main__":
+    fast.compile_all()
     for each in (rates, latency):
         if each.__name__ in sys.argv[1:] or not sys.argv[1:]:
             each()

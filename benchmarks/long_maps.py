@@ -15,6 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from amfisac import fast
 from amfisac.bench.timing import buffered
 from gnuradio import amfisac, blocks, gr
 from movers import TRUCK, WALKER, WALKER_OPTIONS
@@ -75,4 +76,5 @@ def main():
 
 
 if __name__ == "__main__":
+    fast.compile_all()
     (main, write_files, measure)[len(sys.argv) - 1](*sys.argv[1:])

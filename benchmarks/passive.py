@@ -13,7 +13,7 @@ import scipy.signal
 from pyapril.clutterCancellation import ECAS, Wiener_SMI_MRE, gen_subspace_indexes
 from pyapril.detector import cc_detector_ons
 
-from amfisac import db
+from amfisac import db, fast
 from amfisac.cli.console import table
 from amfisac.files.recording import Recording
 from amfisac.offline.chain import RecordingRun
@@ -202,4 +202,5 @@ def main():
 
 
 if __name__ == "__main__":
+    fast.compile_all()
     main()

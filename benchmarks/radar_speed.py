@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from amfisac import fast
 from flaws import LATENCY, TWO_RADIOS, TYPICAL, leaky_room
 from gnuradio import amfisac, blocks, gr
 from leakage import CARRIER, FRAME, MOVER, RATE, transmission
@@ -52,4 +53,5 @@ def main():
 
 
 if __name__ == "__main__":
+    fast.compile_all()
     main()

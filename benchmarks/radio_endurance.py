@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from amfisac import Frame
+from amfisac import Frame, fast
 from amfisac.radio.frame import FRAME_NUMBERS
 from coded_link import BAND, CARRIER, RATE, bytes_in, world_with
 from endurance import resident_mb
@@ -170,4 +170,5 @@ def main():
 
 
 if __name__ == "__main__":
+    fast.compile_all()
     main()

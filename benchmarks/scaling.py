@@ -21,6 +21,7 @@ from amfisac import (
     Waveform,
     design_dpd,
     design_dpi,
+    fast,
     random_scene,
 )
 from amfisac.files.recording import Recording
@@ -149,4 +150,5 @@ def main():
 
 
 if __name__ == "__main__":
+    fast.compile_all()
     main()

@@ -8,7 +8,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from amfisac import Channel, Frame, Mover, Radio, Reflector, SimulatedRadio, Waveform, World, db
+from amfisac import (
+    Channel,
+    Frame,
+    Mover,
+    Radio,
+    Reflector,
+    SimulatedRadio,
+    Waveform,
+    World,
+    db,
+    fast,
+)
 from amfisac.cli.console import table
 from amfisac.radio.framing import Framer
 from gnuradio import amfisac, blocks, gr
@@ -146,4 +157,5 @@ def main():
 
 
 if __name__ == "__main__":
+    fast.compile_all()
     main()

@@ -6,11 +6,24 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import without_gnuradio
 from amfisac import fast
 
 ROOT = Path(__file__).parents[1]
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    # Otherwise the first run would test the NumPy path alone.
+    fast.compile_all()
+    if without_gnuradio.IS_MISSING:
+        without_gnuradio.skip_on_use()
+
+
+def pytest_runtest_setup(item):
+    if without_gnuradio.IS_MISSING and item.get_closest_marker("gnuradio"):
+        pytest.skip(without_gnuradio.REASON)
 
 
 @pytest.fixture(autouse=True)

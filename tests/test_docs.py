@@ -89,7 +89,10 @@ def test_the_lines_for_pip_work_as_they_are_written(project, tmp_path):
     script = f"{commit}\nURL=file://localhost{project}\n{lines.replace('~', str(tmp_path))}"
     sh("bash", "-ec", script, cwd=project)
     assert numpy_version(tmp_path / "isac/bin/python") == np.__version__
-    assert "the fast path is in use" in sh(tmp_path / "isac/bin/gr-amfisac", "doctor").stdout
+    doctor = tmp_path / "isac/bin/gr-amfisac", "doctor"
+    assert "the NumPy path is in use" in sh(*doctor).stdout
+    sh(tmp_path / "isac/bin/python", "-c", "from amfisac import fast; fast.compile_all()")
+    assert "the fast path is in use" in sh(*doctor).stdout
 
 
 @pytest.mark.install

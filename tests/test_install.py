@@ -124,5 +124,5 @@ def test_launcher_finishes_an_interrupted_set_up(project, tmp_path):
     checkout = shutil.copytree(project, tmp_path / "with space")
     (checkout / ".venv/bin").mkdir(parents=True)
     told = sh(checkout / "gr-amfisac", "--version").stderr
-    assert "making .venv" in told and "could not be prepared" not in told
+    assert "making .venv" in told and "no fast path" not in told
     assert sh(checkout / "gr-amfisac", "--version").stderr == ""

@@ -1,6 +1,7 @@
 """Each twin on the fast path against its NumPy function, and the transforms against NumPy's."""
 
 import logging
+import os
 import pkgutil
 import subprocess
 import sys
@@ -25,9 +26,8 @@ MAPS = st.sampled_from([(), (1,), (3,)])
 
 @pytest.fixture(scope="module", autouse=True)
 def prepared():
-    if fast.obstacle() and "compile" not in fast.obstacle():
+    if fast.obstacle() and "do not compile" not in fast.obstacle():
         pytest.skip(fast.obstacle())
-    fast.compile_all()
     assert all(fast.prepare(module.name) for module in pkgutil.iter_modules(fast.__path__))
 
 
@@ -271,15 +271,45 @@ def test_responses_are_blended(count, rows):
     assert_alike("delays", delay_line.blended, blocks, spectra, responses, shares, count)
 
 
-def test_a_terminal_is_told_once_why_the_first_start_is_slow(tmp_path):
-    program = (
-        "import sys; sys.stderr.isatty = lambda: True; from amfisac.fast import jit\n"
-        "@jit.kernel('f4(f4)')\ndef same(x): return x\n"
-        "@jit.kernel('f4(f4)')\ndef twice(x): return 2 * x\n"
+PLANNING_THREADS = """
+from concurrent.futures import ThreadPoolExecutor
+from amfisac import Receiver, Waveform, demo_scene, fourier
+
+def receivers(first):
+    for n in range(first, first + 200, 50):
+        Receiver(Waveform(n), demo_scene())
+
+def transforms(first):
+    for length in range(first, first + 600):
+        OTHER(length)
+
+{other}
+with ThreadPoolExecutor(3) as pool:
+    jobs = [pool.submit(receivers, 100), pool.submit(receivers, 111), pool.submit(transforms, 100)]
+    for job in jobs:
+        job.result()
+"""
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        pytest.param("OTHER = fourier.Dft", id="ours"),
+        pytest.param(
+            "from gnuradio import fft\nOTHER = lambda n: n % 100 or fft.fft_vcc(n, True, [])",
+            id="GNU Radio's",
+            marks=pytest.mark.gnuradio,
+        ),
+    ],
+)
+def test_threads_may_plan_at_once(other, tmp_path):
+    program = PLANNING_THREADS.format(other=other)
+    # GNU Radio keeps its plans in the home folder, and would not plan again.
+    environment = os.environ | {"HOME": str(tmp_path)}
+    done = subprocess.run(
+        [sys.executable, "-c", program], env=environment, capture_output=True, text=True
     )
-    (script := tmp_path / "kernels.py").write_text(program)
-    runs = [subprocess.run([sys.executable, script], capture_output=True, text=True) for _ in "12"]
-    assert [(each.returncode, each.stderr.count("compiling")) for each in runs] == [(0, 1), (0, 0)]
+    assert done.returncode == 0, done.stderr
 
 
 def test_without_fftws_own_functions_the_other_kernels_stay(monkeypatch, caplog):

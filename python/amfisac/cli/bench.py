@@ -32,7 +32,10 @@ from .console import WHOLE, progress, table
     "--only", default="", metavar="TEXT", help="Only the flowgraphs with this in their name."
 )
 def bench(sizes: tuple[int, ...], rounds: int, seconds: float, each_block: bool, only: str) -> None:
-    """Measure real flowgraphs against gr-radar and stock C++ blocks."""
+    """Measure real flowgraphs against gr-radar and stock C++ blocks.
+
+    It waits for the fast path to be compiled.
+    """
     require_gnuradio()
     from ..bench import chains, radios, single, timing
 
@@ -47,6 +50,7 @@ def bench(sizes: tuple[int, ...], rounds: int, seconds: float, each_block: bool,
     graphs = {
         name: each for name, each in graphs.items() if name == peer or only.lower() in name.lower()
     }
+    fast.compile_all()
     click.echo(
         f"NumPy path: {fast.obstacle()}" if fast.obstacle() else "Fast path: pyFFTW and Numba"
     )

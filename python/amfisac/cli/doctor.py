@@ -36,7 +36,7 @@ def _findings() -> Iterator[tuple[str, str]]:
     except MissingDependency as error:
         yield _PROBLEM, str(error)
     if obstacle := fast.obstacle():
-        yield _NOTE, f"the NumPy path is in use: {obstacle}. The fast path needs pyFFTW and Numba"
+        yield _NOTE, f"the NumPy path is in use, and not the fast one: {obstacle}"
     else:
         yield _OK, "the fast path is in use (pyFFTW and Numba)"
     if importlib.util.find_spec("sigmf") is None:

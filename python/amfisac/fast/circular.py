@@ -1,9 +1,9 @@
 """A channel's circular convolution and its noise, as `signal.channel` makes them."""
 
 import numpy as np
-import pyfftw
 
 from ..checks import Array
+from . import fftw
 from .jit import imag, kernel, real
 from .timing import rotate_row
 
@@ -17,13 +17,10 @@ class CircularChannel:
 
     def __init__(self, n: int) -> None:
         self.slots = max(1, _PIECE_SAMPLES // n)
-        self._time, self._spectra = (pyfftw.zeros_aligned((self.slots, n), "c8") for _ in range(2))
-        # Measured plans would round otherwise from run to run, and a seed fixes the samples.
-        options = {"flags": ["FFTW_ESTIMATE"]}
-        self._forward = pyfftw.FFTW(self._time, self._spectra, **options)
-        self._backward = pyfftw.FFTW(
-            self._spectra, self._time, direction="FFTW_BACKWARD", **options
-        )
+        self._time, self._spectra = (fftw.zeros((self.slots, n)) for _ in range(2))
+        # Not measured, since a seed fixes the samples.
+        self._forward = fftw.Plan(self._time, self._spectra, fftw.FORWARD)
+        self._backward = fftw.Plan(self._spectra, self._time, fftw.BACKWARD)
 
     def __call__(self, x: Array, response: Array, bits: Array, variance: float, out: Array) -> None:
         """`bits` are the 64 random ones of each sample's noise."""

@@ -1,14 +1,13 @@
 """How the kernels are compiled: at import, cached on disk, and free of the interpreter lock."""
 
-import sys
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numba
 import numpy as np
 
 from ..checks import Array
+from . import kernel_cache
 
 _FLOAT, _COMPLEX = np.dtype(np.float32), np.dtype(np.complex64)
 
@@ -18,22 +17,25 @@ def kernel(signature: str, reorder: bool = True) -> Callable[[Callable[..., Any]
     flags = {"contract", "nsz", "arcp"} | ({"reassoc"} if reorder else set())
 
     def compile_now(function: Callable[..., Any]) -> Any:
-        options = {"nogil": True, "fastmath": flags, "error_model": "numpy"}
-        try:
-            compiled = numba.njit(signature, cache=True, **options)(function)
-        except RuntimeError:  # No folder for the cache can be written.
-            compiled = numba.njit(signature, **options)(function)
-        if compiled.stats.cache_misses:
-            _explain_the_wait()
+        compiled = numba.njit(nogil=True, fastmath=flags, error_model="numpy")(function)
+        _keep_on_disk(compiled)
+        compiled.compile(signature)
+        compiled.disable_compile()
         return compiled
 
     return compile_now
 
 
-@cache
-def _explain_the_wait() -> None:
-    if sys.stderr and sys.stderr.isatty():
-        print("gr-amfisac: compiling the fast path, for up to a minute", file=sys.stderr)
+def _keep_on_disk(dispatcher: Any) -> None:
+    """In our folder. Numba reads its setting only here, so other kernels keep their folder."""
+    if (folder := kernel_cache.folder()) is None:
+        return
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        dispatcher.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = usual
 
 
 @numba.njit(inline="always")

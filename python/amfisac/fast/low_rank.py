@@ -1,10 +1,10 @@
 """`filters.adaptive` for several fixed responses, in double precision as there."""
 
 import numpy as np
-import pyfftw
 
 from .. import dsp
 from ..checks import Array
+from . import fftw
 from .jit import imag, kernel, real
 
 # Of all the rows that one transform takes. They stay in the cache.
@@ -17,15 +17,10 @@ class LowRankFilter:
 
     def __init__(self, n: int, rank: int) -> None:
         slots = max(1, _PIECE_SAMPLES // (n * (rank + 1)))
-        self._slots, spectra = (pyfftw.zeros_aligned((2, slots, n), complex) for _ in range(2))
-        work, sums = (pyfftw.zeros_aligned((slots, rank + 1, n), complex) for _ in range(2))
-        self._forward, self._backward = (
-            pyfftw.FFTW(*arrays, direction=direction, flags=["FFTW_ESTIMATE"])
-            for *arrays, direction in (
-                (self._slots, spectra, "FFTW_FORWARD"),
-                (work, sums, "FFTW_BACKWARD"),
-            )
-        )
+        self._slots, spectra = (fftw.zeros((2, slots, n), complex) for _ in range(2))
+        work, sums = (fftw.zeros((slots, rank + 1, n), complex) for _ in range(2))
+        self._forward = fftw.Plan(self._slots, spectra, fftw.FORWARD)
+        self._backward = fftw.Plan(work, sums, fftw.BACKWARD)
         self._views = [array.view(float) for array in (spectra, work, sums)]
         self._energies, self._turns = np.zeros(slots), np.zeros(slots, complex)
 

@@ -6,13 +6,14 @@ The loops run over float32 views, real and imaginary parts in turn, because thos
 from typing import Any
 
 import numpy as np
-import pyfftw
 
 from .. import dsp
 from ..checks import Array
+from . import fftw
 from .jit import imag, kernel, real
-from .plans import PIECE_SAMPLES, plan
 
+# Smaller pieces are a little faster alone, but wait for the interpreter lock more often in a chain.
+_PIECE_SAMPLES = 32_768
 # A delay that keeps less of its energy than this cancels too badly for single precision.
 _CANCELLING = 0.02
 _ROW, _ROWS, _PAIR = "f4[::1]", "f4[:, ::1]", "f4[:, :, ::1]"
@@ -23,10 +24,10 @@ class RankOneFilter:
 
     def __init__(self, n: int) -> None:
         self._n = n
-        shape = (2, max(1, PIECE_SAMPLES // n), n)
-        self._work, spectra, sums = (pyfftw.zeros_aligned(shape, np.complex64) for _ in range(3))
-        self._forward = plan(self._work, spectra, "FFTW_FORWARD")
-        self._backward = plan(self._work, sums, "FFTW_BACKWARD")
+        shape = (2, max(1, _PIECE_SAMPLES // n), n)
+        self._work, spectra, sums = (fftw.zeros(shape) for _ in range(3))
+        self._forward = fftw.Plan(self._work, spectra, fftw.FORWARD, is_measured=True)
+        self._backward = fftw.Plan(self._work, sums, fftw.BACKWARD, is_measured=True)
         self._views = [array.view(np.float32) for array in (self._work, spectra, sums)]
         self._totals = np.zeros((shape[1], 4))
         # The phasors of the last cancelling delay, and that delay at the end.
@@ -46,7 +47,7 @@ class RankOneFilter:
         work, spectra, sums = self._views
         left = np.zeros(len(y), dtype=bool)
         out = profile.view(np.float32)
-        for rows in dsp.pieces(len(y), self._n, PIECE_SAMPLES):
+        for rows in dsp.pieces(len(y), self._n, _PIECE_SAMPLES):
             count = rows.stop - rows.start
             self._work[0, :count], self._work[1, :count] = x[rows], y[rows]
             self._forward.execute()

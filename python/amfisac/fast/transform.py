@@ -4,61 +4,35 @@ A kernel can then take one row through several steps while it is in the cache. A
 interpreter lock over only once, which costs more than a short transform.
 """
 
-import ctypes
-import ctypes.util
 from functools import cache
 from typing import TYPE_CHECKING
 
 import llvmlite.binding
 import numba
 import numpy as np
-import pyfftw
 
 from ..checks import Array
-from . import Unavailable
+from . import fftw
 from .jit import imag, kernel, real, rows_of
 from .passes import scale_row
 
 if TYPE_CHECKING:
     from ..fourier import Blocks
 
-# From fftw3.h. Measured plans are hardly faster, and would round otherwise from run to run.
-_FORWARD, _BACKWARD, _ESTIMATE = -1, 1, 64
 # A plan takes any arrays that are aligned like its own, to so many bytes.
 _ALIGNMENT = 16
 
-
-def _library() -> ctypes.CDLL:
-    """The one behind pyFFTW, or else the system's."""
-    for name in (pyfftw.pyfftw.__file__, None):
-        if path := name or ctypes.util.find_library("fftw3f"):
-            library = ctypes.CDLL(path)
-            if hasattr(library, "fftwf_execute_dft"):
-                return library
-    raise Unavailable("FFTW's own functions cannot be found")
-
-
-_fftw, _pointer = _library(), ctypes.c_void_p
-# It keeps the interpreter lock, as pyFFTW's planning does: the planner is not thread-safe.
-_plan = ctypes.PYFUNCTYPE(_pointer, ctypes.c_int, _pointer, _pointer, ctypes.c_int, ctypes.c_uint)(
-    ("fftwf_plan_dft_1d", _fftw)
-)
 # By name, so that kernels on disk find it in a later run.
-llvmlite.binding.add_symbol("amfisac_fftw", ctypes.cast(_fftw.fftwf_execute_dft, _pointer).value)
+llvmlite.binding.add_symbol("amfisac_fftw", fftw.library(np.dtype(np.complex64)).execute_on_arrays)
 _execute = numba.types.ExternalFunction("amfisac_fftw", numba.void(*[numba.uintp] * 3))
 
 
 @cache
-def plans(length: int) -> tuple[int, int]:
-    """Forward and backward, without scaling. Any number of threads may run them at once."""
-    arrays = [pyfftw.empty_aligned(length, np.complex64) for _ in range(2)]
-    forward, backward = (
-        _plan(length, *(each.ctypes.data for each in arrays), sign, _ESTIMATE)
-        for sign in (_FORWARD, _BACKWARD)
-    )
-    if not (forward and backward):
-        raise Unavailable(f"FFTW has no plan for {length} samples")
-    return forward, backward
+def plans(length: int) -> tuple[fftw.Plan, ...]:
+    """Forward and backward. Any number of threads may run them at once, on arrays of their own."""
+    source, result = (fftw.zeros(length) for _ in range(2))
+    # Measured plans are hardly faster here.
+    return tuple(fftw.Plan(source, result, each) for each in (fftw.FORWARD, fftw.BACKWARD))
 
 
 @kernel("void(u8, f4[::1], f4[::1])")
@@ -77,7 +51,9 @@ class Transform:
     """The transforms of rows of one length, three times as fast as SciPy's."""
 
     def __init__(self, length: int) -> None:
-        self._length, self.plans = length, plans(length)
+        self._length = length
+        self._owned = plans(length)
+        self.plans = [each.address for each in self._owned]
 
     def __call__(self, values: Array, is_inverse: bool, gain: float) -> Array:
         """The sums along the last axis, times a gain."""
