@@ -73,6 +73,7 @@ def test_design_from_a_learned_model(tmp_path):
         assert scene.measured_response(128) == pytest.approx(response)
 
 
+@pytest.mark.long
 def test_reproduce(tmp_path, capsys):
     assert run("reproduce", "--quick", "--out", tmp_path) == 0
     assert len(list(tmp_path.glob("*.png"))) == len(list(tmp_path.glob("*.csv"))) == 8
@@ -111,6 +112,7 @@ def test_doctor_says_which_path_is_in_use(monkeypatch):
     assert "Python finds the blocks" in result.stdout
 
 
+@pytest.mark.long
 def test_bench_runs_every_flowgraph(capsys):
     assert run("bench", "--n", 128, "--rounds", 1, "--seconds", 0.05, "--blocks") == 0
     output = capsys.readouterr().out
@@ -119,6 +121,7 @@ def test_bench_runs_every_flowgraph(capsys):
     )
 
 
+@pytest.mark.long
 def test_endurance_benchmark_loses_no_slot():
     import endurance
 

@@ -211,6 +211,7 @@ def test_one_failed_packet_voids_its_frame():
     assert np.array_equal(np.flatnonzero(~regenerated.any(axis=1)), np.arange(64, 128))
 
 
+@pytest.mark.long
 def test_two_processes_carry_udp_and_track_the_ferry(tmp_path):
     assert command("examples", tmp_path).returncode == 0
     assert command("grcc", "link_tx.grc", "link_rx.grc", cwd=tmp_path).returncode == 0

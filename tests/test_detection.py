@@ -39,6 +39,7 @@ def test_maps_are_the_centred_dft_however_they_are_cut(cuts, slots):
 @pytest.mark.parametrize(
     ("slots", "history", "items"), [(1, 32, 8192), (1, 0, 8192), (32, 32, 256)]
 )
+@pytest.mark.long
 def test_false_alarms_lie_in_their_binomial_interval(pfa, slots, history, items):
     hits, found, cells = sensing.false_alarms(pfa, slots, history, items)
     low, high = scipy.stats.binom.interval(0.999, cells, pfa)

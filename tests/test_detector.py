@@ -66,6 +66,7 @@ def slots_at(found, delay):
     ids=str,
 )
 @pytest.mark.parametrize("pfa", [1e-2, 1e-4])
+@pytest.mark.long
 def test_false_alarms_under_clutter_lie_in_their_binomial_interval(options, pfa):
     chain = make_chain(pfa=pfa, **options)
     signal = {key: options[key] for key in ("waveform", "pilot") if key in options}
@@ -79,6 +80,7 @@ def test_false_alarms_under_clutter_lie_in_their_binomial_interval(options, pfa)
 @pytest.mark.parametrize(
     ("n", "options"), [(16, {"history": 0, "slots": 10}), (128, {"overlap": 0.9, "slots": 20})]
 )
+@pytest.mark.long
 def test_so_they_do_with_few_reference_cells_and_with_maps_that_are_alike(n, options):
     chain = make_chain(Waveform(n), pfa=1e-2, **options)
     chain.process(*observe(ROOM[:1], 8192 // n, Waveform(n)))

@@ -162,6 +162,7 @@ def test_the_chain_tracks_with_one_map_in_six():
     assert [each.track for each in sensed[-1].tracks] == [1]
 
 
+@pytest.mark.long
 def test_a_slow_host_on_a_live_radio_keeps_its_lock_and_its_track(monkeypatch):
     def slowly(chain, y, *others, **options):
         time.sleep(3 * y.size / RATE)
@@ -216,6 +217,7 @@ def test_numbers_pass_their_32_bits_and_a_lock_is_found_again_beyond(limit, refe
     assert reference == "none" or late_scnrs == pytest.approx(scnrs, abs=1) != []
 
 
+@pytest.mark.long
 def test_the_endurance_benchmark_accounts_for_every_slot_and_packet():
     outcome = radio_endurance.endure(2, frames_to_wrap=20, pause=0.5)
     # The stream's last slot is still in the air at the end, and takes its packet along.

@@ -70,6 +70,7 @@ def test_a_change_too_small_for_a_restart_is_learned(part):
 
 # The linear part may be off by a quarter of the residual, which is 1.25 dB.
 @pytest.mark.parametrize(("part", "most_db"), [("echo", 1.25), ("image", 0.3)])
+@pytest.mark.long
 def test_a_slow_drift_does_not_creep_up(part, most_db):
     left, _ = left_of(stretches(**{"echo": np.zeros(1500), part: np.linspace(0, 3, 1500)}))
     assert max(map(excess_db, np.split(left, 15))) < most_db
@@ -99,6 +100,7 @@ def test_huge_samples_cost_only_their_slots(damage):
 
 
 @pytest.mark.parametrize("radio", [TYPICAL, TWO_RADIOS], ids=["one clock", "two clocks"])
+@pytest.mark.long
 def test_the_cut_of_a_long_stream_changes_no_slot(radio):
     x, sent = transmission(90)
     received = radio(sent, leaky_room(45))

@@ -73,6 +73,7 @@ def test_hard_cases(name):
     assert maps_with(own) == len(own) == movers.MAPS and len(others) <= 2
 
 
+@pytest.mark.long
 def test_a_walker_at_20_megasamples():
     own, others = replace(movers.walker_case(), maps=640).run()
     assert len(own) == 3 and not others

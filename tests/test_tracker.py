@@ -296,6 +296,7 @@ def test_settings_that_cannot_hold_are_refused():
 # Whole scenes.
 
 
+@pytest.mark.long
 def test_in_a_minute_of_the_street_each_mover_has_one_track_and_there_is_no_other():
     run = Run.of(STREET, 60)
     owners = list(run.owners().values())
@@ -310,6 +311,7 @@ def test_a_drone_and_a_runner_are_one_track_each():
     assert [shares.max() for shares, _ in run.owners().values()] == [1, 1]
 
 
+@pytest.mark.long
 def test_on_crossing_targets_gospa_is_stone_soups_and_half_that_of_the_detections():
     runs = [Run.of(CROSSING, CROSSING_SECONDS, seed, pfa=CROSSING_PFA) for seed in (1, 2, 3)]
     scores = [
