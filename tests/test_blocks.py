@@ -190,6 +190,7 @@ def test_lock_and_unlock_keep_the_slots_paired():
     assert floors.max() < 3
 
 
+@pytest.mark.gnuradio
 def test_ctrl_c_stops_a_run():
     script = (
         "from gnuradio import amfisac, blocks, gr\n"

@@ -105,6 +105,7 @@ def test_bad_input_gives_one_line(tmp_path, monkeypatch, capsys, arguments, word
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.gnuradio
 def test_doctor_says_which_path_is_in_use(monkeypatch):
     monkeypatch.setenv("AMFISAC_FAST", "0")
     result = command("doctor")

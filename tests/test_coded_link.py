@@ -257,6 +257,7 @@ def test_the_tradeoff_keeps_the_radiated_power_and_gives_the_pilots_share_away()
     assert 0.99 * most < points["DPD"].goodput == study.at("DPI", 0.1).goodput < most
 
 
+@pytest.mark.gnuradio
 def test_the_tradeoff_command(tmp_path):
     options = "--packets", 1, "--link-snr-db", 30, "--out", tmp_path
     assert command("tradeoff", ROOT / "examples/scene.toml", *options).returncode == 0

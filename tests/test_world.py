@@ -323,6 +323,7 @@ def test_a_watched_file_is_followed_past_a_bad_save(tmp_path, caplog):
     end()
 
 
+@pytest.mark.gnuradio
 def test_the_pages_car_through_simulate_and_its_program(tmp_path, capsys):
     page = (ROOT / "docs/worlds.md").read_text()
     world, program = (page.split(f"```{kind}")[1].split("```")[0] for kind in ("toml", "python"))

@@ -37,10 +37,14 @@ class _Absent(type):
         pytest.skip(REASON, allow_module_level=True)
 
 
+class _Base(metaclass=_Absent):
+    """For tests that patch a block's base class."""
+
+
 def _absent(name):
     if name.startswith("_") or name in ("pytestmark", "is_hypothesis_test"):
         raise AttributeError(name)
-    return _Absent(name, (), {})
+    return _Absent(name, (_Base,), {})
 
 
 class _Module(types.ModuleType):
