@@ -26,6 +26,7 @@ from rooms import WEAK, Path, observe, wander
 from streams import Messages, feed
 from test_examples import DRIVER
 
+pytestmark = pytest.mark.gnuradio
 OFFSCREEN = os.environ | {"QT_QPA_PLATFORM": "offscreen", "GRC_BLOCKS_PATH": str(blocks_folder())}
 DISPLAY_VARIABLES = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
 NO_DISPLAY = {key: each for key, each in os.environ.items() if key not in DISPLAY_VARIABLES}

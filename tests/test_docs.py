@@ -22,11 +22,13 @@ __all__ = ["project"]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
+@pytest.mark.gnuradio
 def test_the_reference_and_grcs_tabs_are_not_stale():
     stale = [path.name for path, text in reference.generated().items() if path.read_text() != text]
     assert not stale, "run tools/reference.py"
 
 
+@pytest.mark.gnuradio
 def test_an_argument_without_words_is_an_error():
     def function(told, untold):
         """Does nothing.
@@ -49,6 +51,7 @@ def test_every_link_leads_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+@pytest.mark.gnuradio
 def test_the_tutorial_names_every_example_and_its_radar_works(tmp_path):
     tutorial = (ROOT / "docs/tutorial.md").read_text()
     assert all(f"`{path.name}`" in tutorial for path in ROOT.glob("examples/*.grc"))

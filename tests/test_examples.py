@@ -13,6 +13,7 @@ from amfisac.runtime import blocks_folder
 from conftest import ROOT, command
 from test_blocks import wait_for
 
+pytestmark = pytest.mark.gnuradio
 # Shows a window without a display, moves its sliders, and waits until a condition holds.
 DRIVER = """
 import sys, time

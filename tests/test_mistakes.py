@@ -65,6 +65,7 @@ def test_a_throttle_far_from_the_source_is_named_and_passes_short_batches(warnin
     assert ["directly after the source" in each for each in warnings] == [True] * is_late
 
 
+@pytest.mark.gnuradio
 def test_grc_explains_scenes_and_warns_of_sliders(tmp_path):
     script = """
 import sys
@@ -120,6 +121,7 @@ def test_the_last_runs_csv_stays_until_a_flowgraph_starts(tmp_path):
 
 
 @pytest.mark.parametrize("is_nested", [False, True])
+@pytest.mark.gnuradio
 def test_a_full_disk_ends_the_flowgraph_and_leaves_whole_rows(tmp_path, is_nested):
     script = f"""
 import resource, signal
@@ -156,6 +158,7 @@ def test_simulate_keeps_a_pilot_that_is_there(tmp_path, capsys):
 # Installations.
 
 
+@pytest.mark.gnuradio
 def test_doctor_looks_in_both_of_grcs_folders(tmp_path):
     environment = {
         key: each for key, each in os.environ.items() if "GRC" not in key and "XDG" not in key
@@ -173,6 +176,7 @@ def test_grc_names_a_dead_display():
     assert result.returncode == 1 and result.stderr.endswith("check DISPLAY\n")
 
 
+@pytest.mark.gnuradio
 def test_grcc_needs_no_program_on_the_path(tmp_path):
     (tmp_path / "grcc").write_bytes(b"MZ")
     (tmp_path / "grcc").chmod(0o755)

@@ -225,6 +225,8 @@ def test_the_block_names_swapped_short_and_dying_streams(monkeypatch):
         assert any(words in each for each in warnings), words
 
 
+@pytest.mark.gnuradio
+@pytest.mark.long
 def test_the_examples_record_dvbt_and_track_the_aircraft(tmp_path):
     pytest.importorskip("gnuradio.gr")
     assert command("examples", tmp_path).returncode == 0

@@ -14,7 +14,7 @@ from ..runtime import (
     qt_problem,
     require_gnuradio,
 )
-from .console import PATH, WHOLE, given_options, make_folder
+from .console import PATH, WHOLE, Quantity, given_options, make_folder
 from .world import chain_options, link_budget
 
 _DEFAULT_PICTURE = Path("amfisac-live", "console.png")
@@ -22,7 +22,7 @@ _DEFAULT_PICTURE = Path("amfisac-live", "console.png")
 
 @click.command()
 @click.argument("scene", type=PATH, required=False)
-@click.option("--seconds", type=float, help="Close the window after so long.")
+@click.option("--seconds", type=Quantity("s"), help="Close the window after so long.")
 @click.option("--screenshot", type=PATH, help="Save the window as a PNG when it closes.")
 @click.option("--seed", type=WHOLE, help="Fix the data, the noise and the fluctuations.")
 @chain_options()

@@ -32,7 +32,17 @@ from ..files.scene_file import SceneFile
 from ..runtime import require_gnuradio
 from ..signal.pilots import DEFAULT_PILOT_POWER
 from ..theory.slot import stream_scnr
-from .console import PATH, WHOLE, given_options, make_folder, out_option, progress, table, warn
+from .console import (
+    PATH,
+    WHOLE,
+    Quantity,
+    given_options,
+    make_folder,
+    out_option,
+    progress,
+    table,
+    warn,
+)
 from .design import design_with_progress
 from .world import chain_options, link_budget, run_world
 
@@ -66,7 +76,7 @@ def demo(out: Path) -> None:
 @click.option("--seed", type=WHOLE, default=1, show_default=True)
 @click.option(
     "--seconds",
-    type=float,
+    type=Quantity("s"),
     help="Run a world for so long, and track. The options below are for it.",
 )
 @chain_options(slots=None)
