@@ -152,7 +152,8 @@ def warn(text: str) -> None:
 def progress(label: str, total: int) -> Iterator[Callable[..., None]]:
     """Yield a function that counts work done: a bar on a terminal, a line now and then in a log."""
     if sys.stderr.isatty():
-        with click.progressbar(length=total, label=label, file=sys.stderr) as bar:
+        bar: Any = click.progressbar(length=total, label=label, file=sys.stderr)
+        with bar:
             yield lambda count=1: bar.update(count)
             bar.update(total)
         return
