@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from amfisac import Frame, fast
-from amfisac.radio.frame import FRAME_NUMBERS
+from amfisac.signal.frame import FRAME_NUMBERS
 from coded_link import BAND, CARRIER, RATE, bytes_in, world_with
 from endurance import resident_mb
 from gnuradio import amfisac, blocks, gr

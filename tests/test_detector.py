@@ -9,7 +9,7 @@ import scipy.stats
 import movers
 import sensing
 from amfisac import Echo, Frame, Scene, Waveform, design_dpi, make_pilot
-from amfisac.sensing import screening
+from amfisac.sensing.detection import screening
 from chains import assert_only, find, known, make_chain, scnr_db
 from gnuradio import amfisac
 from rooms import (

@@ -41,21 +41,21 @@ print(f"{{module.answer(10):g}} {{len(module.answer.stats.cache_misses)}}" if mo
 
 @pytest.fixture
 def kernels(tmp_path):
-    package = Path(fast.__file__).parents[1]
+    package = Path(fast.__file__).parents[2]
     copy = shutil.copytree(package, tmp_path / "amfisac", ignore=shutil.ignore_patterns("__pyc*"))
-    for path in (copy / "fast").glob("*.py"):
+    for path in (copy / "numerics/fast").glob("*.py"):
         if "@kernel" in path.read_text():
             path.unlink()
-    (copy / "fast/called.py").write_text(CALLED.format(factor=2))
-    (copy / "fast/caller.py").write_text(CALLER)
-    return copy / "fast"
+    (copy / "numerics/fast/called.py").write_text(CALLED.format(factor=2))
+    (copy / "numerics/fast/caller.py").write_text(CALLER)
+    return copy / "numerics/fast"
 
 
 def start(kernels, before="", **variables):
     environment = {key: each for key, each in os.environ.items() if key != "NUMBA_CACHE_DIR"}
     done = subprocess.run(
         [sys.executable, "-B", "-c", START.format(before=before)],
-        cwd=kernels.parents[1],
+        cwd=kernels.parents[2],
         env=environment | variables,
         capture_output=True,
         text=True,

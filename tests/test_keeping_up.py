@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 import radio_endurance
 import stand_in
 from amfisac import MapLayout, MapSettings, SensingChain, Tracker, TrackerSettings, dsp
-from amfisac.radio.frame import FRAME_NUMBERS
 from amfisac.radio.framing import Framer
 from amfisac.radio.shedding import Shedder
 from amfisac.radio.synchronisation import Synchroniser
 from amfisac.sensing.detection import Detection
 from amfisac.sensing.settings import ClutterSettings
+from amfisac.signal.frame import FRAME_NUMBERS
 from flaws import PERFECT, TWO_RADIOS, TYPICAL, leaky_room
 from gnuradio.amfisac._console_state import ConsoleState
 from leakage import FRAME, MOVER, sort_out

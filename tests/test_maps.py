@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from amfisac import Frame, InputError, MapLayout, MapSettings, Scene, Waveform, dsp
-from amfisac.sensing.aperture import WINDOWS, Aperture
 from amfisac.sensing.dwells import Dwells
+from amfisac.sensing.slow_time import WINDOWS, SlowTimeWindow
 from chains import assert_only, find, known, make_chain
 from gnuradio import amfisac, gr
 from gnuradio.amfisac._snapshot import Snapshot
@@ -50,11 +50,11 @@ def test_numbers_that_step_back_drop_the_open_dwell():
 @given(st.integers(4, 70), st.floats(0, 9), st.sampled_from(WINDOWS), st.booleans())
 def test_the_transform_is_the_sum_at_the_true_times(rows, pause, window, notch):
     times = np.arange(rows) + pause * (np.arange(rows) // 5)
-    aperture = Aperture(window, times, np.ones(rows), notch)
-    matrix = aperture.window * np.exp(
+    aperture = SlowTimeWindow(window, times, np.ones(rows), notch)
+    matrix = aperture.weights * np.exp(
         -2j * np.pi * np.outer(np.arange(rows) - rows // 2, times) / rows
     )
-    projection = np.eye(rows) - notch * aperture.window / aperture.window.sum()
+    projection = np.eye(rows) - notch * aperture.weights / aperture.weights.sum()
     expected = matrix @ projection
     live = np.arange(rows) != rows // 2 if notch else slice(None)
     expected[live] /= np.linalg.norm(expected[live], axis=1, keepdims=True)

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 import movers
 from amfisac import InputError, Waveform, dsp, make_pilot
-from amfisac.sensing.record import Record
-from amfisac.sensing.static.common_phase import phase_wanders
-from amfisac.sensing.static.movers import Cleaner
+from amfisac.sensing.clutter.static.common_phase import phase_wanders
+from amfisac.sensing.clutter.static.movers import Cleaner
+from amfisac.sensing.stages import Slots
 from chains import assert_only, find, known, make_chain, scnr_db
 from gnuradio import amfisac
 from movers import TRUCK, WALKER, WALKER_OPTIONS
@@ -293,14 +293,14 @@ def long_map(paths, slots, **options):
     """The static filter's record of a map so large that it is searched in its loud cells."""
     y, x = observe(paths, slots // 64, **options)
     presum, cancel, _ = make_chain(slots=slots).stages
-    rows = presum(Record(y.astype("c8"), np.arange(slots), sent=x.astype("c8")))
+    rows = presum(Slots(y.astype("c8")[None], x.astype("c8"), np.arange(slots)))
     return next(done for each in rows for done in cancel(each))
 
 
 def test_a_strong_mover_is_subtracted_though_restless_cells_are_louder():
     restless = [Path(40 + 5 * k, -3, 0, gaussian(1024, 20 + k)) for k in range(10)]
     record = long_map([*ROOM, *restless, Path(20, -6, 0.25)], 1024)
-    assert dsp.power(record.samples[0, 768, 20]) > 2000 > 20 > record.background[0, 768, 20]
+    assert dsp.power(record.cells[0, 768, 20]) > 2000 > 20 > record.background[0, 768, 20]
 
 
 @pytest.mark.parametrize("mover", [Path(0.8, 15, 0.25), Path(0.3, 15, 0.25)])

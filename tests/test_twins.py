@@ -12,13 +12,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from amfisac import CancellerSettings, fast, fourier, passes
-from amfisac.ahead import one_ahead
+from amfisac import CancellerSettings, fast
+from amfisac.numerics import fourier, passes
+from amfisac.numerics.ahead import one_ahead
 from amfisac.radio import clipping, dc_offset, preambles, reference, timing
 from amfisac.radio.leakage import fit, phase_noise, slots, terms
 from amfisac.radio.simulation import delay_line, filters, front_ends
 from amfisac.sensing import row_times
-from amfisac.sensing.static import presum
+from amfisac.sensing.clutter.static import presum
 
 SIZES, SEEDS = st.integers(1, 70), st.integers(0, 2**16)
 MAPS = st.sampled_from([(), (1,), (3,)])
@@ -273,7 +274,8 @@ def test_responses_are_blended(count, rows):
 
 PLANNING_THREADS = """
 from concurrent.futures import ThreadPoolExecutor
-from amfisac import Receiver, Waveform, demo_scene, fourier
+from amfisac import Receiver, Waveform, demo_scene
+from amfisac.numerics import fourier
 
 def receivers(first):
     for n in range(first, first + 200, 50):
@@ -334,7 +336,7 @@ def test_work_ahead_keeps_its_order_passes_errors_on_and_leaves_no_thread(count)
 
 def test_it_goes_on_in_a_thread_that_outlives_the_main_one():
     program = (
-        "import threading; from amfisac.ahead import one_ahead\n"
+        "import threading; from amfisac.numerics.ahead import one_ahead\n"
         "def work(): threading.main_thread().join(); print(*one_ahead(abs, [-1, -2, -3]))\n"
         "threading.Thread(target=work).start()"
     )

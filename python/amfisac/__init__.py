@@ -4,17 +4,20 @@ This package holds the maths and the files, and works without GNU Radio. The blo
 `gnuradio.amfisac`.
 """
 
+import sys
+
 from .checks import InputError
 from .design.dpd import design_dpd
 from .design.dpi import design_dpi
 from .design.result import Design
-from .dsp import db
 from .files.arrays import load_impulse_response
 from .files.model_file import load_model, save_model
 from .files.pilot_file import load_pilot, save_pilot
 from .files.scene_file import load_scene
 from .files.watching import watch_scene
-from .radio.frame import Frame
+from .numerics import dsp as dsp
+from .numerics import fast
+from .numerics.dsp import db
 from .radio.leakage.canceller import Canceller
 from .radio.leakage.settings import CancellerSettings
 from .radio.simulation.flaws import RadioFlaws
@@ -22,12 +25,13 @@ from .radio.simulation.radio import SimulatedRadio
 from .runtime import examples_folder
 from .sensing.axes import Axes
 from .sensing.chain import SensingChain
+from .sensing.clutter.model import ClutterModel
+from .sensing.clutter.receiver import Receiver
 from .sensing.layout import MapLayout
-from .sensing.model import ClutterModel
-from .sensing.receiver import Receiver
 from .sensing.settings import ClutterSettings, DetectorSettings, MapSettings, TrackerSettings
 from .sensing.tracks.tracker import Tracker
 from .signal.channel import Channel
+from .signal.frame import Frame
 from .signal.pilots import make_pilot, peak_to_average
 from .signal.scene import Echo, Scene, demo_scene, random_scene
 from .signal.waveform import Waveform
@@ -36,6 +40,9 @@ from .theory.slot import dpd_bound, scnr
 from .world.radio import Radio
 from .world.things import Mover, Reflector
 from .world.world import World
+
+# So that `from amfisac.fast import compile_all` works, as `os.path` does.
+sys.modules[f"{__name__}.fast"] = fast
 
 __version__ = "0.1.0"
 __all__ = [

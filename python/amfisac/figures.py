@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from . import dsp
 from .checks import Array
 from .design.tradeoff import OperatingPoint
 from .files.access import PathLike, replacing
+from .numerics import dsp
 from .sensing.axes import Axes
-from .sensing.detection import Detection
+from .sensing.detection.detector import Detection
 from .sensing.layout import MapLayout
 from .sensing.tracks.tracker import Track
 from .world.world import World

@@ -11,8 +11,9 @@ import pmt
 
 from gnuradio import amfisac, blocks, fft, gr
 
-from .. import Channel, Echo, Frame, Receiver, Scene, Waveform, demo_scene, dsp, make_pilot
+from .. import Channel, Echo, Frame, Receiver, Scene, Waveform, demo_scene, make_pilot
 from ..checks import Array
+from ..numerics import dsp
 from ..radio.framing import Framer
 from ..radio.timing import rotate
 from .timing import Graph, buffered, replay

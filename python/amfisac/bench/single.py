@@ -9,8 +9,9 @@ import numpy as np
 
 from gnuradio import amfisac, blocks
 
-from .. import Frame, Waveform, dsp
+from .. import Frame, Waveform
 from ..checks import Array
+from ..numerics import dsp
 from .chains import SCENE, slots_of, synchronised, waveform_of
 from .timing import Graph, rate, replay
 

@@ -7,7 +7,8 @@ import tracemalloc
 
 import click
 
-from .. import Waveform, checks, demo_scene, design_dpi, fast
+from .. import Waveform, checks, demo_scene, design_dpi
+from ..numerics import fast
 from ..runtime import require_gnuradio
 from .console import WHOLE, progress, table
 

@@ -11,7 +11,8 @@ from typing import Any
 import click
 import numpy as np
 
-from .. import __version__, fast
+from .. import __version__
+from ..numerics import fast
 from ..runtime import MissingDependency, blocks_folder, qt_problem, require_gnuradio
 from .companion import compiler_problem, flowgraph_environment, gtk_problem
 

@@ -15,7 +15,7 @@ from ..files.scene_file import load_scene
 from ..offline.chain import RecordingRun
 from ..offline.pairing import is_any_waveform
 from ..sensing.chain import Sensed
-from ..sensing.detection import Detection
+from ..sensing.detection.detector import Detection
 from ..sensing.settings import ClutterSettings, DetectorSettings, MapSettings, TrackerSettings
 from .console import (
     ONLY_LEARNED,

@@ -20,7 +20,6 @@ from .. import (
     db,
     demo_scene,
     design_dpd,
-    dsp,
     load_pilot,
     load_scene,
     make_pilot,
@@ -29,6 +28,7 @@ from .. import (
 from ..checks import Array
 from ..files.access import naming
 from ..files.scene_file import SceneFile
+from ..numerics import dsp
 from ..runtime import require_gnuradio
 from ..signal.pilots import DEFAULT_PILOT_POWER
 from ..theory.slot import stream_scnr

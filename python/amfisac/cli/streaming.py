@@ -8,11 +8,12 @@ import numpy as np
 from gnuradio import amfisac, blocks, gr
 from gnuradio.amfisac._block import LARGE_BATCH, Block, items, slot_port
 
-from .. import Scene, Waveform, dsp
+from .. import Scene, Waveform
 from ..checks import Array
 from ..files.access import PathLike
 from ..files.scene_file import SceneFile
-from ..sensing.filters import FILTERS
+from ..numerics import dsp
+from ..sensing.clutter.filters import FILTERS
 
 
 @dataclass

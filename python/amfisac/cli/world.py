@@ -12,7 +12,7 @@ from .. import MapLayout, World, db
 from ..checks import Array
 from ..files.detections import TRUTH_HEADER, truth_rows
 from ..offline.simulation import WorldRun
-from ..sensing.detection import Detection
+from ..sensing.detection.detector import Detection
 from ..sensing.settings import ClutterSettings, DetectorSettings, MapSettings, TrackerSettings
 from ..world.limits import slot_shortfalls
 from .console import make_folder, progress, settings_options, table, warn
@@ -52,7 +52,7 @@ def link_budget(world: World, layout: MapLayout | None = None) -> str:
     if layout:
         lines[-1] = f"Speed resolution: {2 * fastest / layout.slots:.3g} m/s. {lines[-1]}"
         lines.append(str(layout))
-        gain *= layout.presum * layout.aperture(0).window.sum() ** 2
+        gain *= layout.presum * layout.slow_time_window(0).weights.sum() ** 2
     direct = ["direct path" if radio.baseline else "leakage"] * bool(radio.direct_gain)
     standing = sorted(
         zip([*direct, *world.reflector_names], world.clutter, strict=True),

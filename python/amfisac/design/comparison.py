@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import dsp
 from ..checks import Array
+from ..numerics import dsp
 from ..signal.pilots import make_pilot
 from ..signal.scene import Scene
 from ..signal.waveform import Waveform

@@ -6,9 +6,10 @@ from types import ModuleType
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks, dsp
+from .. import checks
 from ..checks import Array
-from ..sensing.filters import rank_one_energy
+from ..numerics import dsp
+from ..sensing.clutter.filters import rank_one_energy
 from ..signal.pilots import make_pilot
 from ..signal.scene import Scene
 from ..signal.waveform import Waveform

@@ -10,8 +10,8 @@ from types import ModuleType
 
 import numpy as np
 
-from .. import dsp
 from ..checks import Array
+from ..numerics import dsp
 from . import dual_sums
 
 TOLERANCE = 1e-6

@@ -5,9 +5,9 @@ Every matrix in it is diagonal or of rank one in frequency, so a step costs O(n)
 
 import numpy as np
 
-from .. import dsp
 from ..checks import Array
-from ..sensing.filters import rank_one_energy
+from ..numerics import dsp
+from ..sensing.clutter.filters import rank_one_energy
 from .dpd_dual import TOLERANCE, Solution
 
 MAX_ITERATIONS = 100

@@ -5,8 +5,8 @@
 
 import numpy as np
 
-from .. import dsp
 from ..checks import Array
+from ..numerics import dsp
 
 
 def misfit(response: Array, point: Array) -> Array:

@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import checks, dsp
+from .. import checks
 from ..checks import Array
 from ..link.coded import CODES, CodedFormat
 from ..link.demodulation import Demodulator
 from ..link.records import OVERHEAD
+from ..numerics import dsp
 from ..signal.channel import Channel
 from ..signal.constellation import points
 from ..signal.pilots import make_pilot

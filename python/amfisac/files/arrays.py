@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import checks, dsp
+from .. import checks
 from ..checks import Array, InputError
+from ..numerics import dsp
 from .access import MAX_FILE_BYTES, PathLike, as_path, naming
 from .samples.reader import Request, Rows, channels_of, open_stored, snapshots_of
 from .samples.stored import Stored

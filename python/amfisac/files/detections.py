@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from .. import checks, dsp
+from .. import checks
 from ..checks import Array
+from ..numerics import dsp
 from ..world.world import World
 
 COLUMNS = (

@@ -1,7 +1,7 @@
 """The model file: clutter that a receiver learned."""
 
 from .. import checks
-from ..sensing.model import ClutterModel
+from ..sensing.clutter.model import ClutterModel
 from . import records
 from .access import PathLike, as_path, naming, parse_json, read_bytes
 

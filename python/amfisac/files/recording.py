@@ -11,8 +11,8 @@ import numpy as np
 
 from .. import checks
 from ..checks import Array, InputError
-from ..radio.frame import Frame
 from ..runtime import MissingDependency
+from ..signal.frame import Frame
 from ..signal.waveform import Waveform
 from .access import PathLike, as_path, naming, write_text
 from .records import waveform_from_json

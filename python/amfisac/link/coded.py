@@ -7,9 +7,10 @@ import numpy as np
 
 from .. import checks
 from ..checks import Array, InputError
+from ..signal.bits import fixed_bits
 from ..signal.waveform import Waveform
 from . import convolutional
-from .packets import DEFAULT_PACKET_SLOTS, PacketFormat, PacketLayout, Reading, fixed_bits
+from .packets import DEFAULT_PACKET_SLOTS, PacketFormat, PacketLayout, Reading
 from .records import CRC_BYTES, LEAST_BYTES, with_crc, without_crc
 from .soft import bit_llrs
 

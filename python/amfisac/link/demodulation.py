@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks, dsp, fourier, passes
+from .. import checks
 from ..checks import Array
+from ..numerics import dsp, fourier, passes
 from ..signal.constellation import nearest_labels, points
 from ..signal.pilots import DEFAULT_PILOT_POWER, PILOTS, make_pilot
 from ..signal.scene import Scene

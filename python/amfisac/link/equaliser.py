@@ -5,8 +5,8 @@ A pilot that is not known counts as part of the channel: DPD's is nearly a multi
 
 import numpy as np
 
-from .. import dsp, passes
 from ..checks import Array
+from ..numerics import dsp, passes
 from .observation import LEAST_NOISE, Observation, Sent
 from .packets import TRAINING_SLOTS
 from .smoothing import smoothed

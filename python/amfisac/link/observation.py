@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import dsp, passes
 from ..checks import Array
-from ..sensing.static.interference import inverse_variance
+from ..numerics import dsp, passes
+from ..sensing.clutter.static.interference import inverse_variance
 from ..signal.pilots import in_frequency_order
 from .packets import TRAINING_SLOTS, PacketLayout
 from .soft import expected_symbols

@@ -1,14 +1,15 @@
 """Packets of a fixed number of slots: what all have in common, and the plain one."""
 
-import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks, dsp
+from .. import checks
 from ..checks import Array, InputError
+from ..numerics import dsp
+from ..signal.bits import fixed_bits
 from ..signal.constellation import nearest_labels, points
 from ..signal.pilots import make_pilot
 from ..signal.waveform import Waveform
@@ -17,12 +18,6 @@ DEFAULT_PACKET_SLOTS = 64
 TRAINING_SLOTS = 2
 _LENGTH_BITS, _LENGTH_REPEATS = 24, 8
 HEADER_SYMBOLS = _LENGTH_BITS * _LENGTH_REPEATS
-
-
-def fixed_bits(label: str, count: int) -> Array:
-    """Random-looking bits that are the same on every host and in every release."""
-    digest = hashlib.shake_128(f"gr-amfisac {label}".encode()).digest((count + 7) // 8)
-    return np.unpackbits(np.frombuffer(digest, np.uint8))[:count]
 
 
 @dataclass(frozen=True)

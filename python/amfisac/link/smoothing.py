@@ -4,8 +4,8 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
-from .. import dsp
 from ..checks import Array
+from ..numerics import dsp
 
 # A coefficient counts once it and its neighbours have so many times the noise's power.
 _OVER_NOISE, _NEIGHBOURHOOD = 2.5, 3

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from .. import passes
 from ..checks import Array
+from ..numerics import passes
 from ..signal.constellation import points
 
 

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .. import dsp
 from ..checks import Array, InputError
 from ..files.recording import Recording
-from ..sensing import filters
+from ..numerics import dsp
 from ..sensing.chain import Sensed, SensingChain
-from ..sensing.clutter import valid_slots
-from ..sensing.model import ClutterModel
+from ..sensing.clutter import filters
+from ..sensing.clutter.base import valid_slots
+from ..sensing.clutter.model import ClutterModel
+from ..sensing.clutter.static.canceller import LEAST_ROWS
 from ..sensing.passive import passive_chain
 from ..sensing.settings import MIN_TRAINING_SLOTS, ClutterSettings, MapSettings
-from ..sensing.static.canceller import LEAST_ROWS
 from ..signal.scene import Scene
 from ..signal.waveform import Waveform
 from .pairing import Pairing, is_any_waveform

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.ndimage
 
-from .. import dsp
 from ..checks import Array
+from ..numerics import dsp
 from ..radio.dc_offset import DcOffset, measure_dc
 from ..radio.paths import Rivals, direct_path, path_before_mover
 from ..radio.polishing import slots_before

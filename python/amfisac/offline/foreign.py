@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from .. import checks, dsp
+from .. import checks
 from ..checks import Array, InputError
 from ..files.recording import Recording
+from ..numerics import dsp
 from ..radio import resampling
 from ..radio.clipping import ClippingMeter
 from ..radio.clocks import SharedClock

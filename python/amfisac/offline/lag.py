@@ -6,9 +6,9 @@ import numpy as np
 import scipy.fft
 import scipy.special
 
-from .. import dsp
 from ..checks import Array, InputError
 from ..files.recording import Recording
+from ..numerics import dsp
 
 _CHUNK = 2**17
 _FALSE_MATCH = 1e-13

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .. import dsp
 from ..checks import Array, InputError
 from ..files.recording import Recording
-from ..radio.frame import Frame
+from ..numerics import dsp
 from ..radio.synchronisation import Paired, Status, Synchroniser
+from ..signal.frame import Frame
 from ..signal.waveform import Waveform
 
 _CHUNK = 2**17

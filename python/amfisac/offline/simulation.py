@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import dsp
 from ..checks import Array, InputError
+from ..numerics import dsp
 from ..sensing.chain import Sensed, SensingChain
 from ..sensing.planning import map_options
 from ..signal.channel import Channel

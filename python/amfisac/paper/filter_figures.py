@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .. import dsp
 from ..checks import Array
-from ..sensing.filters import rank_one_energy
+from ..numerics import dsp
+from ..sensing.clutter.filters import rank_one_energy
 from ..signal.pilots import make_pilot
 from ..signal.waveform import Waveform
 from ..theory.average import average_bound, average_scnr

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .. import dsp
 from ..checks import Array
 from ..design.dpd import design_dpd
 from ..design.dpi import design_dpi
 from ..design.result import Design
+from ..numerics import dsp
 from ..signal.pilots import make_pilot
 from ..signal.scene import Scene
 from ..signal.waveform import Waveform

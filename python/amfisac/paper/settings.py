@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import dsp
 from ..checks import Array
+from ..numerics import dsp
 from ..signal.scene import Echo, Scene, random_scene
 from ..signal.waveform import Waveform
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .. import passes
 from ..checks import Array
+from ..numerics import passes
 
 
 class StreamWindow:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import fast
 from ..checks import Array
+from ..numerics import fast
 
 _ADVICE = "the receiver clips, which no filter undoes: lower the receive or the transmit gain"
 # A rail holds this many of a stretch's samples, and this many times those of the next level.

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .. import passes
 from ..checks import Array
+from ..numerics import passes
+from ..signal.frame import Frame
 from .buffers import StreamWindow
-from .frame import Frame
 from .leakage.slots import SlotCanceller
 from .timing import SlotCutter, Timing
 from .tracking import Span

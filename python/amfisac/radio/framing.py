@@ -4,8 +4,8 @@ import numpy as np
 
 from .. import checks
 from ..checks import Array
+from ..signal.frame import Frame
 from ..signal.pilots import DEFAULT_PILOT_POWER
-from .frame import Frame
 
 DEFAULT_BACKOFF_DB = 15.0
 

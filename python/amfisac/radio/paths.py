@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
-from .. import dsp
 from ..checks import Array
+from ..numerics import dsp
 
 # The direct path is the first whose power is at least this share of the strongest.
 _DIRECT_SHARE = 0.125

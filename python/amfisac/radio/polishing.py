@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .. import dsp
 from ..checks import Array
+from ..numerics import dsp
 from .timing import Template, correlate
 
 # A frame that fits the template less well than this, against the first, holds a strong mover.

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from .. import dsp, fast, fourier, passes
 from ..checks import Array
+from ..numerics import dsp, fast, fourier, passes
+from ..signal.frame import Frame
 from .dc_offset import measure_dc
-from .frame import Frame
 from .paths import Rivals, direct_path, path_before_mover
 from .timing import Template
 

@@ -5,8 +5,8 @@ from typing import Protocol
 import numpy as np
 import scipy.special
 
-from .. import dsp, fast, fourier
 from ..checks import Array
+from ..numerics import dsp, fast, fourier
 from .buffers import StreamWindow
 
 # The slots that a check reads, and the least slots and subcarriers that can tell.

@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from .. import dsp, fourier
 from ..checks import Array
+from ..numerics import dsp, fourier
 
 # The samples needed on each side of those asked for.
 MARGIN = 96

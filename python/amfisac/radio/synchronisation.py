@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks, dsp
+from .. import checks
 from ..checks import Array, InputError
 from ..link.regeneration import Regenerator
+from ..numerics import dsp
+from ..signal.frame import Frame
 from .clipping import ClippingMeter
 from .clocks import SharedClock
 from .cutting import FrameCutter
-from .frame import Frame
 from .polishing import Polisher
 from .reference import Reference, ReferenceWindow, is_echo_of
 from .shedding import Shedder

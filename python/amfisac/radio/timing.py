@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .. import dsp, fast, fourier
 from ..checks import Array
+from ..numerics import dsp, fast, fourier
 
 
 @fast.has_twin("timing")

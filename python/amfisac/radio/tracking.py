@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Array
+from ..signal.frame import FRAME_NUMBERS, Frame
 from .buffers import StreamWindow
 from .dc_offset import DcOffset
-from .frame import FRAME_NUMBERS, Frame
 from .preambles import FAR_STEPS, Mark, PreambleFinder, Tuning
 
 MAX_CLOCK_OFFSET = 100e-6

@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, dsp
+from .. import checks
 from ..checks import Array, InputError
+from ..numerics import dsp
 from ..signal.scene import Scene
 from ..signal.waveform import Waveform
 from ..world.world import World
-from .detection import Detection, Detector
-from .kinds import KINDS
+from .clutter.kinds import KINDS
+from .clutter.model import ClutterModel
+from .detection.detector import Detection, Detector
 from .layout import MapLayout
-from .model import ClutterModel
 from .planning import unseen
-from .record import Record, Stage
 from .settings import ClutterSettings, DetectorSettings, MapSettings, TrackerSettings
+from .stages import Maps, Slots, Stage
 from .tracks.tracker import Track, Tracker
 
 
@@ -172,28 +173,27 @@ class SensingChain:
         self._next_slot = first + len(y)
         if are_spectra and not self.clutter.takes_spectra:
             y, x, are_spectra = dsp.ifft(y), dsp.ifft(x), False
-        slots = Record(y, first + np.arange(len(y)), sent=x, are_spectra=are_spectra)
-        records: Iterable[Record] = [slots] if len(y) else []
+        slots = Slots(y[None], x, first + np.arange(len(y)), are_spectra)
+        items: Iterable[Any] = [slots] if len(y) else []
         for stage in self.stages:
-            records = _through(stage, records)
-        return [self._detect(record) for record in records]
+            items = _through(stage, items)
+        return [self._detect(maps) for maps in items]
 
     def _check_maps(self, scene: Scene | None) -> None:
         self.shortfalls = self.layout.shortfalls()
         if isinstance(scene, World) and self.layout.axes.carrier and self.layout.axes.sample_rate:
             self.shortfalls += unseen(scene, self.layout, self.clutter.name == "static")
 
-    def _detect(self, record: Record) -> Sensed:
-        assert record.noise_power is not None
-        detections = self.detector(record)
-        self._maps += len(record.slots)
+    def _detect(self, maps: Maps) -> Sensed:
+        detections = self.detector(maps)
+        self._maps += len(maps.slots)
         self._detections += len(detections)
-        gates = np.ascontiguousarray(record.samples[(..., *self.layout.gate)])
-        by_map: dict[int, list[Detection]] = {slot: [] for slot in record.slots.tolist()}
+        gates = np.ascontiguousarray(maps.cells[(..., *self.layout.gate)])
+        by_map: dict[int, list[Detection]] = {slot: [] for slot in maps.slots.tolist()}
         for detection in detections:
             by_map[detection.slot].append(detection)
         tracks = [track for each in by_map.items() for track in self._track(*each)]
-        return Sensed(gates, record.slots, detections, record.noise_power, tracks)
+        return Sensed(gates, maps.slots, detections, maps.noise_power, tracks)
 
     def _track(self, slot: int, detections: list[Detection]) -> list[Track]:
         if (missing := (slot - self._last_map) // self.layout.hop_slots - 1) > 0:
@@ -202,6 +202,6 @@ class SensingChain:
         return self.tracker(slot, detections)
 
 
-def _through(stage: Stage, records: Iterable[Record]) -> Iterator[Record]:
-    for record in records:
-        yield from stage(record)
+def _through(stage: Stage, items: Iterable[Any]) -> Iterator[Any]:
+    for item in items:
+        yield from stage(item)

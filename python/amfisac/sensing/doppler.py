@@ -9,12 +9,12 @@ import numpy as np
 
 from ..checks import Array
 from . import row_times
-from .aperture import WINDOWS, Aperture
 from .axes import Axes
 from .dwells import Dwells
 from .layout import MapLayout
-from .record import Record
 from .settings import MapSettings
+from .slow_time import WINDOWS, SlowTimeWindow
+from .stages import FilteredSlots, Maps, Notice, only_antenna
 
 __all__ = ["WINDOWS", "Axes", "Integrator", "RangeDoppler"]
 _T = TypeVar("_T")
@@ -35,51 +35,46 @@ class Integrator:
         if layout.pause:
             row_times.prepare(layout.rows)
 
-    def __call__(self, record: Record) -> Iterator[Record]:
+    def __call__(self, profiles: FilteredSlots) -> Iterator[Maps]:
         layout = self._layout
-        self._model_changed |= record.model_changed
-        for first_row, rows, share in self._presummed(record):
+        self._model_changed |= profiles.notice.model_changed
+        for first_row, rows, share in self._presummed(profiles):
             for starts, (dwells, shares) in self._maps.add(first_row, rows, share):
                 slots = starts * layout.presum
-                for run, aperture in runs_of_apertures(layout, slots, shares, shares):
-                    yield replace(
-                        record,
-                        samples=aperture.transform(dwells[run]),
-                        slots=slots[run],
-                        valid=None,
-                        model_changed=self._model_changed,
-                        layout=layout,
-                        aperture=aperture,
-                    )
+                for run, window in runs_of_windows(layout, slots, shares, shares):
+                    cells = window.transform(dwells[run])[:, None]
+                    notice = replace(profiles.notice, model_changed=self._model_changed)
+                    yield Maps.of_profiles(cells, slots[run], layout, window, notice)
                     self._model_changed = False
 
-    def _presummed(self, record: Record) -> Iterator[tuple[int, Array, Array]]:
-        assert record.valid is not None
-        presum, first = self._layout.presum, int(record.slots[0])
+    def _presummed(self, profiles: FilteredSlots) -> Iterator[tuple[int, Array, Array]]:
+        presum = self._layout.presum
+        first = int(profiles.slots[0])
+        samples = only_antenna(profiles.samples)
         if presum == 1:
-            yield first, record.samples, record.valid
+            yield first, samples, profiles.valid
             return
-        for starts, (profiles, valid) in self._rows.add(first, record.samples, record.valid):
-            rows = profiles.sum(axis=1) / np.float32(np.sqrt(presum))
+        for starts, (runs, valid) in self._rows.add(first, samples, profiles.valid):
+            rows = runs.sum(axis=1) / np.float32(np.sqrt(presum))
             yield int(starts[0]) // presum, rows, valid.mean(axis=1)
 
 
-def runs_of_apertures(
+def runs_of_windows(
     layout: MapLayout, slots: Array, valid: Array, shares: Array, notch: bool = False
-) -> Iterator[tuple[slice, Aperture]]:
-    """The complete ones of these maps, in runs that have the same aperture.
+) -> Iterator[tuple[slice, SlowTimeWindow]]:
+    """The complete ones of these maps, in runs that have the same window.
 
     Args:
         valid, shares: (maps, rows). Each row's share of valid slots, and its weight.
     """
     if not layout.pause and np.all(shares == 1):
-        yield slice(None), layout.aperture(0, None, notch)
+        yield slice(None), layout.slow_time_window(0, None, notch)
         return
-    apertures = [
-        layout.aperture(slot, share, notch) if complete else None
+    windows = [
+        layout.slow_time_window(slot, share, notch) if complete else None
         for slot, share, complete in zip(slots, shares, layout.complete(valid), strict=True)
     ]
-    yield from ((run, common) for run, common in equal_runs(apertures) if common)
+    yield from ((run, common) for run, common in equal_runs(windows) if common)
 
 
 def equal_runs(values: Sequence[_T]) -> Iterator[tuple[slice, _T]]:
@@ -91,11 +86,12 @@ def equal_runs(values: Sequence[_T]) -> Iterator[tuple[slice, _T]]:
         start = end
 
 
-def profile_record(profiles: Array, first_slot: int) -> Record:
-    """The record of bare profiles, of which those in training or invalid are zeros."""
+def bare_profiles(profiles: Array, first_slot: int) -> FilteredSlots:
+    """Profiles that come without a notice, of which those in training or invalid are zeros."""
     valid = profiles[:, 0] != 0
     valid[~valid] = profiles[~valid].any(axis=1)
-    return Record(profiles, first_slot + np.arange(len(profiles)), valid=valid)
+    notice = Notice.without_clutter(np.ones(profiles.shape[1]))
+    return FilteredSlots(profiles[None], first_slot + np.arange(len(profiles)), valid, notice)
 
 
 class RangeDoppler:
@@ -109,8 +105,8 @@ class RangeDoppler:
 
     def add(self, profiles: Array, first_slot: int) -> tuple[Array, Array]:
         """Take consecutive profiles. Return the finished maps and the first slot of each."""
-        record = profile_record(profiles.astype(np.complex64), first_slot)
-        done = list(self._integrator(record)) if len(profiles) else []
+        given = bare_profiles(profiles.astype(np.complex64), first_slot)
+        done = list(self._integrator(given)) if len(profiles) else []
         nothing = np.empty((0, self.slots, profiles.shape[1]), np.complex64)
-        maps = np.concatenate([nothing, *(each.samples for each in done)])
-        return maps, np.concatenate([record.slots[:0], *(each.slots for each in done)])
+        maps = np.concatenate([nothing, *(each.cells for each in done)])
+        return maps, np.concatenate([given.slots[:0], *(each.slots for each in done)])

@@ -9,9 +9,9 @@ import scipy.fft
 
 from .. import checks
 from ..checks import Array, InputError
-from .aperture import Aperture, aperture_of
 from .axes import Axes
 from .settings import MapSettings
+from .slow_time import SlowTimeWindow, slow_time_window
 
 MAX_MAP_CELLS = 2**22
 # A map of more cells than the first is pre-summed, down to the second: one with strong movers is
@@ -182,9 +182,9 @@ class MapLayout:
         """Whether maps have enough valid slots, from each row's share of them: (..., rows)."""
         return share.mean(axis=-1) >= 1 - _MOST_MISSING
 
-    def aperture(
+    def slow_time_window(
         self, first_slot: int, share: Array | None = None, notch: bool = False
-    ) -> Aperture:
+    ) -> SlowTimeWindow:
         """The true times and the weights of the rows of the map that starts at this slot."""
         times = np.arange(self.rows, dtype=float)
         start = first_slot % self.frame_slots
@@ -195,9 +195,11 @@ class MapLayout:
             )
             pauses = np.diff(frames * (rest + self.frame_slots * (frames - 1.0) / 2)) / self.presum
             times += (pauses - pauses[0]) * self.pause / self.presum
-        return aperture_of(
+        return slow_time_window(
             self.window, times, np.ones(self.rows) if share is None else share, notch
         )
+
+    aperture = slow_time_window
 
     def __str__(self) -> str:
         parts = [f"Maps of {self.slots} slots"]

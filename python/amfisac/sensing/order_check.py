@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .. import dsp
 from ..checks import Array
+from ..numerics import dsp
 from ..signal.waveform import Waveform
 
 _SWAPPED = (

@@ -14,8 +14,8 @@ from ..signal.waveform import MAX_N, Waveform
 from .axes import Axes
 from .chain import SensingChain
 from .layout import in_bins
-from .record import Record
 from .settings import ClutterSettings, DetectorSettings, MapSettings, TrackerSettings
+from .stages import Maps, SummedSlots
 
 DEFAULT_DELAYS, _LEAST_DELAYS = 64, 32
 # A slot is so many times the delays that it serves, since each needs a transform over both.
@@ -79,9 +79,9 @@ def passive_chain(options: Mapping[str, Any]) -> SensingChain:
     return chain
 
 
-def _without_tones(record: Record) -> Iterator[Record]:
+def _without_tones(maps: Maps) -> Iterator[Maps]:
     """A narrow signal such as FM is one hump, which a notch would take for a pilot's tones."""
-    yield replace(record, may_have_tones=False)
+    yield replace(maps, may_have_tones=False)
 
 
 class _BySentPower:
@@ -91,9 +91,8 @@ class _BySentPower:
         self._chain, self._usual = chain, 0.0
         self._first_map: Array | None = np.zeros(0)
 
-    def __call__(self, record: Record) -> Iterator[Record]:
-        assert record.spectrum is not None
-        power = record.spectrum.sum(axis=1, dtype=float)
+    def __call__(self, rows: SummedSlots) -> Iterator[SummedSlots]:
+        power = rows.power.sum(axis=1, dtype=float)
         self._usual = self._usual or float(power.max())
         share = power / (self._usual or 1)
         if self._first_map is not None:
@@ -101,7 +100,7 @@ class _BySentPower:
             if len(self._first_map) >= self._chain.layout.rows:
                 self._warn_of_bursts(self._first_map[: self._chain.layout.rows])
                 self._first_map = None
-        yield replace(record, valid=np.ones(len(share)), weights=share * (share > _PAUSE))
+        yield replace(rows, valid=np.ones(len(share)), weights=share * (share > _PAUSE))
 
     def _warn_of_bursts(self, share: Array) -> None:
         layout, tapered = self._chain.layout, share * np.hanning(len(share))

@@ -7,8 +7,8 @@ import scipy.fft
 import scipy.sparse
 import scipy.special
 
-from .. import dsp, fast, fourier, passes
 from ..checks import Array
+from ..numerics import dsp, fast, fourier, passes
 
 # Uneven times are spread onto a grid twice as fine by a Kaiser-Bessel kernel of this width and
 # shape (Beatty, Nishimura and Pauly's rule). The error is 100 dB under the signal.

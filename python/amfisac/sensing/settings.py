@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 from .. import checks
 from ..checks import InputError
-from ..radio.frame import Frame
 from ..settings import POSITIVE, Limits, Settings, setting
+from ..signal.frame import Frame
 from ..signal.scene import Scene
 from ..world.world import World
-from .aperture import WINDOWS
 from .axes import GEOMETRIES
-from .model import MAX_RANK
+from .clutter.model import MAX_RANK
+from .slow_time import WINDOWS
 
 CLUTTER_KINDS = ("known", "paths", "learned", "static")
 MIN_TRAINING_SLOTS = 4

@@ -4,8 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from .. import dsp, fourier, passes
 from ..checks import Array
+from ..numerics import dsp, fourier, passes
+from ..signal.subcarriers import UNUSED, occupied
 
 # The meter reads every slot of its first segment, and then one in every few.
 _SEGMENT, _STRIDE = 64, 8
@@ -15,8 +16,6 @@ _REPORT_SAMPLES = 2**21
 # A segment shows a new spectrum where a subcarrier's power has risen or fallen by these factors,
 # or the total has changed by the last. Gaussian data does so on one subcarrier in 10⁵.
 _RISE, _FALL, _TOTAL_CHANGE = 3.8, 0.06, 2.0
-# A subcarrier this far under the mean is unused.
-_UNUSED = 0.02
 # A subcarrier this far over the median of the used ones is a tone.
 _TONE = 3.0
 
@@ -88,21 +87,13 @@ class SpectrumMeter:
         self.spectrum = self._sum / self._count
 
     def _differs(self, segments: Array) -> Array:
-        least = _UNUSED * self.spectrum.mean()
+        least = UNUSED * self.spectrum.mean()
         ratio = (segments + least) / (self.spectrum + least)
         total = np.abs(np.log(segments.sum(axis=1) / self.spectrum.sum()))
         return ((ratio > _RISE) | (ratio < _FALL)).any(axis=1) | (total > np.log(_TOTAL_CHANGE))
 
     def _power(self, x: Array) -> Array:
         return passes.power(self._dft.fft(x))
-
-
-def occupied(spectrum: Array) -> Array:
-    """Which subcarriers carry anything: (..., n)."""
-    # The mean leaves out the strongest tones, beside which the data could pass for nothing.
-    n = spectrum.shape[-1]
-    capped = np.minimum(spectrum, spectrum.sum(axis=-1, keepdims=True) / n)
-    return spectrum > _UNUSED / n * capped.sum(axis=-1, keepdims=True)
 
 
 def fill(spectrum: Array) -> Array:
@@ -120,7 +111,7 @@ def tone_notch(spectrum: Array) -> Array:
     return usual / np.where(spectrum > _TONE * usual, spectrum, usual)
 
 
-def clean_beam(spectrum: Array) -> Array:
+def range_taper(spectrum: Array) -> Array:
     """A Hann window over the occupied band, of unit sum: a peak with hardly any sidelobes."""
     return _beam(occupied(spectrum).tobytes(), spectrum.shape).copy()
 

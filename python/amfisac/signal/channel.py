@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .. import checks, dsp, fast
+from .. import checks
 from ..checks import Array
+from ..numerics import dsp, fast
 from .scene import Response, Scene, check_responses, doppler_phasors
 
 

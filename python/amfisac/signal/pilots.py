@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks, dsp
+from .. import checks
 from ..checks import Array
+from ..numerics import dsp
 from .waveform import Waveform
 
 PILOTS = ("zadoff-chu", "ones", "none")

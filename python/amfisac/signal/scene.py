@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .. import checks, dsp
+from .. import checks
 from ..checks import Array, InputError
+from ..numerics import dsp
 from .waveform import Waveform
 
 MAX_ECHOES = 4096

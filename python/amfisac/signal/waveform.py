@@ -8,8 +8,9 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
-from .. import checks, dsp
+from .. import checks
 from ..checks import Array, InputError
+from ..numerics import dsp
 from .constellation import CONSTELLATIONS, points
 
 BASES = ("sc", "ofdm", "otfs", "afdm")

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks, dsp
+from .. import checks
 from ..checks import Array, InputError
+from ..numerics import dsp
 from ..signal.pilots import make_pilot
 from ..signal.scene import Scene
 from ..signal.waveform import Waveform

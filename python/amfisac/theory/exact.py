@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .. import dsp
 from ..checks import Array
+from ..numerics import dsp
 from ..signal.constellation import points
 from ..signal.waveform import Waveform
 

@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks, dsp
+from .. import checks
 from ..checks import Array
-from ..sensing.filters import rank_one_energy, target_and_interference
+from ..numerics import dsp
+from ..sensing.clutter.filters import rank_one_energy, target_and_interference
 from ..signal.scene import Scene
 
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import dsp
 from ..checks import Array
+from ..numerics import dsp
 from ..signal.scene import Response
 from .fluctuation import Fluctuation
 from .radio import Radio

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .. import dsp
 from ..checks import Array
+from ..numerics import dsp
 
 FLUCTUATIONS = ("none", "swerling1", "swerling2", "swerling3", "swerling4")
 SLOW = ("swerling1", "swerling3")

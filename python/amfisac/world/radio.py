@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.constants import Boltzmann, speed_of_light
 
-from .. import checks, dsp
+from .. import checks
 from ..checks import Array, InputError
+from ..numerics import dsp
 from .motion import point
 
 # The temperature that noise figures refer to.

@@ -9,8 +9,8 @@ from amfisac import ClutterModel, Scene, SensingChain
 from amfisac.checks import Array
 from amfisac.files.access import PathLike
 from amfisac.sensing.chain import Sensed
+from amfisac.sensing.clutter.standing import StandingProfile
 from amfisac.sensing.order_check import OrderCheck
-from amfisac.sensing.standing import StandingProfile
 
 from . import _messages
 from ._block import LARGE_BATCH, QueueingBlock, between_batches, items

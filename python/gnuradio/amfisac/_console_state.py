@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from amfisac import checks, dsp
+from amfisac import checks
 from amfisac.checks import Array
+from amfisac.numerics import dsp
 
 from ._freshness import Arrivals, Freshness
 from ._snapshot import Snapshot

@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from amfisac import MapLayout, dsp
+from amfisac import MapLayout
 from amfisac.checks import Array
+from amfisac.numerics import dsp
 
 from ._console_state import ConsoleState, Headline, Moment
 from ._freshness import Freshness

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
-from amfisac import MapLayout, dsp
+from amfisac import MapLayout
 from amfisac.checks import Array
+from amfisac.numerics import dsp
 
 from ._freshness import Arrivals
 from ._qt import (

@@ -10,7 +10,7 @@ import pmt
 
 from amfisac import Axes, ClutterModel, InputError, MapLayout
 from amfisac.checks import Array
-from amfisac.sensing.slot_filter import Notice
+from amfisac.sensing.stages import Notice
 
 SLOT = pmt.intern("amfisac_slot")
 GAP = pmt.intern("amfisac_gap")
@@ -80,10 +80,14 @@ def notice_to_tags(notice: Notice) -> dict[Any, Any]:
     return tags | ({MODEL: pmt.PMT_T} if notice.model_changed else {})
 
 
-def notice_from_tags(tags: Mapping[Any, Any]) -> dict[str, Any]:
-    """The fields of a `Record` that these tags set until they come again."""
-    keys = {"spectrum": SPECTRUM, "coupling": COUPLING}
-    return {name: floats_from_pmt(tags[key]) for name, key in keys.items() if key in tags}
+def notice_from_tags(tags: Mapping[Any, Any], earlier: Notice) -> Notice:
+    """The earlier notice, with whatever these tags bring."""
+    return Notice(
+        floats_from_pmt(tags[SPECTRUM]) if SPECTRUM in tags else earlier.spectrum,
+        floats_from_pmt(tags[COUPLING]) if COUPLING in tags else earlier.coupling,
+        earlier.noise_power,
+        MODEL in tags,
+    )
 
 
 def layout_to_pmt(layout: MapLayout) -> Any:

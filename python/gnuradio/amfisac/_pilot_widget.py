@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from amfisac import dsp
 from amfisac.design.comparison import Comparison
+from amfisac.numerics import dsp
 
 from ._qt import QtWidgets, fill_table, new_table, pyqtgraph, refresh_with
 

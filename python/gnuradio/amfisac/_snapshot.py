@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pmt
 
-from amfisac import InputError, MapLayout, dsp
+from amfisac import InputError, MapLayout
 from amfisac.checks import Array
+from amfisac.numerics import dsp
 from amfisac.sensing.chain import Sensed
 
 from . import _messages

@@ -4,8 +4,8 @@ import pmt
 from amfisac import ClutterModel, ClutterSettings, InputError, Scene, Waveform, checks
 from amfisac.checks import Array
 from amfisac.files.access import PathLike
+from amfisac.sensing.clutter.receiver import Profiles, slot_filter
 from amfisac.sensing.order_check import OrderCheck
-from amfisac.sensing.receiver import Profiles, slot_filter
 from amfisac.settings import documents
 from gnuradio import gr
 

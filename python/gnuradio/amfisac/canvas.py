@@ -11,19 +11,10 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
-from amfisac import (
-    Frame,
-    InputError,
-    MapLayout,
-    MapSettings,
-    Scene,
-    Waveform,
-    World,
-    dsp,
-    load_scene,
-)
+from amfisac import Frame, InputError, MapLayout, MapSettings, Scene, Waveform, World, load_scene
 from amfisac.files.access import as_path
 from amfisac.files.scene_file import SceneFile
+from amfisac.numerics import dsp
 from amfisac.sensing.passive import passive_maps, slot_shape
 
 _KINDS = {"waveform": Waveform, "frame": Frame, "layout": Frame, "scene": Scene, "world": World}

@@ -6,7 +6,7 @@ import pmt
 
 from amfisac import ClutterModel, InputError, Scene, Waveform, load_model, save_model
 from amfisac.files.access import PathLike
-from amfisac.sensing.clutter import Clutter
+from amfisac.sensing.clutter.base import Clutter
 
 from . import _messages
 from ._block import Block, between_batches, message_handler

@@ -1,13 +1,12 @@
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from amfisac import Axes, DetectorSettings, MapLayout, MapSettings, Waveform
 from amfisac.checks import Array
-from amfisac.sensing.detection import Detector
-from amfisac.sensing.doppler import runs_of_apertures
-from amfisac.sensing.record import Record
+from amfisac.sensing.detection.detector import Detector
+from amfisac.sensing.doppler import runs_of_windows
+from amfisac.sensing.stages import Maps, Notice
 
 from . import _messages
 from ._block import LARGE_BATCH, items, slot_port
@@ -48,23 +47,23 @@ class detector(DetectorControls):
         self._watch(core)
         self._counter = _messages.SlotCounter(self, layout.slots)
         # Until a receiver has said what it measured.
-        self._known: dict[str, Any] = {"spectrum": waveform.used.astype(float)}
+        self._notice = Notice.without_clutter(waveform.used.astype(float))
 
     def process(self, inputs: list[Array], outputs: list[Array]) -> None:
         for rows, first_slot, tags in self._counter.runs(len(inputs[0])):
-            self._known |= _messages.notice_from_tags(tags)
+            self._notice = _messages.notice_from_tags(tags, self._notice)
             if _messages.MAP in tags:
                 self._take_layout(_messages.layout_from_pmt(tags[_messages.MAP]))
-            layout, changed = self._layout, _messages.MODEL in tags
-            maps = inputs[0][rows].reshape(-1, layout.rows, layout.n)
-            slots = first_slot + layout.slots * np.arange(len(maps))
-            valid = np.ones((len(maps), layout.rows))
+            layout = self._layout
+            cells = inputs[0][rows].reshape(-1, 1, layout.rows, layout.n)
+            slots = first_slot + layout.slots * np.arange(len(cells))
+            valid = np.ones((len(cells), layout.rows))
             if _messages.VALID in tags:
                 valid[0] = _messages.floats_from_pmt(tags[_messages.VALID])
-            for run, aperture in runs_of_apertures(layout, slots, valid, valid):
-                record = Record(maps[run], slots[run], layout=layout, aperture=aperture)
-                self._publish(self._detector(replace(record, model_changed=changed, **self._known)))
-                changed = False
+            for run, window in runs_of_windows(layout, slots, valid, valid):
+                maps = Maps.of_profiles(cells[run], slots[run], layout, window, self._notice)
+                self._publish(self._detector(maps))
+                self._notice = replace(self._notice, model_changed=False)
 
     def _take_layout(self, layout: MapLayout) -> None:
         if self._layout.axes.sample_rate and not layout.axes.slots_per_second:

@@ -1,9 +1,10 @@
 from dataclasses import replace
 from typing import Any
 
-from amfisac import Echo, InputError, Scene, Waveform, checks, fast
+from amfisac import Echo, InputError, Scene, Waveform, checks
 from amfisac.checks import Array
 from amfisac.design.dpd import SlotDesigner
+from amfisac.numerics import fast
 from amfisac.sensing.tracks.choice import TrackChoice
 from gnuradio import gr
 

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import pmt
 
-from amfisac import Frame, InputError, Waveform, checks, dsp
+from amfisac import Frame, InputError, Waveform, checks
 from amfisac.checks import Array
 from amfisac.link.coded import packet_format
 from amfisac.link.packets import DEFAULT_PACKET_SLOTS
 from amfisac.link.records import OVERHEAD, Packer
+from amfisac.numerics import dsp
 
 from . import _messages
 from ._block import LARGE_BATCH, SMALL_BATCH, QueueingBlock, items, message_handler, slot_port

@@ -1,8 +1,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from amfisac import InputError, Waveform, checks, dsp, make_pilot
+from amfisac import InputError, Waveform, checks, make_pilot
 from amfisac.checks import Array
+from amfisac.numerics import dsp
 from amfisac.signal.pilots import PILOTS
 
 from ._block import LARGE_BATCH, SMALL_BATCH, Block, between_batches, items, slot_port

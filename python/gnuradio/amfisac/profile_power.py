@@ -1,7 +1,8 @@
 import numpy as np
 
-from amfisac import Waveform, checks, dsp
+from amfisac import Waveform, checks
 from amfisac.checks import Array
+from amfisac.numerics import dsp
 from gnuradio import gr
 
 from ._block import LARGE_BATCH, Block, items, slot_port

@@ -2,7 +2,7 @@ import numpy as np
 
 from amfisac import Frame, MapLayout, MapSettings, Waveform
 from amfisac.checks import Array
-from amfisac.sensing.doppler import Integrator, profile_record
+from amfisac.sensing.doppler import Integrator, bare_profiles
 
 from . import _messages
 from ._block import LARGE_BATCH, QueueingBlock, items, slot_port
@@ -58,13 +58,13 @@ class range_doppler(QueueingBlock):
     def take(self, inputs: list[Array]) -> None:
         for rows, first_slot, tags in self._counter.runs(len(inputs[0])):
             self._tags.carry(tags)
-            for record in self._integrator(profile_record(inputs[0][rows], first_slot)):
-                assert record.aperture is not None
-                maps, valid = record.samples.reshape(len(record.slots), -1), record.aperture.share
+            for done in self._integrator(bare_profiles(inputs[0][rows], first_slot)):
+                maps = done.cells.reshape(len(done.slots), -1)
+                valid = done.window.share
                 if valid.all():
-                    self.emit(0, maps, self._tags.take(record.slots))
+                    self.emit(0, maps, self._tags.take(done.slots))
                     continue
-                for cells, slot in zip(maps[:, None], record.slots[:, None], strict=True):
+                for cells, slot in zip(maps[:, None], done.slots[:, None], strict=True):
                     holes = {_messages.VALID: _messages.floats_to_pmt(valid)}
                     self.emit(0, cells, self._tags.take(slot) | holes)
         self.consume_each(len(inputs[0]))

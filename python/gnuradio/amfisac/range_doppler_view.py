@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from amfisac import MapLayout, MapSettings, Waveform, checks, dsp
+from amfisac import MapLayout, MapSettings, Waveform, checks
 from amfisac.checks import Array
+from amfisac.numerics import dsp
 
 from . import _messages
 from ._block import Block, message_handler, slot_port

@@ -10,8 +10,8 @@ from fractions import Fraction
 import numpy as np
 import scipy.fft
 
-from ... import dsp
 from ...checks import Array
+from ...numerics import dsp
 from .stored import Stored
 
 _PROBES, _PROBE_SAMPLES, _LEAST_SAMPLES = 4, 2**16, 2**12

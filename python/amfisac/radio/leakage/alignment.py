@@ -8,8 +8,8 @@ import numpy as np
 import scipy.ndimage
 from numpy.typing import ArrayLike
 
-from ... import dsp, fourier, passes
 from ...checks import Array
+from ...numerics import dsp, fourier, passes
 from .. import resampling
 from ..timing import Timing
 

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.linalg
 import scipy.ndimage
 
-from ... import dsp, fast, fourier, passes
 from ...checks import Array
+from ...numerics import dsp, fast, fourier, passes
 from .alignment import is_sound, is_surely_sound
 from .phase_noise import phase_noise
 from .settings import CancellerSettings

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ... import dsp
+from ...numerics import dsp
 from .fit import Fit, Forecast, Stretch, Trial
 from .schedule import Schedule
 from .settings import CancellerSettings

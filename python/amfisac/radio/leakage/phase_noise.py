@@ -4,8 +4,8 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
-from ... import dsp, fast
 from ...checks import Array
+from ...numerics import dsp, fast
 
 # The phase is measured over groups of this many samples.
 _GROUP = 8

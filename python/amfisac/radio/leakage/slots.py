@@ -8,9 +8,9 @@ import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ... import dsp, fast, passes
-from ...ahead import one_ahead
 from ...checks import Array
+from ...numerics import dsp, fast, passes
+from ...numerics.ahead import one_ahead
 from ...sensing.doppler import equal_runs
 from ..timing import SlotCutter, Timing, cut_spectra
 from . import alignment, terms

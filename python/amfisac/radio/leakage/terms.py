@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ... import dsp, fast, fourier, passes
 from ...checks import Array
+from ...numerics import dsp, fast, fourier, passes
 from .settings import CancellerSettings
 
 # By order. Even where the signal fills the band, under 2% of the highest power then aliases.

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ... import dsp, fourier
 from ...checks import Array
+from ...numerics import dsp, fourier
 from ..leakage import alignment, terms
 from ..leakage.alignment import align, band_edge
 from ..leakage.fit import Stretch, Trial

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ... import dsp
 from ...checks import Array
+from ...numerics import dsp
 from ..paths import direct_path
 from ..timing import SlotCutter, Template, Timing
 

@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.fft
 
-from ... import dsp
 from ...checks import Array
+from ...numerics import dsp
 from .search import LEAST_EXCERPT, without_dc
 
 # No radio comes this close to what it was given: -80 dB.

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
-from ... import dsp
 from ...checks import Array
+from ...numerics import dsp
 
 EXCERPT, LEAST_EXCERPT = 2**14, 512
 _CHUNK = 2**18

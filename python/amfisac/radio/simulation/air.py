@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ... import fast
 from ...checks import Array
+from ...numerics import fast
 from ...world.echoes import MovingEchoes
 from ...world.world import World
 from ..timing import rotate

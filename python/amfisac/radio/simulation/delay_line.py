@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ... import fast, fourier
 from ...checks import Array
+from ...numerics import fast, fourier
 
 # Kernels are set anew at multiples of this many samples, so the cut of a stream changes nothing.
 # With a kernel's reach it fills ten short transforms.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ... import fast
 from ...checks import Array
+from ...numerics import fast
 
 
 class Fir:

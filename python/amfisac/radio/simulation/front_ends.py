@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from ... import dsp, fast, passes
 from ...checks import Array
+from ...numerics import dsp, fast, passes
 from .delay_line import kernel
 from .filters import Delay, Fir, Recursive
 from .flaws import RadioFlaws

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from ... import checks, dsp
+from ... import checks
 from ...checks import Array, InputError
+from ...numerics import dsp
+from ...signal.frame import Frame
 from ...world.limits import shortfalls
 from ...world.world import World
-from ..frame import Frame
 from ..framing import DEFAULT_BACKOFF_DB
 from ..preambles import MAX_OFFSET_SUBCARRIERS
 from .air import Air

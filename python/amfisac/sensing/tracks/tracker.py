@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..detection import Detection
+from ..detection.detector import Detection
 from ..layout import MapLayout
 from ..settings import TrackerSettings
 from .kalman import KalmanFilter, MotionModel, Plot, wrapped

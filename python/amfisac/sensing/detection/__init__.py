@@ -1,0 +1,5 @@
+"""From maps to detections."""
+
+from .detector import Detection, Detector
+
+__all__ = ["Detection", "Detector"]

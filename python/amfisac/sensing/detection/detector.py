@@ -1,0 +1,124 @@
+"""From maps to one detection for each echo."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import checks
+from ...checks import Array
+from ...numerics import dsp, passes
+from ..layout import MapLayout
+from ..settings import DetectorSettings
+from ..stages import Maps
+from . import screening
+from .peaks import Peaks, interpolate, local_maxima, rank_in_map
+from .thresholds import Hits, Thresholds
+
+# Unless told otherwise, a map gives at most one detection for so many cells, within these bounds.
+_CELLS_PER_DETECTION, _DETECTION_BOUNDS = 64, (16, 256)
+# In a flood, only this many peaks for each detection that may be reported are looked at.
+_PEAKS_PER_DETECTION = 4
+
+
+@dataclass(frozen=True)
+class Detection:
+    """One echo. The figures that cannot be known are None.
+
+    Attributes:
+        slot: The profile's slot, or the first slot of the map.
+        delay_bin: Interpolated delay in samples.
+        scnr_db: The interpolated peak over the level of the clutter and noise around it.
+        doppler_cycles: Interpolated Doppler in cycles per slot.
+    """
+
+    slot: int
+    delay_bin: float
+    scnr_db: float
+    doppler_cycles: float | None = None
+    range_m: float | None = None
+    doppler_hz: float | None = None
+    velocity_mps: float | None = None
+
+    def known(self) -> dict[str, float]:
+        """The figures that are not None."""
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+
+class Detector:
+    """The last stage: the CFAR test, peak picking and screening, on maps or on profiles.
+
+    Attributes:
+        cells, hits: How many cells of the gate were tested, and how many of them exceeded their
+            threshold.
+        dropped: How many peaks went unreported because their map had too many.
+    """
+
+    def __init__(self, layout: MapLayout, settings: DetectorSettings) -> None:
+        fastest = 0.5 if layout.rows > 1 else 0
+        self._min_doppler = checks.real("min_doppler", settings.min_doppler, 0, fastest)
+        self._most = settings.max_detections or int(
+            np.clip(layout.cells // _CELLS_PER_DETECTION, *_DETECTION_BOUNDS)
+        )
+        self._thresholds = Thresholds(layout, settings.pfa, settings.history)
+        self.cells = self.hits = self.dropped = 0
+        passes.prepare()
+
+    def set_pfa(self, pfa: float) -> None:
+        """Ask for another false-alarm probability."""
+        self._thresholds.pfa = DetectorSettings(pfa=pfa).pfa
+
+    def __call__(self, maps: Maps) -> list[Detection]:
+        """Search the next maps. Those that are empty or not finite are skipped."""
+        clutter_map = self._thresholds.clutter_map
+        if maps.model_changed:
+            clutter_map.forget()
+        detections = []
+        for piece in dsp.pieces(len(maps.slots), 1, clutter_map.batch):
+            batch = maps.select(piece)
+            power = passes.power(batch.cells).astype(np.float32, copy=False)
+            total = np.einsum("mrk->m", power)
+            if not (valid := np.isfinite(total) & (total > 0)).all():
+                batch = batch.select(valid)
+                power = power[valid]
+            if len(power):
+                detections += self._search(batch, power)
+        return detections
+
+    def _search(self, maps: Maps, power: Array) -> list[Detection]:
+        hits = self._thresholds.hits(maps, power)
+        rows, delays = maps.layout.shape
+        self.cells += len(power) * (rows - maps.window.notch) * delays
+        self.hits += int(np.count_nonzero(maps.layout.has_cell(hits.row, hits.delay)))
+        if not len(hits := local_maxima(hits, power)):
+            return []
+        peaks = interpolate(hits[self._within(hits, _PEAKS_PER_DETECTION * self._most)], maps)
+        peaks = peaks[~screening.is_rounding(peaks, maps)]
+        clear = screening.clear_of_sidelobes(peaks, maps) & ~screening.is_sideband(peaks, maps)
+        peaks = screening.merge_spread(peaks[clear], maps)
+        dopplers = _cycles_per_slot(peaks, maps.layout)
+        wanted = maps.layout.in_gate(peaks.fine_delay, dopplers)
+        peaks = peaks[wanted & (np.abs(dopplers) >= self._min_doppler)]
+        peaks = peaks[self._within(peaks, self._most)]
+        return _describe(peaks[np.lexsort((peaks.delay, peaks.row, peaks.item))], maps)
+
+    def _within(self, hits: Hits, most: int) -> Array:
+        """Which hits are among the first `most` of their map. The others count as dropped."""
+        kept = rank_in_map(hits.item) < most
+        self.dropped += len(hits) - int(np.count_nonzero(kept))
+        return kept
+
+
+def _cycles_per_slot(peaks: Peaks, layout: MapLayout) -> Array:
+    return ((peaks.doppler / layout.rows + 0.5) % 1 - 0.5) / layout.presum
+
+
+def _describe(peaks: Peaks, maps: Maps) -> list[Detection]:
+    layout, slots = maps.layout, maps.slots[peaks.item].tolist()
+    dopplers = _cycles_per_slot(peaks, layout).tolist() if layout.rows > 1 else [None] * len(peaks)
+    scnr_db = dsp.db(peaks.magnitude**2 / peaks.level).tolist()
+    return [
+        Detection(slot, delay, scnr, doppler, **layout.axes.convert(delay, doppler))
+        for slot, delay, scnr, doppler in zip(
+            slots, peaks.fine_delay.tolist(), scnr_db, dopplers, strict=True
+        )
+    ]
