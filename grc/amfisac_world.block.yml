@@ -81,14 +81,39 @@ parameters:
   dtype: raw
   default: '[amfisac.Mover(position_m=(70, 12), velocity_mps=(-6, 0), rcs_dbsm=6)]'
   hide: ${ 'all' if source == 'file' else 'part' }
+- id: vegetation
+  label: Vegetation
+  dtype: raw
+  default: '[]'
+  hide: ${ 'all' if source == 'file' else 'part' }
+- id: walls
+  label: Walls
+  dtype: raw
+  default: '[]'
+  hide: ${ 'all' if source == 'file' else 'part' }
+- id: rain
+  label: Rain
+  dtype: raw
+  default: None
+  hide: ${ 'all' if source == 'file' else 'part' }
+- id: sway_m
+  label: Sway (m)
+  dtype: real
+  default: '0'
+  hide: ${ 'all' if source == 'file' else 'part' }
+- id: sway_hz
+  label: Sway Rate (Hz)
+  dtype: real
+  default: '1'
+  hide: ${ 'all' if source == 'file' else 'part' }
 - id: contents
-  label: ${ amfisac.canvas.contents(amfisac.canvas.world_file(path) if source == 'file' else amfisac.World(amfisac.Radio(carrier, sample_rate, slot_rate, antenna_gain, noise_figure, isolation, receiver_position, prefix), reflectors, movers, waveform=waveform, pilot_power=pilot_power)) }
+  label: ${ amfisac.canvas.contents(amfisac.canvas.world_file(path) if source == 'file' else amfisac.World(amfisac.Radio(carrier, sample_rate, slot_rate, antenna_gain, noise_figure, isolation, receiver_position, prefix, sway_m, sway_hz), reflectors, movers, waveform=waveform, pilot_power=pilot_power, vegetation=vegetation, walls=walls, rain=rain)) }
   dtype: enum
   default: shown
   options: [shown]
   option_labels: [at time 0]
 
-value: ${ amfisac.canvas.world_file(path) if source == 'file' else amfisac.World(amfisac.Radio(carrier, sample_rate, slot_rate, antenna_gain, noise_figure, isolation, receiver_position, prefix), reflectors, movers, waveform=waveform, pilot_power=pilot_power) }
+value: ${ amfisac.canvas.world_file(path) if source == 'file' else amfisac.World(amfisac.Radio(carrier, sample_rate, slot_rate, antenna_gain, noise_figure, isolation, receiver_position, prefix, sway_m, sway_hz), reflectors, movers, waveform=waveform, pilot_power=pilot_power, vegetation=vegetation, walls=walls, rain=rain) }
 
 asserts:
 - ${ amfisac.canvas.check_fields() }
@@ -102,7 +127,7 @@ templates:
     amfisac.watch_scene(${path}, self.set_${id})
     % endif
     % else:
-    self.${id} = ${id} = amfisac.World(amfisac.Radio(${carrier}, ${sample_rate}, ${slot_rate}, ${antenna_gain}, ${noise_figure}, ${isolation}, ${receiver_position}, ${prefix}), ${reflectors}, ${movers}, waveform=${waveform}, pilot_power=${pilot_power})
+    self.${id} = ${id} = amfisac.World(amfisac.Radio(${carrier}, ${sample_rate}, ${slot_rate}, ${antenna_gain}, ${noise_figure}, ${isolation}, ${receiver_position}, ${prefix}, ${sway_m}, ${sway_hz}), ${reflectors}, ${movers}, waveform=${waveform}, pilot_power=${pilot_power}, vegetation=${vegetation}, walls=${walls}, rain=${rain})
     % endif
   # In a callback, GRC would take a keyword for the variable of that name.
   callbacks:
@@ -110,7 +135,7 @@ templates:
     % if source == 'file':
     self.set_${id}(amfisac.load_scene(${path}).scene)
     % else:
-    self.set_${id}(amfisac.World(amfisac.Radio(${carrier}, ${sample_rate}, ${slot_rate}, ${antenna_gain}, ${noise_figure}, ${isolation}, ${receiver_position}, ${prefix}), ${reflectors}, ${movers}, **{'waveform': ${waveform}, 'pilot_power': ${pilot_power}}))
+    self.set_${id}(amfisac.World(amfisac.Radio(${carrier}, ${sample_rate}, ${slot_rate}, ${antenna_gain}, ${noise_figure}, ${isolation}, ${receiver_position}, ${prefix}, ${sway_m}, ${sway_hz}), ${reflectors}, ${movers}, **{'waveform': ${waveform}, 'pilot_power': ${pilot_power}, 'vegetation': ${vegetation}, 'walls': ${walls}, 'rain': ${rain}}))
     % endif
 
 documentation: |-
@@ -126,7 +151,11 @@ documentation: |-
   A reflector is amfisac.Reflector(position_m, rcs_dbsm). A mover is
   amfisac.Mover(position_m, velocity_mps, rcs_dbsm, name), or has waypoints_m=, speed_mps= and
   repeat= in place of a velocity. kind='walker' or 'drone' gives it limbs or rotors, and
-  fluctuation='swerling1' to 'swerling4' makes it fade.
+  fluctuation='swerling1' to 'swerling4' makes it fade. kind='vehicle' has wheels and a length_m=.
+  kind='breather' is a person who breathes at position_m, and takes no velocity.
+
+  A tree or a bush is amfisac.Vegetation(position_m, rcs_dbsm). A wall that mirrors the movers is
+  amfisac.Wall(start_m, end_m). Rain is amfisac.Rain(rate_mm_per_h, far_m), or None.
 
   Sliders in these fields, and a followed file, change the world while it runs. A mover whose
   course changes sets out on the new one. The waveform, the rates and the carrier cannot change.
@@ -150,5 +179,11 @@ documentation: |-
   - Prefix (Samples): The cyclic prefix that echoes must keep within. By default n/4.
   - Reflectors: A list of Reflector: what stands still.
   - Movers: A list of Mover. Pilots are designed for the first.
+  - Vegetation: A list of Vegetation: trees and bushes that sway.
+  - Walls: A list of Wall, by which movers are seen again.
+  - Rain: A Rain, or None.
+  - Sway (m): The antennas' RMS displacement along any level line, in m, as on a mast in the wind.
+    They move together, so the leakage or the direct path stands.
+  - Sway Rate (Hz): How often they swing to and fro in a second, on average.
 
 file_format: 1

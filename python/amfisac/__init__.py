@@ -38,6 +38,7 @@ from .signal.waveform import Waveform
 from .theory.average import average_bound, average_scnr
 from .theory.slot import dpd_bound, scnr
 from .world.radio import Radio
+from .world.surroundings import Rain, Vegetation, Wall
 from .world.things import Mover, Reflector
 from .world.world import World
 
@@ -62,6 +63,7 @@ __all__ = [
     "Mover",
     "Radio",
     "RadioFlaws",
+    "Rain",
     "Receiver",
     "Reflector",
     "Scene",
@@ -69,6 +71,8 @@ __all__ = [
     "SimulatedRadio",
     "Tracker",
     "TrackerSettings",
+    "Vegetation",
+    "Wall",
     "Waveform",
     "World",
     "average_bound",

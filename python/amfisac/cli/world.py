@@ -53,16 +53,21 @@ def link_budget(world: World, layout: MapLayout | None = None) -> str:
         lines[-1] = f"Speed resolution: {2 * fastest / layout.slots:.3g} m/s. {lines[-1]}"
         lines.append(str(layout))
         gain *= layout.presum * layout.slow_time_window(0).weights.sum() ** 2
+    if radio.sway_m:
+        speed = 2 * math.pi * radio.sway_hz * radio.sway_m
+        lines.append(f"The antennas sway by {radio.sway_m:g} m, at about {speed:.2g} m/s (RMS).")
     direct = ["direct path" if radio.baseline else "leakage"] * bool(radio.direct_gain)
     standing = sorted(
         zip([*direct, *world.reflector_names], world.clutter, strict=True),
         key=lambda each: -abs(each[1].gain),
     )
+    others = sorted(world.other_echoes(), key=lambda each: -abs(each[1].gain))
     heading = f"in a {'map' if layout else 'slot'} (dB)"
     rows = [["At time 0", "range (m)", "speed (m/s)", "echo (dBm)", "SNR (dB)", heading]]
     for name, echo in [
         *zip(world.mover_names, world.targets, strict=True),
         *standing[:_MOST_LISTED],
+        *others[:_MOST_LISTED],
     ]:
         power = world.transmit_power * abs(echo.gain) ** 2
         snr = power / world.noise_power
@@ -70,8 +75,11 @@ def link_budget(world: World, layout: MapLayout | None = None) -> str:
         rows.append(
             [name, *(f"{each:.1f}" for each in (*figures, *db([1e3 * power, snr, gain * snr])))]
         )
-    more = len(standing) - _MOST_LISTED
-    return "\n".join([*lines, "", table(rows), *[f"and {more} weaker reflectors"] * (more > 0), ""])
+    lines += ["", table(rows)]
+    for listed, what in ((standing, "reflectors"), (others, "echoes of plants, rain or walls")):
+        if len(listed) > _MOST_LISTED:
+            lines.append(f"and {len(listed) - _MOST_LISTED} weaker {what}")
+    return "\n".join([*lines, ""])
 
 
 def run_world(

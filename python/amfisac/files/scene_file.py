@@ -44,7 +44,7 @@ _SYNTAX_HINTS = (
     (r"=\s*(True|False)\b", "write true and false in small letters"),
     (r"=\s*(\d+(?![eE][-+]?\d))?[A-Za-z]", "put text in quotes"),
     (
-        r"^\s*\[\s*(target|clutter|mover|reflector)\s*\]",
+        r"^\s*\[\s*(target|clutter|mover|reflector|vegetation|wall)\s*\]",
         "start each echo with double brackets: [[clutter]]",
     ),
     (r"^\s*(;|//|%)", "comments start with #"),
@@ -88,7 +88,8 @@ def load_scene(path: PathLike) -> SceneFile:
                 )
             return SceneFile(waveform, read_world(top, waveform, pilot_power), pilot_power)
         if stray := [name for name in WORLD_TABLES if name in top.values]:
-            raise InputError(f"[[{stray[0]}]] needs a [radio] table")
+            heading = "[rain]" if stray[0] == "rain" else f"[[{stray[0]}]]"
+            raise InputError(f"{heading} needs a [radio] table")
         with naming("[noise]"):
             noise = Table(top.get("noise", {}), ["power_w", "power_dbm"])
             noise_power = checks.positive("power_w", _watts(noise, "power"))

@@ -69,10 +69,11 @@ _SECONDS = {"s sec second seconds": 1, "ms": 1e-3, "us μs": 1e-6, "ns": 1e-9, "
 _DIPOLE_DBI = 2.15
 # For each unit that a key or a flag is in, the conversions from those that people type.
 _CONVERSIONS: dict[str, dict[str, _Conversion]] = {
-    "Hz": _scales(_HERTZ | {"rpm": 1 / 60}),
+    "Hz": _scales(_HERTZ | {"rpm bpm": 1 / 60}),
     "samples a second": _scales(_HERTZ | _SAMPLE_RATES),
     "m": _scales(_METRES),
     "m/s": _scales(_SPEEDS),
+    "mm/h": _scales({"mm/h mm/hr": 1, "mm/min": 60, "cm/h": 10, "in/h in/hr": 25.4}),
     "s": _scales(_SECONDS),
     "W": _scales(_WATTS) | {"dBW": _watts, "dBm": lambda dbm: _watts(dbm - 30)},
     "dBm": _decibels({units: 1e3 * factor for units, factor in _WATTS.items()})
@@ -92,6 +93,7 @@ _KEY_ENDINGS = {
     "_hz": "Hz",
     "_m": "m",
     "_mps": "m/s",
+    "_mm_per_h": "mm/h",
     "_s": "s",
     "_w": "W",
     "_dbm": "dBm",

@@ -5,13 +5,14 @@ from typing import Any, TypeVar
 from ..checks import InputError
 from ..signal.waveform import Waveform
 from ..world.radio import Radio
+from ..world.surroundings import Rain, Vegetation, Wall
 from ..world.things import Mover, Reflector
 from ..world.world import World
 from .access import UNDECODABLE, naming
 from .records import field_names
 from .table import Table
 
-WORLD_TABLES = ("radio", "reflector", "mover")
+WORLD_TABLES = ("radio", "reflector", "mover", "vegetation", "wall", "rain")
 _T = TypeVar("_T")
 
 
@@ -21,7 +22,26 @@ def read_world(top: Table, waveform: Waveform, pilot_power: float) -> World:
         radio = _read(Radio, top["radio"], "carrier_hz", "sample_rate_hz")
     reflectors = _read_all(Reflector, top, "position_m", "rcs_dbsm")
     movers = _read_all(Mover, top, "rcs_dbsm")
-    return World(radio, reflectors, movers, waveform=waveform, pilot_power=pilot_power)
+    vegetation = _read_all(Vegetation, top, "position_m", "rcs_dbsm")
+    walls = _read_all(Wall, top, "start_m", "end_m")
+    return World(
+        radio,
+        reflectors,
+        movers,
+        waveform=waveform,
+        pilot_power=pilot_power,
+        vegetation=vegetation,
+        walls=walls,
+        rain=_read_rain(top),
+    )
+
+
+def _read_rain(top: Table) -> Rain | None:
+    entries = top.entries("rain")
+    if len(entries) > 1:
+        raise InputError(f"a world has one [rain], not {len(entries)}")
+    with naming("[rain]"):
+        return _read(Rain, entries[0], "rate_mm_per_h", "far_m") if entries else None
 
 
 def _read_all(kind: type[_T], top: Table, *required: str) -> list[_T]:

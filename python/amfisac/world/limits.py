@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..checks import Array
+from .bodies import Vehicle
+from .bounces import bounces
 from .motion import Route
 from .world import Truth, World
 
@@ -47,20 +49,50 @@ def shortfalls(
         cure = "n and prefix_samples" if metres > slot else "prefix_samples"
         found.append(f"{text}. Raise {cure}, or lower the sample rate")
 
+    def too_fast(name: str, speed: float, outcome: str) -> None:
+        found.append(
+            f"{name} reaches {speed:.3g} m/s, and {slot_rate:.4g} slots a second tell only "
+            f"±{fastest:.3g} m/s: {outcome}. It needs "
+            f"over {slot_rate * speed / fastest:.4g} slots a second, or a lower carrier"
+        )
+
     places = np.reshape([each.position_m for each in world.reflectors], (-1, 3))
     delays = radio.delays(radio.echoes(places, 1)[0])
     if late := np.count_nonzero(delays > prefix):
         others = f", the farthest of {late} such," if late > 1 else ""
         beyond(world.reflector_names[delays.argmax()] + others, delays.max() * radio.range_cell)
-    for name, (times, truth) in zip(world.mover_names, watched(world, seconds), strict=True):
+    for name, plant in zip(world.vegetation_names, world.vegetation, strict=True):
+        path = radio.echoes(np.array(plant.position_m), 1)[0] + 2 * plant.radius_m
+        if (metres := float(radio.range_per_path * path)) > reach:
+            beyond(name, metres)
+    if world.rain:
+        places, rcs = world.rain.slabs(radio)
+        if (metres := radio.range_per_path * radio.echoes(places, rcs)[0].max()) > reach:
+            beyond("the rain", metres)
+        rates = radio.path_rates(places, np.array(world.rain.velocity_mps))
+        if (speed := radio.range_per_path * np.abs(rates).max()) > fastest:
+            too_fast("the rain", speed, "its speed aliases")
+    for name, mover, (times, truth) in zip(
+        world.mover_names, world.movers, watched(world, seconds), strict=True
+    ):
         ranges, speed = truth.range_m, np.abs(truth.velocity_mps).max()
         if ranges.max() > reach:
             when = times[np.argmax(ranges > reach)]
             beyond(name, ranges.max(), f" from {when:.3g} s on" if when else "")
+        elif (metres := _farthest_bounce(world, truth.position_m)) > reach:
+            beyond(f"a bounce of {name}", metres)
         if speed > fastest:
-            found.append(
-                f"{name} reaches {speed:.3g} m/s, and {slot_rate:.4g} slots a second tell only "
-                f"±{fastest:.3g} m/s: its speed aliases, and it may get no track. It needs "
-                f"over {slot_rate * speed / fastest:.4g} slots a second, or a lower carrier"
-            )
+            too_fast(name, speed, "its speed aliases, and it may get no track")
+        elif mover.kind == "vehicle" and (rims := speed * Vehicle.RIM_SPEED_RATIO) > fastest:
+            too_fast(f"a wheel of {name}", rims, "its speed aliases")
     return found
+
+
+def _farthest_bounce(world: World, positions: Array) -> float:
+    """The largest range at which a wall shows any of these places, or 0."""
+    paths = [
+        path[gain != 0].max(initial=0)
+        for wall in world.walls
+        for path, gain in bounces(world.radio, wall, positions, 1)
+    ]
+    return world.radio.range_per_path * max(paths, default=0)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import checks
 from ..checks import Array, InputError
+from .steering import RouteSteering, Steering, StraightSteering
 
 Point = tuple[float, float, float]
 # A double still holds a millimetre wave's phase this far away.
@@ -27,6 +28,9 @@ class Motion(Protocol):
     def __call__(self, times: Array) -> tuple[Array, Array]:
         """The positions and the velocities at these times, each (times, 3)."""
 
+    def steering(self) -> Steering:
+        """The attitude of a vehicle that takes this path."""
+
 
 class Straight:
     """A constant velocity."""
@@ -37,6 +41,9 @@ class Straight:
     def __call__(self, times: Array) -> tuple[Array, Array]:
         positions = self._position + times[:, None] * self._velocity
         return positions, np.broadcast_to(self._velocity, positions.shape)
+
+    def steering(self) -> Steering:
+        return StraightSteering(self._velocity.tolist())
 
 
 class Route:
@@ -58,6 +65,8 @@ class Route:
             raise InputError("waypoints_m needs two places that differ")
         lap = float(times[-1])
         self._turn, self._repeat = min(turn, lap), repeat
+        self._legs = np.diff(points, axis=0)
+        self._speed = speed
         # It passes the first waypoint at full speed, and rests at the last or goes round.
         before = points[0] - (points[1] - points[0]) / times[1] * lap
         if repeat:
@@ -76,3 +85,6 @@ class Route:
         early, late = times - self._turn / 2, times + self._turn / 2
         positions = (self._integral(late) - self._integral(early)) / self._turn
         return positions, (self._corners(late) - self._corners(early)) / self._turn
+
+    def steering(self) -> Steering:
+        return RouteSteering(self._legs, self._speed, self._turn, self._repeat)

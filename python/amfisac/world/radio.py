@@ -16,6 +16,8 @@ from .motion import point
 _REFERENCE_KELVIN = 290.0
 # No radio lies outside these, so a figure that does was typed in another unit.
 _LEAST_CARRIER_HZ, _LEAST_SAMPLE_RATE_HZ = 1e5, 1e3
+# Likewise for what sways.
+MAX_SWAY_M, MAX_SWAY_HZ = 1.0, 100.0
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,9 @@ class Radio:
             monostatic radio has no leakage, and a bistatic one has the path through free space.
         receiver_position_m: (x, y) or (x, y, z). It makes the radio bistatic.
         prefix_samples: The cyclic prefix that echoes must keep within. By default n/4.
+        sway_m: The antennas' RMS displacement along any level line, in m, as on a mast in the
+            wind. They move together, so the leakage or the direct path stands.
+        sway_hz: How often they swing to and fro in a second, on average.
     """
 
     carrier_hz: float
@@ -43,6 +48,8 @@ class Radio:
     isolation_db: float | None = None
     receiver_position_m: Sequence[float] | None = None
     prefix_samples: int | None = None
+    sway_m: float = 0.0
+    sway_hz: float = 1.0
 
     def __post_init__(self) -> None:
         checks.store(
@@ -53,6 +60,10 @@ class Radio:
             ),
             antenna_gain_dbi=checks.real("antenna_gain_dbi", self.antenna_gain_dbi, -100, 100),
             noise_figure_db=checks.real("noise_figure_db", self.noise_figure_db, 0, 100),
+            sway_m=checks.real("sway_m", self.sway_m, 0, MAX_SWAY_M),
+            sway_hz=checks.real(
+                "sway_hz", checks.positive("sway_hz", self.sway_hz), 0, MAX_SWAY_HZ
+            ),
         )
         if self.sample_rate_hz > 2 * self.carrier_hz:
             raise InputError(
@@ -139,9 +150,18 @@ class Radio:
 
         The amplitude is the radar equation's, G·λ·√σ / ((4π)^1.5·R_t·R_r), and at most 1.
         """
-        out, back = self.distances(positions)
+        return self.echoes_over(*self.distances(positions), rcs)
+
+    def echoes_over(self, out: Array, back: Array, rcs: Array | float) -> tuple[Array, Array]:
+        """As `echoes`, from the lengths of the ways out and back."""
         reach = self._aperture * np.sqrt(rcs / (4 * np.pi))
         return out + back - self.baseline, reach / np.maximum(out * back, reach)
+
+    def path_rates(self, positions: Array, velocities: Array) -> Array:
+        """How fast the paths by points (..., 3) grow, in m/s."""
+        out, back = (np.maximum(each, 1e-9)[..., None] for each in self.distances(positions))
+        outward = positions / out + (positions - (self.receiver_position_m or 0)) / back
+        return (outward * velocities).sum(axis=-1)
 
     def delays(self, paths: Array) -> Array:
         """Metres of path in samples."""

@@ -10,17 +10,21 @@ import numpy as np
 
 from .. import checks
 from ..checks import InputError
-from .bodies import Body, Drone, Rigid, Walker
+from .bodies import Body, Breather, Drone, Rigid, Vehicle, Walker
 from .fluctuation import FLUCTUATIONS, SLOW
 from .motion import Motion, Route, Straight, point
 
-KINDS = ("point", "walker", "drone")
+KINDS = ("point", "walker", "drone", "vehicle", "breather")
 _MAX_DBSM = 100
 _MAX_NAME = 40
 # A corner takes two seconds. A car's echo fades in about one. The rotors are a camera drone's.
 _TURN_S, _COHERENCE_S, _ROTOR_HZ, _BLADE_M = 2.0, 1.0, 90.0, 0.11
+# A family car, and an adult at rest.
+_LENGTH_M, _BREATH_HZ, _BREATH_M = 4.5, 0.25, 0.008
+# Beyond these, a figure was typed in another unit.
+_MOST = {"length_m": 100, "breath_hz": 5, "breath_m": 0.1}
 # Echoes are rendered for speeds far under that of light.
-_MAX_SPEED = 1e4
+MAX_SPEED = 1e4
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class Reflector:
     name: str = ""
 
     def __post_init__(self) -> None:
-        _check_shared(self)
+        checks.store(self, name=check_name(self.name), rcs_dbsm=check_rcs(self.rcs_dbsm))
         checks.store(self, position_m=point("position_m", self.position_m))
 
 
@@ -56,11 +60,15 @@ class Mover:
         speed_mps: Along the waypoints, in m/s.
         repeat: Go on from the last waypoint to the start, and round again.
         turn_s: How long a corner or the stop takes. By default 2 s.
-        kind: "point", "walker" with swinging limbs, or "drone" with four rotors.
+        kind: "point", "walker" with swinging limbs, "drone" with four rotors, "vehicle" with a
+            length and wheels, or "breather": a person who breathes at `position_m`.
         rotor_hz: A drone's turns a second. By default 90.
         blade_m: Its rotors' radius in m. By default 0.11.
         fluctuation: "none", or "swerling1" to "swerling4". 2 and 4 change with every slot.
         coherence_s: How long cases 1 and 3 take to a new value. By default 1 s.
+        length_m: A vehicle's length in m. By default 4.5.
+        breath_hz: A breather's breaths a second. By default 0.25.
+        breath_m: How far its chest moves, from out to in, in m. By default 0.008.
     """
 
     position_m: Sequence[float] | None = None
@@ -77,9 +85,12 @@ class Mover:
     blade_m: float | None = None
     fluctuation: str = "none"
     coherence_s: float | None = None
+    length_m: float | None = None
+    breath_hz: float | None = None
+    breath_m: float | None = None
 
     def __post_init__(self) -> None:
-        _check_shared(self)
+        checks.store(self, name=check_name(self.name), rcs_dbsm=check_rcs(self.rcs_dbsm))
         checks.store(
             self,
             kind=checks.choice("kind", self.kind, KINDS),
@@ -95,13 +106,24 @@ class Mover:
         routed = self.waypoints_m is not None, "waypoints_m"
         drone = self.kind == "drone", "kind = 'drone'"
         slow = self.fluctuation in SLOW, f"the fluctuation {' or '.join(SLOW)}"
-        needs = {"speed_mps": routed, "turn_s": routed, "rotor_hz": drone, "blade_m": drone}
-        for name, (allowed, needed) in (needs | {"coherence_s": slow}).items():
+        breather = self.kind == "breather", "kind = 'breather'"
+        needs = {
+            "speed_mps": routed,
+            "turn_s": routed,
+            "rotor_hz": drone,
+            "blade_m": drone,
+            "coherence_s": slow,
+            "length_m": (self.kind == "vehicle", "kind = 'vehicle'"),
+            "breath_hz": breather,
+            "breath_m": breather,
+        }
+        for name, (allowed, needed) in needs.items():
             if getattr(self, name) is not None:
-                checks.store(self, **{name: checks.positive(name, getattr(self, name))})
+                value = checks.positive(name, getattr(self, name))
+                checks.store(self, **{name: checks.real(name, value, 0, _MOST.get(name, math.inf))})
                 if not allowed:
                     raise InputError(f"{name} goes with {needed}")
-        checks.real("the speed in m/s", self.speed, 0, _MAX_SPEED)
+        checks.real("the speed in m/s", self.speed, 0, MAX_SPEED)
         self.motion(np.zeros(1))  # A course that cannot be is refused now.
 
     @property
@@ -123,6 +145,10 @@ class Mover:
     @cached_property
     def motion(self) -> Motion:
         """Its centre's path."""
+        if self.kind == "breather":
+            if self.position_m is None or self.speed or self.waypoints_m or self.repeat:
+                raise InputError("a breather stays on the spot: give it position_m and no course")
+            return Straight(self.position_m, (0, 0, 0))
         if (self.velocity_mps is None) == (self.waypoints_m is None):
             raise InputError("give either velocity_mps or waypoints_m")
         if self.velocity_mps is not None:
@@ -143,16 +169,28 @@ class Mover:
         """Its parts."""
         if self.kind == "drone":
             return Drone(self.rotor_hz or _ROTOR_HZ, self.blade_m or _BLADE_M)
+        if self.kind == "vehicle":
+            return Vehicle(self.length_m or _LENGTH_M, self.speed, self.motion.steering())
+        if self.kind == "breather":
+            assert self.position_m is not None
+            return Breather(
+                self.position_m, self.breath_hz or _BREATH_HZ, self.breath_m or _BREATH_M
+            )
         return Walker(self.speed) if self.kind == "walker" else Rigid()
 
 
-def _check_shared(thing: Reflector | Mover) -> None:
-    name = unicodedata.normalize("NFC", checks.instance("name", thing.name, str)).strip()
+def check_name(value: object) -> str:
+    """Return a name that is safe in a table."""
+    name = unicodedata.normalize("NFC", checks.instance("name", value, str)).strip()
     # A spreadsheet would take those first signs for a formula's.
     if len(name) > _MAX_NAME or not name.isprintable() or name.startswith(tuple("=+-@")):
         raise InputError(
             f"name must be one line of up to {_MAX_NAME} letters that does not start with = + - "
             f"or @, not {checks.shown(name)}"
         )
-    checks.store(thing, name=name)
-    checks.store(thing, rcs_dbsm=checks.real("rcs_dbsm", thing.rcs_dbsm, -_MAX_DBSM, _MAX_DBSM))
+    return name
+
+
+def check_rcs(rcs_dbsm: object) -> float:
+    """Return a radar cross-section in dBsm."""
+    return checks.real("rcs_dbsm", rcs_dbsm, -_MAX_DBSM, _MAX_DBSM)

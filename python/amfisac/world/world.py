@@ -11,12 +11,18 @@ from ..checks import Array, InputError
 from ..signal.pilots import DEFAULT_PILOT_POWER
 from ..signal.scene import MAX_ECHOES, Echo, Response, Scene
 from ..signal.waveform import Waveform
-from .echoes import MovingEchoes, MovingResponse
+from .bounces import bounces
+from .echoes import MovingEchoes, MovingResponse, moving_echo_count
 from .radio import Radio
+from .surroundings import Rain, Vegetation, Wall
 from .things import Mover, Reflector
 
 # Each part of each mover is worked out anew for every slot.
 MAX_MOVERS = 256
+MAX_VEGETATION = 256
+MAX_WALLS = 64
+# A bounce's speed is taken from its path's change in this time.
+_MOMENT_S = 1e-4
 
 
 @dataclass(frozen=True)
@@ -39,9 +45,7 @@ class Truth:
         """This mover's, as this radio sees it."""
         position, velocity = mover.motion(times)
         path, gain = radio.echoes(position, 10 ** (mover.rcs_dbsm / 10))
-        out, back = (np.maximum(each, 1e-9)[:, None] for each in radio.distances(position))
-        outward = position / out + (position - (radio.receiver_position_m or 0)) / back
-        shortening = -(outward * velocity).sum(axis=1)
+        shortening = -radio.path_rates(position, velocity)
         return cls(position, radio.range_per_path * path, radio.range_per_path * shortening, gain)
 
 
@@ -49,8 +53,8 @@ class Truth:
 class World(Scene):
     """A radio among reflectors and movers. It goes wherever a `Scene` goes.
 
-    Its `targets` and `clutter` are the movers and the rest at time 0, which is what theory and
-    pilot design see. Only channels move it on.
+    Its `targets` and `clutter` are the movers and the reflectors at time 0, which is what theory
+    and pilot design see. Only channels move it on, and add vegetation, rain, bounces and sway.
 
     Args:
         radio: The transmitter and the receiver.
@@ -58,6 +62,9 @@ class World(Scene):
         movers: A list of `Mover`. Pilots are designed for the first.
         waveform: What is sent. Its `data_power` is in watts.
         pilot_power: In watts.
+        vegetation: A list of `Vegetation`: trees and bushes that sway.
+        walls: A list of `Wall`, by which movers are seen again.
+        rain: A `Rain`, or None.
     """
 
     targets: Sequence[Echo] = field(init=False, repr=False, compare=False)
@@ -69,6 +76,9 @@ class World(Scene):
     movers: Sequence[Mover] = ()
     waveform: Waveform = field(default_factory=Waveform, kw_only=True)
     pilot_power: float = field(default=DEFAULT_PILOT_POWER, kw_only=True)
+    vegetation: Sequence[Vegetation] = field(default=(), kw_only=True)
+    walls: Sequence[Wall] = field(default=(), kw_only=True)
+    rain: Rain | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         radio = checks.instance("radio", self.radio, Radio)
@@ -78,7 +88,19 @@ class World(Scene):
             movers=checks.list_of("movers", self.movers, Mover, MAX_MOVERS),
             pilot_power=checks.real("pilot_power", self.pilot_power, 0),
             noise_power=radio.noise_power,
+            vegetation=checks.list_of("vegetation", self.vegetation, Vegetation, MAX_VEGETATION),
+            walls=checks.list_of("walls", self.walls, Wall, MAX_WALLS),
         )
+        if self.rain is not None:
+            checks.instance("rain", self.rain, Rain)
+        if (count := moving_echo_count(self)) > MAX_ECHOES:
+            raise InputError(
+                f"the world has {count} echoes that move, and the limit is {MAX_ECHOES}: take "
+                "fewer walls, movers or plants, less depth of rain, or fewer reflectors with sway_m"
+            )
+        for name, plant in zip(self.vegetation_names, self.vegetation, strict=True):
+            if min(radio.distances(np.array(plant.position_m))) <= plant.radius_m:
+                raise InputError(f"{name} has an antenna within its radius_m of {plant.radius_m:g}")
         radio.prefix(checks.instance("waveform", self.waveform, Waveform).n)
         clutter = [Echo(0, radio.direct_gain)] if radio.direct_gain else []
         for name, reflector in zip(self.reflector_names, self.reflectors, strict=True):
@@ -136,6 +158,43 @@ class World(Scene):
         """Each reflector's name, or its number where it has none."""
         return [each.name or f"reflector {k}" for k, each in enumerate(self.reflectors, 1)]
 
+    @property
+    def vegetation_names(self) -> list[str]:
+        """Each plant's name, or its number where it has none."""
+        return [each.name or f"vegetation {k}" for k, each in enumerate(self.vegetation, 1)]
+
+    @property
+    def wall_names(self) -> list[str]:
+        """Each wall's name, or its number where it has none."""
+        return [each.name or f"wall {k}" for k, each in enumerate(self.walls, 1)]
+
+    def other_echoes(self) -> list[tuple[str, Echo]]:
+        """What is neither in `targets` nor in `clutter`, by name, with its mean power at time 0.
+
+        Each plant is one echo, and so is the rain, at its nearest. Movers' bounces follow.
+        """
+        radio = self.radio
+        found = []
+        for name, plant in zip(self.vegetation_names, self.vegetation, strict=True):
+            echo = radio.echoes(np.array(plant.position_m), 10 ** (plant.rcs_dbsm / 10))
+            found.append((name, self._echo(*echo)))
+        per_path_rate = -1 / (radio.wavelength * self.slot_rate)
+        if self.rain:
+            places, rcs = self.rain.slabs(radio)
+            paths, gains = radio.echoes(places, rcs)
+            rate = radio.path_rates(places[0], np.array(self.rain.velocity_mps))
+            total = np.sqrt(np.sum(gains**2))
+            found.append(("rain", self._echo(paths[0], total, per_path_rate * float(rate))))
+        for name, mover in zip(self.mover_names, self.movers, strict=True):
+            places = mover.motion(np.array([0, _MOMENT_S]))[0]
+            for wall_name, wall in zip(self.wall_names, self.walls, strict=True):
+                for paths, gains in bounces(radio, wall, places, 10 ** (mover.rcs_dbsm / 10)):
+                    if gains[0]:
+                        doppler = per_path_rate * (paths[1] - paths[0]) / _MOMENT_S
+                        echo_by_wall = self._echo(paths[0], gains[0], doppler)
+                        found.append((f"{name} by {wall_name}", echo_by_wall))
+        return found
+
     def truth(self, times: ArrayLike) -> list[Truth]:
         """Where each mover is at these times, in s.
 
@@ -146,11 +205,11 @@ class World(Scene):
         return [Truth.of(mover, self.radio, moments) for mover in self.movers]
 
     def total_response(self, n: int) -> Response:
-        """The frequency response of everything, slot by slot, without any fluctuation."""
+        """The frequency response slot by slot, without anything that is random."""
         return self._response(n, None)
 
     def channel_response(self, n: int, seed: int, slot: int, earlier: Response | None) -> Response:
-        """With the fluctuations. A mover whose course was changed sets out at this slot."""
+        """With all that is random. A mover whose course was changed sets out at this slot."""
         response = self._response(n, seed)
         if isinstance(earlier, MovingResponse):
             response.echoes.take_over(earlier.echoes, slot / self.radio.slot_rate(n))
@@ -158,8 +217,7 @@ class World(Scene):
 
     def _response(self, n: int, seed: int | None) -> MovingResponse:
         rate = self.radio.slot_rate(n)
-        echoes = MovingEchoes(self.radio, self.movers, 1 / rate, seed)
-        return MovingResponse(self.clutter_response(n).at(np.zeros(1)), echoes, rate)
+        return MovingResponse(n, MovingEchoes(self, 1 / rate, seed), rate)
 
     def _echo(self, path: Array, gain: Array, doppler: float = 0) -> Echo:
         phased = complex(gain * self.radio.phasors(np.asarray(path)))

@@ -44,14 +44,14 @@ class Air:
         self._run = int(
             np.clip(2 ** math.floor(math.log2(rate / _LEAST_UPDATE_HZ)), 1, _LONGEST_RUN)
         )
-        heard = [echo for echo in world.clutter if echo.delay < _LATEST_ECHO]
+        echoes = MovingEchoes(world, self._slot_samples / rate, self._seed)
+        heard = [echo for echo in echoes.standing if echo.delay < _LATEST_ECHO]
         self._first = kernel(self._delay)[0]
         longest = math.ceil(max([echo.delay for echo in heard], default=0))
         self._standing = np.zeros(longest + 2 * REACH + 1, complex)
         for echo in heard:
             first, taps = kernel(self._delay + echo.delay)
             self._standing[first - self._first :][: len(taps)] += echo.gain * taps
-        echoes = MovingEchoes(world.radio, world.movers, self._slot_samples / rate, self._seed)
         if self._echoes:
             echoes.take_over(self._echoes, float(self._times(np.array(self._line.count))))
         self._echoes = echoes
@@ -70,7 +70,7 @@ class Air:
         turns = -2 * np.pi * np.diff(paths, axis=0) / radio.wavelength / self._run
         gains = (gains * radio.phasors(paths))[:-1]
         for (start, end), turn, gain in zip(delays.T, turns.T, gains.T, strict=True):
-            if max(start, end) < _LATEST_ECHO:
+            if max(start, end) < _LATEST_ECHO and gain.any():
                 echo = self._line.gliding(span, self._delay + start, self._delay + end, _TOLERANCE)
                 echo *= self._by_sample(turn, gain)[skipped : skipped + len(span)]
                 total += echo

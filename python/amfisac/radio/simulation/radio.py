@@ -84,7 +84,9 @@ class SimulatedRadio:
             int(fading.generate_state(1)[0]),
         )
         self._receiver = Receiver(flaws, radio.sample_rate_hz, self._offset, noises)
-        echoes = dsp.power(np.array([echo.gain for echo in (*world.clutter, *world.targets)]))
+        others = [echo for _, echo in world.other_echoes()]
+        heard = [*world.clutter, *world.targets, *others]
+        echoes = dsp.power(np.array([echo.gain for echo in heard]))
         self._nominal_power = world.transmit_power * float(echoes.sum()) + world.noise_power
         self._sent = 0
         self.set_tx_gain_db(tx_gain_db)
