@@ -57,6 +57,7 @@ class RouteSteering:
         rates = np.c_[np.r_[headings[0], headings, headings[-1]], np.r_[speed, speeds, 0]]
         times = np.r_[0, seconds.cumsum()] - self._lap
         integrals = np.vstack([[0, 0], (rates * seconds[:, None]).cumsum(axis=0)])
+        integrals -= integrals[1]  # They count from time 0.
         self._heading_integral = make_interp_spline(times, integrals[:, 0], k=1)
         self._rolled_integral = make_interp_spline(times, integrals[:, 1], k=1).antiderivative()
         self._change_in_two_laps = np.diff(self._averages(self._lap * np.array([1.5, 3.5])))

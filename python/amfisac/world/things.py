@@ -132,6 +132,11 @@ class Mover:
         return self.speed_mps or math.hypot(*(self.velocity_mps or [0]))
 
     @property
+    def length(self) -> float:
+        """A vehicle's length in m, and 0 for the other kinds."""
+        return (self.length_m or _LENGTH_M) if self.kind == "vehicle" else 0.0
+
+    @property
     def coherence(self) -> float | None:
         """The seconds between a fluctuation's values, or None where that is a slot."""
         return (self.coherence_s or _COHERENCE_S) if self.fluctuation in SLOW else None
@@ -170,7 +175,7 @@ class Mover:
         if self.kind == "drone":
             return Drone(self.rotor_hz or _ROTOR_HZ, self.blade_m or _BLADE_M)
         if self.kind == "vehicle":
-            return Vehicle(self.length_m or _LENGTH_M, self.speed, self.motion.steering())
+            return Vehicle(self.length, self.speed, self.motion.steering())
         if self.kind == "breather":
             assert self.position_m is not None
             return Breather(
