@@ -26,7 +26,7 @@ from amfisac.cli import main
 from amfisac.cli.world import link_budget
 from amfisac.world.echoes import MovingEchoes
 from amfisac.world.limits import slot_shortfalls
-from conftest import ROOT
+from conftest import ROOT, command
 from gnuradio import amfisac
 from streams import through, transmitted
 from test_world import rows, speeds_and_powers
@@ -380,3 +380,27 @@ def test_a_mistake_in_the_surroundings_is_named(tmp_path, old, new, words):
     path.write_text(FIXTURE.read_text().replace(old, new))
     with pytest.raises(InputError, match=words):
         load_scene(path)
+
+
+@pytest.mark.gnuradio
+def test_grcs_world_block_passes_on_plants_walls_rain_and_sway(tmp_path):
+    yaml = pytest.importorskip("yaml")
+    graph = yaml.safe_load((ROOT / "examples/street_live.grc").read_text())
+    (block,) = (each for each in graph["blocks"] if each["id"] == "amfisac_world")
+    block["parameters"] |= {
+        "source": "typed",
+        "slot_rate": "5000",
+        "vegetation": "[amfisac.Vegetation((20, 5), 0)]",
+        "walls": "[amfisac.Wall((0, -4), (30, -4))]",
+        "rain": "amfisac.Rain(5, 40)",
+        "sway_m": "0.02",
+        "sway_hz": "2",
+    }
+    (tmp_path / "street_live.grc").write_text(yaml.safe_dump(graph))
+    compiled = command("grcc", "street_live.grc", cwd=tmp_path)
+    assert compiled.returncode == 0, compiled.stdout
+    program = (tmp_path / "street_live.py").read_text()
+    world = eval(program.split("self.world = world = ")[1].split("\n")[0], {"amfisac": amfisac})
+    assert world.vegetation == (Vegetation((20, 5), 0),)
+    assert world.walls == (Wall((0, -4), (30, -4)),)
+    assert (world.rain, world.radio.sway_m, world.radio.sway_hz) == (Rain(5, 40), 0.02, 2)

@@ -23,6 +23,7 @@ def bounces(
     out, back = radio.distances(positions - displacement)
     image_out, image_back = radio.distances(wall.mirrored(positions) - displacement)
     outward = wall.reflection((0, 0, 0), positions)
+    ways: list[tuple[Array, Array, Array]]
     if radio.receiver_position_m is None:
         # The ways out and back by the wall are equally long, and add in phase.
         ways = [(image_out, back, 2 * outward), (image_out, image_back, outward**2)]
