@@ -34,6 +34,10 @@ CASES = {
         "hard",
         {"clutter": "static", **HALF_SECOND},
     ),
+    "static, 0.5 s, up to 30 m/s, which needs the keystone transform": (
+        "plain",
+        {"clutter": "static", **HALF_SECOND, "max_speed": 30},
+    ),
     "learned, 0.5 s": ("plain", HALF_SECOND),
 }
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import movers
 from amfisac import InputError, Waveform, dsp, make_pilot
+from amfisac.sensing.clutter.static.clean import Clean
 from amfisac.sensing.clutter.static.common_phase import phase_wanders
-from amfisac.sensing.clutter.static.movers import Cleaner
 from amfisac.sensing.stages import Slots
 from chains import assert_only, find, known, make_chain, scnr_db
 from gnuradio import amfisac
@@ -311,16 +311,17 @@ def test_movers_of_a_first_fit_whose_phase_they_bent_are_fitted_again(mover):
 
 @pytest.fixture
 def fitted(monkeypatch):
-    """The movers that each map with care had subtracted."""
+    """The movers that CLEAN found in each batch of hard maps."""
 
-    def recorded(cleaner):
-        result = finish(cleaner)
-        found[cleaner] = cleaner.movers
+    def recorded(clean, residual, window):
+        result = subtract(clean, residual, window)
+        found.append(result.movers)
         return result
 
-    finish, found = Cleaner.finish, {}
-    monkeypatch.setattr(Cleaner, "finish", recorded)
-    return found.values()
+    subtract = Clean.__call__
+    found = []
+    monkeypatch.setattr(Clean, "__call__", recorded)
+    return found
 
 
 @pytest.mark.parametrize(("slots", "gains"), [(1, False), (40, True)])
@@ -344,8 +345,8 @@ def test_a_faint_tone_hides_no_target_in_its_row_of_a_pilots_map(phase):
 def test_movers_are_subtracted_strongest_first_also_at_one_speed(fitted):
     paths = [Path(20, 20, 0.1), Path(50, 19, 0.1002), Path(80, 7, -0.2)]
     make_chain(slots=256).process(*observe([*ROOM, *paths], 4))
-    (found,) = fitted
-    assert [each.delay for each in found] == pytest.approx([20, 50, 80], abs=0.01)
+    found = fitted[-1]
+    assert found.delays[0] == pytest.approx([20, 50, 80], abs=0.01)
 
 
 def test_slots_that_never_came_are_not_invalid():

@@ -99,7 +99,6 @@ def test_products_with_each_cell(rows, n, seed):
     assert_alike("passes", passes.scaled, values, by_row, by_column)
     assert_alike("passes", passes.scaled, np.abs(values), np.abs(by_row), by_column)
     assert_alike("passes", passes.delay_response, n, 99 * by_row.real, tolerance=1e-11)
-    assert_alike("passes", passes.column_energy, np.abs(by_row), values)
     for frequencies in (0.3, 99 * by_row.real.astype(float)):
         assert_alike("passes", passes.phasors, frequencies, by_column, tolerance=1e-10)
 
@@ -140,7 +139,41 @@ def test_the_passes_of_pre_summing(rows, each, n, seed):
     Y, X, weights = noise(seed, rows * each, n), noise(1, rows * each, n), np.ones((rows, each))
     assert_alike("presum", presum.slot_sums, Y, X, noise(2, n))
     Y[0], X[0], weights[0, 0] = np.nan, np.inf, 0
-    assert_alike("presum", presum.row_sums, Y, X, 0.5 * weights, weights * noise(3, rows, each))
+    factors = weights * noise(3, rows, each)
+    for scatter in (0.0, 7.0):
+        assert_alike("presum", presum.row_sums, Y, X, 0.5 * weights, factors, scatter)
+
+
+@pytest.mark.parametrize(("maps", "antennas"), [(3, 2), (2, 2), (1, 2), (3, 1)])
+def test_an_antenna_axis_is_never_misread(maps, antennas):
+    correlation = noise(1, maps, antennas, 5, 7)
+    sent = 1 + noise(2, maps, 1, 5, 7, kind=np.float32)
+    response = noise(3, maps, antennas, 7)
+    by_row = noise(4, maps, 1, 5, kind=np.float32)
+    by_column = noise(5, maps, 1, 7, kind=np.float32)
+    echoes = response[:, :, None], noise(6, maps, 1, 1, 5)
+    for function, *arguments in [
+        (passes.sum_rows, by_row, correlation),
+        (passes.dot_rows, correlation, by_column),
+        (passes.scaled, correlation, by_row, by_column),
+        (passes.row_fit, correlation, sent, response, by_column),
+        (passes.column_fit, correlation, sent, by_row + 1j, by_row),
+        (passes.subtracted, correlation, sent, *echoes),
+        (passes.left_power, correlation, sent, *echoes, 0.3),
+    ]:
+        twin = getattr(fast.prepare("passes"), function.__name__)
+        if antennas == 1 or twin(*arguments) is not NotImplemented:
+            assert_alike("passes", function, *arguments)
+
+
+def test_the_twins_of_pre_summing_refuse_antennas():
+    twins = fast.prepare("presum")
+    Y = noise(1, 2, 6, 8)
+    weights = np.ones((3, 2))
+    assert twins.slot_sums(Y, Y[0], noise(2, 8)) is NotImplemented
+    assert twins.row_sums(Y, Y[0], weights, weights, 0.0) is NotImplemented
+    sums = presum.row_sums(Y, Y[0], weights, weights, 0.0)[0]
+    assert np.allclose(sums[1], presum.row_sums(Y[1], Y[0], weights, weights, 0.0)[0], atol=1e-5)
 
 
 @given(st.integers(2, 40), SIZES, SEEDS)

@@ -133,6 +133,14 @@ def median(values: Array) -> float:
     return sum(np.partition(values, middles)[middles].tolist()) / 2
 
 
+def medians(values: Array) -> Array:
+    """Likewise along the last axis."""
+    low = (values.shape[-1] - 1) // 2
+    high = values.shape[-1] // 2
+    ordered = np.partition(values, (low, high))
+    return (ordered[..., low] + ordered[..., high]) / 2
+
+
 def unit(values: Array) -> Array:
     """exp(j·angle(values)), without the sines."""
     magnitude = np.abs(values)

@@ -24,8 +24,7 @@ def subtracted(correlation: Array, sent: Array, responses: Array, factors: Array
     model = factors[..., 0, :, None] * responses[..., 0, None, :]
     for echo in range(1, responses.shape[-2]):
         model += factors[..., echo, :, None] * responses[..., echo, None, :]
-    model *= sent
-    return np.subtract(correlation, model, out=model)
+    return correlation - model * sent
 
 
 @_twin
@@ -38,8 +37,10 @@ def left_power(
 
 @_twin
 def scaled(values: Array, by_row: Array, by_column: Array) -> Array:
-    """Of one map. Only the rows' factors may be complex."""
-    return values * np.outer(by_row, by_column).astype(values.dtype)
+    """Times a factor for each row and one for each column. Only the rows' may be complex."""
+    by_row = by_row.astype(values.dtype)
+    by_column = by_column.astype(values.real.dtype)
+    return values * (by_row[..., :, None] * by_column[..., None, :])
 
 
 @_twin
@@ -58,12 +59,6 @@ def column_fit(
     """Likewise along each column, for its response under these factors of the rows."""
     overlap = dsp.sum_rows(weights * factors.conj(), correlation)
     return overlap, dsp.sum_rows(weights * dsp.power(factors), sent)
-
-
-@_twin
-def column_energy(weights: Array, values: Array) -> Array:
-    """Σ weight·|value|² over the rows of one map."""
-    return dsp.sum_rows(weights, dsp.power(values))
 
 
 @_twin

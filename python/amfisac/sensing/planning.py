@@ -4,12 +4,16 @@ import math
 
 import numpy as np
 
+from ..checks import Array
 from ..world.limits import watched
 from ..world.world import World
+from .keystone import NOTICEABLE_WALK
 from .layout import MapLayout
 
-# Ten maps a second look fluid. Within one, a mover crosses at most this share of a range cell.
-_USUAL_SECONDS, _MOST_MIGRATION = 0.1, 0.6
+# Ten maps a second look fluid.
+_USUAL_SECONDS = 0.1
+# Within one, a mover's speed changes by at most so many Doppler cells, which costs it about 1 dB.
+_MOST_DOPPLER_WALK = 4.0
 # Maps grow until the slowest mover lies so many cells from the clutter, within these limits.
 _CLEAR_CELLS, _LONGEST_SECONDS, _LEAST_MAPS = 4, 2.0, 8
 _MOST_CELLS, _LEAST_SLOTS = 2**20, 16
@@ -19,18 +23,32 @@ _MARGIN, _LEAST_CELLS = 1.25, 16
 _ROWS_PER_CYCLE = 8
 
 
-def map_options(world: World, seconds: float | None = None) -> dict[str, float]:
-    """The speed_resolution, max_speed and max_range for a run of this length."""
-    radio, n, rate = world.radio, world.waveform.n, world.slot_rate
-    truths = [truth for _, truth in watched(world, seconds)]
+def map_options(
+    world: World, seconds: float | None = None, static: bool = True
+) -> dict[str, float]:
+    """The speed_resolution, max_speed and max_range for a run of this length.
+
+    Args:
+        static: Whether the maps are those of static clutter, which undo range walk.
+    """
+    radio = world.radio
+    n = world.waveform.n
+    rate = world.slot_rate
+    courses = list(watched(world, seconds))
+    truths = [truth for _, truth in courses]
     speeds = [float(np.abs(truth.velocity_mps).max()) for truth in truths]
     per_hz = radio.wavelength * radio.range_per_path
     slowest = min(filter(None, speeds), default=math.inf)
     patient = min(
         _CLEAR_CELLS * per_hz / slowest, _LONGEST_SECONDS, (seconds or math.inf) / _LEAST_MAPS
     )
-    crossing = _MOST_MIGRATION * radio.range_cell / max([*speeds, 1e-9])
-    duration = min(max(_USUAL_SECONDS, patient), crossing)
+    acceleration = max(
+        [1e-9, *(_acceleration(times, each.velocity_mps) for times, each in courses)]
+    )
+    steady = math.sqrt(_MOST_DOPPLER_WALK * per_hz / acceleration)
+    duration = min(max(_USUAL_SECONDS, patient), steady)
+    if not static:
+        duration = min(duration, NOTICEABLE_WALK * radio.range_cell / max([*speeds, 1e-9]))
     parts = [2 * radio.range_per_path * mover.body.speed for mover in world.movers]
     doppler = _MARGIN * max([0.0, *map(sum, zip(speeds, parts, strict=True))]) / per_hz
     doppler = min(max(doppler, _LEAST_CELLS / duration), rate / 2)
@@ -42,6 +60,11 @@ def map_options(world: World, seconds: float | None = None) -> dict[str, float]:
         "max_speed": per_hz * doppler * (1 - 1e-9),
         "max_range": radio.range_cell * min(_MARGIN * farthest, n - 1),
     }
+
+
+def _acceleration(times: Array, velocities: Array) -> float:
+    """The median. A corner, or the moment of passing the radar, should not shorten every map."""
+    return float(np.median(np.abs(np.diff(velocities) / np.diff(times))))
 
 
 def unseen(world: World, layout: MapLayout, static: bool) -> list[str]:

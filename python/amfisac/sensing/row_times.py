@@ -12,18 +12,19 @@ from ..numerics import dsp, fast, fourier, passes
 
 # Uneven times are spread onto a grid twice as fine by a Kaiser-Bessel kernel of this width and
 # shape (Beatty, Nishimura and Pauly's rule). The error is 100 dB under the signal.
-_KERNEL_WIDTH, _KERNEL_BETA = 6, 13.86
+KERNEL_WIDTH, _KERNEL_BETA = 6, 13.86
 
 
 class RowTimes:
     """All that follows from the times alone, which maps share though their weights differ."""
 
     def __init__(self, times: Array) -> None:
-        self._times, self._rows = times, len(times)
+        self._times = times
+        self._rows = len(times)
         self._fractions = times / self._rows
-        self._even = np.array_equal(times, np.arange(self._rows))
+        self.is_even = np.array_equal(times, np.arange(self._rows))
         # A phase ramp moves a plain FFT's zero Doppler to the middle row.
-        self._centring = self.phasors(self._rows // 2) if self._even else None
+        self._centring = self.phasors(self._rows // 2) if self.is_even else None
 
     def phasors(self, doppler: Array | float) -> Array:
         """The phase of an echo in each row: (..., rows)."""
@@ -37,7 +38,8 @@ class RowTimes:
         Args:
             gains: On the result's rows.
         """
-        if not self._even:
+        # The kernel is also the faster way for even times, where it has a plan.
+        if not self.is_even or (values.dtype == np.complex64 and self._has_kernel()):
             matrix, correction = self._gridding
             dft = fourier.planned(matrix.shape[0])
             gains = correction if gains is None else correction * gains
@@ -55,29 +57,44 @@ class RowTimes:
                 parts *= gains[:, None]
         return cells
 
+    def _has_kernel(self) -> bool:
+        return bool(fourier.planned(self._rows).fast) and not fast.obstacle()
+
     @cached_property
     def _gridding(self) -> tuple[scipy.sparse.csr_matrix, Array]:
         """A non-uniform FFT: the matrix onto the grid, and what undoes the kernel's spectrum."""
-        size, width, times = 2 * self._rows, _KERNEL_WIDTH, self._times
+        size = 2 * self._rows
+        times = self._times
         if (times % 1 == 0).all():
             # The transform repeats after a map's length, so whole times need only be folded.
             ones, rows = np.ones(self._rows, np.float32), self._rows
             indices = times.astype(int) % rows, np.arange(rows)
             return scipy.sparse.csr_matrix((ones, indices), (rows, rows)), ones
-        places = np.ceil(2 * times - width / 2)[:, None] + np.arange(width)
-        across = 2 * (places - 2 * times[:, None]) / width
-        kernel = scipy.special.i0(_KERNEL_BETA * np.sqrt(np.maximum(1 - across**2, 0)))
-        dopplers = np.arange(self._rows) - self._rows // 2
-        root = np.sqrt(_KERNEL_BETA**2 - (np.pi * width * dopplers / size) ** 2)
-        indices = (places.astype(int) % size).ravel(), np.repeat(np.arange(self._rows), width)
-        matrix = scipy.sparse.csr_matrix((kernel.ravel(), indices), (size, self._rows), np.float32)
-        return matrix, (root / (width * np.sinh(root))).astype(np.float32)
+        places, taps = kernel_taps(2 * times)
+        indices = (places % size).ravel(), np.repeat(np.arange(self._rows), KERNEL_WIDTH)
+        matrix = scipy.sparse.csr_matrix((taps.ravel(), indices), (size, self._rows), np.float32)
+        return matrix, kernel_correction((np.arange(self._rows) - self._rows // 2) / size)
 
 
-def prepare(rows: int) -> None:
-    """For so many rows at uneven times, in a constructor."""
+def kernel_taps(positions: Array) -> tuple[Array, Array]:
+    """The grid points that each position is spread onto, and the kernel's value at them."""
+    places = np.ceil(positions - KERNEL_WIDTH / 2)[:, None] + np.arange(KERNEL_WIDTH)
+    across = 2 * (places - positions[:, None]) / KERNEL_WIDTH
+    taps = scipy.special.i0(_KERNEL_BETA * np.sqrt(np.maximum(1 - across**2, 0)))
+    return places.astype(int), taps
+
+
+def kernel_correction(frequencies: Array) -> Array:
+    """What undoes the kernel's spectrum, up to a quarter of a cycle per grid point."""
+    root = np.sqrt(_KERNEL_BETA**2 - (np.pi * KERNEL_WIDTH * frequencies) ** 2)
+    return (root / (KERNEL_WIDTH * np.sinh(root))).astype(np.float32)
+
+
+def prepare(rows: int, uneven: bool = True) -> None:
+    """For so many rows, in a constructor."""
     fourier.plan(rows)
-    fourier.plan(2 * rows)
+    if uneven:
+        fourier.plan(2 * rows)
     fast.prepare("gridding")
 
 

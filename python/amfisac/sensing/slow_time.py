@@ -32,10 +32,14 @@ class SlowTimeWindow:
         weights: The Doppler window at those times.
         notch: Whether the mean under that window was taken out of the rows.
         phasors: Gives the phase of an echo of any Doppler in each row: (..., rows).
+        is_even: Whether the rows follow each other without a pause.
     """
 
     def __init__(self, window: str, times: Array, share: Array, notch: bool) -> None:
-        self.rows, self.times, self.share, self.notch = len(times), times, share, notch
+        self.rows = len(times)
+        self.times = times
+        self.share = share
+        self.notch = notch
         terms = _COSINE_TERMS[window]
         # Sampled at the rows' centres, so that none is weighted 0.
         angle = 2 * np.pi * (times + 0.5) / (times[-1] + 1)
@@ -45,6 +49,7 @@ class SlowTimeWindow:
         self._dopplers = np.arange(self.rows) - self.rows // 2
         self._row_times = row_times(times)
         self.phasors = self._row_times.phasors
+        self.is_even = self._row_times.is_even
         self._shapes: dict[int, Array] = {}
         self._row_gains = self._notch_gains() if notch else None
 
@@ -52,6 +57,11 @@ class SlowTimeWindow:
     def live_rows(self) -> int:
         """The rows of the map that hold noise: the notch empties the one at zero Doppler."""
         return self.rows - self.notch
+
+    @property
+    def row_gains(self) -> Array:
+        """What `transform` multiplies each Doppler row by, for unit noise beside the notch."""
+        return np.ones(self.rows) if self._row_gains is None else self._row_gains
 
     def echo(self, doppler: Array | float) -> Array:
         """What an echo of gain 1 leaves in each row: (..., rows)."""
@@ -113,8 +123,7 @@ class SlowTimeWindow:
             else:
                 echoes = self._notched(echoes * self.phasors(doppler))
                 rows = (self.rows // 2 + doppler + self.near) % self.rows
-                gains = np.ones(self.rows) if self._row_gains is None else self._row_gains
-                around = self.phasors(-self._dopplers[rows]) * gains[rows, None]
+                around = self.phasors(-self._dopplers[rows]) * self.row_gains[rows, None]
                 around *= self.weights / (self.weights @ self.share)
             self._shapes[doppler] = np.einsum("sr,kr->sk", echoes, around)
         return self._shapes[doppler]

@@ -3,6 +3,8 @@
 A loop along a row is a kernel of its own, since it would not vectorise within another.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,9 +15,22 @@ _PARTS = np.array([[1], [1j]], np.complex64)
 _SINGLE = np.dtype(np.float32), np.dtype(np.complex64)
 
 
-def _maps(first: Array, axes: int, second: Array, its_axes: int) -> tuple[int, ...]:
-    """The leading axes of whichever has any."""
-    return first.shape[:-axes] or second.shape[:-its_axes]
+def _maps(*leading: tuple[int, ...]) -> tuple[int, ...] | None:
+    """The result's leading axes, or None unless each argument has them all or holds one item.
+
+    The kernels take the leading axes as one, so they cannot broadcast over only some of them.
+    """
+    whole = max(leading, key=len)
+    if all(each == whole for each in leading if each):
+        return whole
+    whole = np.broadcast_shapes(*leading)
+    return whole if all(math.prod(each) in (1, math.prod(whole)) for each in leading) else None
+
+
+def _has_all_maps(correlation: Array, sent: Array, *leading: tuple[int, ...]) -> bool:
+    """Whether X*·Y and |X|² are alike, and the other arguments suit them."""
+    maps = sent.shape[:-2]
+    return correlation.shape == sent.shape and _maps(maps, *leading) == maps
 
 
 def power(x: Array) -> Array:
@@ -52,10 +67,12 @@ def _ramps(delays: Array, result: Array) -> None:
 
 
 def sum_rows(weights: Array, values: Array) -> Array:
-    if values.dtype not in _SINGLE:
+    maps = _maps(weights.shape[:-1], values.shape[:-2])
+    if values.dtype not in _SINGLE or maps is None:
         return NotImplemented
     rows, n = values.shape[-2:]
-    shape, parts = (*_maps(weights, 1, values, 2), n), floats(values, rows, n)
+    shape = (*maps, n)
+    parts = floats(values, rows, n)
     if weights.dtype.kind != "c":
         sums = np.zeros(shape, values.dtype)
         _sum_by_real(floats(weights, rows), parts, floats(sums, n))
@@ -149,13 +166,12 @@ def _sum_by_complex(weights: Array, values: Array, sums: Array) -> None:
 
 
 def dot_rows(values: Array, weights: Array) -> Array:
-    if values.dtype not in _SINGLE:
+    maps = _maps(weights.shape[:-1], values.shape[:-2])
+    if values.dtype not in _SINGLE or maps is None:
         return NotImplemented
     rows, n = values.shape[-2:]
-    sums, weights = (
-        np.empty((*_maps(weights, 1, values, 2), rows), values.dtype),
-        weights[..., None, :],
-    )
+    sums = np.empty((*maps, rows), values.dtype)
+    weights = weights[..., None, :]
     if values.dtype.kind == "c":
         # The real and the imaginary part are each a real product with the pairs.
         weights = weights.conj().astype(np.complex64) * _PARTS
@@ -183,6 +199,8 @@ def _dot_rows(values: Array, weights: Array, sums: Array) -> None:
 def row_fit(
     correlation: Array, sent: Array, response: Array, weights: Array
 ) -> tuple[Array, Array]:
+    if not _has_all_maps(correlation, sent, response.shape[:-1], weights.shape[:-1]):
+        return NotImplemented
     overlap, norm = np.empty(sent.shape[:-1], np.complex64), np.empty(sent.shape[:-1], np.float32)
     rows, n = sent.shape[-2:]
     arrays = (
@@ -217,6 +235,8 @@ def _row_fit(
 def column_fit(
     correlation: Array, sent: Array, factors: Array, weights: Array
 ) -> tuple[Array, Array]:
+    if not _has_all_maps(correlation, sent, factors.shape[:-1], weights.shape[:-1]):
+        return NotImplemented
     *maps, rows, n = sent.shape
     overlap, norm = np.zeros((*maps, n), np.complex64), np.zeros((*maps, n), np.float32)
     arrays = (
@@ -244,19 +264,9 @@ def _column_fit(
             add_by_real(by_row[r] * (re * re + im * im), sent[m, r], norm[m])
 
 
-def column_energy(weights: Array, values: Array) -> Array:
-    energy = np.zeros(values.shape[1], np.float32)
-    _column_energy(floats(weights), rows_of(values), energy)
-    return energy
-
-
-@kernel("void(f4[::1], f4[:, ::1], f4[::1])")
-def _column_energy(weights: Array, values: Array, energy: Array) -> None:
-    for r in range(len(values)):
-        add_power(weights[r], values[r], energy)
-
-
 def subtracted(correlation: Array, sent: Array, responses: Array, factors: Array) -> Array:
+    if not _has_all_maps(correlation, sent, responses.shape[:-2], factors.shape[:-2]):
+        return NotImplemented
     result = np.empty(sent.shape, np.complex64)
     _subtract(*_echoes(correlation, sent, responses, factors), 0, floats(result, *sent.shape[-2:]))
     return result
@@ -265,6 +275,8 @@ def subtracted(correlation: Array, sent: Array, responses: Array, factors: Array
 def left_power(
     correlation: Array, sent: Array, responses: Array, factors: Array, tiny: float
 ) -> Array:
+    if not _has_all_maps(correlation, sent, responses.shape[:-2], factors.shape[:-2]):
+        return NotImplemented
     result = np.empty(sent.shape, np.float32)
     arrays = _echoes(correlation, sent, responses, factors)
     _subtract(*arrays, tiny, floats(result, *sent.shape[-2:]))
@@ -311,11 +323,16 @@ def _subtract(
 
 
 def scaled(values: Array, by_row: Array, by_column: Array) -> Array:
-    parts, factors = floats(values, values.shape[1]), by_row.astype(np.complex64)
-    result = np.empty_like(parts)
-    columns = np.repeat(by_column.astype(np.float32), parts.shape[1] // values.shape[1])
-    _scale(parts, factors, columns, result)
-    return result.view(np.complex64) if values.dtype.kind == "c" else result
+    maps = values.shape[:-2]
+    if values.dtype not in _SINGLE or _maps(maps, by_row.shape[:-1], by_column.shape[:-1]) != maps:
+        return NotImplemented
+    rows, n = values.shape[-2:]
+    parts = floats(values, rows, n)
+    factors = by_row.astype(np.complex64, "C").reshape(-1, rows)
+    columns = np.repeat(floats(by_column, n), parts.shape[2] // n, axis=1)
+    result = np.empty(values.shape, values.dtype)
+    _scale(parts, factors, columns, floats(result, rows, n))
+    return result
 
 
 @kernel("void(f4[::1], f4, f4[::1], f4[::1])")
@@ -332,13 +349,16 @@ def _turn_row(row: Array, factor: complex, columns: Array, result: Array) -> Non
         result[imag(i)] = re * factor.imag + im * factor.real
 
 
-@kernel("void(f4[:, ::1], c8[::1], f4[::1], f4[:, ::1])")
+@kernel("void(f4[:, :, ::1], c8[:, ::1], f4[:, ::1], f4[:, :, ::1])")
 def _scale(parts: Array, factors: Array, columns: Array, result: Array) -> None:
-    for r in range(len(parts)):
-        if factors[r].imag:
-            _turn_row(parts[r], factors[r], columns, result[r])
-        else:
-            scale_row(parts[r], factors[r].real, columns, result[r])
+    for m in range(len(parts)):
+        by_row = factors[m % len(factors)]
+        by_column = columns[m % len(columns)]
+        for r in range(len(by_row)):
+            if by_row[r].imag:
+                _turn_row(parts[m, r], by_row[r], by_column, result[m, r])
+            else:
+                scale_row(parts[m, r], by_row[r].real, by_column, result[m, r])
 
 
 def phasors(frequencies: Array | float, times: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The twins of the two passes over the slots' spectra in `sensing.static.presum`."""
+"""The twins of the two passes over the slots' spectra in `sensing.clutter.static.presum`."""
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from .passes import add_power
 
 
 def slot_sums(Y: Array, X: Array, response: Array) -> tuple[Array, ...]:
+    if Y.ndim != 2 or response.ndim != 1:
+        return NotImplemented
     sums = np.empty((5, len(Y)))
     _slot_sums(rows_of(Y), rows_of(X), rows_of(response)[0], sums)
     return sums[0], sums[1], sums[2], sums[3] + 1j * sums[4]
@@ -36,11 +38,15 @@ def _slot_sums(Y: Array, X: Array, response: Array, sums: Array) -> None:
             sums[k, m] = own[k]
 
 
-def row_sums(Y: Array, X: Array, weights: Array, factors: Array) -> tuple[Array, Array]:
+def row_sums(
+    Y: Array, X: Array, weights: Array, factors: Array, scatter: float
+) -> tuple[Array, Array]:
+    if Y.ndim != 2:
+        return NotImplemented
     shape = len(weights), Y.shape[1]
     sums, spectrum = np.zeros(shape, np.complex64), np.zeros(shape, np.float32)
     arrays = rows_of(Y), rows_of(X), floats(weights, weights.shape[1]), rows_of(factors)
-    _row_sums(*arrays, sums.view(np.float32), spectrum)
+    _row_sums(*arrays, scatter, sums.view(np.float32), spectrum)
     return sums, spectrum
 
 
@@ -53,13 +59,36 @@ def _add_slot(y: Array, x: Array, re: float, im: float, sums: Array) -> None:
         sums[imag(i)] = sum_im + re * own_im + im * own_re
 
 
-@kernel("void(f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1])")
+@kernel("void(f4[::1], f4, f4[::1])")
+def _weigh_slot(x: Array, scatter: float, weighted: Array) -> None:
+    for i in range(len(x) // 2):
+        re, im = x[real(i)], x[imag(i)]
+        weight = np.float32(1) / (np.float32(1) + scatter * (re * re + im * im))
+        weighted[real(i)], weighted[imag(i)] = weight * re, weight * im
+
+
+@kernel("void(f4, f4[::1], f4[::1], f4[::1])")
+def _add_weighted_power(weight: float, x: Array, weighted: Array, total: Array) -> None:
+    for i in range(len(total)):
+        power = x[real(i)] * weighted[real(i)] + x[imag(i)] * weighted[imag(i)]
+        total[np.uint64(i)] += weight * power
+
+
+@kernel("void(f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1], f4, f4[:, ::1], f4[:, ::1])")
 def _row_sums(
-    Y: Array, X: Array, weights: Array, factors: Array, sums: Array, spectrum: Array
+    Y: Array, X: Array, weights: Array, factors: Array, scatter: float, sums: Array, spectrum: Array
 ) -> None:
+    weighted = np.empty(X.shape[1], np.float32)
     for r in range(len(sums)):
         for k in range(weights.shape[1]):
-            if weights[r, k]:
-                m, re, im = r * weights.shape[1] + k, factors[r, real(k)], factors[r, imag(k)]
+            if not weights[r, k]:
+                continue
+            m = r * weights.shape[1] + k
+            re, im = factors[r, real(k)], factors[r, imag(k)]
+            if scatter:
+                _weigh_slot(X[m], scatter, weighted)
+                _add_slot(Y[m], weighted, re, im, sums[r])
+                _add_weighted_power(weights[r, k], X[m], weighted, spectrum[r])
+            else:
                 _add_slot(Y[m], X[m], re, im, sums[r])
                 add_power(weights[r, k], X[m], spectrum[r])

@@ -82,10 +82,15 @@ def target_and_interference(
 
 
 def overlap(power: Array, responses: Array, noise_power: float) -> Array:
-    """The share of an echo's energy, at each half-sample delay, that is taken for clutter."""
-    weighted = _whitened(power[None], responses[None], noise_power)[0] * power
-    shifts = dsp.delay_response(len(power), np.array([0, -0.5]))[:, None]
-    return dsp.power(dsp.delay_sums(weighted * shifts)).sum(axis=1).T.ravel() / power.sum()
+    """The share of an echo's energy, at each half-sample delay, that is taken for clutter.
+
+    Args:
+        power, responses: (items, n) and (items, r, n).
+    """
+    weighted = _whitened(power, responses, noise_power) * power[:, None]
+    shifts = dsp.delay_response(power.shape[1], np.array([0, -0.5]))[:, None]
+    taken = dsp.power(dsp.delay_sums(weighted[:, None] * shifts)).sum(axis=2)
+    return taken.swapaxes(1, 2).reshape(len(power), -1) / power.sum(axis=1, keepdims=True)
 
 
 def coupling(power: Array, responses: Array, noise_power: float) -> Array:
@@ -93,7 +98,7 @@ def coupling(power: Array, responses: Array, noise_power: float) -> Array:
 
     An echo at delay a leaves a ghost at delay b, of at most coupling_a·coupling_b its amplitude.
     """
-    lost = overlap(power, responses, noise_power)
+    lost = overlap(power[None], responses[None], noise_power)[0]
     return np.sqrt(lost / np.maximum(1 - lost, 0.1))
 
 

@@ -116,7 +116,8 @@ class StaticClutter(Clutter):
     def __init__(
         self, waveform: Waveform, settings: ClutterSettings, scene: Scene | None, filter: str
     ) -> None:
-        self._derotate, self._retrained = settings.derotate, False
+        self._derotate = settings.derotate
+        self._retrained = False
         self.set_filter(filter)
         self.set_scene(scene)
 

@@ -6,7 +6,7 @@ from ...checks import Array
 from ...numerics import dsp
 from ..detection.cfar import noise_floor
 from ..layout import MapLayout
-from .static.common_phase import is_phase_reference, leads_by_moving
+from .static.common_phase import LeadingEcho, is_phase_reference, leads_by_moving
 from .static.rows import Rows
 
 _MOST_SLOTS, _LEAST_SLOTS = 256, 8
@@ -33,16 +33,21 @@ def mover_in_training(correlation: Array, power: Array, responses: Array) -> str
     scale, sent = np.abs(responses[0]).max(), power.mean()
     if len(power) < _LEAST_SLOTS or not scale:
         return None
-    rows = Rows(correlation[:_MOST_SLOTS] / (scale * sent), power[:_MOST_SLOTS] / sent)
-    (slots, n), spectrum, leading = rows.power.shape, rows.power.mean(axis=0), responses[0] / scale
+    correlation = correlation[:_MOST_SLOTS] / (scale * sent)
+    power = power[:_MOST_SLOTS] / sent
+    rows = Rows(correlation[None, None], power[None])
+    slots, n = power.shape
+    spectrum = power.mean(axis=0)
+    leading = responses[0] / scale
     window = MapLayout.plain(n, slots).slow_time_window(0)
-    factors = rows.factors(leading, np.ones(n))
-    if not is_phase_reference(rows, leading, factors):
+    factors = rows.factors(leading[None, None], np.ones(n))
+    leading_echo = LeadingEcho(rows, leading[None, None], factors, window.share[None])
+    if not is_phase_reference(leading_echo)[0]:
         return None
-    if leads_by_moving(rows, leading, factors, window, direct_path=False):
+    if leads_by_moving(leading_echo, window, direct_path=False)[0]:
         return _WARNING
     steady = rows.weighted(np.ones(slots), np.ones(n), np.exp(1j * np.angle(factors)))
-    moving = steady.without(steady.standing(window.weights)).correlation
+    moving = steady.without(steady.standing(window.weights)).correlation[0, 0]
     cells = dsp.power(window.transform(dsp.delay_sums(moving)))
     if cells.max() < _ECHO * noise_floor(cells[None])[0]:
         return None

@@ -1,94 +1,214 @@
 """From the rows of a map to the map without whatever stood still in it."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from ....checks import Array
-from ....numerics import fourier, passes
+from ....numerics import dsp, memory, passes
+from ....signal.subcarriers import occupied
 from ... import row_times
-from ...detection.cfar import noise_floor
 from ...doppler import equal_runs, runs_of_windows
 from ...dwells import Dwells
 from ...layout import MapLayout
 from ...slow_time import SlowTimeWindow
+from ...spectrum import range_taper
 from ...stages import Maps, SummedSlots, only_antenna
-from .careful import CarefulFit
-from .maps import RawMaps
-from .movers import is_strong
+from ..filters import overlap
+from .batch import Batch
+from .clean import CLEAR_OF_NOISE, FLOOR_SHARE, SCALLOPING, Clean, restored
+from .corrections import Corrections, is_disturbed, measure_corrections
+from .residual import MapMaker, Residual
 from .rows import Rows
+from .scatter import against_scatter, fluctuation
 
 # The rows of a map: fewer leave nothing beside the notch, and more take too long to search.
 LEAST_ROWS, MOST_ROWS = 4, 2**16
 _TINY = np.finfo(np.float32).tiny
 
 
+@dataclass(frozen=True)
+class _Cancelled(Batch):
+    residual: Residual
+    corrections: Corrections
+
+
 class StaticCanceller:
     """The stage from `PreSummer`'s rows to maps with unit noise power.
 
     The clutter is, on each subcarrier, the least-squares mean of the channel under the Doppler
-    window. Most maps need no more. One that shows interference, a wandering phase or a strong
-    mover is done with care.
+    window. Most maps need no more. The hard ones, with interference, a wandering phase or a strong
+    mover, are corrected and cleaned together.
     """
 
     def __init__(self, layout: MapLayout, derotate: bool) -> None:
         self._layout = layout
-        self._maps, self._dft = Dwells(layout.rows, layout.hop), fourier.Dft(layout.n)
-        self._careful = CarefulFit(layout, derotate, self._dft)
+        self._derotate = derotate
+        self._dwells = Dwells(layout.rows, layout.hop)
+        self._maker = MapMaker(layout)
+        self._clean = Clean(layout, self._maker)
+        self._clean_further = Clean(layout, self._maker, against_scatter=True)
+        memory.keep_freed_memory()
         passes.prepare()
-        if layout.pause:
-            row_times.prepare(layout.rows)
+        row_times.prepare(layout.rows, uneven=bool(layout.pause))
 
-    def __call__(self, rows: SummedSlots) -> Iterator[Maps]:
+    def __call__(self, summed: SummedSlots) -> Iterator[Maps]:
         layout = self._layout
-        first = int(rows.slots[0]) // layout.presum
-        arrays = only_antenna(rows.samples), rows.power, rows.valid, rows.weights
-        for starts, (correlation, power, valid, weights) in self._maps.add(first, *arrays):
+        first = int(summed.slots[0]) // layout.presum
+        arrays = only_antenna(summed.samples), summed.power, summed.valid, summed.weights
+        for starts, (correlation, power, valid, weights) in self._dwells.add(first, *arrays):
             slots = starts * layout.presum
             for run, window in runs_of_windows(layout, slots, valid, weights, notch=True):
-                yield from self._cancel(Rows(correlation[run], power[run]), slots[run], window)
+                yield from self._maps(Rows(correlation[run, None], power[run]), slots[run], window)
 
-    def _cancel(self, rows: Rows, slots: Array, window: SlowTimeWindow) -> Iterator[Maps]:
+    def _maps(self, rows: Rows, slots: Array, window: SlowTimeWindow) -> Iterator[Maps]:
         rows, units = _normalised(rows)
-        done = list(self._parts(rows, slots, window))
-        first = 0
-        for run, common in equal_runs([own for _, own in done]):
-            maps = RawMaps.joined([each for each, _ in done[run]])
-            own = slice(first, first := first + len(maps.cells))
-            yield maps.normalised(self._layout, common, slots[own], units[own])
+        cancelled = self._cancel(rows, window)
+        share = cancelled.residual.share
+        windows = [window] * len(slots)
+        for index in np.flatnonzero((share != window.share).any(axis=1)):
+            windows[index] = self._layout.slow_time_window(slots[index], share[index], notch=True)
+        for run, own in equal_runs(windows):
+            residual = cancelled.residual[run]
+            if own is not window:
+                residual = self._maker.renewed(residual, residual.rows, own)
+            scatters = self._scatters(residual, own)
+            if scatters.any():
+                residual = residual.updated(scatters, self._weighted(residual[scatters], own))
+            followed = cancelled.corrections.followed[run]
+            yield self._at_unit_noise(residual, followed, own, slots[run], units[run])
 
-    def _parts(
-        self, rows: Rows, slots: Array, window: SlowTimeWindow
-    ) -> Iterator[tuple[RawMaps, SlowTimeWindow]]:
-        """The maps in order: plain ones together, and each of the others alone."""
-        standing, spectrum = rows.fit(window.weights)
-        disturbed = self._careful.is_disturbed(rows, standing, spectrum, window)
-        for run, is_disturbed in equal_runs(disturbed.tolist()):
-            with_care = np.ones(run.stop - run.start, bool)
-            if not is_disturbed:
-                plain = self._plain(rows[run], standing[run], spectrum[run], window)
-                with_care = is_strong(plain.background.max(axis=(1, 2)), plain.floor, self._layout)
-            for part, needs_care in equal_runs(with_care.tolist()):
-                if needs_care:
-                    for index in range(len(slots))[run][part]:
-                        yield self._careful(rows[index], slots[index], window, is_disturbed)
-                else:
-                    yield plain[part], window
+    def _cancel(self, rows: Rows, window: SlowTimeWindow) -> _Cancelled:
+        fit = rows.fit(window.weights)
+        disturbed = is_disturbed(rows, *fit, window, self._derotate)
+        if disturbed.all():
+            return self._cancel_hard(rows, window, disturbed)
+        share = np.broadcast_to(window.share, rows.power.shape[:2])
+        plain = _Cancelled(self._maker.residual(rows, share, window, fit), Corrections.none(rows))
+        hard = disturbed | self._clean.is_wanted(plain.residual)
+        if not hard.any():
+            return plain
+        return plain.updated(hard, self._cancel_hard(rows[hard], window, disturbed[hard]))
 
-    def _plain(
-        self, rows: Rows, standing: Array, spectrum: Array, window: SlowTimeWindow
-    ) -> RawMaps:
-        """The maps less their standing response."""
-        cells = window.transform(self._dft.delay_sums(rows.without(standing).correlation))
-        power = passes.power(cells := np.ascontiguousarray(cells))
-        floor = noise_floor(power, window.live_rows)
-        return RawMaps.of(cells, standing, spectrum, power, floor)
+    def _cancel_hard(self, rows: Rows, window: SlowTimeWindow, disturbed: Array) -> _Cancelled:
+        """Strong movers blur the weights and the phase, so those are measured twice."""
+        corrections = measure_corrections(rows, window, self._derotate, disturbed)
+        share = window.share * corrections.by_row
+        residual = self._clean(
+            self._maker.residual(corrections.applied(rows), share, window), window
+        )
+        first = _Cancelled(residual, corrections)
+        has_movers = residual.movers.counts > 0
+        if not has_movers.any():
+            return first
+        return first.updated(has_movers, self._again(first[has_movers], rows[has_movers], window))
+
+    def _again(self, first: _Cancelled, rows: Rows, window: SlowTimeWindow) -> _Cancelled:
+        """With the corrections that the rows show without the first fit's movers."""
+        still = self._clean.without(rows, first.residual.movers, window, first.corrections.phasors)
+        corrections = measure_corrections(still, window, self._derotate)
+        changed = corrections.differ_from(first.corrections)
+        if not changed.any():
+            return first
+        corrections = corrections[changed]
+        corrected = corrections.applied(rows[changed])
+        share = window.share * corrections.by_row
+        residual = self._clean.refitted(corrected, share, first.residual[changed], window)
+        return first.updated(changed, _Cancelled(residual, corrections))
+
+    def _scatters(self, residual: Residual, window: SlowTimeWindow) -> Array:
+        """In which maps the movers that CLEAN has left raise the floor."""
+        power = residual.power.reshape(len(residual.floor), -1)
+        mean = np.einsum("mc->m", power) / (window.live_rows * self._layout.n)
+        # The echoes' power is what the map's mean has over its floor.
+        echoes = mean / np.maximum(residual.floor, _TINY) - 1
+        raised = echoes > FLOOR_SHARE
+        if raised.any():
+            raised &= echoes * fluctuation(residual.rows, residual.share) > FLOOR_SHARE
+            raised &= power.max(axis=1) > CLEAR_OF_NOISE * residual.floor
+        return raised
+
+    def _weighted(self, residual: Residual, window: SlowTimeWindow) -> Residual:
+        """Against scatter. Movers then stand out that hid each other, and CLEAN goes on."""
+        rows = against_scatter(residual.rows, residual.share, window)
+        weighted = self._clean_further(self._maker.renewed(residual, rows, window), window)
+        known = residual.movers.counts
+        has_more = weighted.movers.counts > known
+        if not has_more.any():
+            return weighted
+        # Without those, less is scattered, and milder weights lose less.
+        own = weighted[has_more]
+        left = self._clean.without(
+            residual.rows[has_more], own.movers.after(known[has_more]), window
+        )
+        rows = against_scatter(left.without(left.standing(window.weights)), own.share, window)
+        return weighted.updated(has_more, self._maker.renewed(own, rows, window))
+
+    def _at_unit_noise(
+        self,
+        residual: Residual,
+        followed: Array,
+        window: SlowTimeWindow,
+        slots: Array,
+        units: Array,
+    ) -> Maps:
+        """`units` bring each map's power back to that of the samples."""
+        spectrum = residual.spectrum
+        gain = spectrum.sum(axis=1, dtype=float)
+        floor = np.maximum(residual.floor, _TINY)
+        scale = (1 / np.sqrt(floor)).astype(np.float32)[:, None, None]
+        cells = residual.cells
+        background = None
+        cleaned_above = np.full(len(slots), np.inf)
+        has_movers = residual.movers.counts > 0
+        if has_movers.any():
+            cells = restored(residual, window)
+            background = residual.power * scale**2
+            cleaned_above[has_movers] = (
+                SCALLOPING * np.sqrt(background.max(axis=(1, 2)))[has_movers]
+            )
+        standing = _by_delay(only_antenna(residual.standing, axis=1), spectrum)
+        noise_gain = gain[-1] / (window.weights @ window.share)
+        return Maps(
+            (cells.view(np.float32) * scale).view(np.complex64)[:, None],
+            slots,
+            self._layout,
+            window,
+            spectrum=spectrum,
+            noise_power=float(floor[-1] / noise_gain * units[-1]),
+            coupling=np.broadcast_to(0.0, (len(slots), 2 * self._layout.n)),
+            mirroring=_mirroring(followed, spectrum),
+            standing=standing * (gain**2 / floor)[:, None],
+            cleaned_above=cleaned_above,
+            background=background,
+        )
 
 
 def _normalised(rows: Rows) -> tuple[Rows, Array]:
     """Maps brought to about 1, so that squares stay within single precision; and their units."""
     sent = rows.spectrum.mean(axis=1) / rows.power.shape[1]
     parts = rows.correlation.view(np.float32)
-    peak = np.maximum(np.maximum(parts.max(axis=(1, 2)), -parts.min(axis=(1, 2))), _TINY)
-    correlation = (parts / peak[:, None, None]).view(np.complex64)
+    peak = np.maximum(np.maximum(parts.max(axis=(1, 2, 3)), -parts.min(axis=(1, 2, 3))), _TINY)
+    correlation = (parts / peak[:, None, None, None]).view(np.complex64)
     return Rows(correlation, rows.power / sent[:, None, None]), peak.astype(float) ** 2 / sent
+
+
+def _mirroring(followed: Array, spectrum: Array) -> Array:
+    """Half of what an echo has in common with the clutter is phase, and that was followed."""
+    mirroring = np.zeros((len(spectrum), 2 * spectrum.shape[1]))
+    chosen = followed.any(axis=(1, 2))
+    if chosen.any():
+        shares = overlap(spectrum[chosen].astype(float), followed[chosen].astype(complex), 0)
+        mirroring[chosen] = np.sqrt(shares / 2)
+    return mirroring
+
+
+def _by_delay(responses: Array, spectrum: Array) -> Array:
+    """The power of these responses at each delay, without the sidelobes of their strong paths."""
+    beam = range_taper(spectrum)
+    used = occupied(spectrum)
+    magnitude = np.abs(dsp.delay_sums(responses * (beam * used)))
+    # Unused subcarriers within the band lay a pedestal under every path.
+    pedestal = SCALLOPING * magnitude.max(axis=1) * (beam * ~used).sum(axis=1)
+    return np.maximum(magnitude - pedestal[:, None], 0) ** 2

@@ -1,5 +1,6 @@
 """The phase that all echoes share in each row, told from the phase of a mover."""
 
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -11,8 +12,12 @@ from ....checks import Array
 from ....numerics import dsp, passes
 from ...slow_time import SlowTimeWindow
 from ...spectrum import range_taper
-from .movers import climb, peak_delay
+from ...stages import only_antenna
+from .batch import Batch
+from .clean import CLEAR_OF_NOISE
+from .climbing import climb, peak_delays
 from .rows import Rows
+from .scatter import STANDARD_ERRORS
 
 # Weaker clutter than this, summed over a slot, makes too noisy a phase reference.
 PHASE_REFERENCE_CNR = 30.0
@@ -27,13 +32,10 @@ _STEADY_LEVEL = 0.1
 _SMALL_PHASE = 0.3
 # A slower turn, in cycles a map, would leave a mover in the notch anyway.
 _SLOW_TURN = 0.75
-# A turn is steady if its mean step is this many standard errors.
-_STEADY_TURN = 4.0
 # A standing echo explains this share of what the leading echo leaves at its delay.
 _STANDING_SHARE = 0.7
-# A second path stands this far over the median of a response's profile, and has this share of
-# the first's power.
-_PATH, _PATH_SHARE = 30.0, 1e-5
+# A second path has at least this share of the first's power.
+_PATH_SHARE = 1e-5
 # A direct path has at least this share of the strongest path's power.
 _DIRECT_SHARE = 0.01
 # Phase and amplitude are compared over this many neighbouring cosine terms.
@@ -42,17 +44,35 @@ _BAND_TERMS = 5
 _LINE = 8.0
 
 
-def is_phase_reference(rows: Rows, leading: Array, factors: Array) -> bool:
-    """Whether the leading response is strong enough for its factors' phases to be of use."""
-    explained = dsp.median(dsp.power(factors) * passes.dot_rows(rows.power, dsp.power(leading)))
-    noise = dsp.median(passes.dot_rows(rows.left_power(leading, factors), np.ones(len(leading))))
-    return bool(explained > PHASE_REFERENCE_CNR * noise / len(leading))
+@dataclass(frozen=True)
+class LeadingEcho(Batch):
+    """The one response that explains most of each map's rows.
+
+    Attributes:
+        factors: Its factor in each row.
+        share: Each row's weight.
+    """
+
+    rows: Rows
+    response: Array
+    factors: Array
+    share: Array
+
+
+def is_phase_reference(echo: LeadingEcho) -> Array:
+    """In which maps the echo is strong enough for its factors' phases to be of use."""
+    rows = echo.rows
+    n = rows.power.shape[2]
+    energy = passes.dot_rows(rows.power, dsp.power(echo.response).sum(axis=1))
+    explained = dsp.medians(dsp.power(echo.factors) * energy)
+    noise = dsp.medians(passes.dot_rows(rows.left_power(echo.response, echo.factors), np.ones(n)))
+    return explained > PHASE_REFERENCE_CNR * noise / n
 
 
 def phase_wanders(factors: Array, weights: Array) -> Array:
     """Whether the phase of these factors, (..., rows), varies far more than their amplitude."""
     phase, level = _polar(factors, weights)
-    least = _least_ratio(np.count_nonzero(weights))
+    least = _least_ratio(int(np.count_nonzero(weights, axis=-1).max()))
     return _variance(phase, weights) > least * _variance(level, weights)
 
 
@@ -61,74 +81,76 @@ def _least_ratio(rows: int) -> float:
     return max(_PHASE_OVER_AMPLITUDE, scipy.special.fdtri(rows - 1, rows - 1, 1 - _FALSE_WANDER))
 
 
-def is_steady(factors: Array, weights: Array) -> bool:
+def is_steady(factors: Array, weights: Array) -> Array:
     """Whether a response is there in every row. The mean of a room that turns is not."""
-    return bool(_variance(_polar(factors, weights)[1], weights) < _STEADY_LEVEL)
+    return _variance(_polar(factors, weights)[1], weights) < _STEADY_LEVEL
 
 
-def common_phase(
-    rows: Rows, leading: Array, factors: Array, window: SlowTimeWindow
-) -> Array | None:
-    """The phase factor to take out of each row, or None if the clutter stands still as it is.
+def common_phase(echo: LeadingEcho, window: SlowTimeWindow) -> tuple[Array, Array]:
+    """The phasor to take out of each row, and the maps whose clutter needs one to stand still.
 
     Args:
-        rows: Weighted against interference.
-        leading, factors: The response that explains most of them, and its factor in each row,
-            whose phase wanders.
+        echo: Its phase wanders, and its rows are weighted against interference.
     """
     valid = window.share > 0
-    if not leads_by_moving(rows, leading, factors, window):
-        return _turns(_without_movers(rows, leading, factors, window), valid)
+    phasors = np.ones(echo.factors.shape, complex)
+    moves = leads_by_moving(echo, window)
+    if not moves.all():
+        phasors[np.ix_(~moves, valid)] = np.exp(1j * _without_movers(echo[~moves], valid))
+    if not moves.any():
+        return phasors, ~moves
     # The mover keeps its Doppler, and may still show a wander that the clutter shares. If that
     # is its own, the clutter will say so once the mover is subtracted.
-    weights, times = window.share[valid], window.times[valid]
-    phase, level = _polar(factors[valid], weights)
-    phase -= _slope(times, phase, weights) * times
-    if _variance(phase, weights) <= _PHASE_OVER_AMPLITUDE * _variance(level, weights):
-        return None
-    return _held_still(rows, _turns(phase, valid), window)
+    weights = echo.share[:, valid]
+    times = window.times[valid]
+    phase, level = _polar(echo.factors[:, valid], weights)
+    phase -= _slope(times, phase, weights)[:, None] * times
+    shared = moves & (_variance(phase, weights) > _PHASE_OVER_AMPLITUDE * _variance(level, weights))
+    if shared.any():
+        phasors[np.ix_(shared, valid)] = np.exp(1j * phase[shared])
+        phasors[shared] = _held_still(echo.rows[shared], phasors[shared], window)
+    return phasors, ~moves | shared
 
 
-def leads_by_moving(
-    rows: Rows, leading: Array, factors: Array, window: SlowTimeWindow, direct_path: bool = True
-) -> bool:
-    """Whether the leading response is a mover's, and not the clutter under a common phase.
+def leads_by_moving(echo: LeadingEcho, window: SlowTimeWindow, direct_path: bool = True) -> Array:
+    """In which maps the leading echo is a mover's, and not the clutter under a common phase.
 
     Args:
         direct_path: Whether a room must have a path at delay 0, unlike a convoy.
     """
     valid = window.share > 0
-    weights, times = window.share[valid], window.times[valid]
-    phase = _polar(factors[valid], weights)[0]
-    if _variance(phase, weights) <= _SMALL_PHASE**2:
-        return False
-    if _something_stands(rows, leading, factors, window):
-        return True
+    weights = echo.share[:, valid]
+    phase = _polar(echo.factors[:, valid], weights)[0]
+    turning = _variance(phase, weights) > _SMALL_PHASE**2
+    moves = np.zeros(len(phase), bool)
+    if not turning.any():
+        return moves
+    moves[turning] = _something_stands(echo[turning])
     steps = np.diff(phase)
-    steady = abs(steps.mean()) * np.sqrt(len(steps)) > _STEADY_TURN * steps.std()
-    fast = abs(_slope(times, phase, weights)) * window.rows > 2 * np.pi * _SLOW_TURN
-    return bool(steady and fast and not _is_room(rows, leading, direct_path))
+    steady = np.abs(steps.mean(axis=1)) * np.sqrt(steps.shape[1]) > STANDARD_ERRORS * steps.std(
+        axis=1
+    )
+    cycles = np.abs(_slope(window.times[valid], phase, weights)) * window.rows / (2 * np.pi)
+    like_a_mover = turning & ~moves & steady & (cycles > _SLOW_TURN)
+    if like_a_mover.any():
+        moves[like_a_mover] = ~_is_room(echo[like_a_mover], direct_path)
+    return moves
 
 
-def _slope(times: Array, phase: Array, weights: Array) -> float:
-    centred = times - weights @ times / weights.sum()
-    return float((weights * centred) @ phase / (weights @ centred**2))
+def _slope(times: Array, phase: Array, weights: Array) -> Array:
+    centred = times - _mean(times, weights)
+    return (weights * centred * phase).sum(axis=1) / (weights * centred**2).sum(axis=1)
 
 
-def _turns(phase: Array, valid: Array) -> Array:
-    turns = np.ones(len(valid), dtype=complex)
-    turns[valid] = np.exp(1j * phase)
-    return turns
-
-
-def _held_still(rows: Rows, turns: Array, window: SlowTimeWindow) -> Array:
-    """These turns with the slow trend that went out with a mover's Doppler, from the clutter."""
+def _held_still(rows: Rows, phasors: Array, window: SlowTimeWindow) -> Array:
+    """These phasors with the slow trend that went out with a mover's Doppler, from the clutter."""
 
     def standing_energy(dopplers: Array) -> Array:
-        match = window.weights * (turns * window.phasors(dopplers)).conj()
-        return dsp.power(passes.sum_rows(match, rows.correlation)).sum(axis=1)
+        matches = window.weights * (phasors * window.phasors(dopplers.T)).conj()
+        sums = np.array([passes.sum_rows(each[:, None], rows.correlation) for each in matches])
+        return dsp.power(sums).sum(axis=(2, 3)).T
 
-    return turns * window.phasors(climb(standing_energy, 0))
+    return phasors * window.phasors(climb(standing_energy, np.zeros(len(phasors))))
 
 
 def _polar(factors: Array, weights: Array) -> tuple[Array, Array]:
@@ -137,63 +159,82 @@ def _polar(factors: Array, weights: Array) -> tuple[Array, Array]:
     return dsp.unwrap(np.angle(factors).astype(float)), np.log(np.abs(factors) + 1e-9, dtype=float)
 
 
+def _mean(values: Array, weights: Array) -> Array:
+    """Along the last axis, which is kept."""
+    return (weights * values).sum(axis=-1, keepdims=True) / weights.sum(axis=-1, keepdims=True)
+
+
 def _variance(values: Array, weights: Array) -> Array:
-    weights = weights / weights.sum(axis=-1, keepdims=True)
-    mean = (weights * values).sum(axis=-1, keepdims=True)
-    return (weights * (values - mean) ** 2).sum(axis=-1)
+    return _mean((values - _mean(values, weights)) ** 2, weights)[..., 0]
 
 
-def _something_stands(rows: Rows, leading: Array, factors: Array, window: SlowTimeWindow) -> bool:
+def _something_stands(echo: LeadingEcho) -> Array:
     """Whether an echo stands still while the leading one turns, which is then a mover."""
-    share = window.share
+    share = echo.share
+    factors = echo.factors
     # What the leading echo's fit leaves of a constant.
-    constant = 1 - factors * (share @ factors.conj()) / (share @ dsp.power(factors))
-    by_delay = dsp.delay_sums(rows.without(leading, factors).correlation)
-    explained = dsp.power(dsp.sum_rows(constant.conj(), by_delay)) / (share @ dsp.power(constant))
-    total = np.divide(1, share, out=np.zeros_like(share), where=share > 0) @ dsp.power(by_delay)
-    return bool(np.any(explained > _STANDING_SHARE * total))
+    constant = 1 - factors * _mean(factors.conj(), share) / _mean(dsp.power(factors), share)
+    left = only_antenna(echo.rows.without(echo.response, factors).correlation, axis=1)
+    by_delay = dsp.delay_sums(left)
+    explained = dsp.power(passes.sum_rows(constant.conj(), by_delay))
+    explained = explained / (share * dsp.power(constant)).sum(axis=1, keepdims=True)
+    inverse = np.divide(1, share, out=np.zeros(share.shape), where=share > 0)
+    total = passes.sum_rows(inverse, passes.power(by_delay))
+    return (explained > _STANDING_SHARE * total).any(axis=1)
 
 
-def _is_room(rows: Rows, leading: Array, direct_path: bool) -> bool:
+def _is_room(echo: LeadingEcho, direct_path: bool) -> Array:
     """Several paths that turn together are a carrier offset's work."""
-    spectrum = rows.spectrum
-    by_delay = dsp.power(dsp.delay_sums(_other_paths(leading, spectrum) * spectrum))
-    least = max(_PATH * dsp.median(by_delay), _PATH_SHARE * (np.abs(leading) @ spectrum) ** 2)
-    profile = dsp.power(dsp.delay_sums(leading * range_taper(spectrum)))
-    return (
-        profile[0] > _DIRECT_SHARE * profile.max() or not direct_path
-    ) and by_delay.max() > least
+    spectrum = echo.rows.spectrum
+    response = only_antenna(echo.response, axis=1)
+    by_delay = dsp.power(dsp.delay_sums(_other_paths(response, spectrum) * spectrum))
+    strongest = (np.abs(response) * spectrum).sum(axis=1) ** 2
+    least = np.maximum(CLEAR_OF_NOISE * dsp.medians(by_delay), _PATH_SHARE * strongest)
+    profile = dsp.power(dsp.delay_sums(response * range_taper(spectrum)))
+    has_direct_path = profile[:, 0] > _DIRECT_SHARE * profile.max(axis=1)
+    return (by_delay.max(axis=1) > least) & (has_direct_path | (not direct_path))
 
 
-def _other_paths(response: Array, spectrum: Array) -> Array:
-    """The response without what lies in the range cell of its strongest path."""
-    n, root = len(response), np.sqrt(spectrum)
-    nearest = int(np.argmax(np.abs(dsp.delay_sums(response * spectrum))))
-    peak = peak_delay(response * spectrum, nearest)
-    cell = passes.delay_response(n, peak + np.array([-0.5, 0, 0.5])).T
-    gains = np.linalg.lstsq(cell * root[:, None], response * root, rcond=None)[0]
-    return response - cell @ gains
+def _other_paths(responses: Array, spectrum: Array) -> Array:
+    """Each response, (maps, n), without what lies in the range cell of its strongest path."""
+    matched = responses.astype(complex) * spectrum
+    peaks = peak_delays(matched, np.abs(dsp.delay_sums(matched)).argmax(axis=1))
+    cell = passes.delay_response(spectrum.shape[1], peaks[:, None] + (-0.5, 0, 0.5))
+    gram = np.einsum("mjf,mkf->mjk", cell.conj() * spectrum[:, None], cell)
+    # The loading serves a spectrum of fewer subcarriers than there are gains.
+    gram += 1e-12 * gram[:, :1, :1] * np.eye(3)
+    gains = np.linalg.solve(gram, dsp.inner(cell, matched[:, None])[..., None])
+    return responses - (gains * cell).sum(axis=1)
 
 
-def _without_movers(rows: Rows, leading: Array, factors: Array, window: SlowTimeWindow) -> Array:
+def _without_movers(echo: LeadingEcho, valid: Array) -> Array:
     """The phase of the valid rows, without that of movers in the strongest path's cell.
 
     Following theirs would mirror their Doppler. They show as lines in the amplitude's spectrum.
     At those frequencies the phase comes from the other paths, or is left alone if there are none.
     """
-    valid = window.share > 0
-    weights = window.share[valid]
-    phase, level = _polar(factors[valid], weights)
-    level = (level - weights @ level / weights.sum()) * np.sqrt(weights)
+    weights = echo.share[:, valid]
+    phase, level = _polar(echo.factors[:, valid], weights)
+    level = (level - _mean(level, weights)) * np.sqrt(weights)
     terms = scipy.fft.dct(np.array([phase, level]), norm="ortho")
-    terms[0, 0] = 0
+    terms[0, :, 0] = 0
     phase_power, level_power = scipy.ndimage.uniform_filter1d(terms**2, _BAND_TERMS)
-    if (lines := level_power > _LINE * dsp.median(level_power)).any():
-        others = _other_paths(leading, rows.spectrum)
-        left = rows.without(leading, factors).factors(others, np.ones(len(others)))
-        error = scipy.fft.dct(np.angle(1 + left[valid] / factors[valid]), norm="ortho")
-        if dsp.median(error**2) < level_power[lines].mean():
-            terms[0, lines] += error[lines]
-        else:
-            terms[0, lines & (phase_power < _PHASE_OVER_AMPLITUDE * level_power)] = 0
-    return scipy.fft.idct(terms[0], norm="ortho")
+    lines = level_power > _LINE * dsp.medians(level_power)[:, None]
+    phase_terms = terms[0]
+    chosen = lines.any(axis=1)
+    if chosen.any():
+        errors = np.zeros(lines.shape)
+        errors[chosen] = scipy.fft.dct(_phase_of_other_paths(echo[chosen], valid), norm="ortho")
+        line_power = (level_power * lines).sum(axis=1) / np.maximum(lines.sum(axis=1), 1)
+        others_tell = (dsp.medians(errors**2) < line_power)[:, None]
+        is_movers = lines & (phase_power < _PHASE_OVER_AMPLITUDE * level_power)
+        phase_terms = np.where(others_tell, phase_terms + lines * errors, phase_terms * ~is_movers)
+    return scipy.fft.idct(phase_terms, norm="ortho")
+
+
+def _phase_of_other_paths(echo: LeadingEcho, valid: Array) -> Array:
+    """In the valid rows, against that of the leading echo."""
+    others = _other_paths(only_antenna(echo.response, axis=1), echo.rows.spectrum)
+    left = echo.rows.without(echo.response, echo.factors)
+    factors = left.factors(others[:, None], np.ones(others.shape[1]))
+    return np.angle(1 + factors[:, valid] / echo.factors[:, valid])

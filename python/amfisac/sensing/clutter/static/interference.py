@@ -6,15 +6,21 @@ import numpy as np
 import scipy.special
 
 from ....checks import Array
-from ....numerics import dsp, passes
-from .rows import Rows
+from ....numerics import fourier, passes
+from ...stages import only_antenna
+from .rows import TINY, Rows
 
+# Of iteratively reweighted least squares. Each lowers what leaks into a fit by 15 to 20 dB.
+WEIGHT_ROUNDS = 3
 # Noise alone is taken for interference this seldom, so that it leaves every weight at 1.
 _FALSE_WEIGHT = 1e-7
 # Nor is a smaller excess worth a weight, however sure.
 _LEAST_EXCESS = 1.5
 # A row whose median over delay is under this share of its mean holds an echo, not a burst.
 _SPREAD_SHARE = 0.5
+# A radio's own distortion makes a small burst in most maps. Weights are worth their time once
+# bursts raise the floor by this factor, 0.2 dB. A tone always is: it can fall into one row.
+_WORTH_WEIGHTS = 1.05
 
 
 def inverse_variance(powers: Array, counted: Array, samples: Array | int) -> Array:
@@ -28,7 +34,8 @@ def inverse_variance(powers: Array, counted: Array, samples: Array | int) -> Arr
     ordered.partition(list(set(middles)))
     usual = ordered[range(len(middles)), middles].reshape(*powers.shape[:-1], 1)
     excess = np.array(list(map(_clear_excess, np.ravel(samples).tolist())))
-    raised, weights = counted & (powers > excess.reshape(np.shape(samples)) * usual), 1.0 * counted
+    raised = counted & (powers > excess.reshape(np.shape(samples)) * usual)
+    weights = 1.0 * counted
     return np.divide(usual, powers, out=weights, where=raised) if raised.any() else weights
 
 
@@ -38,9 +45,21 @@ def _clear_excess(samples: int) -> float:
     return max(scipy.special.gammainccinv(samples, _FALSE_WEIGHT) / samples, _LEAST_EXCESS)
 
 
+def has_bursts(by_row: Array, taper: Array | float = 1.0) -> Array:
+    """In which maps these weights of the rows gain enough, if the rows are summed under a taper."""
+    noise = np.divide(taper**2, by_row, out=np.zeros(by_row.shape), where=by_row > 0)
+    return noise.sum(axis=1) > _WORTH_WEIGHTS * (taper**2 * (by_row > 0)).sum(axis=1)
+
+
+def has_interference(by_row: Array, by_subcarrier: Array, used: Array) -> Array:
+    """In which maps any of the `interference_weights` do."""
+    return has_bursts(by_row) | (by_subcarrier != used).any(axis=1)
+
+
 def interference_weights(
     rows: Rows,
-    clutter: tuple[Array, Array | None],
+    response: Array,
+    factors: Array | None,
     valid: Array,
     used: Array,
     earlier: tuple[Array, Array] | None = None,
@@ -48,25 +67,29 @@ def interference_weights(
     """The weights of the rows and of the subcarriers, from what the clutter leaves.
 
     Args:
-        clutter: Its response, and its factor in each row if that varies.
+        response, factors: The clutter's, and its factor in each row if that varies.
         valid, used: Which rows and which subcarriers hold anything.
         earlier: Weights to measure under, so that a tone hides no burst and a burst no tone.
     """
-    power = rows.left_power(*clutter)
+    power = rows.left_power(response, factors)
     by_row, by_subcarrier = earlier or (valid, used)
     count, width = (each.sum(axis=-1, keepdims=True) for each in (valid, used))
     by_row = inverse_variance(passes.dot_rows(power, by_subcarrier), valid, width)
     if (raised := valid & (by_row < 1)).any():
-        response, band = (
-            np.broadcast_to(each[..., None, :], power.shape)[raised]
-            for each in (clutter[0], by_subcarrier)
-        )
-        if clutter[1] is not None:
-            response = response * clutter[1][raised][:, None]
-        root = np.sqrt(rows.power[raised])
-        whitened = np.divide(rows.correlation[raised], root, where=root > 0, out=root + 0j)
-        by_delay = dsp.power(dsp.delay_sums((whitened - root * response) * np.sqrt(band)))
-        echo = np.median(by_delay, axis=1) / np.log(2) < _SPREAD_SHARE * by_delay.mean(axis=1)
+        maps = np.nonzero(raised)[0]
+        clutter = only_antenna(response, axis=1)[maps]
+        if factors is not None:
+            clutter = clutter * factors[raised][:, None]
+        sent = rows.power[raised]
+        left = only_antenna(rows.correlation, axis=1)[raised] - sent * clutter
+        left *= np.sqrt(by_subcarrier.astype(np.float32)[maps] / (sent + np.float32(TINY)))
+        echo = _is_echo(passes.power(fourier.planned(left.shape[1]).delay_sums(left)))
         by_row[raised] = np.where(echo, 1, by_row[raised])
     by_subcarrier = inverse_variance(passes.sum_rows(by_row, power), used, count)
     return by_row, by_subcarrier
+
+
+def _is_echo(by_delay: Array) -> Array:
+    """Whether each profile's power lies in few cells. Noise has a median of ln 2 times its mean."""
+    limit = _SPREAD_SHARE * np.log(2) * by_delay.mean(axis=1, keepdims=True)
+    return 2 * (by_delay < limit).sum(axis=1) > by_delay.shape[1]

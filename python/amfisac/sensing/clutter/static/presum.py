@@ -14,6 +14,7 @@ from ...layout import MapLayout
 from ...stages import Slots, SummedSlots, only_antenna
 from .common_phase import PHASE_REFERENCE_CNR
 from .interference import inverse_variance
+from .scatter import scatter_within_rows
 
 # The clutter that a batch's slots are set against is the mean of the batch before.
 _BATCH_SAMPLES, _LEAST_BATCH_SLOTS = 2**18, 32
@@ -28,6 +29,7 @@ class _Slots(NamedTuple):
     X: Array
     valid: Array
     energy: Array
+    sent: Array
     expected: Array
     overlap: Array
 
@@ -35,12 +37,14 @@ class _Slots(NamedTuple):
 class PreSummer:
     """The stage from slots to rows: sums of X*·Y and of |X|².
 
-    Within a row, slots are turned to a common phase and a slot that a burst has hit counts
-    less. What differs from row to row is left to the canceller, which sees the whole map.
+    Within a row, slots are turned to a common phase, a slot that a burst has hit counts less, and
+    subcarriers are weighted against the sidelobes of fast movers. What differs from row to row is
+    left to the canceller, which sees the whole map.
     """
 
     def __init__(self, layout: MapLayout, derotate: bool) -> None:
-        self._presum, self._derotate = layout.presum, derotate
+        self._presum = layout.presum
+        self._derotate = derotate
         # A batch must end where a map does, or that map would wait for slots beyond it.
         common = math.gcd(layout.rows, layout.hop)
         wanted = max(_BATCH_SAMPLES // layout.n, _LEAST_BATCH_SLOTS) // layout.presum
@@ -75,7 +79,7 @@ class PreSummer:
     def _unsummed(self, Y: Array, X: Array, slots: Array) -> SummedSlots:
         valid = _measured(Y, X, self._clutter).valid.astype(float)
         self.invalid_slots += int(np.count_nonzero(valid == 0))
-        sums, spectrum = row_sums(Y, X, valid[:, None], valid[:, None])
+        sums, spectrum = row_sums(Y, X, valid[:, None], valid[:, None], 0.0)
         return SummedSlots(sums[None], spectrum, slots, valid, weights=valid)
 
     def _summed(self, start: int, Y: Array, X: Array, came: Array) -> SummedSlots:
@@ -94,21 +98,29 @@ class PreSummer:
 
     def _sum(self, slots: _Slots) -> tuple[Array, Array, Array]:
         """The rows, and the weight of each of their slots."""
-        Y, X, valid, energy, expected, overlap = slots
+        Y, X, valid, energy, sent, expected, overlap = slots
         explained = dsp.power(overlap) / np.maximum(expected, np.finfo(np.float32).tiny)
         residual = np.maximum(energy - explained, _RESOLUTION * energy)
         by_slot = inverse_variance(residual, valid, Y.shape[1])
-        factors = weights = by_slot.reshape(-1, self._presum)
-        row_turns = np.ones(len(weights))
-        clutter, noise = by_slot @ explained, by_slot @ residual / Y.shape[1]
-        if self._derotate and clutter > PHASE_REFERENCE_CNR * noise:
+        weights = by_slot.reshape(-1, self._presum)
+        row_phasors = np.ones(len(weights))
+        phasors = np.ones(weights.shape)
+        noise = by_slot @ residual / Y.shape[1]
+        if self._derotate and by_slot @ explained > PHASE_REFERENCE_CNR * noise:
             overlap = overlap.reshape(weights.shape)
-            row_turns = dsp.unit((weights * overlap).sum(axis=1))
-            factors = weights * dsp.unit(overlap).conj() * row_turns[:, None]
-        sums, spectrum = row_sums(Y, X, weights, factors)
+            row_phasors = dsp.unit((weights * overlap).sum(axis=1))
+            phasors = dsp.unit(overlap) * row_phasors[:, None].conj()
+        scatter = scatter_within_rows(Y, X, weights, phasors)
+        sums, spectrum = row_sums(Y, X, weights, weights * phasors.conj(), scatter)
+        if scatter:
+            # An echo must have the same gain in every batch, whatever their weights.
+            gain = np.float32(by_slot @ sent / spectrum.sum(dtype=float))
+            sums *= gain
+            spectrum *= gain
         if valid.any():
             total = passes.sum_rows(np.ones(len(spectrum)), spectrum)
-            self._clutter = passes.sum_rows(row_turns.conj(), sums) / (total + 1e-6 * total.mean())
+            standing = passes.sum_rows(row_phasors.conj(), sums)
+            self._clutter = standing / (total + 1e-6 * total.mean())
         return sums, spectrum, weights
 
 
@@ -117,25 +129,32 @@ def _measured(Y: Array, X: Array, clutter: Array) -> _Slots:
         energy, sent, expected, overlap = slot_sums(Y, X, clutter)
         valid = (energy * sent > 0) & np.isfinite(energy * sent)
     if not valid.all():
-        energy[~valid] = expected[~valid] = overlap[~valid] = 0
-    return _Slots(Y, X, valid, energy, expected, overlap)
+        energy[~valid] = sent[~valid] = expected[~valid] = overlap[~valid] = 0
+    return _Slots(Y, X, valid, energy, sent, expected, overlap)
 
 
 @fast.has_twin("presum")
 def slot_sums(Y: Array, X: Array, response: Array) -> tuple[Array, ...]:
     """Of each slot: ‖Y‖², ‖X‖², and for the echo E of this response ‖E‖² and EᴴY."""
     echo = X * response.astype(np.complex64)
-    energies = (Y.shape[1] * dsp.mean_power(each) for each in (Y, X, echo))
+    energies = (Y.shape[-1] * dsp.mean_power(each) for each in (Y, X, echo))
     return *energies, dsp.inner(echo, Y).astype(complex)
 
 
 @fast.has_twin("presum")
-def row_sums(Y: Array, X: Array, weights: Array, factors: Array) -> tuple[Array, Array]:
+def row_sums(
+    Y: Array, X: Array, weights: Array, factors: Array, scatter: float
+) -> tuple[Array, Array]:
     """Σ factor·X*·Y and Σ weight·|X|² over each row's slots, for (rows, slots) of both.
 
-    A slot of weight 0 may hold anything.
+    Each term is divided by 1 + scatter·|X|². A slot of weight 0 may hold anything.
     """
     if not weights.all():
         Y, X = (np.where(weights.reshape(-1, 1) > 0, each, 0) for each in (Y, X))
-    Y, X = (each.reshape(*weights.shape, -1) for each in (Y, X))
-    return dsp.sum_rows(factors, X.conj() * Y), dsp.sum_rows(weights, dsp.power(X))
+    Y, X = (each.reshape(*each.shape[:-2], *weights.shape, -1) for each in (Y, X))
+    power = dsp.power(X)
+    if scatter:
+        by_cell = 1 / (1 + np.float32(scatter) * power)
+        X = X * by_cell
+        power *= by_cell
+    return dsp.sum_rows(factors, X.conj() * Y), dsp.sum_rows(weights, power)
