@@ -31,6 +31,11 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: in_place
+  label: Report Motion on the Spot
+  dtype: bool
+  default: 'False'
+  hide: part
 - id: sample_rate
   label: Sample Rate (Hz)
   dtype: raw
@@ -75,6 +80,7 @@ templates:
         sample_rate=${sample_rate},
         geometry='${geometry}',
         max_detections=${max_detections},
+        in_place=${in_place},
     )
   callbacks:
   - set_pfa(${pfa})
@@ -98,6 +104,7 @@ documentation: |-
   - Least Doppler (Cycles/Slot): Ignore slower echoes, in cycles per slot.
   - Max Detections per Map: Report only so many of an item's strongest echoes. By default one for
     every 64 cells, from 16 to 256.
+  - Report Motion on the Spot: Also report what moves on the spot, such as a bush in the wind.
   - Sample Rate (Hz): In Hz, for ranges from profiles. Maps bring their own axes.
   - Geometry: Likewise: "monostatic" or "bistatic".
 

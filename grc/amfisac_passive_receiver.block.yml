@@ -83,6 +83,11 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: in_place
+  label: Report Motion on the Spot
+  dtype: bool
+  default: 'False'
+  hide: part
 - id: max_lag
   label: Longest Lag (Samples)
   dtype: raw
@@ -187,6 +192,7 @@ templates:
         history=${history},
         min_doppler=${min_doppler},
         max_detections=${max_detections},
+        in_place=${in_place},
         max_lag=${max_lag},
         map_output=${map_output},
         acceleration=${acceleration},
@@ -228,6 +234,8 @@ documentation: |-
   - Least Doppler (Cycles/Slot): Ignore slower echoes, in cycles per slot.
   - Max Detections per Map: Report only so many of a map's strongest echoes. By default one for
     every 64 cells, from 16 to 256.
+  - Report Motion on the Spot: Also report what moves on the spot, such as breathing, a fan or a
+    bush in the wind.
   - Longest Lag (Samples): How far apart the streams may start, in samples.
   - Map Output: Add an output with each map's gate: layout.cells complex values.
   - Acceleration (m/s²): By how much a target's speed may change in a second, in m/s (RMS).

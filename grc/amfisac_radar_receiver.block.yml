@@ -120,6 +120,11 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: in_place
+  label: Report Motion on the Spot
+  dtype: bool
+  default: 'False'
+  hide: part
 - id: max_delay
   label: Longest Delay (Samples)
   dtype: raw
@@ -245,6 +250,7 @@ templates:
         history=${history},
         min_doppler=${min_doppler},
         max_detections=${max_detections},
+        in_place=${in_place},
         max_delay=${max_delay},
         map_output=${map_output},
         acceleration=${acceleration},
@@ -314,6 +320,8 @@ documentation: |-
   - Least Doppler (Cycles/Slot): Ignore slower echoes, in cycles per slot.
   - Max Detections per Map: Report only so many of a map's strongest echoes. By default one for
     every 64 cells, from 16 to 256.
+  - Report Motion on the Spot: Also report what moves on the spot, such as breathing, a fan or a
+    bush in the wind.
   - Longest Delay (Samples): The longest delay of the received stream behind the reference, in
     samples.
   - Map Output: Add an output with each map's gate: layout.cells complex values.

@@ -100,6 +100,11 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: in_place
+  label: Report Motion on the Spot
+  dtype: bool
+  default: 'False'
+  hide: part
 - id: sample_rate
   label: Sample Rate (Hz)
   dtype: raw
@@ -255,6 +260,7 @@ templates:
         slot_rate=${slot_rate},
         overlap=${overlap},
         max_detections=${max_detections},
+        in_place=${in_place},
         acceleration=${acceleration},
         confirm_hits=${confirm_hits},
         confirm_maps=${confirm_maps},
@@ -313,6 +319,8 @@ documentation: |-
   - Least Doppler (Cycles/Slot): Ignore slower echoes, in cycles per slot.
   - Max Detections per Map: Report only so many of a map's strongest echoes. By default one for
     every 64 cells, from 16 to 256.
+  - Report Motion on the Spot: Also report what moves on the spot, such as breathing, a fan or a
+    bush in the wind.
   - Sample Rate (Hz): In Hz. It gives ranges in metres.
   - Carrier (Hz): In Hz. It gives speeds in m/s.
   - Slot Rate (Hz): Slots a second, where they are not back to back.

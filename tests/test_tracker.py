@@ -22,7 +22,9 @@ from amfisac import (
 )
 from amfisac.sensing.detection import Detection
 from amfisac.sensing.tracks.choice import TrackChoice
-from amfisac.sensing.tracks.kalman import KalmanFilter, MotionModel, Plot
+from amfisac.sensing.tracks.kalman import KalmanFilter, MotionModel
+from amfisac.sensing.tracks.plots import Plot
+from amfisac.sensing.tracks.scale import Scale
 from gnuradio import amfisac, blocks, gr
 from rooms import ROOM, WAVEFORM, WEAK, from_map, observe
 from streams import Messages, Sink, feed
@@ -74,7 +76,8 @@ def without(maps, gap):
 
 @given(st.lists(st.tuples(st.floats(0.01, 1), st.floats(-3, 3), st.floats(5, 40)), max_size=8))
 def test_the_filter_is_the_textbooks_in_matrices(steps):
-    model, first = MotionModel(-0.7, 3.0, 0.2, 1000, 1000), Plot(20, 4, 15)
+    scale = Scale(np.inf, 1, -0.7, 1, 1, 1, 1, 1000, 1000)
+    model, first = MotionModel(scale, 3.0, 0.2), Plot(20, 4, 15, 15)
     ours, state = KalmanFilter(model, first), np.array([20.0, 4])
     covariance = np.diag([first.variance, first.variance])
     fastest = 0
@@ -86,7 +89,7 @@ def test_the_filter_is_the_textbooks_in_matrices(steps):
             [0.2 * dt, 0]
         )
         state, covariance = move @ state, move @ covariance @ move.T + noise
-        plot, innovation = Plot(state[0] + error, state[1] - 1, scnr_db), np.array([error, -1])
+        plot, innovation = Plot(state[0] + error, state[1] - 1, scnr_db, 0), np.array([error, -1])
         spread = covariance + np.diag([plot.variance, plot.variance])
         ours.predict(dt)
         distance = innovation @ np.linalg.solve(spread, innovation), np.linalg.slogdet(spread)[1]

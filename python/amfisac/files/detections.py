@@ -17,7 +17,7 @@ COLUMNS = (
     "doppler_cycles",
     "velocity_mps",
 )
-TRACK_COLUMNS = (*COLUMNS, "track", "time_s")
+TRACK_COLUMNS = (*COLUMNS, "track", "time_s", "length_m")
 TRUTH_HEADER = "slot,time_s,mover,name,range_m,velocity_mps,snr_db,x_m,y_m,z_m\n"
 _WHOLE = ("slot", "track")
 

@@ -105,6 +105,7 @@ class SensingChain:
             self.clutter.set_model(model)
         self.stages = self.clutter.stages(self.layout)
         self.detector = Detector(self.layout, detector)
+        self._in_place = detector.in_place
         self.tracker = Tracker(self.layout, tracker)
         self._check_maps(scene)
         self._next_slot = self._last_map = self._maps = self._detections = 0
@@ -185,13 +186,14 @@ class SensingChain:
             self.shortfalls += unseen(scene, self.layout, self.clutter.name == "static")
 
     def _detect(self, maps: Maps) -> Sensed:
-        detections = self.detector(maps)
+        peaks = self.detector(maps)
+        detections = [each for each in peaks if self._in_place or not each.doubtful]
         self._maps += len(maps.slots)
         self._detections += len(detections)
         gates = np.ascontiguousarray(maps.cells[(..., *self.layout.gate)])
         by_map: dict[int, list[Detection]] = {slot: [] for slot in maps.slots.tolist()}
-        for detection in detections:
-            by_map[detection.slot].append(detection)
+        for peak in peaks:
+            by_map[peak.slot].append(peak)
         tracks = [track for each in by_map.items() for track in self._track(*each)]
         return Sensed(gates, maps.slots, detections, maps.noise_power, tracks)
 

@@ -123,6 +123,11 @@ class DetectorSettings(Settings):
         "Report only so many of a map's strongest echoes. By default one for every 64 cells, "
         "from 16 to 256.",
     )
+    in_place: bool = setting(
+        False,
+        Limits(bool),
+        "Also report what moves on the spot, such as breathing, a fan or a bush in the wind.",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -26,6 +26,7 @@ class detector(DetectorControls):
         geometry: Likewise: "monostatic" or "bistatic".
         max_detections: Report only so many of an item's strongest echoes. By default one for
             every 64 cells, from 16 to 256.
+        in_place: Also report what moves on the spot, such as a bush in the wind.
     """
 
     def __init__(
@@ -39,12 +40,14 @@ class detector(DetectorControls):
         sample_rate: float | None = None,
         geometry: str = MapSettings.geometry,
         max_detections: int | None = None,
+        in_place: bool = DetectorSettings.in_place,
     ) -> None:
         _, n = slot_port(waveform)
         self._layout = layout = MapLayout.plain(n, slots, Axes(n, sample_rate, None, geometry))
         core = Detector(layout, DetectorSettings.pick(locals()))
         super().__init__([(np.complex64, layout.cells)], [], items(LARGE_BATCH, layout.cells))
         self._watch(core)
+        self._in_place = in_place
         self._counter = _messages.SlotCounter(self, layout.slots)
         # Until a receiver has said what it measured.
         self._notice = Notice.without_clutter(waveform.used.astype(float))
@@ -62,7 +65,8 @@ class detector(DetectorControls):
                 valid[0] = _messages.floats_from_pmt(tags[_messages.VALID])
             for run, window in runs_of_windows(layout, slots, valid, valid):
                 maps = Maps.of_profiles(cells[run], slots[run], layout, window, self._notice)
-                self._publish(self._detector(maps))
+                peaks = self._detector(maps)
+                self._publish([each for each in peaks if self._in_place or not each.doubtful])
                 self._notice = replace(self._notice, model_changed=False)
 
     def _take_layout(self, layout: MapLayout) -> None:

@@ -74,6 +74,7 @@ class passive_receiver(ChainHierarchy):
         confirm_maps: int = TrackerSettings.confirm_maps,
         coast: float = TrackerSettings.coast,
         limb_speed: float = TrackerSettings.limb_speed,
+        in_place: bool = DetectorSettings.in_place,
     ) -> None:
         checks.positive("carrier", carrier)
         chain = passive_chain(locals())

@@ -86,6 +86,7 @@ class radar_receiver(ChainHierarchy):
         pilot: str | ArrayLike = "zadoff-chu",
         pilot_power: float = DEFAULT_PILOT_POWER,
         real_time: bool = False,
+        in_place: bool = DetectorSettings.in_place,
     ) -> None:
         checks.instance("frame", frame, Frame)
         decodes = checks.choice("reference", reference, ("live", "stored", "decoded")) == "decoded"

@@ -71,6 +71,7 @@ class sensing_receiver(ChainHierarchy):
         confirm_maps: int = TrackerSettings.confirm_maps,
         coast: float = TrackerSettings.coast,
         limb_speed: float = TrackerSettings.limb_speed,
+        in_place: bool = DetectorSettings.in_place,
     ) -> None:
         arguments = locals() | ({"slots": MapSettings.slots} if slots is None else {})
         chain = SensingChain.from_options(waveform, arguments, scene)

@@ -29,6 +29,9 @@ class Detection:
         delay_bin: Interpolated delay in samples.
         scnr_db: The interpolated peak over the level of the clutter and noise around it.
         doppler_cycles: Interpolated Doppler in cycles per slot.
+        doubtful: Whether it may be something that moves on the spot. Such a peak goes to the
+            tracker, and is reported only with `in_place`.
+        snr_db: The peak over the noise alone, by which the tracker compares peaks.
     """
 
     slot: int
@@ -38,10 +41,13 @@ class Detection:
     range_m: float | None = None
     doppler_hz: float | None = None
     velocity_mps: float | None = None
+    doubtful: bool = False
+    snr_db: float | None = None
 
     def known(self) -> dict[str, float]:
-        """The figures that are not None."""
-        return {name: value for name, value in vars(self).items() if value is not None}
+        """The figures that messages and files carry. `doubtful` is there only where it is true."""
+        figures = vars(self) | {"doubtful": self.doubtful or None, "snr_db": None}
+        return {name: value for name, value in figures.items() if value is not None}
 
 
 class Detector:
@@ -60,6 +66,7 @@ class Detector:
             np.clip(layout.cells // _CELLS_PER_DETECTION, *_DETECTION_BOUNDS)
         )
         self._thresholds = Thresholds(layout, settings.pfa, settings.history)
+        self._in_place = settings.in_place
         self.cells = self.hits = self.dropped = 0
         passes.prepare()
 
@@ -68,7 +75,7 @@ class Detector:
         self._thresholds.pfa = DetectorSettings(pfa=pfa).pfa
 
     def __call__(self, maps: Maps) -> list[Detection]:
-        """Search the next maps. Those that are empty or not finite are skipped."""
+        """The peaks of the next maps, doubtful ones too. Empty or infinite maps are skipped."""
         clutter_map = self._thresholds.clutter_map
         if maps.model_changed:
             clutter_map.forget()
@@ -88,13 +95,16 @@ class Detector:
         hits = self._thresholds.hits(maps, power)
         rows, delays = maps.layout.shape
         self.cells += len(power) * (rows - maps.window.notch) * delays
-        self.hits += int(np.count_nonzero(maps.layout.has_cell(hits.row, hits.delay)))
+        self.hits += int(
+            np.count_nonzero(maps.layout.has_cell(hits.row, hits.delay) & ~hits.doubtful)
+        )
         if not len(hits := local_maxima(hits, power)):
             return []
         peaks = interpolate(hits[self._within(hits, _PEAKS_PER_DETECTION * self._most)], maps)
         peaks = peaks[~screening.is_rounding(peaks, maps)]
-        clear = screening.clear_of_sidelobes(peaks, maps) & ~screening.is_sideband(peaks, maps)
-        peaks = screening.merge_spread(peaks[clear], maps)
+        peaks = peaks[screening.clear_of_sidelobes(peaks, maps)]
+        peaks.doubtful |= screening.is_sideband(peaks, maps)
+        peaks = screening.merge_spread(peaks, maps)
         dopplers = _cycles_per_slot(peaks, maps.layout)
         wanted = maps.layout.in_gate(peaks.fine_delay, dopplers)
         peaks = peaks[wanted & (np.abs(dopplers) >= self._min_doppler)]
@@ -102,9 +112,11 @@ class Detector:
         return _describe(peaks[np.lexsort((peaks.delay, peaks.row, peaks.item))], maps)
 
     def _within(self, hits: Hits, most: int) -> Array:
-        """Which hits are among the first `most` of their map. The others count as dropped."""
-        kept = rank_in_map(hits.item) < most
-        self.dropped += len(hits) - int(np.count_nonzero(kept))
+        """Which hits are among the first `most` of their map, the doubtful ones apart."""
+        kept = np.empty(len(hits), bool)
+        for kind in (hits.doubtful, ~hits.doubtful):
+            kept[kind] = rank_in_map(hits.item[kind]) < most
+        self.dropped += int(np.count_nonzero(~kept & (self._in_place | ~hits.doubtful)))
         return kept
 
 
@@ -116,9 +128,18 @@ def _describe(peaks: Peaks, maps: Maps) -> list[Detection]:
     layout, slots = maps.layout, maps.slots[peaks.item].tolist()
     dopplers = _cycles_per_slot(peaks, layout).tolist() if layout.rows > 1 else [None] * len(peaks)
     scnr_db = dsp.db(peaks.magnitude**2 / peaks.level).tolist()
+    snr_db = dsp.db(peaks.magnitude**2 / peaks.floor).tolist()
+    delays = peaks.fine_delay.tolist()
+    figures = zip(slots, delays, scnr_db, dopplers, peaks.doubtful.tolist(), snr_db, strict=True)
     return [
-        Detection(slot, delay, scnr, doppler, **layout.axes.convert(delay, doppler))
-        for slot, delay, scnr, doppler in zip(
-            slots, peaks.fine_delay.tolist(), scnr_db, dopplers, strict=True
+        Detection(
+            slot,
+            delay,
+            scnr,
+            doppler,
+            **layout.axes.convert(delay, doppler),
+            doubtful=doubtful,
+            snr_db=snr,
         )
+        for slot, delay, scnr, doppler, doubtful, snr in figures
     ]

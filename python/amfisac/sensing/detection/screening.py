@@ -5,6 +5,7 @@ import scipy.ndimage
 
 from ...checks import Array
 from ...numerics import dsp
+from ..slow_time import SlowTimeWindow
 from ..spectrum import range_response, range_taper
 from ..stages import Maps
 from .peaks import Peaks, rank_in_map
@@ -146,12 +147,12 @@ def merge_spread(peaks: Peaks, maps: Maps) -> Peaks:
     if rows < 2 * _SPREAD_ROWS or not (wraps or np.any(np.diff(key) <= 1)):
         return peaks
     ends = np.searchsorted(peaks.item, peaks.item, side="right")
-    for first in np.flatnonzero(ends > np.arange(len(peaks)) + 1):
+    for first in np.flatnonzero((ends > np.arange(len(peaks)) + 1) & ~peaks.doubtful):
         rest = np.arange(first, ends[first])
         beside = (peaks.delay[rest] - peaks.delay[first] + 1) % n <= 2
         if kept[first] and len(group := rest[beside & kept[rest]]) > 1:
             column = maps.cells[peaks.item[first], :, peaks.delay[first]].astype(complex)
-            spread = _spread(dsp.power(column), peaks.row[first], peaks.level[first])
+            spread = _spread(dsp.power(column), peaks.row[first], peaks.level[first], maps.window)
             group = group[np.isin(peaks.row[group], spread % rows)]
             if len(group) > 1 and not _are_points(column, spread % rows, peaks[group], maps):
                 kept[group[1:]] = False
@@ -159,9 +160,12 @@ def merge_spread(peaks: Peaks, maps: Maps) -> Peaks:
     return peaks[kept]
 
 
-def _spread(power: Array, row: int, level: float) -> Array:
+def _spread(power: Array, row: int, level: float, window: SlowTimeWindow) -> Array:
     """The unbroken run of raised rows around this one. They may count beyond the map's ends."""
     smooth = scipy.ndimage.convolve1d(power, np.ones(_SPREAD_ROWS) / _SPREAD_ROWS, mode="wrap")
+    if window.notch:
+        # What goes the other way is another target.
+        smooth[len(power) // 2] = 0
     quiet = np.flatnonzero(np.roll(smooth, -row)[1:] < _SPREAD_LEVEL * level) + 1
     if not len(quiet):
         return row + np.arange(len(power)) - len(power) // 2

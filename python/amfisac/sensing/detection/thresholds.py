@@ -3,8 +3,9 @@
 1. A cell is judged against the mean of its own history, the clutter map.
 2. Where that is too short or holds a target, it is judged against its neighbours in range.
 3. So it is where the whole row has risen, as under another transmitter's tone.
-4. Restless clutter leaves a ridge along Doppler, which neighbours in range cannot see. A cell on
-   a ridge is judged against the ridge.
+
+Restless clutter raises a cell's history, or leaves a ridge along Doppler. A cell that stands out
+from its neighbours in range, but not from those, is doubtful: only the tracker can tell what it is.
 """
 
 import math
@@ -31,8 +32,9 @@ _BESIDE_GATE, _CAN_HIDE = 3, 8.0
 _EQUIVALENT_CELLS = 14
 # Neighbours this far over both a cell's history and the floor show that its row has risen.
 _ROW_RISE = 2.5
-# A ridge is measured in this many maps, on up to this many rows each side of zero Doppler.
-_RIDGE_MAPS, _RIDGE_ROWS, _LEAST_RIDGE_ROWS = 4, 16, 4
+# A ridge is measured on up to so many rows each side of zero Doppler, in the latest maps. Fewer
+# cells than that would give too uncertain a level.
+_RIDGE_ROWS = 16
 # Its level must exceed the cell's by this over √cells: three standard errors, on both sides.
 _RIDGE_EXCESS = 6.0
 # A ridge has gone if the present map's is this far under the earlier maps'.
@@ -48,14 +50,18 @@ class Hits:
     """Cells over their threshold.
 
     Attributes:
-        level: The clutter and noise in the cell, without the sidelobes of echoes around it.
+        floor: The noise of the cell's map.
+        level: The clutter and noise in the cell, without the sidelobes of echoes around it. For a
+            doubtful one it is the floor.
     """
 
     item: Array
     row: Array
     delay: Array
+    floor: Array
     level: Array
     threshold: Array
+    doubtful: Array
 
     def __getitem__(self, chosen: Array) -> "Hits":
         return Hits(*(each[chosen] for each in vars(self).values()))
@@ -77,8 +83,7 @@ class Thresholds:
             True
         )
         reach = (layout.shape[0] - 1) // 2
-        count = min(reach, _RIDGE_ROWS) if reach >= _LEAST_RIDGE_ROWS else 0
-        away = np.linspace(1, reach, count).round().astype(int)
+        away = np.linspace(1, reach, min(reach, _RIDGE_ROWS)).round().astype(int)
         self._ridge_rows = layout.rows // 2 + np.stack([away, -away])
 
     def hits(self, maps: Maps, power: Array) -> Hits:
@@ -107,7 +112,8 @@ class Thresholds:
         found = []
         for batch in dsp.pieces(max(len(tried), 1), 1, _BATCH_CELLS):
             item, row, delay = np.unravel_index(tried[batch], power.shape)
-            cells = Hits(item, row, delay, floors[item], np.zeros(len(item)))
+            zeros = np.zeros(len(item))
+            cells = Hits(item, row, delay, floors[item], floors[item], zeros, zeros.astype(bool))
             found.append(self._test(cells, maps, power, neighbours))
         return Hits(
             *map(np.concatenate, zip(*(vars(each).values() for each in found), strict=True))
@@ -124,17 +130,21 @@ class Thresholds:
             mapped[alike], cells.level[alike], cells.threshold[alike] = self._by_history(
                 cells[alike], depth, maps
             )
-        passed = power[cells.item, cells.row, cells.delay] > cells.threshold
-        cells, mapped = cells[passed], mapped[passed]
+        own = power[cells.item, cells.row, cells.delay]
+        tried = (own > cells.threshold) | (cells.level > cells.floor)
+        cells, mapped, own = cells[tried], mapped[tried], own[tried]
         if not len(cells):
             return cells
-        own = power[cells.item, cells.row, cells.delay]
         around, factor = neighbours.levels(cells.item, cells.row, cells.delay, self.pfa)
+        in_range = factor * around
         by_neighbours = (mapped == 0) | (around > _ROW_RISE * np.maximum(mapped, cells.level))
-        cells.threshold = np.maximum(cells.threshold, by_neighbours * factor * around)
-        passed = own > cells.threshold
-        cells, own = cells[passed], own[passed]
+        cells.threshold = np.maximum(cells.threshold, by_neighbours * in_range)
+        tried = own > np.minimum(cells.threshold, in_range)
+        cells, in_range, own = cells[tried], in_range[tried], own[tried]
         self._raise_to_ridges(cells, power, maps)
+        cells.doubtful = (own <= cells.threshold) & (cells.level > cells.floor)
+        cells.threshold = np.where(cells.doubtful, in_range, cells.threshold)
+        cells.level = np.where(cells.doubtful, cells.floor, cells.level)
         cells.level = np.maximum(cells.level, _DYNAMIC_RANGE * own)
         return cells[own > cells.threshold]
 
@@ -155,11 +165,11 @@ class Thresholds:
         return mapped, np.where(history.raised & (mapped > 0), mapped, cells.level), threshold
 
     def _raise_to_ridges(self, cells: Hits, power: Array, maps: Maps) -> None:
-        if not self._ridge_rows.size or not len(cells):
-            return
         depths = self.clutter_map.depths(cells.item, cells.row, cells.delay)
-        depths = np.minimum(depths, _RIDGE_MAPS)
+        depths = np.minimum(depths, MIN_HISTORY)
         for depth in set(depths.tolist()):
+            if self._ridge_rows.shape[1] * max(depth, 1) < _RIDGE_ROWS:
+                continue
             alike, n = np.flatnonzero(depths == depth), power.shape[2]
             columns, which = np.unique(
                 cells.item[alike] * n + cells.delay[alike], return_inverse=True

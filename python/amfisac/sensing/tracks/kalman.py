@@ -7,10 +7,16 @@ start on a 2 × 2 matrix than this takes to finish.
 import math
 from dataclasses import dataclass
 
-# An estimate errs by this many cells at an SCNR of 0 dB, and by no less than the floor.
-_ERROR_CELLS, _FLOOR_CELLS = 0.55, 0.08
-# A range is taken to be at least this many cells, where the bend of a close pass divides by it.
-_NEAREST_CELLS = 1.0
+from .plots import LOBE_CELLS, Plot, body_gap
+from .scale import Scale
+
+# Range cells by which an echo may move in a map, apart from its Doppler: the point that reflects
+# shifts. Without a carrier, Doppler explains nothing, and all motion comes under this.
+_WANDER_CELLS = 0.05
+_UNCOUPLED_WANDER_CELLS = 0.3
+# The share of a body's length that is remembered in a map that shows less of it.
+_LENGTH_MEMORY = 0.95
+_Q=0
 
 
 @dataclass(frozen=True)
@@ -18,59 +24,57 @@ class MotionModel:
     """A constant speed, under white acceleration.
 
     Attributes:
-        coupling: Range cells a second for one cell of Doppler. It is negative, or 0 if unknown.
         agility: The variance that Doppler gains in a second.
         wander: The variance that range gains in a second, besides what Doppler explains.
-        delays, dopplers: The cells after which each axis repeats.
     """
 
-    coupling: float
+    scale: Scale
     agility: float
     wander: float
-    delays: int
-    dopplers: int
 
+    @classmethod
+    def of(cls, scale: Scale, acceleration: float) -> "MotionModel":
+        """For speeds that change by so many m/s in a second."""
+        wander = _WANDER_CELLS if scale.coupling else _UNCOUPLED_WANDER_CELLS
+        return cls(scale, (acceleration / scale.mps) ** 2, wander**2 / scale.seconds)
 
-@dataclass
-class Plot:
-    """A detection in cells, as radar calls it once it goes to a tracker.
-
-    Attributes:
-        variance: Of each of its two coordinates.
-        is_part: Whether it seems a limb or a rotor of something else.
-    """
-
-    delay: float
-    doppler: float
-    scnr_db: float
-    is_part: bool = False
-
-    def __post_init__(self) -> None:
-        self.variance = _ERROR_CELLS**2 / 10 ** (max(self.scnr_db, 0) / 10) + _FLOOR_CELLS**2
-
-
-def wrapped(value: float, period: float) -> float:
-    """The equal of this value that lies nearest to 0."""
-    return (value + period / 2) % period - period / 2
+    def __call__(self, plot: Plot) -> "KalmanFilter":
+        """A filter that starts at this plot."""
+        return KalmanFilter(self, plot)
 
 
 class KalmanFilter:
-    """The state, and its covariance [[rr, rv], [rv, vv]]."""
+    """A body's centre, its covariance [[rr, rv], [rv, vv]], and its length."""
 
     def __init__(self, model: MotionModel, plot: Plot) -> None:
-        self._model, self.delay, self.doppler = model, plot.delay, plot.doppler
-        self.rr, self.rv, self.vv = plot.variance, 0.0, plot.variance
-        self._fastest = abs(plot.doppler)
+        self._model = model
+        self.delay = plot.delay
+        self.doppler = plot.doppler
+        self.length = plot.length
+        self.rr = self.range_variance(plot)
+        self.rv = 0.0
+        self.vv = plot.variance
+        self.fastest = abs(plot.doppler)
+
+    def range_variance(self, plot: Plot) -> float:
+        """Of this plot's delay, as a measurement of the body's centre."""
+        # Echoes that the map does not resolve interfere, which moves their peak: glint. A gate of
+        # four standard errors takes in the body, or a main lobe.
+        glint = min(2 * body_gap(self._model.scale, self.doppler), LOBE_CELLS - 1) / 4
+        # As its echoes fade, the centre of their power may lie anywhere along the body.
+        return plot.variance + glint**2 + max(self.length, plot.length) ** 2 / 12
 
     def predict(self, seconds: float) -> None:
         """Move on in time."""
-        model = self._model
-        step = model.coupling * seconds
+        step = self._model.scale.coupling * seconds
         # Passing straight by at the speed V, the radial speed v changes at (V² − v²)/range.
-        bend = step * max(self._fastest**2 - self.doppler**2, 0) / max(self.delay, _NEAREST_CELLS)
-        noise = model.agility * seconds + bend**2
+        bend = step * max(self.fastest**2 - self.doppler**2, 0) / max(self.delay, 1)
+        # What has only ever crept does not dart.
+        agility = min(self._model.agility, max(self.fastest, LOBE_CELLS) ** 2)
+        noise = agility * seconds + bend**2
         self.delay += step * self.doppler
-        self.rr += step * (2 * self.rv + step * (self.vv + noise / 3)) + model.wander * seconds
+        self.rr += step * (2 * self.rv + step * (self.vv + noise / 3))
+        self.rr += self._model.wander * seconds
         self.rv += step * (self.vv + noise / 2)
         self.vv += noise
 
@@ -84,17 +88,23 @@ class KalmanFilter:
         """Take a measurement."""
         far, fast, rr, vv, determinant = self._innovation(plot)
         a, b, c = self.rr, self.rv, self.vv
-        k11, k12 = (a * vv - b * b) / determinant, b * (rr - a) / determinant
-        k21, k22 = b * (vv - c) / determinant, (c * rr - b * b) / determinant
+        k11 = (a * vv - b * b) / determinant
+        k12 = b * (rr - a) / determinant
+        k21 = b * (vv - c) / determinant
+        k22 = (c * rr - b * b) / determinant
         self.delay = plot.delay - far + k11 * far + k12 * fast
         self.doppler = plot.doppler - fast + k21 * far + k22 * fast
-        self.rr, self.rv = a - k11 * a - k12 * b, b - k11 * b - k12 * c
+        self.rr = a - k11 * a - k12 * b
+        self.rv = b - k11 * b - k12 * c
         self.vv = c - k21 * b - k22 * c
-        self._fastest = max(self._fastest, abs(self.doppler))
+        self.length = max(plot.length, _LENGTH_MEMORY * self.length)
+        if not (_Q and plot.is_part):
+            self.fastest = max(self.fastest, abs(self.doppler))
 
     def _innovation(self, plot: Plot) -> tuple[float, float, float, float, float]:
-        model = self._model
-        rr, vv = self.rr + plot.variance, self.vv + plot.variance
-        far = wrapped(plot.delay - self.delay, model.delays)
-        fast = wrapped(plot.doppler - self.doppler, model.dopplers)
+        scale = self._model.scale
+        rr = self.rr + self.range_variance(plot)
+        vv = self.vv + plot.variance
+        far = scale.farther(plot.delay, self.delay)
+        fast = scale.faster(plot.doppler, self.doppler)
         return far, fast, rr, vv, rr * vv - self.rv * self.rv

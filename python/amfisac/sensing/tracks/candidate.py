@@ -1,0 +1,65 @@
+"""What the tracker's parts know of one track."""
+
+import math
+
+from .kalman import KalmanFilter
+from .plots import Plot
+from .scale import Scale
+
+# An echo's strength varies by so much from map to map, and one map changes its mean by this share.
+STRENGTH_DB = 5.0
+_STRENGTH_GAIN = 0.3
+# A mover's Doppler jitters by so many cells, and by this share: a walker's torso surges so much.
+_JITTER_CELLS = 0.3
+_JITTER_SHARE = 0.05
+
+
+def speed_jitter(doppler: float) -> float:
+    """By how many cells a steady mover's Doppler differs from map to map."""
+    return _JITTER_CELLS + _JITTER_SHARE * abs(doppler)
+
+
+class Candidate:
+    """A track, which has no number until it is confirmed.
+
+    Attributes:
+        last: The plot that it took last.
+        last_likelihood: The `speed_likelihood` that this plot had.
+        strength_db: Its usual SNR.
+        born, seen: The times of its first plot and of its last.
+        accounted_for: The last time at which it was seen, or had a reason not to be.
+        unmade, lately_unmade: Maps that were never made, since it was born and since it was seen.
+    """
+
+    def __init__(self, scale: Scale, filter: KalmanFilter, plot: Plot, now: float) -> None:
+        self.filter = filter
+        self.last = plot
+        self.last_likelihood = 0.0
+        self.number: int | None = None
+        self.strength_db = plot.snr_db
+        self.hits = 1
+        self.born = self.seen = self.accounted_for = now
+        self.unmade = self.lately_unmade = 0
+        self._scale = scale
+        self._acceleration = 0.0
+
+    def speed_likelihood(self, plot: Plot, now: float) -> float:
+        """The density of this plot's Doppler for a mover that holds its speed or its acceleration.
+
+        It is Cauchy's, whose long tails allow for a manoeuvre.
+        """
+        change = self._scale.faster(plot.doppler, self.last.doppler)
+        error = min(abs(change), abs(change - self._acceleration * (now - self.seen)))
+        width = speed_jitter(plot.doppler)
+        return width / (math.pi * (width**2 + error**2))
+
+    def take(self, plot: Plot, now: float) -> None:
+        """Go on with this plot."""
+        self.last_likelihood = self.speed_likelihood(plot, now)
+        self._acceleration = self._scale.faster(plot.doppler, self.last.doppler) / (now - self.seen)
+        self.filter.update(plot)
+        self.strength_db += _STRENGTH_GAIN * (plot.snr_db - self.strength_db)
+        self.last = plot
+        self.hits += 1
+        self.lately_unmade = 0
+        self.seen = self.accounted_for = now

@@ -1,0 +1,130 @@
+"""From a map's peaks to one plot for each body, and plots for its limbs, wheels and rotors."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from ..detection import Detection
+from .candidate import Candidate
+from .plots import LOBE_CELLS, PERSON_METRES, Plot, body_gap
+from .scale import Scale
+
+# A wheel or a rotor is this much weaker than its body.
+FAR_WEAKER_DB = 15.0
+_LIMB_DB = 4.0
+# A lone weak line may be a target. If it would leave the body's range within this, it can wait.
+_WAIT_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class _Extent:
+    """Where a body lies, and the most cells between its neighbouring echoes."""
+
+    middle: float
+    length: float
+    doppler: float
+    gap: float
+
+
+class BodyClusterer:
+    """Joins the peaks of one speed that chain along range, and marks weaker ones as their parts.
+
+    Args:
+        slots: In a map.
+        limb_speed: The most that a limb's speed differs from its body's, in m/s.
+    """
+
+    def __init__(self, scale: Scale, slots: int, limb_speed: float) -> None:
+        self._scale = scale
+        self._slots = slots
+        self._limb_cells = limb_speed / scale.mps
+
+    def __call__(self, detections: Sequence[Detection], known: Sequence[Candidate]) -> list[Plot]:
+        """The plots of one map, strongest first.
+
+        Args:
+            known: The tracks. They remember a length, and so join pieces whose middle has faded.
+        """
+        peaks = sorted(map(self._point, detections), key=lambda each: -each.snr_db)
+        plots = []
+        while peaks:
+            plot = peaks.pop(0)
+            if peaks and not plot.is_part:
+                plot = self._body(plot, peaks, known)
+            plots.append(plot)
+        return plots
+
+    def _point(self, detection: Detection) -> Plot:
+        doppler = (detection.doppler_cycles or 0) * self._slots
+        snr_db = detection.scnr_db if detection.snr_db is None else detection.snr_db
+        return Plot(
+            detection.delay_bin, doppler, detection.scnr_db, snr_db, doubtful=detection.doubtful
+        )
+
+    def _expected(self, peak: Plot, known: Sequence[Candidate]) -> Iterator[_Extent]:
+        """The bodies of the tracks that it could belong to, at its own speed."""
+        for candidate in known:
+            state = candidate.filter
+            # A vehicle that has slowed down is one still.
+            gap = body_gap(self._scale, state.fastest if candidate.number else state.doppler)
+            body = _Extent(state.delay, state.length, peak.doppler, gap)
+            change = abs(self._scale.faster(peak.doppler, state.doppler))
+            if change**2 < state.vv and self._is_piece(peak, body):
+                yield body
+
+    def _body(self, strongest: Plot, peaks: list[Plot], known: Sequence[Candidate]) -> Plot:
+        """Single-linkage clustering along range. The peaks that it joins leave `peaks`."""
+        scale = self._scale
+        own = list(self._expected(strongest, known))
+        gap = max([body_gap(scale, strongest.doppler), *(each.gap for each in own)])
+        extent = _Extent(strongest.delay, 0, strongest.doppler, gap)
+        powers = {0.0: 1.0}  # By the offset from the strongest.
+        while pieces := [
+            peak for peak in peaks if any(self._is_piece(peak, each) for each in (extent, *own))
+        ]:
+            for piece in pieces:
+                peaks.remove(piece)
+                offset = scale.farther(piece.delay, strongest.delay)
+                if abs(offset) > 1:  # The map resolves no less.
+                    powers[offset] = 10 ** ((piece.snr_db - strongest.snr_db) / 10)
+            middle = strongest.delay + (min(powers) + max(powers)) / 2
+            extent = replace(extent, middle=middle, length=max(powers) - min(powers))
+        self._mark_parts(extent, strongest.snr_db, peaks)
+        centre = sum(offset * power for offset, power in powers.items()) / sum(powers.values())
+        return replace(strongest, delay=strongest.delay + centre, length=extent.length)
+
+    def _is_piece(self, peak: Plot, body: _Extent) -> bool:
+        """Whether it has the body's speed, and lies within a gap of its ends."""
+        scale = self._scale
+        beyond = self._beyond(peak, body)
+        if beyond > 1 + body.gap:
+            return False
+        # A body subtends an angle, so the radial speeds of its points differ by that share.
+        angle = 2 * PERSON_METRES / scale.metres / max(body.middle, 1)
+        apart = abs(scale.faster(peak.doppler, body.doppler))
+        # Acceleration or a fade can split a peak within its cell.
+        is_split = beyond <= 1 and apart <= LOBE_CELLS
+        return is_split or apart <= LOBE_CELLS / 2 + abs(body.doppler) * angle
+
+    def _beyond(self, peak: Plot, body: _Extent) -> float:
+        """How far it lies outside the body."""
+        return abs(self._scale.farther(peak.delay, body.middle)) - body.length / 2
+
+    def _mark_parts(self, body: _Extent, snr_db: float, weaker: list[Plot]) -> None:
+        scale = self._scale
+        speed = abs(body.doppler)
+        beside = [each for each in weaker if self._beyond(each, body) <= 1 + body.gap]
+        offsets = [scale.faster(each.doppler, body.doppler) for each in beside]
+        under = [snr_db - each.snr_db for each in beside]
+        lines = [offset for offset, db in zip(offsets, under, strict=True) if db >= FAR_WEAKER_DB]
+        has_rotor = any(abs(a + b) <= 1 for a, b in itertools.combinations(lines, 2))
+        for plot, offset, db in zip(beside, map(abs, offsets), under, strict=True):
+            can_wait = offset * abs(scale.coupling) * _WAIT_SECONDS >= 1
+            # What hardly moves is clutter, which has neither wheels nor rotors.
+            is_line = db >= FAR_WEAKER_DB and (has_rotor or can_wait) and speed > LOBE_CELLS
+            # A foot and a tyre go from rest to twice the body's speed.
+            is_limb = db >= _LIMB_DB and offset <= LOBE_CELLS + min(self._limb_cells, speed)
+            if self._beyond(plot, body) <= 1:
+                plot.is_part |= is_limb or is_line
+            else:  # A wheel can show where the body's own echo has faded.
+                plot.is_part |= is_line and offset <= LOBE_CELLS + speed
