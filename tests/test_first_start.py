@@ -97,6 +97,24 @@ def test_a_change_reaches_the_kernels_of_other_files(kernels):
     assert len(list(kernels.glob("__pycache__/*/*"))) == 1
 
 
+def test_the_folder_of_a_compiler_at_work_is_not_deleted(kernels):
+    busy = (
+        "import fcntl\nother = fast.kernel_cache.folder().with_name('other')\nother.mkdir()\n"
+        "lock = open(other / 'lock', 'w')\nfcntl.flock(lock, fcntl.LOCK_EX)\n"
+        "fast.kernel_cache.finish('')\nprint(other.exists())\nsys.exit()"
+    )
+    assert start(kernels, busy)[0] == "True"
+
+
+def test_a_compiler_that_an_update_overtook_deletes_nothing(kernels):
+    overtaken = (
+        "import os\nnewer = fast.kernel_cache.folder().with_name('newer')\nnewer.mkdir()\n"
+        "os.utime(fast.__file__, (1, 1))\n"
+        "fast.kernel_cache.finish('')\nprint(newer.exists())\nsys.exit()"
+    )
+    assert start(kernels, overtaken)[0] == "True"
+
+
 def test_a_compiler_that_failed_is_reported_and_not_started_again(kernels):
     (kernels / "called.py").write_text(CALLED.format(factor="unknown"))
     start(kernels)

@@ -10,7 +10,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -41,7 +41,7 @@ def outcome() -> str | None:
 
 
 def finish(failure: str) -> None:
-    """Record the outcome, and delete the kernels of other sources."""
+    """Record the outcome, and delete the kernels of earlier sources."""
     if (own := folder()) is None:
         return
     # By way of another name, since a file that is still empty would read as a success.
@@ -49,22 +49,29 @@ def finish(failure: str) -> None:
     partial.write_text(failure, encoding="utf-8")
     partial.replace(own / _OUTCOME)
     sources = own.name.partition("-")[0]
+    if sources != _sources_key():
+        return  # The package was updated meanwhile, so the other kernels may be the newer ones.
     for other in own.parent.iterdir():
         if not other.name.startswith(sources):
-            shutil.rmtree(other, ignore_errors=True)
+            with suppress(OSError), _locked(other, wait=False) as is_idle:
+                if is_idle:
+                    shutil.rmtree(other, ignore_errors=True)
+
+
+def only_compiler(wait: bool) -> AbstractContextManager[bool]:
+    """Lock other processes out. It yields False if one is at work and we do not wait for it."""
+    return _locked(folder(), wait)
 
 
 @contextmanager
-def only_compiler(wait: bool) -> Iterator[bool]:
-    """Lock other processes out. It yields False if one is at work and we do not wait for it."""
-    own = folder()
-    if own is None or sys.platform == "win32":
+def _locked(kernels: Path | None, wait: bool) -> Iterator[bool]:
+    if kernels is None or sys.platform == "win32":
         # Numba writes its files atomically, so two compilers only waste time.
         yield True
         return
     import fcntl
 
-    with open(own / "lock", "w") as file:
+    with open(kernels / "lock", "w") as file:
         is_ours = True
         try:
             fcntl.flock(file, fcntl.LOCK_EX if wait else fcntl.LOCK_EX | fcntl.LOCK_NB)
