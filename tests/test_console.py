@@ -13,7 +13,7 @@ import pytest
 
 from amfisac import MapLayout, MapSettings, Waveform, db, demo_scene, design_dpd, make_pilot
 from amfisac.design.comparison import compare_pilot
-from amfisac.runtime import blocks_folder
+from amfisac.runtime import blocks_folder, qt_display_problem
 from conftest import ROOT, command
 from flaws import PERFECT, Ray
 from gnuradio import amfisac
@@ -336,6 +336,27 @@ def test_live_with_a_dead_display_runs_without_it_and_says_why_it_has_no_tracks(
     assert "cannot open a window with DISPLAY=no display" in result.stdout
     assert "Tracks: 0. The first map was not yet whole" in result.stdout
     assert [path.name for path in tmp_path.iterdir()] == ["own.png"]
+
+
+def test_a_warning_from_qt_is_no_dead_display(monkeypatch):
+    # Qt warns that it has no plugin of the first name, and takes the second.
+    monkeypatch.setenv("QT_QPA_PLATFORM", "missing;offscreen")
+    assert qt_display_problem() is None
+
+
+def test_live_asks_for_more_seconds_where_its_maps_were_too_few(tmp_path):
+    result = command(
+        "live",
+        "--seconds",
+        2,
+        "--confirm-hits",
+        900,
+        "--confirm-maps",
+        900,
+        env=NO_DISPLAY,
+        cwd=tmp_path,
+    )
+    assert "So few maps may not confirm a track: give more --seconds" in result.stdout
 
 
 # A thread is building a tuple as Qt quits, and finishes it while anything walks over all objects.

@@ -12,10 +12,11 @@ GET_GNURADIO = (
     "gr-amfisac with its Python or in a venv made from that with --system-site-packages"
 )
 # Qt aborts the process where it cannot open its display. This one leaves without a core dump.
+# The handler must return None, or PyQt aborts at a mere warning.
 _OPEN_DISPLAY = """
 import os
 from PyQt5 import QtCore, QtGui
-QtCore.qInstallMessageHandler(lambda kind, *_: kind == QtCore.QtFatalMsg and os._exit(1))
+QtCore.qInstallMessageHandler(lambda kind, *_: os._exit(1) if kind == QtCore.QtFatalMsg else None)
 application = QtGui.QGuiApplication(["probe"])
 os._exit(0)
 """

@@ -15,6 +15,7 @@ from gnuradio.amfisac._track_printer import _track_printer
 from .. import InputError, Scene, World, watch_scene
 from ..files.access import replacing
 from ..files.scene_file import SceneFile
+from ..sensing.settings import TrackerSettings
 from ..world.limits import slot_shortfalls
 
 _SIZE = 1280, 760
@@ -22,9 +23,11 @@ _SIZE = 1280, 760
 _MOST_WARNINGS = 2
 # A scene in samples has no time of its own. This many a second give a lively picture.
 _SCENE_SAMPLE_RATE = 250e3
-# A run without a display lasts this long, or for so many maps, which confirm a track.
+# A run without a display lasts this long, or for at least so many maps, which confirm a track.
 _LEAST_SECONDS = 5
 _LEAST_MAPS = 8
+# Of those, so many may be lost while the flowgraph starts and stops.
+_STARTING_MAPS = 1
 
 
 class LiveWindow:
@@ -65,12 +68,13 @@ class LiveWindow:
         if not has_display:
             self._graph.msg_connect(self.receiver, "tracks", _track_printer(), "tracks")
         self._slot_rate = rate
+        self._confirm_hits = TrackerSettings.pick(options).confirm_hits
         self._warn_of(scene)
 
     def seconds_for_tracks(self) -> int:
         """How long a run must last to show the tracks."""
         layout = self.receiver.layout
-        slots = layout.slots + (_LEAST_MAPS - 1) * layout.hop_slots
+        slots = layout.slots + (self._maps_for_tracks() - 1) * layout.hop_slots
         return max(_LEAST_SECONDS, math.ceil(slots / self._slot_rate))
 
     def summary(self) -> str:
@@ -83,6 +87,8 @@ class LiveWindow:
             return f"{counts} The clutter was still being learned: give more --seconds."
         if not status.maps:
             return f"{counts} The first map was not yet whole: give more --seconds."
+        if status.maps < self._maps_for_tracks() - _STARTING_MAPS:
+            return f"{counts} So few maps may not confirm a track: give more --seconds."
         if status.detections:
             return f"{counts} No detection came back often enough to confirm a track."
         still = " Whatever stands still counts as clutter." * (status.clutter == "static")
@@ -121,6 +127,12 @@ class LiveWindow:
             with replacing(screenshot) as partial:
                 if not window.grab().save(str(partial), "PNG"):
                     raise InputError(f"{screenshot}: the picture could not be written")
+
+    def _maps_for_tracks(self) -> int:
+        layout = self.receiver.layout
+        # Maps that overlap count as one towards a track.
+        overlapping = math.ceil(layout.slots / layout.hop_slots)
+        return max(_LEAST_MAPS, self._confirm_hits * overlapping + _STARTING_MAPS)
 
     def _follow(self, scene: Scene) -> None:
         if _fixed(scene) != _fixed(self._scene):
