@@ -10,6 +10,7 @@ import scipy.signal
 
 import passive
 from amfisac import InputError
+from amfisac.sensing.passive import passive_chain
 from conftest import command
 from passive import DELAY, MAP_SAMPLES, MOVER_DB, WAVEFORMS, noise, received, split
 from test_recordings import assert_only_the_echo, foreign, process
@@ -55,6 +56,19 @@ def test_a_narrow_signal_is_not_taken_for_tones():
 def test_the_sidelobes_of_regular_pauses_are_no_targets():
     sent = SENT * (np.arange(COUNT) % 12_000 < 5000)
     assert sense(sent, received(sent, mover_db=-17))[1::2] == (2, 0)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("rows", [256, 8192])
+@pytest.mark.parametrize("live_rows", [0, 1, 2, 3, 4, 5, 20])
+def test_a_map_that_is_nearly_all_pause_gives_no_nan(live_rows, rows):
+    chain = passive_chain({"sample_rate": 1e6, "slots": rows, "max_range": 1000})
+    x = noise(2 * rows * chain.layout.n, 1).reshape(2 * rows, -1)
+    y = x + 0.01 * noise(x.size, 2).reshape(x.shape)
+    x[rows + live_rows :] = y[rows + live_rows :] = 0
+    sensed = chain.process(y, x)
+    assert all(np.isfinite(each.maps).all() and np.isfinite(each.noise_power) for each in sensed)
+    assert chain.clutter.empty_maps == 2 - chain.status.maps == (live_rows < 4)
 
 
 def test_a_received_reference_costs_only_its_own_noise():

@@ -118,6 +118,8 @@ class RecordingRun:
             self._note(self.pairs.status.warning)
             progress(len(paired.y))
         status = self.chain.status
+        if empty := self.chain.clutter.empty_maps:
+            self._note(f"{empty} map(s) lay in a gap or a pause of the signal, and were dropped")
         if not self.paired_slots:
             raise InputError(f"{self._paths} do not correlate: no frame that was sent was received")
         if not status.maps:

@@ -18,12 +18,14 @@ class Clutter(ABC):
 
     Attributes:
         invalid_slots: How many slots were all zeros, or held NaN or infinity.
+        empty_maps: How many maps were dropped because they lay in a pause or a gap.
         scene: The one that its filter was made from, if any.
         takes_spectra: Whether its first stage takes slots as spectra too.
     """
 
     name: str
     invalid_slots = 0
+    empty_maps = 0
     takes_spectra = False
     scene: Scene | None = None
 

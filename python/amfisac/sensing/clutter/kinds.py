@@ -125,6 +125,10 @@ class StaticClutter(Clutter):
     def invalid_slots(self) -> int:  # type: ignore[override]
         return self._presummer.invalid_slots
 
+    @property
+    def empty_maps(self) -> int:  # type: ignore[override]
+        return self._canceller.empty_maps
+
     def stages(self, layout: MapLayout) -> list[Stage]:
         if not LEAST_ROWS <= layout.rows <= MOST_ROWS:
             raise InputError(
@@ -132,7 +136,8 @@ class StaticClutter(Clutter):
                 f"{layout.rows}; with max_speed they can be longer"
             )
         self._presummer = PreSummer(layout, self._derotate)
-        return [self._presummer, StaticCanceller(layout, self._derotate), self._mark]
+        self._canceller = StaticCanceller(layout, self._derotate)
+        return [self._presummer, self._canceller, self._mark]
 
     def set_scene(self, scene: Scene | None) -> None:
         if scene is not None:

@@ -40,6 +40,9 @@ class StaticCanceller:
     The clutter is, on each subcarrier, the least-squares mean of the channel under the Doppler
     window. Most maps need no more. The hard ones, with interference, a wandering phase or a strong
     mover, are corrected and cleaned together.
+
+    Attributes:
+        empty_maps: How many were dropped because next to none of their rows held a signal.
     """
 
     def __init__(self, layout: MapLayout, derotate: bool) -> None:
@@ -49,6 +52,7 @@ class StaticCanceller:
         self._maker = MapMaker(layout)
         self._clean = Clean(layout, self._maker)
         self._clean_further = Clean(layout, self._maker, against_scatter=True)
+        self.empty_maps = 0
         memory.keep_freed_memory()
         passes.prepare()
         row_times.prepare(layout.rows, uneven=bool(layout.pause))
@@ -59,7 +63,11 @@ class StaticCanceller:
         arrays = only_antenna(summed.samples), summed.power, summed.valid, summed.weights
         for starts, (correlation, power, valid, weights) in self._dwells.add(first, *arrays):
             slots = starts * layout.presum
-            for run, window in runs_of_windows(layout, slots, valid, weights, notch=True):
+            # Rows in a pause are valid, but have no weight.
+            is_empty = np.count_nonzero(weights, axis=1) < LEAST_ROWS
+            self.empty_maps += int(np.count_nonzero(is_empty & layout.complete(valid)))
+            usable = valid * ~is_empty[:, None]
+            for run, window in runs_of_windows(layout, slots, usable, weights, notch=True):
                 yield from self._maps(Rows(correlation[run, None], power[run]), slots[run], window)
 
     def _maps(self, rows: Rows, slots: Array, window: SlowTimeWindow) -> Iterator[Maps]:
