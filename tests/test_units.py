@@ -32,6 +32,9 @@ def refusal(tmp_path, key, value):
     ("key", "typed", "plain"),
     [
         ("speed_mps", "5 km/h", "1.38889"),
+        ("speed_mps", "5 km / h", "1.38889"),
+        ("speed_mps", "36 km per hour", "10"),
+        ("speed_mps", "5 m/sec", "5"),
         ("speed_mps", "36KPH", "10"),
         ("speed_mps", "10 mph", "4.4704"),
         ("speed_mps", "10 knots", "5.14444"),
@@ -97,6 +100,32 @@ def test_what_cannot_be_converted_gets_no_number(tmp_path, form, key, typed, wor
 )
 def test_each_number_of_a_list_is_converted(tmp_path, key, typed, words):
     assert refusal(tmp_path, key, typed).endswith(words)
+
+
+@pytest.mark.parametrize(
+    ("key", "line", "ending"),
+    [
+        ("speed_mps", "speed_kmh = 5", "speed_mps = 1.38889"),
+        ("speed_mps", "sped_km_per_hour = 36", "speed_mps = 10"),
+        ("carrier_hz", "carrier_GHz = 24", "carrier_hz = 24e9"),
+        ("carrier_hz", "carier_hz = 24e9", "did you mean 'carrier_hz'?"),
+        ("carrier_hz", "carrier_ghz = true", "did you mean 'carrier_hz'?"),
+        ("sample_rate_hz", "sample_rate_msps = 80", "sample_rate_hz = 80e6"),
+        ("data_power_dbm", "data_power_mw = 200", "data_power_w = 0.2"),
+        ("velocity_mps", "velocity_kmh = [-36, 18]", "-36 kmh is -10, 18 kmh is 5"),
+        ("delay_samples", "delay_us = 5", "'us' cannot be converted to that"),
+    ],
+)
+def test_a_key_in_another_unit_gets_the_converted_value(tmp_path, key, line, ending):
+    path = typed_in(tmp_path, key, "0")
+    path.write_text(path.read_text().replace(f"\n{key} = 0\n", f"\n{line}\n", 1))
+    with pytest.raises(InputError, match=f"{re.escape(ending)}$"):
+        load_scene(path)
+
+
+def test_a_comma_that_may_part_thousands_is_not_taken_for_a_point(tmp_path):
+    assert "between thousands" in refusal(tmp_path, "carrier_hz", "1,090 MHz")
+    assert "use a point" in refusal(tmp_path, "carrier_hz", "0,125 GHz")
 
 
 def test_a_unit_in_an_inline_table(tmp_path):

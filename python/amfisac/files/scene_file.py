@@ -38,6 +38,10 @@ _SYNTAX_HINTS = (
     (r"[“”‘’]", "use straight quotes"),
     (r"[−–]", "use a plain hyphen as the minus sign"),
     (r"\\", "write paths with / or in single quotes"),
+    (
+        r"=\s*[-+]?[1-9]\d{0,2},\d{3}(?!\d)",
+        "leave out a comma between thousands, and write a decimal comma as a point",
+    ),
     (r"=\s*[-+]?\d+,\d", "use a point, not a comma, in numbers"),
     (r"=\s*[-+]?(\.\d|\d+\.(\D|$))", "a number needs a digit on both sides of its point"),
     (r"=\s*\(", "write lists in square brackets: [x, y]"),

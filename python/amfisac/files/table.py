@@ -5,6 +5,7 @@ from typing import Any
 
 from .. import checks
 from ..checks import InputError
+from .units import other_unit_advice
 
 
 class Table:
@@ -18,7 +19,7 @@ class Table:
         for written, value in values.items():
             key = written.strip().lower().replace("-", "_")
             if key not in known:
-                hint = checks.suggestion(key, known)
+                hint = other_unit_advice(key, value, known) or checks.suggestion(key, known)
                 raise InputError(f"unknown key {checks.shown(written)}: {hint}")
             if key in self.values:
                 raise InputError(f"key {key!r} is given twice")

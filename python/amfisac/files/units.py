@@ -1,9 +1,10 @@
 """Advice for a number that was typed with a unit, where a key or a flag takes a plain one."""
 
+import difflib
 import math
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from scipy import constants
 
@@ -55,14 +56,14 @@ _METRES = {
     "nmi": constants.nautical_mile,
 }
 _SPEEDS = {
-    "m/s mps": 1,
-    "km/h kmh kph kmph km/hr": constants.kmh,
-    "mph mi/h": constants.mph,
+    "m/s mps metres/s meters/s": 1,
+    "km/h kmh kph kmph kilometres/h kilometers/h": constants.kmh,
+    "mph mi/h miles/h": constants.mph,
     "kn kt kts knot knots": constants.knot,
     "km/s": 1e3,
     "cm/s": 1e-2,
     "mm/s": 1e-3,
-    "ft/s": constants.foot,
+    "ft/s feet/s": constants.foot,
 }
 _SECONDS = {"s sec second seconds": 1, "ms": 1e-3, "us μs": 1e-6, "ns": 1e-9, "min": 60, "h": 3600}
 # A half-wave dipole's gain.
@@ -73,7 +74,7 @@ _CONVERSIONS: dict[str, dict[str, _Conversion]] = {
     "samples a second": _scales(_HERTZ | _SAMPLE_RATES),
     "m": _scales(_METRES),
     "m/s": _scales(_SPEEDS),
-    "mm/h": _scales({"mm/h mm/hr": 1, "mm/min": 60, "cm/h": 10, "in/h in/hr": 25.4}),
+    "mm/h": _scales({"mm/h": 1, "mm/min": 60, "cm/h": 10, "in/h": 25.4}),
     "s": _scales(_SECONDS),
     "W": _scales(_WATTS) | {"dBW": _watts, "dBm": lambda dbm: _watts(dbm - 30)},
     "dBm": _decibels({units: 1e3 * factor for units, factor in _WATTS.items()})
@@ -110,6 +111,10 @@ _UNIT = r"(?![eE][-+]?\d)(?:[^\W\d_]|[°%])[\w/^]*"
 _QUANTITY = re.compile(rf"({_NUMBER})\s*({_UNIT})?")
 _LIST = re.compile(rf"(\[.*?)(?:\]\s*({_UNIT}))?", re.DOTALL)
 _LONGEST_VALUE = 2000
+_PER = re.compile(r"\s*/\s*|\s+per\s+", re.IGNORECASE)
+_DIVISORS = {"sec": "s", "second": "s", "hr": "h", "hour": "h"}
+# How alike two keys must be without their units, by difflib's measure, to name one quantity.
+_SAME_STEM = 0.8
 
 
 def unit_of_key(key: str) -> str | None:
@@ -148,10 +153,44 @@ def unit_advice(name: str, unit: str | None, typed: str, equals: str = " = ") ->
     return f"give it in {unit}, and leave the unit out: {name}{equals}{plain}"
 
 
+def other_unit_advice(key: str, value: object, known: Iterable[str]) -> str | None:
+    """For an unknown key that is a known one in another unit, as speed_kmh is."""
+    stem, given = _stem_and_unit(key)
+    if not given:
+        return None
+    stems = {name: _stem_and_unit(name)[0] for name in known if unit_of_key(name)}
+    nearest = difflib.get_close_matches(stem, stems.values(), 1, _SAME_STEM)
+    names = [name for name in stems if stems[name] in nearest]
+    # In the same unit, the key is only misspelt.
+    if not names or given in (_stem_and_unit(name)[1] for name in names):
+        return None
+    fitting = [name for name in names if _conversion(given, unit_of_key(name) or "")]
+    name = (fitting or names)[0]
+    advice = unit_advice(name, unit_of_key(name), f"{value} {given}")
+    return advice and f"did you mean {name!r}? {'Then' if fitting else 'But'} {advice}"
+
+
+def _stem_and_unit(key: str) -> tuple[str, str]:
+    """A key's start, and the longest ending that spells a unit, if any does."""
+    spellings = {unit.lower() for unit in _TYPED_UNITS}
+    words = key.replace("_per_", "_").split("_")
+    for count in (2, 1):
+        unit = _with_short_divisor("/".join(words[-count:]))
+        if len(words) > count and unit in spellings:
+            return "_".join(words[:-count]), unit
+    return key, ""
+
+
+def _with_short_divisor(unit: str) -> str:
+    dividend, slash, divisor = unit.partition("/")
+    return dividend + slash + _DIVISORS.get(divisor.lower(), divisor)
+
+
 def _quantities(typed: str) -> list[tuple[str, str]]:
     """The numbers that have a unit, each with it. None at all unless every part is understood."""
     if len(typed) > _LONGEST_VALUE:
         return []
+    typed = _PER.sub("/", typed)
     parts = [typed]
     shared_unit = None
     if listed := _LIST.fullmatch(typed):
@@ -171,6 +210,7 @@ def _quantities(typed: str) -> list[tuple[str, str]]:
 
 def _conversion(given: str, unit: str) -> _Conversion | None:
     conversions = _CONVERSIONS[unit]
+    given = _with_short_divisor(given)
     if given in _TYPED_UNITS:
         return conversions.get(given)
     # In another letter case the more usual unit is meant, and it stands first: "mhz" is MHz.
