@@ -102,6 +102,56 @@ def test_a_dropped_frame_costs_no_false_detection(tmp_path, capsys):
     assert capsys.readouterr().err.count("25600 samples in 1 gap(s)") == 1
 
 
+WHOLE_FRAME = kraken_frame(FIVE, 1)
+
+
+@pytest.mark.parametrize("spare", [b"", bytes(100)], ids=len)
+@pytest.mark.parametrize(
+    "damaged",
+    [
+        *(WHOLE_FRAME[:size] for size in (50, 500, 1024, 9001, -101)),
+        *(WHOLE_FRAME[:64] + struct.pack("<I", size) + WHOLE_FRAME[68:] for size in (7000, 2**30)),
+        kraken_frame(FIVE, 1, bits=12),
+    ],
+    ids=range(8),
+)
+def test_a_damaged_kraken_frame_costs_only_itself_and_is_counted(tmp_path, damaged, spare):
+    frames = [kraken_frame(FIVE, 0), damaged, *(kraken_frame(FIVE, index) for index in (2, 3, 4))]
+    (path := tmp_path / "a.iqf").write_bytes(spare.join(frames))
+    recording = Recording(path, channel=4)
+    assert np.array_equal(whole(recording), np.r_[FIVE[4], 0 * Z, np.tile(FIVE[4], 3)])
+    assert "1 frame(s) are cut short or have a damaged header" in recording.warnings[1]
+
+
+def test_a_sync_word_among_the_samples_is_no_header(tmp_path):
+    content = kraken_frame(FIVE)
+    (path := tmp_path / "a.iqf").write_bytes(content[:2048] + content[:4] + content[2052:])
+    recording = Recording(path, channel=1)
+    assert np.array_equal(whole(recording), FIVE[1]) and not recording.warnings
+
+
+@pytest.mark.parametrize(
+    ("aligned", "words"),
+    [((0, 0, 1), "2 of its 3 data frames were left out"), ((0, 0, 0), "none of its 3 data frame")],
+)
+def test_unaligned_kraken_frames_are_counted(tmp_path, aligned, words):
+    frames = [kraken_frame(FIVE, index, aligned=each) for index, each in enumerate(aligned)]
+    (path := tmp_path / "a.iqf").write_bytes(b"".join(frames))
+    (warning,) = Recording(path, channel=0).warnings
+    assert words in warning
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_map_within_a_gap_is_dropped_and_counted(tmp_path, capsys):
+    tx, rx = foreign(900, 0)
+    parts = enumerate(np.split(np.stack([tx, rx[: len(tx)]]), 9, axis=1))
+    frames = [kraken_frame(part, index) for index, part in parts if index not in (4, 5)]
+    (tmp_path / "a.iqf").write_bytes(b"".join(frames))
+    gate = "--max-range", 9000, "--max-speed", 400, "--speed-resolution", 10, "--pfa", 1e-8
+    assert_only_the_echo(process(tmp_path, *ONE_FILE, *gate, tx="a.iqf", rx="a.iqf"))
+    assert "map(s) lay in a gap" in capsys.readouterr().err
+
+
 def test_a_long_kraken_file_is_not_read_whole(tmp_path):
     frames = (kraken_frame(np.ones((2, 2**18)), 2 * index) for index in range(4))
     (path := tmp_path / "a.iqf").write_bytes(b"".join(frames))
@@ -128,6 +178,16 @@ def test_sdriq_has_its_scale_rate_and_carrier(tmp_path, name, bits):
     recording = Recording(tmp_path / name)
     assert np.array_equal(whole(recording), Z)
     assert (recording.sample_rate, recording.carrier) == (48_000, 10.368e9)
+
+
+@pytest.mark.parametrize(
+    ("carrier", "differs"), [(98_000_000, True), (602_000_100, False), (0, False)]
+)
+def test_carriers_that_differ_get_a_warning(tmp_path, capsys, carrier, differs):
+    for name, samples, own in zip(("tx", "rx"), foreign(40, 0), (602e6, carrier), strict=True):
+        (tmp_path / name).write_bytes(kraken_frame(samples[None], carrier=own))
+    assert_only_the_echo(process(tmp_path, *LAYOUT, tx="tx", rx="rx"))
+    assert ("carriers differ: 602000000 Hz" in capsys.readouterr().err) == differs
 
 
 @pytest.mark.parametrize(
@@ -185,12 +245,16 @@ XML_AUXI = (
     ],
     ids=range(8),
 )
-def test_the_carrier_in_an_auxi_chunk(tmp_path, auxi, carrier):
+@pytest.mark.parametrize("is_last", [False, True])
+def test_the_carrier_in_an_auxi_chunk(tmp_path, auxi, carrier, is_last):
     chunks = {
         b"fmt ": struct.pack("<HHIIHH", 1, 2, 10**6, 4 * 10**6, 4, 16),
         b"auxi": auxi,
         b"data": (PAIRS * 2**15).astype("<i2").tobytes(),
     }
+    if is_last:
+        chunks |= {b"LIST": b"odd"}
+        chunks[b"auxi"] = chunks.pop(b"auxi")
     body = b"WAVE"
     for name, content in chunks.items():
         body += name + struct.pack("<I", len(content)) + content + bytes(len(content) % 2)
@@ -236,6 +300,20 @@ def test_fields_of_integers_are_i_and_q(tmp_path, kind, names):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file["y"] = (128 * parts).astype(kind, "C").view([(name, kind) for name in names])
     assert np.array_equal(whole(Recording(tmp_path / "a.h5", 1)), 128 * Z)
+
+
+@pytest.mark.parametrize("channel", [None, "ref", "other"])
+def test_fields_of_unknown_names_are_named(tmp_path, channel):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["ref"] = np.zeros(9, [("x", "i2"), ("y", "i2")])
+    with pytest.raises(InputError, match=r"'ref' has the fields x, y: .*I and Q"):
+        Recording(tmp_path / "a.h5", 1, channel=channel)
+
+
+def test_no_choice_is_offered_from_nothing(tmp_path):
+    np.savez(tmp_path / "a.npz", ref=np.zeros(9, [("x", "i2"), ("y", "i2")]))
+    with pytest.raises(InputError, match="holds none at all"):
+        Recording(tmp_path / "a.npz", 1, channel="ref")
 
 
 def write_digital_rf(path, index):
@@ -330,6 +408,8 @@ def test_the_command_refuses_a_count_that_it_assumed_and_doubts_a_given_one(tmp_
     options = *LAYOUT, *ONE_FILE, "--rate", 1e6
     assert process(tmp_path, *options, tx="a", rx="a") == 2
     assert "5 channels in turn, not 2: give --channels 5" in capsys.readouterr().err
+    process(tmp_path, *LAYOUT, "--rate", 1e6, tx="a", rx="a")
+    assert "--channels 5, and pick one with --tx-channel" in capsys.readouterr().err
     process(tmp_path, *options, "--channels", 4, tx="a", rx="a")
     assert "5 channels in turn, not 4. If so" in capsys.readouterr().err
     assert_only_the_echo(process(tmp_path, *options, "--channels", 5, tx="a", rx="a"))

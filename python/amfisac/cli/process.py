@@ -100,6 +100,7 @@ def process(n: int | None, cp: int | None, out: Path, **options: Any) -> None:
     tx, rx = _recordings(options)
     for warning in dict.fromkeys(tx.warnings + rx.warnings):
         warn(warning)
+    _compare_carriers(tx, rx)
     given = given_options(options, "static" if is_any_waveform(tx, n, cp) else "learned")
     _check_combination(given)
     scene = load_scene(given["scene"]).scene if "scene" in given else None
@@ -151,7 +152,7 @@ def _recordings(options: dict[str, Any]) -> tuple[Recording, Recording]:
         choice = int(choice) if choice and choice.isdecimal() else choice
         count = channels if choice is not None or is_one_file else None
         found = Recording(paths[end], rate, formats[end], choice, count, f"--{end}", likely_rate)
-        _check_channels(found, count or 1, is_count_assumed)
+        _check_channels(found, count or 1, is_count_assumed, f"--{end}-channel")
         return found
 
     # A file that gives no rate has the other's.
@@ -162,13 +163,23 @@ def _recordings(options: dict[str, Any]) -> tuple[Recording, Recording]:
         return opened("tx", rx.sample_rate), rx
 
 
-def _check_channels(recording: Recording, count: int, is_assumed: bool) -> None:
+def _compare_carriers(tx: Recording, rx: Recording) -> None:
+    """Only a warning, since a converter in front of one receiver makes them differ rightly."""
+    for carrier in dict.fromkeys(carrier for _, carrier in rx.tunings):
+        if carrier and not tx.may_be_tuned_to(carrier):
+            warn(
+                f"the carriers differ: {tx.carrier:.9g} Hz in {tx.path}, {carrier:.9g} Hz in "
+                f"{rx.path}. Speeds follow the second, unless --carrier is given"
+            )
+
+
+def _check_channels(recording: Recording, count: int, is_assumed: bool, flag: str) -> None:
     """Warn of bare samples that look like another number of channels."""
     likely = recording.likely_channels
     if likely is None:
         return
     doubt = f"{recording.path}: looks like {likely} channels in turn, not {count}"
-    advice = f"give --channels {likely}" + (", and pick one" if count == 1 else "")
+    advice = f"give --channels {likely}" + (f", and pick one with {flag}" if count == 1 else "")
     if likely == 1:
         doubt = f"{recording.path}: looks like one channel, not {count} in turn"
         advice = "give --tx and --rx a file each"

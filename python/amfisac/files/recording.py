@@ -168,6 +168,10 @@ class Recording:
         samples[~np.isfinite(samples)] = 0
         return samples
 
+    def may_be_tuned_to(self, carrier: float) -> bool:
+        """Whether any of its tunings is this one, or it does not say."""
+        return any(own is None or _is_same_carrier(own, carrier) for _, own in self.tunings)
+
     def between_retunes(self) -> list["Recording"]:
         """A recording for each of its tunings."""
         parts, ends = [], [start for start, _ in self.tunings[1:]] + [self.length]
@@ -206,6 +210,10 @@ def _row(count: int, row: Choice, request: Request) -> int:
     return row if isinstance(row, int) else 0
 
 
+def _is_same_carrier(first: float, second: float) -> bool:
+    return math.isclose(first, second, rel_tol=_SAME_CARRIER)
+
+
 def _tunings(
     carriers: list[tuple[int, float | None]], length: int
 ) -> list[tuple[int, float | None]]:
@@ -215,6 +223,6 @@ def _tunings(
         if carrier and carrier > 0 and start < length:
             if tunings and tunings[-1][0] == start:
                 tunings.pop()
-            if not tunings or not math.isclose(carrier, tunings[-1][1] or 0, rel_tol=_SAME_CARRIER):
+            if not tunings or not _is_same_carrier(carrier, tunings[-1][1] or 0):
                 tunings.append((start if tunings else 0, carrier))
     return tunings or [(0, None)]

@@ -77,6 +77,7 @@ def open_hdf5(path: Path, is_matlab: bool, wanted: Choice, option: str) -> Store
             f"{path} is HDF5, as MATLAB 7.3 writes: install h5py, or save it with '-v7'"
         ) from None
     arrays: dict[str, Callable[[], Stored]] = {}
+    unknown_fields: dict[str, tuple[str, ...]] = {}
 
     def note(name: str, item: Any) -> None:
         is_numeric = isinstance(item, h5py.Dataset) and _is_numeric(item.dtype)
@@ -84,12 +85,20 @@ def open_hdf5(path: Path, is_matlab: bool, wanted: Choice, option: str) -> Store
         is_inner = name.startswith("#") or "MATLAB_empty" in item.attrs
         if is_numeric and (item.size or 0) > 1 and not is_text and not is_inner:
             arrays[name.replace("/", ".")] = partial(_dataset, item, is_matlab)
+        elif isinstance(item, h5py.Dataset) and item.dtype.names and not is_numeric:
+            unknown_fields[name.replace("/", ".")] = item.dtype.names
 
     try:
         file = h5py.File(path, "r")
         file.visititems(note)
     except Exception as error:  # The library raises many kinds.
         raise InputError(f"is cut short or not an HDF5 file ({_cause(error)})") from None
+    if unknown_fields and (wanted in unknown_fields or not arrays):
+        name = str(wanted) if wanted in unknown_fields else next(iter(unknown_fields))
+        raise InputError(
+            f"its array {checks.shown(name)} has the fields {checks.listed(unknown_fields[name])}: "
+            "samples need two numeric ones named I and Q, r and i, or real and imag"
+        )
     if digital_rf.SAMPLES in arrays and digital_rf.INDEX in arrays:
         del arrays[digital_rf.INDEX]
         samples = arrays[digital_rf.SAMPLES]

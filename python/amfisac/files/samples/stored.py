@@ -222,9 +222,8 @@ def choose(kind: str, names: Iterable[str], wanted: Choice, option: str) -> str:
         ends = [name for name in names if re.search(rf"[./]{re.escape(wanted)}$", name)]
         if wanted in names or len(ends) == 1:
             return wanted if wanted in names else ends[0]
-        raise InputError(
-            f"has no {kind} {checks.shown(wanted)}: {checks.suggestion(wanted, names)}"
-        )
+        hint = checks.suggestion(wanted, names) if names else "it holds none at all"
+        raise InputError(f"has no {kind} {checks.shown(wanted)}: {hint}")
     if len(names) != 1:
         advice = f". Name one with {option}" if names and option else ""
         held = checks.listed(names) or "none"

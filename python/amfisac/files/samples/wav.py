@@ -1,5 +1,6 @@
 """IQ WAV files, also those that were cut short or have outgrown their header's 32 bits."""
 
+import os
 import re
 import struct
 from pathlib import Path
@@ -55,8 +56,23 @@ def open_wav(path: Path) -> Stored:
     span = start, min(count or size, size - start)
     stored = interleaved(path, _CODINGS[kind, bits], channels // 2, [span])
     stored.sample_rate = rate or None
-    stored.carriers = [(0, _carrier(chunks.get(b"auxi", b"")))]
+    auxi = chunks.get(b"auxi") or _later_auxi(path, start + span[1] + span[1] % 2)
+    stored.carriers = [(0, _carrier(auxi))]
     return stored
+
+
+def _later_auxi(path: Path, position: int) -> bytes:
+    """That chunk among those that follow the samples, or nothing."""
+    with path.open("rb") as file:
+        file.seek(position)
+        while len(header := file.read(_CHUNK.size)) == _CHUNK.size:
+            name, count = _CHUNK.unpack(header)
+            if name == b"auxi":
+                return file.read(min(count, _MOST_CHUNK_BYTES))
+            if not re.fullmatch(rb"[ -~]+", name):
+                break  # More samples, beyond a size that was not kept up.
+            file.seek(count + count % 2, os.SEEK_CUR)
+    return b""
 
 
 def _carrier(auxi: bytes) -> float | None:
