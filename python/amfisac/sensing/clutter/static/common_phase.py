@@ -16,8 +16,8 @@ from ...stages import only_antenna
 from .batch import Batch
 from .clean import CLEAR_OF_NOISE
 from .climbing import climb, peak_delays
+from .interference import STANDARD_ERRORS
 from .rows import Rows
-from .scatter import STANDARD_ERRORS
 
 # Weaker clutter than this, summed over a slot, makes too noisy a phase reference.
 PHASE_REFERENCE_CNR = 30.0

@@ -6,12 +6,14 @@ import numpy as np
 import scipy.special
 
 from ....checks import Array
-from ....numerics import fourier, passes
+from ....numerics import dsp, fourier, passes
 from ...stages import only_antenna
 from .rows import TINY, Rows
 
 # Of iteratively reweighted least squares. Each lowers what leaks into a fit by 15 to 20 dB.
 WEIGHT_ROUNDS = 3
+# An estimate is taken to be off by at most so many standard errors.
+STANDARD_ERRORS = 4.0
 # Noise alone is taken for interference this seldom, so that it leaves every weight at 1.
 _FALSE_WEIGHT = 1e-7
 # Nor is a smaller excess worth a weight, however sure.
@@ -86,7 +88,19 @@ def interference_weights(
         echo = _is_echo(passes.power(fourier.planned(left.shape[1]).delay_sums(left)))
         by_row[raised] = np.where(echo, 1, by_row[raised])
     by_subcarrier = inverse_variance(passes.sum_rows(by_row, power), used, count)
+    if (raised := used & (by_subcarrier < 1)).any():
+        maps, columns = np.nonzero(raised)
+        echo = _follows(power[maps, :, columns], rows.power[maps, :, columns], by_row[maps])
+        by_subcarrier[raised] = np.where(echo, 1, by_subcarrier[raised])
     return by_row, by_subcarrier
+
+
+def _follows(left: Array, sent: Array, weights: Array) -> Array:
+    """Whether each series of powers clearly correlates with what was sent, as only echoes do."""
+    total = weights.sum(axis=1)
+    left, sent = (each - (dsp.inner(weights, each) / total)[:, None] for each in (left, sent))
+    variances = dsp.inner(weights, left**2) * dsp.inner(weights, sent**2)
+    return dsp.inner(weights, left * sent) > STANDARD_ERRORS * np.sqrt(variances / total)
 
 
 def _is_echo(by_delay: Array) -> Array:

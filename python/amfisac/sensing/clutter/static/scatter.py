@@ -11,11 +11,9 @@ from ....checks import Array
 from ....numerics import dsp, passes
 from ....signal.subcarriers import occupied
 from ...slow_time import SlowTimeWindow
-from .interference import WEIGHT_ROUNDS
+from .interference import STANDARD_ERRORS, WEIGHT_ROUNDS
 from .rows import TINY, Rows
 
-# An estimate is taken to be off by at most so many standard errors.
-STANDARD_ERRORS = 4.0
 # Within rows, so many pairs of slots are compared, each on about as many subcarriers.
 _PAIRS = 32
 
