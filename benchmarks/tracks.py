@@ -145,7 +145,7 @@ def timed(work):
 
 
 def compare(run):
-    tracker = Tracker(run.layout)
+    tracker = Tracker(run.layout, notch=True)
     _, ours = timed(
         lambda: [tracker(*each) for each in zip(run.slots, run.detections, strict=True)]
     )

@@ -330,8 +330,8 @@ documentation: |-
   - Cyclic Prefix: Samples of cyclic prefix, where there is no frame.
   - Map Output: Add an output with each map's gate: layout.cells complex values.
   - Acceleration (m/s²): By how much a target's speed may change in a second, in m/s (RMS).
-  - Detections to Confirm: The detections that confirm a track.
-  - Within Maps: The maps within which they must come.
+  - Detections to Confirm: The fewest detections that confirm a track.
+  - Within Maps: The maps within which those first detections must come.
   - Coast (s): Seconds for which a track is kept in the zero-Doppler notch or beside a stronger
     target. Otherwise it is kept for a third of that.
   - Limb Speed (m/s): A weaker echo at another's range and within so many m/s of it is its limb,

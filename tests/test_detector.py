@@ -326,6 +326,11 @@ def test_movers_of_opposite_speeds_are_no_sidebands(delay, second_db):
     assert_only(find(*observe([*ROOM, *paths], 12)), paths, 12)
 
 
+def test_a_mover_in_the_fastest_row_is_not_its_own_sideband():
+    mover = Path(20.2, 0, 0.498)
+    assert_only(find(*observe([*ROOM, Path(20.2, 20), mover], 8)), [mover], 8)
+
+
 def test_a_barely_detectable_mover_at_a_wall_is_no_sideband():
     mover = Path(3, -27, 10 / 64)
     at_wall, in_the_open = (

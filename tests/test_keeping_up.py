@@ -92,7 +92,7 @@ def test_the_share_is_that_of_the_latest_slots_and_the_console_tells_it():
     verdicts(shedder, [EMPTY] * 1000 + [EMPTY, LAGGING, LAGGING, LAGGING] * 500)
     assert shedder.share == pytest.approx(0.25, abs=0.004)
     state.add_status({"locked": True, "processed_share": shedder.share})
-    assert state.headline().details == ["processing 25% of the stream", "no losses"]
+    assert state.headline().details == ["processing 25% of the stream"]
 
 
 @pytest.mark.parametrize("radio", [TYPICAL, TWO_RADIOS], ids=["one clock", "two clocks"])

@@ -16,7 +16,7 @@ from amfisac.sensing.clutter.static.scatter import (
 from amfisac.sensing.layout import MapLayout
 from amfisac.sensing.stages import Slots
 from chains import make_chain
-from rooms import ROOM, WAVEFORM, Path, echoes, gaussian, observe, tone, wander
+from rooms import ROOM, WAVEFORM, Path, doppler_spread, echoes, gaussian, observe, tone, wander
 from streams import transmitted
 
 # On a cell, and at a speed that none of the `traffic` has.
@@ -183,3 +183,14 @@ def test_rows_in_which_less_was_sent_keep_their_share():
     share = np.tile([1, 0.25], 128)
     power = weighted_power(np.full(256, 100.0), share)
     assert power[1::2].mean() / power[::2].mean() == pytest.approx(0.25, rel=0.02)
+
+
+def test_subcarriers_on_which_echoes_are_strong_are_not_weighted_down_as_under_a_tone():
+    # A body of five paths, which add up on a fifth of the band. CLEAN cannot fit their spread.
+    envelope = doppler_spread(1024, 6)
+    body = [Path(delay, -8, 0.2, envelope) for delay in range(38, 43)]
+    middle = [
+        dsp.power(maps_of(*observe([*ROOM, *each], 16), slots=256))[..., 40].sum()
+        for each in (body, body[2:3])
+    ]
+    assert dsp.db(middle[0] / middle[1]) > -2

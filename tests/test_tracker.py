@@ -47,15 +47,18 @@ AXES = {"sample_rate": 299_792_458 / 2, "carrier": 299_792_458 / 0.02, "slot_rat
 SLOTS = 500
 
 
-def track(maps, layout=None, **settings):
-    """Each map is a list of (m, m/s) or (m, m/s, dB). Returns each map's tracks."""
+def track(maps, layout=None, notch=True, **settings):
+    """Each map is a list of (m, m/s[, dB[, doubtful]]). Returns each map's tracks."""
     layout = layout or MapLayout.plan(128, MapSettings(SLOTS, **AXES))
-    tracker, found = Tracker(layout, TrackerSettings(**settings)), []
+    tracker, found = Tracker(layout, TrackerSettings(**settings), notch=notch), []
     for index, echoes in enumerate(maps):
         slot = index * layout.hop_slots
-        detections = [Detection(slot, m, [*db, 25][0], mps / 50) for m, mps, *db in echoes]
-        found.append(tracker(slot, detections))
+        found.append(tracker(slot, [detection(slot, *each) for each in echoes]))
     return found
+
+
+def detection(slot, metres, mps, db=25, doubtful=False):
+    return Detection(slot, metres, db, mps / 50, doubtful=doubtful)
 
 
 def numbers(found):
@@ -149,7 +152,8 @@ def test_a_car_that_sets_off_and_passes_close_by_keeps_its_track():
     found = track(
         [[(np.hypot(x, 6), -v * x / np.hypot(x, 6))] for x, v in zip(along, speeds, strict=True)]
     )
-    assert numbers(found)[2:] == [[1]] * 88
+    # In its first three maps it has moved by 9 cm, as a branch might.
+    assert numbers(found)[4:] == [[1]] * 86
 
 
 def test_a_turn_through_the_notch_keeps_the_number_and_a_later_target_gets_the_next():
@@ -237,7 +241,7 @@ def test_a_confirmed_track_chooses_before_a_tentative_one():
     ids=["limbs", "split", "beside a limb", "as strong", "farther", "the other way"],
 )
 def test_parts_start_no_track_and_other_targets_do(others, count):
-    maps = together(straight(50, 1.4, 3, 40), *(straight(m, v, 3, db) for m, v, db in others))
+    maps = together(straight(50, 1.4, 8, 40), *(straight(m, v, 8, db) for m, v, db in others))
     assert len(track(maps, acceleration=0.3)[-1]) == count
 
 

@@ -338,11 +338,10 @@ def test_the_pages_car_through_simulate_and_its_program(tmp_path, capsys):
         {row["slot"]: row for row in rows(tmp_path / "truth.csv")},
         rows(tmp_path / "tracks.csv"),
     )
-    assert len(tracks) == len(truth) - 2 == 9
+    assert len(tracks) == len(truth) - 2 == 3
     for track in tracks:
         for key, error in (("time_s", 1e-9), ("range_m", 0.375), ("velocity_mps", 0.03)):
             assert float(track[key]) == pytest.approx(float(truth[track["slot"]][key]), abs=error)
-    # The budget leaves out that it crosses 0.6 of a cell in a map.
     assert float(rows(tmp_path / "detections.csv")[0]["scnr_db"]) == pytest.approx(car[4], abs=1.5)
     assert (tmp_path / "tracks.png").read_bytes().startswith(b"\x89PNG")
     said = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True)

@@ -18,10 +18,11 @@ _BATCH_SAMPLES = 2**19
 
 def world_options(world: World, seconds: float | None, given: Mapping[str, Any]) -> dict[str, Any]:
     """The chain's settings for a world: static clutter and maps that suit it, unless given."""
-    planned = map_options(world, seconds)
+    options = {"clutter": "static", **given}
+    planned = map_options(world, seconds, static=options["clutter"] == "static")
     if "slots" in given:
         del planned["speed_resolution"]
-    return {"clutter": "static", **planned, **given}
+    return {**planned, **options}
 
 
 class WorldRun:

@@ -49,6 +49,7 @@ class SensingStatus:
         tracks: How many have been confirmed.
         clutter: Its kind.
         warning: Why the results may be unsound.
+        empty_maps: Maps that were dropped because they held no signal.
     """
 
     layout: str
@@ -60,6 +61,7 @@ class SensingStatus:
     warning: str | None
     tracks: int
     clutter: str
+    empty_maps: int = 0
 
 
 class SensingChain:
@@ -106,7 +108,7 @@ class SensingChain:
         self.stages = self.clutter.stages(self.layout)
         self.detector = Detector(self.layout, detector)
         self._in_place = detector.in_place
-        self.tracker = Tracker(self.layout, tracker)
+        self.tracker = Tracker(self.layout, tracker, notch=self.clutter.name == "static")
         self._check_maps(scene)
         self._next_slot = self._last_map = self._maps = self._detections = 0
 
@@ -143,6 +145,7 @@ class SensingChain:
             "; ".join(warnings) or None,
             self.tracker.count,
             self.clutter.name,
+            self.clutter.empty_maps,
         )
 
     def set_scene(self, scene: Scene | None) -> None:
@@ -183,7 +186,8 @@ class SensingChain:
     def _check_maps(self, scene: Scene | None) -> None:
         self.shortfalls = self.layout.shortfalls()
         if isinstance(scene, World) and self.layout.axes.carrier and self.layout.axes.sample_rate:
-            self.shortfalls += unseen(scene, self.layout, self.clutter.name == "static")
+            is_static = self.clutter.name == "static"
+            self.shortfalls += unseen(scene, self.layout, is_static, self._in_place)
 
     def _detect(self, maps: Maps) -> Sensed:
         peaks = self.detector(maps)

@@ -67,17 +67,23 @@ def _acceleration(times: Array, velocities: Array) -> float:
     return float(np.median(np.abs(np.diff(velocities) / np.diff(times))))
 
 
-def unseen(world: World, layout: MapLayout, static: bool) -> list[str]:
+def unseen(world: World, layout: MapLayout, static: bool, in_place: bool = False) -> list[str]:
     """Warnings of the movers that these maps never show."""
-    cell, found = layout.axes.convert(1, 1 / layout.slots), []
-    for name, (_, truth) in zip(world.mover_names, watched(world, None), strict=True):
-        delays, rows = truth.range_m / cell["range_m"], truth.velocity_mps / cell["velocity_mps"]
+    cell = layout.axes.convert(1, 1 / layout.slots)
+    found = []
+    courses = zip(world.mover_names, world.movers, watched(world, None), strict=True)
+    for name, mover, (_, truth) in courses:
+        delays = truth.range_m / cell["range_m"]
+        rows = truth.velocity_mps / cell["velocity_mps"]
         if not layout.in_gate(delays % layout.n, (rows / layout.slots + 0.5) % 1 - 0.5).any():
             _, right, _, top = layout.extent
             found.append(
                 f"{name}, at {truth.range_m[0]:.4g} m and {truth.velocity_mps[0]:.3g} m/s, stays "
                 f"outside the maps' {right:.4g} m and ±{top:.3g} m/s: raise max_range or max_speed"
             )
+        elif mover.kind == "breather":
+            if not in_place:
+                found.append(f"{name} moves on the spot, and is reported only with in_place")
         elif static and np.abs(rows).max() < 1:
             found.append(
                 f"{name} keeps under the speed resolution of {cell['velocity_mps']:.3g} m/s, and "

@@ -142,8 +142,12 @@ class TrackerSettings(Settings):
     acceleration: float = setting(
         2.0, POSITIVE, "By how much a target's speed may change in a second, in m/s (RMS)."
     )
-    confirm_hits: int = setting(3, Limits(int, 1, 1000), "The detections that confirm a track.")
-    confirm_maps: int = setting(4, Limits(int, 1, 1000), "The maps within which they must come.")
+    confirm_hits: int = setting(
+        3, Limits(int, 1, 1000), "The fewest detections that confirm a track."
+    )
+    confirm_maps: int = setting(
+        4, Limits(int, 1, 1000), "The maps within which those first detections must come."
+    )
     coast: float = setting(
         3.0,
         Limits(float),

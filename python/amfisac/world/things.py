@@ -120,7 +120,9 @@ class Mover:
         for name, (allowed, needed) in needs.items():
             if getattr(self, name) is not None:
                 value = checks.positive(name, getattr(self, name))
-                checks.store(self, **{name: checks.real(name, value, 0, _MOST.get(name, math.inf))})
+                if value > _MOST.get(name, math.inf):
+                    raise InputError(f"{name} must be at most {_MOST[name]}, not {value:g}")
+                checks.store(self, **{name: value})
                 if not allowed:
                     raise InputError(f"{name} goes with {needed}")
         checks.real("the speed in m/s", self.speed, 0, MAX_SPEED)

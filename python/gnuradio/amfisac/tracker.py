@@ -29,7 +29,8 @@ class tracker(Block):
     """From the messages of a separate `detector` to "tracks". The receivers have their own.
 
     A map's tracks come once a detection of a later map shows that it is complete. Give it the
-    slots and the axes of the detector's maps.
+    slots and the axes of the detector's maps. With the detector's `in_place` it gets the doubtful
+    peaks too, as a receiver's own tracker does.
 
     Args:
         waveform: The slots' length n, basis, constellation and data power.
@@ -71,10 +72,13 @@ class tracker(Block):
         values = _messages.from_dictionary(message)
         if "doppler_cycles" not in values:
             raise InputError("a tracker needs detections in maps, which have a Doppler")
-        figures = (
-            checks.real(key, values[key]) for key in ("delay_bin", "scnr_db", "doppler_cycles")
+        detection = Detection(
+            checks.integer("slot", values["slot"]),
+            checks.real("delay_bin", values["delay_bin"]),
+            checks.real("scnr_db", values["scnr_db"]),
+            checks.real("doppler_cycles", values["doppler_cycles"]),
+            doubtful=bool(values.get("doubtful")),
         )
-        detection = Detection(checks.integer("slot", values["slot"]), *figures)
         if self._waiting and detection.slot != self._waiting[0].slot:
             self._finish_map(detection.slot)
         self._waiting.append(detection)

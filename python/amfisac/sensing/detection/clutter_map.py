@@ -30,9 +30,7 @@ _GONE = 16.0
 _STEADY, _STEADY_MAPS = 0.15, 16
 # So is a cell whose steps in phase agree this well, as an echo's do from 10 dB on.
 _COHERENT = 0.9
-# A mean this far over the median's level comes from something that passed.
-_PASSING = 3.0
-# The maps that are this far over that level are then its own. Noise seldom is.
+# Maps this far over the median's level come from something that passed. Noise seldom does.
 _CENSORED = 10.0
 
 
@@ -142,16 +140,15 @@ class ClutterMap:
         # At zero Doppler a cell is its own mirror, and only its phase can tell.
         steps = np.exp(1j * np.diff(np.angle(stretches)))
         coherent = (np.abs(steps.mean(axis=2)) > _COHERENT).any(axis=1)
-        return one_sided | gone | steady | (coherent & (np.abs(row - middle) <= 1))
+        return one_sided | gone | steady | coherent
 
 
 def censored_mean(power: Array) -> tuple[Array, Array]:
     """The mean of each history, (cells, maps), and how many maps it is taken over.
 
-    Where it comes from a few strong maps, which are no guide to the next, those are left out.
+    A few strong maps are no guide to the next, and are left out.
     """
     median = ordered_statistic(power, math.ceil(power.shape[1] / 2))[:, None]
-    passed = power.mean(axis=1, keepdims=True) > _PASSING * median
-    kept = ~passed | (power <= _CENSORED * median)
+    kept = power <= _CENSORED * median
     count = kept.sum(axis=1)
     return (power * kept).sum(axis=1) / count, count

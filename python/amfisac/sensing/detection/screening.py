@@ -32,8 +32,6 @@ _MAIN_LOBE_ROWS = 2
 _SPREAD_LEVEL, _SPREAD_ROWS = 2.5, 3
 # Peaks are separate points if they leave at most this share of their power, beside twice the noise.
 _POINT_MISFIT, _MISFIT_NOISE = 0.005, 2.0
-# More points than this in one unbroken spread would fit anything.
-_MOST_POINTS = 6
 
 
 def clear_of_sidelobes(peaks: Peaks, maps: Maps) -> Array:
@@ -182,8 +180,6 @@ def _centre(power: Array, spread: Array) -> float:
 
 def _are_points(column: Array, rows: Array, peaks: Peaks, maps: Maps) -> bool:
     """Whether one steady echo for each peak explains these rows of the column."""
-    if len(peaks) > _MOST_POINTS:
-        return False
     shapes = maps.window.transform(maps.window.echo(peaks.doppler).T)[rows]
     misfit = column[rows] - shapes @ np.linalg.lstsq(shapes, column[rows], rcond=None)[0]
     allowed = _POINT_MISFIT * dsp.power(column[rows]).sum()

@@ -37,8 +37,6 @@ _ROW_RISE = 2.5
 _RIDGE_ROWS = 16
 # Its level must exceed the cell's by this over √cells: three standard errors, on both sides.
 _RIDGE_EXCESS = 6.0
-# A ridge has gone if the present map's is this far under the earlier maps'.
-_RIDGE_GONE = 4.0
 # An echo's sidelobes may lie this far over what its cell's power implies: it is between cells.
 _OWN_RIDGE = 4.0
 # No level is taken to lie further under its cell: single precision ends there.
@@ -203,7 +201,7 @@ class Thresholds:
         # An echo of one map can be as wide as a ridge, but was not there before.
         earlier = dsp.power(self.clutter_map.values(depth, item, rows, delay))
         lasting, count = _lower_side(earlier.reshape(len(item), 2, -1))
-        return np.where(_RIDGE_GONE * present < lasting, present, lasting), count
+        return np.minimum(present, lasting), count
 
 
 def _lower_side(power: Array) -> tuple[Array, int]:

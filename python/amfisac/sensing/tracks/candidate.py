@@ -6,9 +6,10 @@ from .kalman import KalmanFilter
 from .plots import Plot
 from .scale import Scale
 
-# An echo's strength varies by so much from map to map, and one map changes its mean by this share.
+# An echo's strength varies by so much from map to map.
 STRENGTH_DB = 5.0
-_STRENGTH_GAIN = 0.3
+# One map changes a running mean by this share of its difference.
+_MEAN_GAIN = 0.3
 # A mover's Doppler jitters by so many cells, and by this share: a walker's torso surges so much.
 _JITTER_CELLS = 0.3
 _JITTER_SHARE = 0.05
@@ -42,23 +43,33 @@ class Candidate:
         self.unmade = self.lately_unmade = 0
         self._scale = scale
         self._acceleration = 0.0
+        self._jitter = 0.0
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether it has held its speed more than once, as a mover does and a branch does not."""
+        return self.hits > 2 and self._jitter < speed_jitter(self.last.doppler)
 
     def speed_likelihood(self, plot: Plot, now: float) -> float:
         """The density of this plot's Doppler for a mover that holds its speed or its acceleration.
 
-        It is Cauchy's, whose long tails allow for a manoeuvre.
+        It is Cauchy's, whose long tails allow for a manoeuvre. A confirmed track may have shown
+        that it is less steady than most.
         """
+        width = max(speed_jitter(plot.doppler), self._jitter if self.number else 0)
+        return width / (math.pi * (width**2 + self._speed_error(plot, now) ** 2))
+
+    def _speed_error(self, plot: Plot, now: float) -> float:
         change = self._scale.faster(plot.doppler, self.last.doppler)
-        error = min(abs(change), abs(change - self._acceleration * (now - self.seen)))
-        width = speed_jitter(plot.doppler)
-        return width / (math.pi * (width**2 + error**2))
+        return min(abs(change), abs(change - self._acceleration * (now - self.seen)))
 
     def take(self, plot: Plot, now: float) -> None:
         """Go on with this plot."""
         self.last_likelihood = self.speed_likelihood(plot, now)
+        self._jitter += _MEAN_GAIN * (self._speed_error(plot, now) - self._jitter)
         self._acceleration = self._scale.faster(plot.doppler, self.last.doppler) / (now - self.seen)
         self.filter.update(plot)
-        self.strength_db += _STRENGTH_GAIN * (plot.snr_db - self.strength_db)
+        self.strength_db += _MEAN_GAIN * (plot.snr_db - self.strength_db)
         self.last = plot
         self.hits += 1
         self.lately_unmade = 0

@@ -5,13 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from ..detection import Detection
-from .candidate import Candidate
+from .candidate import STRENGTH_DB, Candidate
 from .plots import LOBE_CELLS, PERSON_METRES, Plot, body_gap
 from .scale import Scale
 
 # A wheel or a rotor is this much weaker than its body.
 FAR_WEAKER_DB = 15.0
-_LIMB_DB = 4.0
 # A lone weak line may be a target. If it would leave the body's range within this, it can wait.
 _WAIT_SECONDS = 2.0
 
@@ -89,42 +88,39 @@ class BodyClusterer:
                     powers[offset] = 10 ** ((piece.snr_db - strongest.snr_db) / 10)
             middle = strongest.delay + (min(powers) + max(powers)) / 2
             extent = replace(extent, middle=middle, length=max(powers) - min(powers))
-        self._mark_parts(extent, strongest.snr_db, peaks)
+        self._mark_parts([extent, *own], strongest, peaks)
         centre = sum(offset * power for offset, power in powers.items()) / sum(powers.values())
         return replace(strongest, delay=strongest.delay + centre, length=extent.length)
 
     def _is_piece(self, peak: Plot, body: _Extent) -> bool:
         """Whether it has the body's speed, and lies within a gap of its ends."""
         scale = self._scale
-        beyond = self._beyond(peak, body)
-        if beyond > 1 + body.gap:
+        if self._beyond(peak, body) > 1 + body.gap:
             return False
         # A body subtends an angle, so the radial speeds of its points differ by that share.
         angle = 2 * PERSON_METRES / scale.metres / max(body.middle, 1)
         apart = abs(scale.faster(peak.doppler, body.doppler))
-        # Acceleration or a fade can split a peak within its cell.
-        is_split = beyond <= 1 and apart <= LOBE_CELLS
-        return is_split or apart <= LOBE_CELLS / 2 + abs(body.doppler) * angle
+        return apart <= LOBE_CELLS / 2 + abs(body.doppler) * angle
 
     def _beyond(self, peak: Plot, body: _Extent) -> float:
         """How far it lies outside the body."""
         return abs(self._scale.farther(peak.delay, body.middle)) - body.length / 2
 
-    def _mark_parts(self, body: _Extent, snr_db: float, weaker: list[Plot]) -> None:
+    def _mark_parts(self, extents: list[_Extent], body: Plot, weaker: list[Plot]) -> None:
+        """Those within a cell of the body, as this map shows it or as its tracks remember it."""
         scale = self._scale
         speed = abs(body.doppler)
-        beside = [each for each in weaker if self._beyond(each, body) <= 1 + body.gap]
+        beside = [plot for plot in weaker if min(self._beyond(plot, each) for each in extents) <= 1]
         offsets = [scale.faster(each.doppler, body.doppler) for each in beside]
-        under = [snr_db - each.snr_db for each in beside]
+        under = [body.snr_db - each.snr_db for each in beside]
         lines = [offset for offset, db in zip(offsets, under, strict=True) if db >= FAR_WEAKER_DB]
         has_rotor = any(abs(a + b) <= 1 for a, b in itertools.combinations(lines, 2))
         for plot, offset, db in zip(beside, map(abs, offsets), under, strict=True):
+            # Acceleration or a fade can split a peak within its main lobe.
+            is_split = offset <= LOBE_CELLS
+            # A foot and a tyre go from rest to twice the body's speed.
+            is_limb = db >= STRENGTH_DB and offset <= LOBE_CELLS + min(self._limb_cells, speed)
             can_wait = offset * abs(scale.coupling) * _WAIT_SECONDS >= 1
             # What hardly moves is clutter, which has neither wheels nor rotors.
             is_line = db >= FAR_WEAKER_DB and (has_rotor or can_wait) and speed > LOBE_CELLS
-            # A foot and a tyre go from rest to twice the body's speed.
-            is_limb = db >= _LIMB_DB and offset <= LOBE_CELLS + min(self._limb_cells, speed)
-            if self._beyond(plot, body) <= 1:
-                plot.is_part |= is_limb or is_line
-            else:  # A wheel can show where the body's own echo has faded.
-                plot.is_part |= is_line and offset <= LOBE_CELLS + speed
+            plot.is_part |= is_split or is_limb or is_line

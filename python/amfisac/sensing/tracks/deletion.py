@@ -31,8 +31,7 @@ class CoastingDeleter:
         hop = self._scale.hop
         if not candidate.number:
             maps = round((now - candidate.born) / hop) - candidate.unmade
-            # M of N, on average. One that the evidence holds back must not owe for earlier misses.
-            return maps - candidate.hits > self._misses * math.ceil(maps / self._maps)
+            return maps - candidate.hits > self._misses
         excused = candidate.accounted_for - candidate.seen + _UNEXPLAINED_SHARE * self._coast
         # What was seen only briefly has not earned a long wait.
         patience = min(excused, self._coast, 2 * (candidate.seen - candidate.born))

@@ -16,7 +16,6 @@ _WANDER_CELLS = 0.05
 _UNCOUPLED_WANDER_CELLS = 0.3
 # The share of a body's length that is remembered in a map that shows less of it.
 _LENGTH_MEMORY = 0.95
-_Q=0
 
 
 @dataclass(frozen=True)
@@ -84,6 +83,11 @@ class KalmanFilter:
         square = far * far * vv - 2 * far * fast * self.rv + fast * fast * rr
         return square / determinant, math.log(determinant)
 
+    def range_fit(self, plot: Plot) -> float:
+        """The likelihood of its range, given its Doppler, over that of the best range."""
+        far, fast, _, vv, determinant = self._innovation(plot)
+        return math.exp(-((far - fast * self.rv / vv) ** 2) * vv / determinant / 2)
+
     def update(self, plot: Plot) -> None:
         """Take a measurement."""
         far, fast, rr, vv, determinant = self._innovation(plot)
@@ -98,8 +102,7 @@ class KalmanFilter:
         self.rv = b - k11 * b - k12 * c
         self.vv = c - k21 * b - k22 * c
         self.length = max(plot.length, _LENGTH_MEMORY * self.length)
-        if not (_Q and plot.is_part):
-            self.fastest = max(self.fastest, abs(self.doppler))
+        self.fastest = max(self.fastest, abs(self.doppler))
 
     def _innovation(self, plot: Plot) -> tuple[float, float, float, float, float]:
         scale = self._model.scale

@@ -42,11 +42,6 @@ class Plot:
     def __post_init__(self) -> None:
         self.variance = _ERROR_CELLS**2 / 10 ** (max(self.scnr_db, 0) / 10) + _FLOOR_CELLS**2
 
-    @property
-    def is_skirt(self) -> bool:
-        """Whether it is what the notch leaves of clutter."""
-        return self.doubtful and abs(self.doppler) < NOTCH_CELLS
-
 
 def body_gap(scale: Scale, doppler: float) -> float:
     """The most range cells between neighbouring echoes of a body that can reach this speed."""

@@ -44,17 +44,21 @@ class Tracker:
     Args:
         layout: The maps that the detections come from.
         settings: None for the defaults.
+        notch: Whether all that stands was taken out of the maps, as static clutter does. A slow
+            peak may then be clutter that stirs, and must travel before it is confirmed.
 
     Attributes:
         clusterer: Turns a map's detections into plots, one for each body.
         model: Starts a Kalman filter at a plot.
         associator: Pairs tracks with plots.
-        initiator: Says which tracks stand confirmed.
+        initiator: Says which tentative tracks are confirmed.
         deleter: Says which tracks end.
         count: The tracks confirmed so far.
     """
 
-    def __init__(self, layout: MapLayout, settings: TrackerSettings | None = None) -> None:
+    def __init__(
+        self, layout: MapLayout, settings: TrackerSettings | None = None, *, notch: bool = False
+    ) -> None:
         settings = settings or TrackerSettings()
         self._layout = layout
         self._scale = scale = Scale.of(layout)
@@ -63,7 +67,7 @@ class Tracker:
         self.clusterer = BodyClusterer(scale, layout.slots, settings.limb_speed)
         self.model = MotionModel.of(scale, settings.acceleration)
         self.associator = NearestNeighbour(self._clutter)
-        self.initiator = MotionTest(scale, settings, self._clutter)
+        self.initiator = MotionTest(scale, settings, self._clutter, notch)
         self.deleter = CoastingDeleter(scale, settings)
         self.count = 0
         self._candidates: list[Candidate] = []
@@ -86,24 +90,16 @@ class Tracker:
         unexplained = self._update(confirmed, plots)
         tentative = [each for each in self._candidates if not each.number]
         left = self._update(tentative, [plot for plot in unexplained if not plot.is_part])
-        self._candidates += [
-            Candidate(self._scale, self.model(plot), plot, now)
-            for plot in left
-            if not plot.is_skirt
-        ]
+        self._candidates += [Candidate(self._scale, self.model(each), each, now) for each in left]
         self._candidates = [
             each
             for each in self._candidates
             if each.seen == now or self.deleter.outlives_miss(each, confirmed, now)
         ]
         self._clutter.add(plots, self._candidates)
-        passed = self.initiator(self._candidates, now)
-        for each in self._candidates:
-            if each not in passed:
-                each.number = None
-            elif not each.number:
-                self.count += 1
-                each.number = self.count
+        for each in self.initiator([each for each in self._candidates if not each.number], now):
+            self.count += 1
+            each.number = self.count
         tracks = [self._describe(each, slot) for each in self._candidates if each.number]
         return sorted(tracks, key=lambda each: each.track)
 
@@ -141,12 +137,15 @@ class Tracker:
         state = candidate.filter
         doppler = wrapped(state.doppler, layout.rows) / layout.slots
         unseen_maps = round((self._now - candidate.seen) / self._scale.hop)
+        place = layout.axes.convert(state.delay, doppler)
         return Track(
             slot,
             state.delay,
             candidate.last.scnr_db if candidate.seen == self._now else 0.0,
             doppler,
-            **layout.axes.convert(state.delay, doppler),
+            range_m=place.get("range_m"),
+            doppler_hz=place.get("doppler_hz"),
+            velocity_mps=place.get("velocity_mps"),
             track=candidate.number,
             time_s=self._now if layout.axes.slots_per_second else None,
             missed_maps=unseen_maps - candidate.lately_unmade,
