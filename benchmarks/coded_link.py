@@ -17,7 +17,7 @@ from amfisac.cli.console import table
 from amfisac.link.coded import CODES, CodedFormat
 from amfisac.link.demodulation import Demodulator
 from amfisac.link.records import OVERHEAD
-from amfisac.radio.synchronisation import Synchroniser
+from amfisac.radio.pairing.synchroniser import Synchroniser
 from amfisac.signal.waveform import BASES
 from gnuradio import amfisac, blocks, fec, gr
 from link import random_bytes

@@ -27,7 +27,7 @@ from amfisac import (
 from amfisac.files.recording import Recording
 from amfisac.offline.chain import RecordingRun
 from amfisac.radio.framing import Framer
-from amfisac.radio.synchronisation import Synchroniser
+from amfisac.radio.pairing.synchroniser import Synchroniser
 from coded_link import BAND, CARRIER, RATE, world_with
 from gnuradio import amfisac, blocks, gr
 from streams import feed, through, transmitted

@@ -16,7 +16,7 @@ import stand_in
 from amfisac import Echo, Frame, InputError, Scene, Waveform, db, dsp
 from amfisac.design.tradeoff import Tradeoff
 from amfisac.link.regeneration import Regenerator
-from amfisac.radio.synchronisation import Synchroniser
+from amfisac.radio.pairing.synchroniser import Synchroniser
 from amfisac.signal.waveform import BASES
 from coded_link import BAND, bytes_in, post
 from conftest import ROOT, command

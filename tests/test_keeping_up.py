@@ -11,8 +11,8 @@ import radio_endurance
 import stand_in
 from amfisac import MapLayout, MapSettings, SensingChain, Tracker, TrackerSettings, dsp
 from amfisac.radio.framing import Framer
-from amfisac.radio.shedding import Shedder
-from amfisac.radio.synchronisation import Synchroniser
+from amfisac.radio.pairing.shedding import Shedder
+from amfisac.radio.pairing.synchroniser import Synchroniser
 from amfisac.sensing.detection import Detection
 from amfisac.sensing.settings import ClutterSettings
 from amfisac.signal.frame import FRAME_NUMBERS

@@ -7,7 +7,7 @@ from amfisac import Canceller, CancellerSettings, db, dsp
 from amfisac.radio.leakage import terms
 from amfisac.radio.leakage.fit import Fit, Stretch
 from amfisac.radio.leakage.model import LeakageModel
-from amfisac.radio.synchronisation import Synchroniser
+from amfisac.radio.pairing.synchroniser import Synchroniser
 from flaws import LATENCY, TWO_RADIOS, TYPICAL, leaky_room
 from leakage import FRAME, transmission
 from rooms import gaussian

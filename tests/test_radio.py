@@ -7,7 +7,7 @@ import pytest
 import radio
 from amfisac import Frame, Waveform, dsp, fast
 from amfisac.radio import timing
-from amfisac.radio.synchronisation import Synchroniser
+from amfisac.radio.pairing.synchroniser import Synchroniser
 from gnuradio import amfisac, analog, blocks, gr
 from streams import Sink, feed, tag, through, transmitted
 from test_blocks import wait_for

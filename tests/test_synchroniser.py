@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 
 from amfisac import Frame, InputError, Waveform, db, dsp
 from amfisac.radio.clocks import SharedClock
-from amfisac.radio.dc_offset import DcOffset
 from amfisac.radio.framing import Framer
-from amfisac.radio.preambles import PreambleFinder
-from amfisac.radio.synchronisation import Synchroniser
-from amfisac.radio.tracking import BATCH_SAMPLES
-from amfisac.radio.troubles import Trouble
+from amfisac.radio.pairing.synchroniser import Synchroniser
+from amfisac.radio.pairing.troubles import Trouble
+from amfisac.radio.sync.dc_offset import DcOffset
+from amfisac.radio.sync.frames import BATCH_SAMPLES
+from amfisac.radio.sync.preambles import PreambleFinder
 from flaws import LATENCY, PERFECT, TWO_RADIOS, Radio, Ray, leaky_room
 from gnuradio import amfisac
 from leakage import FRAME, transmission

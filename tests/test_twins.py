@@ -15,9 +15,11 @@ from hypothesis import strategies as st
 from amfisac import CancellerSettings, fast
 from amfisac.numerics import fourier, passes
 from amfisac.numerics.ahead import one_ahead
-from amfisac.radio import clipping, dc_offset, preambles, reference, timing
+from amfisac.radio import clipping, timing
 from amfisac.radio.leakage import fit, phase_noise, slots, terms
+from amfisac.radio.pairing import reference
 from amfisac.radio.simulation import delay_line, filters, front_ends
+from amfisac.radio.sync import dc_offset, preambles
 from amfisac.sensing import row_times
 from amfisac.sensing.clutter.static import presum
 

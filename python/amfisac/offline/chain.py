@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import Array, InputError
+from ..checks import InputError
 from ..files.recording import Recording
 from ..numerics import dsp
+from ..radio.status import Paired
 from ..sensing.chain import Sensed, SensingChain
 from ..sensing.clutter import filters
 from ..sensing.clutter.base import valid_slots
@@ -23,8 +24,8 @@ from .pairing import Pairing, is_any_waveform
 
 # A map within a frame is worth having from this many slots on. Otherwise it is the frame.
 _LEAST_MAP_SLOTS = 16
-# The matched filter is only for the picture, so it gets just the first slots of each batch.
-_BASELINE_SLOTS = 16
+# The matched filter is only for the picture, so it gets just some slots of each batch.
+_BASELINE_SLOTS = 64
 # It is worth a word if less than this share of what was received has sent samples to go with it.
 _LITTLE_PAIRED = 0.5
 _LOOPS = "A loop is followed only if it has no gaps between its laps"
@@ -67,7 +68,7 @@ class RecordingRun:
         shared_clock, cancel = options.get("shared_clock"), options.get("cancel", static)
         if shared_clock is None:
             shared_clock = static and pairing.shares_a_clock()
-        self._open = lambda: pairing.open(shared_clock, cancel)
+        self._open = lambda: pairing.open(shared_clock=shared_clock, cancel=cancel, spectra=static)
         self.pairs = pairs = self._open()
         self._rx, self._foreign = rx, tx.waveform is None
         self._paths = f"{tx.path} and {rx.path}"
@@ -105,15 +106,16 @@ class RecordingRun:
             if origin is None:
                 # Without frames to keep in step with, maps may as well start at the first slot.
                 origin = paired.first_slot if self._foreign else 0
-            for sensed in self.chain.process(paired.y, paired.x, paired.first_slot - origin):
+            first_slot = paired.first_slot - origin
+            for sensed in self.chain.process(
+                paired.y, paired.x, first_slot, are_spectra=paired.are_spectra
+            ):
                 power = dsp.power(sensed.maps)
                 self.peak_map = np.maximum(self.peak_map, power.max(axis=0))
                 self.profiles["amf"] += power.mean(axis=1).sum(axis=0)
                 noise_power += len(power) * sensed.noise_power
                 yield self._counted_from(origin, sensed)
-            baseline_slots += self._add_baseline(
-                *(each[:_BASELINE_SLOTS] for each in (paired.y, paired.x))
-            )
+            baseline_slots += self._add_baseline(paired)
             self.paired_slots += len(paired.y)
             self._note(self.pairs.status.warning)
             progress(len(paired.y))
@@ -174,9 +176,12 @@ class RecordingRun:
         self._note(self.chain.status.warning)
         self.pairs, self.chain = self._open(), self._make_chain(self.chain.clutter.model)
 
-    def _add_baseline(self, y: Array, x: Array) -> int:
+    def _add_baseline(self, paired: Paired) -> int:
+        y, x = (each[:: math.ceil(len(each) / _BASELINE_SLOTS)] for each in (paired.y, paired.x))
         valid = valid_slots(y, x)
-        Y, X = (dsp.fft(each[valid].astype(complex)) for each in (y, x))
+        Y, X = (each[valid].astype(complex) for each in (y, x))
+        if not paired.are_spectra:
+            Y, X = (dsp.fft(each) for each in (Y, X))
         profile, _ = filters.matched(Y, X, 1)
         self.profiles["mf"] += dsp.power(profile).sum(axis=0)[self.chain.layout.gate[1]]
         return len(profile)

@@ -1,17 +1,16 @@
-"""The lag between two recordings that share a stretch of signal."""
-
-from collections.abc import Iterator
+"""Where the signal lies in a recording, and the lag between two."""
 
 import numpy as np
-import scipy.fft
-import scipy.special
 
-from ..checks import Array, InputError
+from ..checks import InputError
 from ..files.recording import Recording
-from ..numerics import dsp
+from ..radio.sync.prefixes import first_prefix, without_pilot
+from ..radio.sync.search import SURE_SHARE, excerpt_length, find
+from ..radio.timing import SlotGrid
 
 _CHUNK = 2**17
-_FALSE_MATCH = 1e-13
+# The prefixes are sought in at most so many.
+_GRID_SLOTS, _GRID_SAMPLES = 256, 2**22
 
 
 def active_span(recording: Recording) -> tuple[int, int]:
@@ -38,51 +37,42 @@ def check_signal(recording: Recording) -> None:
     raise InputError(f"{recording.label} has no signal: it holds only {held}")
 
 
-def locate(
-    excerpt: Array, part: int, recording: Recording, start: int, end: int, whole: bool = False
-) -> int | None:
-    """Where in the recording, from `start` to `end`, the excerpt begins. None if nowhere.
+def find_lag(tx: Recording, rx: Recording, grid: SlotGrid | None = None) -> int:
+    """Where the sent recording's first sample lies in the received one. Either may start first."""
+    found = []
+    for own, other, sign in ((tx, rx, 1), (rx, tx, -1)):
+        first, end = active_span(own)
+        excerpt = own.read(first, min(excerpt_length(grid), end - first, other.length))
+        if grid:
+            excerpt = without_pilot(excerpt, grid)
+        if match := find(excerpt, other, -len(excerpt) // 2, other.length):
+            found.append((match.share, sign * (match.position - first)))
+            if match.share > SURE_SHARE:
+                break
+    if not found:
+        raise InputError(
+            f"{tx.path} and {rx.path} do not correlate: they are not of the same transmission, "
+            "or one has I and Q exchanged"
+        )
+    return max(found)[1]
 
-    The excerpt is matched in parts of `part` samples whose powers are added, so a carrier offset
-    of a fraction of a cycle over one part does no harm. The search ends soon after a clear
-    match, unless `whole` is set.
-    """
-    best_score, best = 0.0, None
-    threshold = scipy.special.gammainccinv(len(excerpt) // part, _FALSE_MATCH)
-    for position, score in _scores(excerpt, part, recording, start, end):
-        # A looped file matches about equally on each lap, and the first is wanted.
-        peak = score.max()
-        if peak > max(threshold, 1.3 * best_score):
-            best_score, best = peak, position + int(np.argmax(score))
-        elif best_score > 4 * threshold and not whole:
-            break
-    return best
 
-
-def _scores(
-    excerpt: Array, part: int, recording: Recording, start: int, end: int
-) -> Iterator[tuple[int, Array]]:
-    """Scores that are Gamma-distributed where the two are unrelated, whatever their spectra."""
-    count = len(excerpt) // part
-    parts = (excerpt - excerpt.mean())[: count * part].reshape(count, part)
-    parts = parts / (np.linalg.norm(parts, axis=1, keepdims=True) + 1e-30)
-    length = scipy.fft.next_fast_len(max(_CHUNK, 2 * len(excerpt)))
-    step = length - len(excerpt)
-    spectra = scipy.fft.fft(parts, length).conj()
-    own = dsp.power(spectra).mean(axis=0)
-    for position in range(start, end, step):
-        stretch = recording.read(position, length)
-        stretch[stretch != 0] -= stretch.sum() / max(np.count_nonzero(stretch), 1)
-        stretch /= np.abs(stretch).max() or 1
-        spectrum, power = scipy.fft.fft(stretch), dsp.power(stretch).astype(float)
-        if not power.any():
-            continue
-        # How much better than white noise this stretch matches by its spectrum alone.
-        colour = float(np.mean(own * dsp.power(spectrum))) / power.sum()
-        running = np.concatenate([[0], np.cumsum(power)])
-        local = (running[part:] - running[:-part]) / part + 1e-6 * power.mean()
-        score = np.zeros(min(step, end - position))
-        for index, matched in enumerate(spectra):
-            window = slice(index * part, index * part + len(score))
-            score += dsp.power(scipy.fft.ifft(spectrum * matched)[window]) / local[window]
-        yield position, score / max(colour, 1e-3)
+def slot_span(tx: Recording, grid: SlotGrid) -> tuple[int, int]:
+    """Where the first whole slot starts, and where the signal ends."""
+    first, end = active_span(tx)
+    period = grid.period
+    if end - first < 2 * period:
+        raise InputError(f"{tx.path}: holds under two slots of {period} samples of signal")
+    start = 0 if first < grid.n else first
+    if grid.cp:
+        count = max(1, min((end - first) // period, _GRID_SLOTS, _GRID_SAMPLES // period))
+        prefix = first_prefix(tx.read(first, count * period + grid.n), grid)
+        if prefix is None:
+            raise InputError(
+                f"{tx.path}: has no cyclic prefix of --cp {grid.cp} before slots of --n {grid.n}"
+            )
+        start = first + prefix
+    origin = first - (first - start) % period
+    # A signal may take a few samples to grow loud.
+    origin += period * (origin < max(first - period // 8, 0) - grid.cp // 2)
+    return origin, end + period // 8

@@ -3,8 +3,8 @@
 import math
 
 from ..files.recording import Recording
-from ..radio.passive.search import EXCERPT, find
-from ..radio.tracking import MAX_CLOCK_OFFSET
+from ..radio.sync.frames import MAX_CLOCK_OFFSET
+from ..radio.sync.search import EXCERPT, find
 from .lag import active_span
 
 # A lap may start so many samples from where it is due, beside the clocks' drift.

@@ -4,20 +4,21 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+from .. import checks
 from ..checks import InputError
 from ..files.recording import Recording
 from ..files.samples.stored import is_same_rate
-from ..radio.passive.mixups import mixup
-from ..radio.passive.search import LEAST_EXCERPT
+from ..radio.pairing.mixups import mixup
+from ..radio.sync.search import LEAST_EXCERPT
+from ..radio.timing import SlotGrid
 from ..sensing.passive import slot_shape
 from ..sensing.settings import MapSettings
-from .foreign import ForeignPairs
-from .lag import active_span, check_signal
+from ..signal.waveform import MAX_N, MIN_N
+from .lag import active_span, check_signal, find_lag, slot_span
 from .loops import as_played
-from .own import AlignedPairs, FramedPairs
-from .streams import StreamPairs, lag_of_any_waveform
+from .pairs import AlignedPairs, FramedPairs, StreamPairs
 
-Pairs = ForeignPairs | FramedPairs | AlignedPairs | StreamPairs
+Pairs = FramedPairs | AlignedPairs | StreamPairs
 # So many samples are read to tell one clock from two.
 _CLOCK_SAMPLES = 2**21
 # And so many to tell what was sent from what was received.
@@ -36,11 +37,11 @@ class Pairing:
         options: Fields of `MapSettings`, which the slots of any waveform are cut to suit.
 
     Attributes:
-        open: Starts on the pairs, given `shared_clock` and `cancel`.
+        open: Starts on the pairs, given the options of `FrontEnd` by name.
         warnings: What seems amiss with the two.
     """
 
-    open: Callable[[bool, bool], Pairs]
+    open: Callable[..., Pairs]
 
     def __init__(
         self,
@@ -61,11 +62,13 @@ class Pairing:
         check_signal(rx)
         self.warnings: list[str] = []
         if is_any_waveform(tx, n, cp):
-            shape = slot_shape(MapSettings.pick(options))
+            size, hop = slot_shape(MapSettings.pick(options))
             if tx.length < LEAST_EXCERPT:  # It is of use only if it was looped.
                 tx = tx.looped(rx.length // tx.length + 1)
-            played, lag = self._look(tx, rx, lag_of_any_waveform(tx, rx))
-            self.open = partial(StreamPairs, played, rx, shape, lag=lag)
+            played, lag = self._look(tx, rx, find_lag(tx, rx))
+            self.open = partial(
+                StreamPairs, played, rx, SlotGrid(size, hop - size), lag, (0, played.length)
+            )
         elif tx.waveform is None:
             self._choose_foreign(tx, rx, n, cp)
         else:
@@ -73,7 +76,7 @@ class Pairing:
 
     def shares_a_clock(self) -> bool:
         """Whether the start of the recordings bears that out."""
-        pairs, samples = self.open(True, False), 0
+        pairs, samples = self.open(shared_clock=True, cancel=False, spectra=True), 0
         for paired in pairs if pairs.clock else ():
             samples += paired.y.size
             if samples > _CLOCK_SAMPLES or (pairs.clock and pairs.clock.warning):
@@ -93,15 +96,19 @@ class Pairing:
     def _choose_foreign(self, tx: Recording, rx: Recording, n: int | None, cp: int | None) -> None:
         if n is None or cp is None:
             raise InputError("give both --n and --cp, or neither to work from the samples alone")
-        once = ForeignPairs(tx, rx, n, cp, False, False)
-        played, lag = self._look(tx, rx, first_lag := round(once.status.delay))
-        if played is not tx and tx.length % once.slot_samples:
+        n = checks.integer("--n", n, MIN_N, MAX_N)
+        grid = SlotGrid(n, checks.integer("--cp", cp, 0, n))
+        origin, end = slot_span(tx, grid)
+        played, lag = self._look(tx, rx, first_lag := find_lag(tx, rx, grid))
+        if played is not tx and tx.length % grid.period:
             played, lag = tx, first_lag
             self.warnings.append(
                 f"{tx.path} was played in a loop, but is no whole number of slots. Only one lap "
                 "is used: leave out --n and --cp to use all"
             )
-        self.open = partial(ForeignPairs, played, rx, n, cp, lag=lag)
+        self.open = partial(
+            StreamPairs, played, rx, grid, lag, (origin, end + played.length - tx.length)
+        )
 
     def _choose_own(self, tx: Recording, rx: Recording, n: int | None, cp: int | None) -> None:
         assert tx.waveform is not None
@@ -117,4 +124,4 @@ class Pairing:
         if frame:
             self.open = partial(FramedPairs, tx, rx, frame)
         else:
-            self.open = lambda shared_clock, cancel: AlignedPairs(tx, rx, waveform)
+            self.open = lambda **options: AlignedPairs(tx, rx, waveform)

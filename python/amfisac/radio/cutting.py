@@ -1,82 +1,120 @@
-"""From frames in a received stream to the spectra of their slots."""
+"""From timed samples to the spectra of their slots: the one code that cuts and cancels."""
 
-import numpy as np
+import math
+from collections.abc import Callable, Sequence
 
 from ..checks import Array
-from ..numerics import passes
-from ..signal.frame import Frame
-from .buffers import StreamWindow
-from .leakage.slots import SlotCanceller
-from .timing import SlotCutter, Timing
-from .tracking import Span
+from ..numerics import dsp
+from .fine_timing import FineTiming
+from .leakage.slots import MOST_TAPS, SlotCanceller
+from .survey import Paths, survey
+from .timing import SlotGrid, Timing, advance
+
+# Gives a row for each run as it was sent, with so many more samples on each side.
+SentSamples = Callable[[int], Array]
+
+# The first path may lie so many samples before the one that was locked to, if there is no prefix.
+FIRST_PATH_REACH = MOST_TAPS
+# Any waveform is surveyed in blocks of this length, or of a quarter of the run.
+_SURVEY_BLOCK = 4096
+# A first path that has moved by less, in samples, is the same one. Maps then span a lost lock.
+_SAME_PATH = 0.25
 
 
-class FrameCutter:
-    """Cuts some rows of each of some frames, with or without the canceller."""
+class Cutter:
+    """Cuts runs of slots so that the first path lies at delay 0. `FrontEnd` explains the options.
 
-    def __init__(self, frame: Frame, shared_clock: bool, cancel: bool) -> None:
-        self._frame, n = frame, frame.waveform.n
-        self._cutter = SlotCutter(n, frame.prefix)
-        self._canceller = (
-            SlotCanceller(n, frame.prefix, frame.slots, shared_clock) if cancel else None
-        )
-        self._prefixes = frame.prefix_starts(np.arange(frame.slots))
-        self.advance, self.dft = self._cutter.advance, self._cutter.dft
+    Attributes:
+        paths: What the channel's first slots showed.
+        warning: Of clutter that the canceller does not reach.
+    """
+
+    def __init__(self, grid: SlotGrid, slots: int, shared_clock: bool, cancel: bool) -> None:
+        self._grid = grid
+        self._slots = slots
+        self._shared_clock = shared_clock
+        self._canceller = self._canceller_for(abs(grid.cp)) if cancel else None
+        if self._canceller:
+            self._canceller.prepare()
+        self._is_surveyed = False
+        self.fine_timing = FineTiming()
+        self.paths = Paths()
+        self.warning: str | None = None
 
     @property
     def depth_db(self) -> float | None:
         """How deep the canceller cancelled last."""
         return self._canceller.depth_db if self._canceller else None
 
-    def whole_rows(self, span: Span, received: StreamWindow) -> int:
-        """How many of this frame's slots have been received."""
-        ends = span.position + self._prefixes + self._frame.slot_samples - self._cutter.lead
-        return int(np.searchsorted(ends, received.end + 0.5))
+    @property
+    def reads_spectra(self) -> bool:
+        """Whether `cut` would read X."""
+        return bool(self._canceller) or not (self._shared_clock and self.fine_timing.has_channel)
 
-    def plain(self, received: StreamWindow, spans: list[Span], rows: slice) -> Array:
-        """As they were received, but for the offsets of the clocks and DC."""
-        position, length, phase, offset = np.array(
-            [(each.position, each.length, each.phase, each.offset) for each in spans]
-        ).T[..., None]
-        since = (self._prefixes[rows] + self._frame.prefix) * (length / self._frame.length)
-        return self._cutter.spectra(
-            received.items,
-            (position - received.start + since).ravel(),
-            (phase + offset * since).ravel(),
-            np.repeat(offset, since.shape[1]),
-            np.repeat([each.dc for each in spans], since.shape[1]),
-        )
+    def forget_channel(self) -> None:
+        """The next slots come through another one."""
+        self.fine_timing = FineTiming()
+        self._is_surveyed = False
 
-    def cancelled(
-        self, received: StreamWindow, spans: list[Span], rows: slice, x: Array, X: Array
+    def plain(self, stream: Array, timings: Sequence[Timing], slots: int) -> Array:
+        """Y of so many slots from each timing on, without the help of what was sent."""
+        return self._grid.spectra(stream, self._at_first_path(timings), slots)
+
+    def cut(
+        self, stream: Array, timings: Sequence[Timing], slots: int, X: Array, sent: SentSamples
     ) -> Array:
-        """Without what the radio did to the leakage. x are these slots as sent, X their spectra."""
-        assert self._canceller is not None
-        frame, timings = self._frame, []
-        for span in spans:
-            step = span.length / frame.length
-            timing = Timing(span.position - received.start, step, span.phase, span.offset)
-            timings.append(timing.after(int(self._prefixes[rows.start])))
-        x, X = (each.reshape(len(spans), -1, each.shape[1]) for each in (x, X))
-        Y = self._canceller.spectra(
-            received.items,
-            timings,
-            self._sent(spans[0].number, x, rows, self._canceller.margin),
-            X,
-            lambda run: self.plain(received, [spans[run]], rows),
-            final=x.shape[1] < frame.slots,
-        )
-        return Y.reshape(-1, Y.shape[2])
+        """The same, as well as they can be cut when their spectra X are known."""
+        if not self._is_surveyed and len(X):
+            self._survey(stream, timings[0], X[:slots], sent)
+        if canceller := self._canceller:
+            Y = canceller.spectra(
+                stream,
+                self._at_first_path(timings),
+                sent(canceller.margin),
+                X.reshape(len(timings), slots, -1),
+                lambda run: self.plain(stream, [timings[run]], slots),
+                final=slots < self._slots,
+            ).reshape(X.shape)
+        else:
+            Y = self.plain(stream, timings, slots)
+        self.fine_timing.learn(Y[:slots], X[:slots])
+        if not self._shared_clock:
+            advance(Y, self.fine_timing.delays(Y, X, len(timings)))
+        return Y
 
-    def _sent(self, first: int, slots: Array, rows: slice, margin: int) -> Array:
-        """What the framer made of these frames' slots, with the ends of the preambles around."""
-        frame, count = self._frame, len(slots)
-        sent = np.empty((count, slots.shape[1] * frame.slot_samples + 2 * margin), np.complex64)
-        body = sent[:, margin:-margin].reshape(count, -1, frame.slot_samples)
-        frame.with_prefixes(slots, out=body)
-        finite = np.isfinite(power := passes.mean_power(slots))
-        level = np.sqrt(power.sum(axis=1, where=finite) / np.maximum(finite.sum(axis=1), 1))
-        preambles = frame.preamble.several(range(first, first + count + 1))
-        sent[:, :margin] = preambles[:-1, -margin:] * level[:, None] * (rows.start == 0)
-        sent[:, -margin:] = preambles[1:, :margin] * level[:, None] * (rows.stop == frame.slots)
-        return sent
+    def _at_first_path(self, timings: Sequence[Timing]) -> Sequence[Timing]:
+        return [each.after(self.paths.first) for each in timings] if self.paths.first else timings
+
+    def _canceller_for(self, delays: int) -> SlotCanceller:
+        return SlotCanceller(self._grid, self._slots, self._shared_clock, delays)
+
+    def _survey(self, stream: Array, timing: Timing, X: Array, sent: SentSamples) -> None:
+        grid = self._grid
+        reach = min(grid.cp, grid.n // 2)
+        if grid.overlap:  # Its slots are too short to show far paths.
+            samples = sent(0)[0]
+            grid = SlotGrid(min(_SURVEY_BLOCK, len(samples) // 4), 0, is_planned=False)
+            reach = min(FIRST_PATH_REACH, grid.n // 4)
+            X = dsp.fft(grid.sent_slots(samples))
+        paths = survey(grid.spectra(stream, [timing], len(X)), X, reach)
+        if paths is None:
+            return
+        self._is_surveyed = True
+        is_same = abs(paths.first - self.paths.first) < _SAME_PATH
+        self.paths = Paths(self.paths.first, paths.strongest, paths.last) if is_same else paths
+        if self._canceller:
+            self._reach(math.ceil(paths.last - paths.first))
+
+    def _reach(self, delay: int) -> None:
+        """Cancel the clutter up to this delay, or say that it is too far."""
+        assert self._canceller is not None
+        self.warning = None
+        if delay < self._canceller.delays:
+            return
+        self._canceller = self._canceller_for(delay)
+        if delay >= self._canceller.delays:
+            self.warning = (
+                f"a path {delay} samples after the first, such as a second transmitter, is beyond "
+                f"the {self._canceller.delays} that are cancelled, and hides weak movers: turn "
+                "the antenna away from it, or lower the sample rate"
+            )

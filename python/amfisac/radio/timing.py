@@ -1,5 +1,6 @@
 """Delays to a fraction of a sample, and slots cut from a stream at such delays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -43,11 +44,12 @@ def cut_spectra(
     slots = windows(stream, starts, dft.length, dc)
     if carrier.any():
         rotate(slots, -carrier[0], -carrier[1], np.arange(dft.length, dtype=np.float32))
-    _advance(spectra := dft.fft(slots), early)
+    advance(spectra := dft.fft(slots), early)
     return spectra
 
 
-def _advance(spectra: Array, samples: Array) -> None:
+def advance(spectra: Array, samples: Array) -> None:
+    """Take this delay out of each row, in place."""
     rotate(spectra, np.zeros(len(spectra)), samples, _angular_frequencies(spectra.shape[1]))
 
 
@@ -71,6 +73,10 @@ class Template:
         self._conjugate = response.conj() / (np.sqrt(weights @ dsp.power(response)) or 1)
         self._moments = _moments(len(response))
         self._omega = self._moments[1].real
+
+    def energy(self, power: Array) -> Array:
+        """The `match` that each row of |X|² would have through the template's channel."""
+        return dsp.dot_rows(power, dsp.power(self._conjugate))
 
     def nearest_delay(self, correlation: Array) -> int:
         """The whole-sample delay of one X*·Y against the template."""
@@ -104,50 +110,72 @@ class Timing:
         start: The position of its first prefix.
         step: Received samples for each that was sent.
         phase, offset: The carrier's phase at `start`, and its offset in radians per sample.
+        dc: The receiver's DC offset.
     """
 
     start: float
     step: float = 1.0
     phase: float = 0.0
     offset: float = 0.0
+    dc: complex = 0j
 
-    def after(self, sent: int) -> "Timing":
+    def after(self, sent: float) -> "Timing":
         """From so many sent samples later on."""
         since = sent * self.step
-        return Timing(self.start + since, self.step, self.phase + self.offset * since, self.offset)
+        phase = self.phase + self.offset * since
+        return Timing(self.start + since, self.step, phase, self.offset, self.dc)
 
 
-class SlotCutter:
-    """Cuts slots out of a stream, with the carrier offset removed and the direct path at 0.
+class SlotGrid:
+    """Where slots lie in a stream, and how they are cut from it.
+
+    Args:
+        cp: The samples of each slot's prefix. Less than 0 for a stream of any waveform: x is then
+            `period` sent samples, padded with zeros to n, and y reaches into the next slot. Their
+            correlation is the linear one, for delays up to −cp.
+        is_planned: Whether to load the fast path, which only a constructor may.
 
     Attributes:
+        period: From one slot to the next.
+        lead: The window opens so early, so that the direct path's skirt stays in the prefix.
         dft: For the slots' length.
     """
 
-    def __init__(self, n: int, cp: int) -> None:
-        self._n = n
-        # The window opens early, so that the leading skirt of the direct path stays in the prefix.
-        self.lead = cp // 8
-        self.dft = fourier.Dft(n)
-        fast.timing_kernels()
-        fast.prepare("cutting")
+    def __init__(self, n: int, cp: int, is_planned: bool = True) -> None:
+        self.n = n
+        self.cp = cp
+        self.period = n + cp
+        self.prefix = max(cp, 0)
+        self.overlap = max(-cp, 0)
+        self.lead = self.prefix // 8
+        self.dft = fourier.Dft(n, is_planned)
+        if is_planned:
+            fast.timing_kernels()
+            fast.prepare("cutting")
 
-    def spectra(
-        self, stream: Array, starts: Array, phases: Array, offsets: Array, dc: Array | None = None
-    ) -> Array:
-        """The spectra of the slots that start at these fractional positions.
+    def samples(self, slots: int) -> int:
+        """How many so many slots span."""
+        return slots * self.period + self.overlap
 
-        Args:
-            phases: The carrier's phase at each start.
-            offsets: The carrier offset at each, in radians per sample.
-            dc: The receiver's DC offset at each. It must go first, or it would turn.
-        """
+    def sent_slots(self, sent: Array) -> Array:
+        """x, (slots, n), of sent samples that start with a prefix."""
+        slots = (len(sent) - self.overlap) // self.period
+        rows = sent[: slots * self.period].reshape(slots, self.period)
+        if self.overlap:
+            return np.pad(rows, ((0, 0), (0, self.overlap)))
+        return np.ascontiguousarray(rows[:, self.cp :])
+
+    def spectra(self, stream: Array, timings: Sequence[Timing], slots: int) -> Array:
+        """Y of so many slots from each timing on, without the offsets of the clocks and of DC."""
+        figures = np.array([(each.start, each.step, each.phase, each.offset) for each in timings])
+        start, step, phase, offset = figures.T[..., None]
+        since = (self.prefix + self.period * np.arange(slots)) * step
+        starts = (start + since).ravel()
         first = np.rint(starts).astype(int) - self.lead
-        first = np.minimum(np.maximum(first, 0), len(stream) - self._n)
-        early, dc = starts - first, np.zeros(len(first)) if dc is None else dc
-        carrier = np.array([phases - offsets * early, offsets])
+        first = np.minimum(np.maximum(first, 0), len(stream) - self.n)
+        early = starts - first
+        offsets = np.repeat(offset, slots)
+        carrier = np.array([(phase + offset * since).ravel() - offsets * early, offsets])
+        # DC must go first, or it would turn.
+        dc = np.repeat([each.dc for each in timings], slots)
         return cut_spectra(self.dft, stream, first, dc, carrier, early)
-
-    def advance(self, spectra: Array, samples: Array) -> None:
-        """Take this delay out of each row, in place."""
-        _advance(spectra, samples)

@@ -22,8 +22,6 @@ DEFAULT_DELAYS, _LEAST_DELAYS = 64, 32
 _HOP_PER_DELAY = 3
 # Slots come so many times a Doppler cycle at max_speed, which costs 0.9 dB; and so many in a map.
 _SLOTS_PER_CYCLE, _LEAST_MAP_SLOTS, _LEAST_HOP = 4, 32, 8
-# A row under this share of the usual sent power lies in a pause.
-_PAUSE = 0.01
 # A Doppler sidelobe this high can pass for its echo. It is sought on a grid so much finer.
 _TWIN, _FINER = 0.8, 8
 
@@ -88,19 +86,17 @@ class _BySentPower:
     """Weights rows by what was sent in them, so that the detector knows the sidelobes of pauses."""
 
     def __init__(self, chain: SensingChain) -> None:
-        self._chain, self._usual = chain, 0.0
+        self._chain = chain
         self._first_map: Array | None = np.zeros(0)
 
     def __call__(self, rows: SummedSlots) -> Iterator[SummedSlots]:
         power = rows.power.sum(axis=1, dtype=float)
-        self._usual = self._usual or float(power.max())
-        share = power / (self._usual or 1)
         if self._first_map is not None:
-            self._first_map = np.concatenate([self._first_map, share])
+            self._first_map = np.concatenate([self._first_map, power])
             if len(self._first_map) >= self._chain.layout.rows:
                 self._warn_of_bursts(self._first_map[: self._chain.layout.rows])
                 self._first_map = None
-        yield replace(rows, valid=np.ones(len(share)), weights=share * (share > _PAUSE))
+        yield replace(rows, valid=np.ones(len(power)), weights=power, weights_are_powers=True)
 
     def _warn_of_bursts(self, share: Array) -> None:
         layout, tapered = self._chain.layout, share * np.hanning(len(share))

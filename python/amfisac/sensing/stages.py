@@ -83,6 +83,7 @@ class SummedSlots:
         slots: The number of each row's first slot.
         valid: The share of each row's slots that held a measurement.
         weights: The mean weight of each row's slots, where interference made some count less.
+        weights_are_powers: Whether they are what was sent instead, at any scale.
     """
 
     samples: Array
@@ -90,6 +91,7 @@ class SummedSlots:
     slots: Array
     valid: Array
     weights: Array
+    weights_are_powers: bool = False
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,10 @@ import numpy as np
 import pmt
 
 from amfisac.checks import Array
-from amfisac.radio.synchronisation import Paired, Status, Synchroniser
-from amfisac.radio.tracking import BATCH_SAMPLES
-from amfisac.radio.troubles import Trouble
+from amfisac.radio.pairing.synchroniser import Synchroniser
+from amfisac.radio.pairing.troubles import Trouble
+from amfisac.radio.status import Paired, Status
+from amfisac.radio.sync.frames import BATCH_SAMPLES
 from gnuradio import blocks
 
 from . import _messages

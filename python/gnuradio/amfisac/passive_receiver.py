@@ -1,4 +1,5 @@
 import time
+from functools import partial
 
 import numpy as np
 import pmt
@@ -6,9 +7,10 @@ import pmt
 from amfisac import ClutterSettings, DetectorSettings, MapSettings, TrackerSettings, checks
 from amfisac.checks import Array
 from amfisac.radio.buffers import SampleWindow
-from amfisac.radio.passive.mixups import mixup
-from amfisac.radio.passive.pairing import StreamPairer
-from amfisac.radio.synchronisation import Status
+from amfisac.radio.pairing.mixups import mixup
+from amfisac.radio.pairing.streams import StreamPairer
+from amfisac.radio.status import Status
+from amfisac.radio.timing import SlotGrid
 from amfisac.sensing.chain import SensingChain, SensingStatus
 from amfisac.sensing.passive import passive_chain
 from amfisac.settings import documents
@@ -82,7 +84,7 @@ class passive_receiver(ChainHierarchy):
         self._pairing = pairing = _passive_receiver(
             chain, bool(shared_clock), bool(cancel), max_lag
         )
-        super().__init__("passive_receiver", [1, 1], chain, map_output)
+        super().__init__("passive_receiver", [1, 1], chain, map_output, are_spectra=True)
         self._sensing.log_info(str(chain.layout))
         for port in (0, 1):
             self.connect((self, port), (pairing, port), (self._sensing, port))
@@ -102,7 +104,15 @@ class passive_receiver(ChainHierarchy):
 class _passive_receiver(QueueingBlock):
     def __init__(self, chain: SensingChain, shared_clock: bool, cancel: bool, reach: int) -> None:
         n, self._chain, self._reach = chain.layout.n, chain, reach
-        self._options = (n, chain.layout.axes.slot_samples), shared_clock, cancel, reach
+        grid = SlotGrid(n, chain.layout.axes.slot_samples - n)
+        self._make_pairer = partial(
+            StreamPairer,
+            grid=grid,
+            shared_clock=shared_clock,
+            cancel=cancel,
+            spectra=True,
+            reach=reach,
+        )
         batch = LARGE_BATCH // 4
         super().__init__([np.complex64] * 2, [(np.complex64, n)] * 2, batch, items(batch, n))
         self._port, self._known_shortfalls = StatusPort(self), len(chain.shortfalls)
@@ -111,7 +121,7 @@ class _passive_receiver(QueueingBlock):
     def restarting(self) -> None:
         super().restarting()
         self._windows = [SampleWindow(_HELD_SAMPLES + 4 * self._reach) for _ in range(2)]
-        self.core = StreamPairer(self._windows[1], self._windows[0], *self._options)
+        self.core = self._make_pairer(self._windows[1], self._windows[0])
         self._last_input: float | None = None
         self._next_slot: int | None = None
 

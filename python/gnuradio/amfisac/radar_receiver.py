@@ -13,8 +13,9 @@ from amfisac import (
 from amfisac.link.demodulation import LinkQuality
 from amfisac.link.packets import DEFAULT_PACKET_SLOTS
 from amfisac.link.regeneration import Regenerator
-from amfisac.radio.shedding import Shedder
-from amfisac.radio.synchronisation import DEFAULT_MAX_DELAY, Status, Synchroniser
+from amfisac.radio.pairing.shedding import Shedder
+from amfisac.radio.pairing.synchroniser import DEFAULT_MAX_DELAY, Synchroniser
+from amfisac.radio.status import Status
 from amfisac.sensing.chain import SensingStatus
 from amfisac.settings import documents
 from amfisac.signal.pilots import DEFAULT_PILOT_POWER

@@ -1,5 +1,6 @@
 from amfisac import Frame, checks
-from amfisac.radio.synchronisation import DEFAULT_MAX_DELAY, Status, Synchroniser
+from amfisac.radio.pairing.synchroniser import DEFAULT_MAX_DELAY, Synchroniser
+from amfisac.radio.status import Status
 
 from ._block import Hierarchy
 from ._pairing_block import _synchroniser, sample_buffer

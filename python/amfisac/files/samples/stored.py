@@ -16,7 +16,7 @@ import numpy as np
 
 from ... import checks
 from ...checks import Array, InputError
-from ...radio.tracking import MAX_CLOCK_OFFSET
+from ...radio.sync.frames import MAX_CLOCK_OFFSET
 
 Index = tuple[int | slice, ...]
 # An index, or the name of a variable or of a recording in an archive.

@@ -1,4 +1,4 @@
-"""The twins of the passes over preambles, in `radio.preambles` and `radio.dc_offset`."""
+"""The twins of the passes over preambles, in `radio.sync.preambles` and `radio.sync.dc_offset`."""
 
 import numpy as np
 

@@ -1,7 +1,9 @@
-"""The canceller between a synchroniser and the sensing chain."""
+"""The canceller within the front end."""
 
 import math
+import sys
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ from ...checks import Array
 from ...numerics import dsp, fast, passes
 from ...numerics.ahead import one_ahead
 from ...sensing.doppler import equal_runs
-from ..timing import SlotCutter, Timing, cut_spectra
+from ..timing import SlotGrid, Timing, cut_spectra
 from . import alignment, terms
 from .alignment import align, band_edge
 from .fit import Forecast, Stretch, Trial
@@ -20,10 +22,15 @@ from .model import LeakageModel
 from .settings import CancellerSettings
 
 # Longer runs of slots are cut up, so that the clocks drift little within a stretch.
-_MOST_SAMPLES = 2**14
-# A stretch has at least this many samples for each weight. Short frames get fewer taps.
-_SAMPLES_PER_WEIGHT = 8
-_MOST_TAPS = 128
+_STRETCH = 2**14
+# A stretch has at least the first number of samples for each weight: short ones get fewer taps.
+# Where its length is free, it has the second.
+_SAMPLES_PER_WEIGHT, _AMPLE_PER_WEIGHT = 8, 32
+# With more taps than the first there are no amplifier's terms: solving grows as the weights' cube.
+_MOST_TAPS_OF_AMPLIFIER, MOST_TAPS = 128, 512
+# The amplifier's terms take half of the time. A passive radar keeps them only if they leave less
+# than this share.
+_WORTH_IT = 0.9
 # What it learns hardly changes, and learning takes most of the time.
 _STRIDE = 12
 # Less than this is no chance, so that the choice between two equals does not flip.
@@ -32,8 +39,11 @@ _CLEARLY_LESS = 0.97
 _COMPARE_EVERY = 64
 # Stretches are worked on so many samples at a time. Fewer would wait longer for the interpreter.
 _BATCH_SAMPLES = 2**18
-# A subcarrier under this share of the mean power is a guard.
-_UNUSED = 1e-3
+# A subcarrier under the first share of the mean power is a guard. Where slots are not the
+# waveform's own, the sidelobes of its symbols reach the second.
+_GUARD, _GUARD_OF_ANY_WAVEFORM = 1e-3, 0.05
+# A stretch under this share of the loudest lies in a pause, and says nothing of the depth.
+_PAUSE = 0.25
 
 
 class _Batch(NamedTuple):
@@ -56,28 +66,38 @@ class SlotCanceller:
     slot, with that slot's mean phase. So whatever the canceller has followed of a slow target
     comes back too, and the static filter, which sees a whole map, decides what stands still.
 
+    Without prefixes, that also spares each slot the pedestal of its neighbours' samples.
+
     Args:
         slots: How many a run usually has.
         shared_clock: Whether every `Timing` has only a start.
+        delays: The echoes to cancel lie within so many samples.
 
     Attributes:
         margin: The sent samples that a run needs on each side.
+        delays: How far it reaches.
+        depth_db: The received power over what was left in the band, lately.
     """
 
-    def __init__(self, n: int, cp: int, slots: int, shared_clock: bool) -> None:
-        self._n, self._cp, self._shared_clock, self._cutter = n, cp, shared_clock, SlotCutter(n, cp)
-        self._slots = _stretch_slots(slots, n, cp)
-        usual = CancellerSettings()
-        count = self._slots * (n + cp) - cp
-        most = count // (_SAMPLES_PER_WEIGHT * usual.terms)
-        taps = max(min(max(usual.taps, cp + 2 * usual.lead), _MOST_TAPS, most), 1)
-        self._settings = CancellerSettings(taps, min(usual.lead, taps // 4), max_doppler=0)
+    def __init__(self, grid: SlotGrid, slots: int, shared_clock: bool, delays: int) -> None:
+        self._grid = grid
+        self._shared_clock = shared_clock
+        self._slots = slots if grid.overlap else _stretch_slots(slots, grid)
+        count = self._slots * grid.period - grid.cp
+        self._settings = _settings(grid, delays, count)
         self._model = LeakageModel(self._settings, _STRIDE, drifts=False)
         self.margin = terms.margin(self._settings)
-        alignment.prepare(count, shared_clock)
-        terms.prepare(self._settings, count)
-        self._band_edge, self._runs, self._harms = 0.0, 0, False
+        self.delays = self._settings.taps - self._settings.lead
+        self._count = count
+        self._band_edge = self._loudest = 0.0
+        self._runs = 0
+        self._harms = False
         self.depth_db: float | None = None
+
+    def prepare(self) -> None:
+        """Load the fast path, in a constructor."""
+        alignment.prepare(self._count, self._shared_clock)
+        terms.prepare(self._settings, self._count)
 
     def spectra(
         self,
@@ -110,59 +130,83 @@ class SlotCanceller:
     def _cancelled(
         self, stream: Array, timings: Sequence[Timing], sent: Array, X: Array, final: bool
     ) -> Array:
-        model, period = self._model.copy() if final else self._model, self._n + self._cp
+        grid = self._grid
         for spectra in X:
             if self._band_edge:
                 break
-            self._band_edge = band_edge(np.nansum(dsp.power(spectra), 0, dtype=float), _UNUSED)
+            guard = _GUARD_OF_ANY_WAVEFORM if grid.overlap else _GUARD
+            self._band_edge = band_edge(np.nansum(dsp.power(spectra), 0, dtype=float), guard)
 
-        def prepare(batch: _Batch) -> tuple[Stretch, Array, Forecast | None]:
-            count, edge = batch.slots * period - self._cp, self._band_edge
+        def stretches_of(batch: _Batch) -> tuple[Stretch, Array]:
+            count = batch.slots * grid.period - grid.cp
+            edge = self._band_edge or 0.5
             moved = [timings[run].after(start) for run, start in batch.starts]
             firsts = np.array([run * sent.shape[1] + start for run, start in batch.starts])
             own = passes.excerpts(sent.reshape(-1), firsts, count + 2 * self.margin)
             aligned = align(stream, moved, count, self._shared_clock, edge, self._settings.lead)
             stretches = Stretch.of(aligned.samples, own, self._settings, aligned.derotation, edge)
-            return stretches, aligned.late, model.forecast(stretches)
+            return stretches, aligned.late
 
-        batches, Y = self._batches(*X.shape[:2]), np.empty_like(X)
+        def prepare(batch: _Batch) -> tuple[Stretch, Array, Forecast | None]:
+            stretches, late = stretches_of(batch)
+            return stretches, late, model.forecast(stretches)
+
+        batches = self._batches(*X.shape[:2])
+        if grid.overlap and self._settings.order > 1 and self.depth_db is None:
+            self._drop_needless_terms(stretches_of(batches[0])[0][0])
+        model = self._model.copy() if final else self._model
+        Y = np.empty_like(X)
         for batch, (stretches, late, forecast) in zip(
             batches, one_ahead(prepare, batches), strict=True
         ):
-            spectra, result = (each.reshape(-1, self._n)[batch.rows] for each in (X, Y))
-            trials = model.cancel_each(stretches, forecast)
-            by_stretch = spectra.reshape(len(late), -1, self._n)
-            left = self._cut(trials, stretches, late, by_stretch, result.reshape(by_stretch.shape))
-        self._measure_depth(left, stretches.power[-1], by_stretch[-1])
+            spectra, result = (
+                each.reshape(-1, grid.n)[batch.rows].reshape(len(late), -1, grid.n)
+                for each in (X, Y)
+            )
+            self._cut(model.cancel_each(stretches, forecast), stretches, late, spectra, result)
         return Y
+
+    def _drop_needless_terms(self, stretch: Stretch) -> None:
+        """A reference antenna has heard the amplifier too."""
+        linear = replace(self._settings, order=1)
+        with_terms, without = (
+            LeakageModel(each).cancel(stretch).power for each in (self._settings, linear)
+        )
+        if with_terms > _WORTH_IT * without:
+            self._settings = linear
+            self._model = LeakageModel(linear, _STRIDE, drifts=False)
 
     def _cut(
         self, cancelled: Iterable[Trial], stretches: Stretch, late: Array, X: Array, Y: Array
-    ) -> Array:
-        """Fill Y for these X, both (stretches, slots, n). Return what was left in the last."""
-        period, early, done = self._n + self._cp, self._cutter.lead + late, 0
-        first_delay = self._cutter.lead - self._settings.lead
+    ) -> None:
+        """Fill Y for these X, both (stretches, slots, n)."""
+        grid = self._grid
+        early = grid.lead + late
+        first_delay = grid.lead - self._settings.lead
+        loud = self._last_loud(stretches)
+        done = 0
         for trials in cancelled:
             own = slice(done, done := done + len(trials.left))
-            left = self._spectra(trials.left, early[own])
-            last = left[-1].copy()
-            Y[own] = with_linear_part(left, trials, X[own], period, first_delay, early[own])
+            left = self._spectra(trials.left, early[own], X.shape[1])
+            if loud is not None and own.start <= loud < own.stop:
+                self._measure_depth(left[loud - own.start], stretches.power[loud], X[loud])
+            Y[own] = with_linear_part(left, trials, X[own], grid.period, first_delay, early[own])
         if stretches.valid is not None:
-            valid = sliding_window_view(stretches.valid, self._n, axis=1)[:, ::period]
+            valid = sliding_window_view(stretches.valid, grid.n, axis=1)[:, :: grid.period]
             Y[~valid.all(axis=2)] = np.nan
-        return last
 
-    def _spectra(self, stretches: Array, early: Array) -> Array:
+    def _spectra(self, stretches: Array, early: Array, slots: int) -> Array:
         """Of the slots in each, (stretches, slots, n), with this delay taken out."""
         count, length = stretches.shape
-        within = np.arange(0, length, self._n + self._cp)
-        starts = (length * np.arange(count)[:, None] + within).ravel()
-        zeros, delays = np.zeros((2, len(starts))), np.repeat(early, len(within))
-        spectra = cut_spectra(self._cutter.dft, stretches.ravel(), starts, zeros[0], zeros, delays)
-        return spectra.reshape(count, -1, self._n)
+        starts = (length * np.arange(count)[:, None] + self._grid.period * np.arange(slots)).ravel()
+        zeros = np.zeros((2, len(starts)))
+        delays = np.repeat(early, slots)
+        spectra = cut_spectra(self._grid.dft, stretches.ravel(), starts, zeros[0], zeros, delays)
+        return spectra.reshape(count, slots, -1)
 
     def _batches(self, runs: int, slots: int) -> list[_Batch]:
-        period, before = self._n + self._cp, self._cp - self._cutter.lead
+        period = self._grid.period
+        before = self._grid.prefix - self._grid.lead
         parts = np.array_split(np.arange(slots), math.ceil(slots / self._slots))
         places = [(run, int(rows[0]), len(rows)) for run in range(runs) for rows in parts]
         batches, row = [], 0
@@ -172,6 +216,12 @@ class SlotCanceller:
                 batches.append(_Batch(starts, each, slice(row, row := row + len(starts) * each)))
         return batches
 
+    def _last_loud(self, stretches: Stretch) -> int | None:
+        # It fades, so that neither a click nor a step of the gain counts for ever.
+        self._loudest = max(self._loudest * _CLEARLY_LESS, float(stretches.sent_power.max()))
+        loud = np.flatnonzero(stretches.sent_power >= _PAUSE * self._loudest)
+        return int(loud[-1]) if len(loud) else None
+
     def _measure_depth(self, left: Array, received_power: float, X: Array) -> None:
         """On the subcarriers in use, since no others reach the sensing chain."""
         spectrum = np.nansum(dsp.power(X), axis=0, dtype=float)
@@ -180,11 +230,29 @@ class SlotCanceller:
             self.depth_db = float(dsp.db(received_power) - dsp.db(in_band))
 
 
-def _stretch_slots(slots: int, n: int, cp: int) -> int:
+def ample_slots(grid: SlotGrid) -> int:
+    """How many slots of any waveform make a good stretch."""
+    settings = _settings(grid, grid.overlap, sys.maxsize)
+    return math.ceil(
+        max(_STRETCH, _AMPLE_PER_WEIGHT * settings.taps * settings.terms) / grid.period
+    )
+
+
+def _settings(grid: SlotGrid, delays: int, count: int) -> CancellerSettings:
+    """For echoes within so many samples, and stretches of so many."""
+    usual = CancellerSettings()
+    most = MOST_TAPS if grid.overlap else _MOST_TAPS_OF_AMPLIFIER
+    taps = min(max(usual.taps, delays + 2 * usual.lead), most)
+    order = usual.order if taps <= _MOST_TAPS_OF_AMPLIFIER else 1
+    taps = max(min(taps, count // (_SAMPLES_PER_WEIGHT * replace(usual, order=order).terms)), 1)
+    return CancellerSettings(taps, min(usual.lead, taps // 4), order, max_doppler=0)
+
+
+def _stretch_slots(slots: int, grid: SlotGrid) -> int:
     """Equal stretches can be worked on together, which is worth it down to half the length."""
-    most = math.ceil(slots / math.ceil(slots * (n + cp) / _MOST_SAMPLES))
+    most = math.ceil(slots / math.ceil(slots * grid.period / _STRETCH))
     equal = next(each for each in range(most, 0, -1) if slots % each == 0)
-    return equal if equal * (n + cp) - cp >= _MOST_SAMPLES // 2 else most
+    return equal if equal * grid.period - grid.cp >= _STRETCH // 2 else most
 
 
 def with_linear_part(

@@ -11,7 +11,7 @@ from ...signal.frame import Frame
 from ...world.limits import shortfalls
 from ...world.world import World
 from ..framing import DEFAULT_BACKOFF_DB
-from ..preambles import MAX_OFFSET_SUBCARRIERS
+from ..sync.preambles import MAX_OFFSET_SUBCARRIERS
 from .air import Air
 from .delay_line import BLOCK, SampleClock, within_blocks
 from .flaws import RadioFlaws, flaws_of

@@ -25,6 +25,8 @@ from .scatter import against_scatter, fluctuation
 
 # The rows of a map: fewer leave nothing beside the notch, and more take too long to search.
 LEAST_ROWS, MOST_ROWS = 4, 2**16
+# A row under this share of the most that was sent in its map lies in a pause.
+_PAUSE = 0.01
 _TINY = np.finfo(np.float32).tiny
 
 
@@ -63,6 +65,9 @@ class StaticCanceller:
         arrays = only_antenna(summed.samples), summed.power, summed.valid, summed.weights
         for starts, (correlation, power, valid, weights) in self._dwells.add(first, *arrays):
             slots = starts * layout.presum
+            if summed.weights_are_powers:
+                weights = weights / np.maximum(weights.max(axis=1, keepdims=True), _TINY)
+                weights *= weights > _PAUSE
             # Rows in a pause are valid, but have no weight.
             is_empty = np.count_nonzero(weights, axis=1) < LEAST_ROWS
             self.empty_maps += int(np.count_nonzero(is_empty & layout.complete(valid)))

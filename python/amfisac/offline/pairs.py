@@ -1,4 +1,4 @@
-"""Pairing the slots of recordings that our recorder made."""
+"""The pairs of slots in two recordings, from the same code that pairs live streams."""
 
 from collections.abc import Iterator
 
@@ -8,31 +8,76 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..checks import Array, InputError
 from ..files.recording import Recording
 from ..numerics import dsp
-from ..radio.synchronisation import Paired, Status, Synchroniser
+from ..radio.pairing.streams import StreamPairer
+from ..radio.pairing.synchroniser import Synchroniser
+from ..radio.status import Paired, Status
+from ..radio.sync.frames import BATCH_SAMPLES
+from ..radio.timing import SlotGrid
 from ..signal.frame import Frame
 from ..signal.waveform import Waveform
 
 _CHUNK = 2**17
+# After a loss, how far to either side of the last lag to look.
+_REACH = 2**20
+
+
+class StreamPairs:
+    """Recordings without our preambles. `StreamPairer` explains the options."""
+
+    def __init__(
+        self,
+        tx: Recording,
+        rx: Recording,
+        grid: SlotGrid,
+        lag: int,
+        span: tuple[int, int],
+        **options: bool,
+    ) -> None:
+        self._pairer = StreamPairer(tx, rx, grid, reach=_REACH, lag=lag, span=span, **options)
+        self.status = self._pairer.status
+        self.clock = self._pairer.front_end.clock
+        self.n = grid.n
+        self.slot_samples = grid.period
+        self.slots = self._pairer.slots
+
+    def __iter__(self) -> Iterator[Paired]:
+        while paired := self._pairer.pull(is_whole=True):
+            yield paired
 
 
 class FramedPairs:
     """The live synchroniser, fed from the two files. `Synchroniser` explains the options."""
 
     def __init__(
-        self, tx: Recording, rx: Recording, frame: Frame, shared_clock: bool, cancel: bool
+        self,
+        tx: Recording,
+        rx: Recording,
+        frame: Frame,
+        shared_clock: bool,
+        cancel: bool,
+        spectra: bool,
     ) -> None:
-        self._rx, recorded = rx, _RecordedSlots(tx, frame)
+        self._rx = rx
         self._synchroniser = Synchroniser(
-            frame, "stored", shared_clock=shared_clock, cancel=cancel, recorded=recorded
+            frame,
+            "stored",
+            shared_clock=shared_clock,
+            cancel=cancel,
+            recorded=_RecordedSlots(tx, frame),
+            spectra=spectra,
         )
-        self.status, self.clock = self._synchroniser.status, self._synchroniser.clock
-        self.n, self.slot_samples = frame.waveform.n, frame.slot_samples
+        self.status = self._synchroniser.status
+        self.clock = self._synchroniser.front_end.clock
+        self.n = frame.waveform.n
+        self.slot_samples = frame.slot_samples
         self.slots = min(tx.length, rx.length) * frame.slots // frame.length
 
     def __iter__(self) -> Iterator[Paired]:
         core, position = self._synchroniser, 0
         while position < self._rx.length and not core.waits_for_reference:
-            position += core.feed(self._rx.read(position, min(_CHUNK, self._rx.length - position)))
+            position += core.feed(
+                self._rx.read(position, min(BATCH_SAMPLES, self._rx.length - position))
+            )
             while paired := core.pull():
                 yield paired
         if paired := core.flush():

@@ -9,8 +9,10 @@ import scipy.ndimage
 
 from ...checks import Array
 from ...numerics import dsp
+from ..timing import SlotGrid
 
 EXCERPT, LEAST_EXCERPT = 2**14, 512
+_LEAST_SLOTS = 6
 _CHUNK = 2**18
 # Frequencies are brought to one power, unless they lie this far under the mean: they are noise.
 _WHITENING_FLOOR, _WHITENING_BINS = 0.05, 256
@@ -50,6 +52,11 @@ class Match:
     position: int
     offset: float
     share: float
+
+
+def excerpt_length(grid: SlotGrid | None) -> int:
+    """How many samples to search with. Slots must be several, to tell their data from a pilot."""
+    return max(EXCERPT, _LEAST_SLOTS * grid.period) if grid else EXCERPT
 
 
 def find(excerpt: Array, stream: Source, start: int, end: int) -> Match | None:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ..checks import Array
-from ..numerics import dsp, fast, fourier, passes
-from ..signal.frame import Frame
+from ...checks import Array
+from ...numerics import dsp, fast, fourier, passes
+from ...signal.frame import Frame
+from ..timing import Template
 from .dc_offset import measure_dc
 from .paths import Rivals, direct_path, path_before_mover
-from .timing import Template
 
 MAX_OFFSET_SUBCARRIERS = 8
 _CANDIDATES = 3

@@ -5,7 +5,7 @@ import scipy.fft
 
 from ...checks import Array
 from ...numerics import dsp
-from .search import LEAST_EXCERPT, without_dc
+from ..sync.search import LEAST_EXCERPT, without_dc
 
 # No radio comes this close to what it was given: -80 dB.
 _SAME = 1e-8

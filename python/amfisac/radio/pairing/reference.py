@@ -5,9 +5,9 @@ from typing import Protocol
 import numpy as np
 import scipy.special
 
-from ..checks import Array
-from ..numerics import dsp, fast, fourier
-from .buffers import StreamWindow
+from ...checks import Array
+from ...numerics import dsp, fast, fourier
+from ..buffers import StreamWindow
 
 # The slots that a check reads, and the least slots and subcarriers that can tell.
 _CHECKED_SLOTS, _LEAST_SLOTS, _LEAST_SUBCARRIERS = 32, 4, 32

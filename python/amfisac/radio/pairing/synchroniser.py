@@ -1,22 +1,20 @@
-"""From a received sample stream back to slots, each paired with the slot that was sent."""
+"""Pairing by the numbers in our preambles."""
 
 import itertools
-from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks
-from ..checks import Array, InputError
-from ..link.regeneration import Regenerator
-from ..numerics import dsp
-from ..signal.frame import Frame
-from .clipping import ClippingMeter
-from .clocks import SharedClock
-from .cutting import FrameCutter
-from .polishing import Polisher
+from ... import checks
+from ...checks import Array, InputError
+from ...link.regeneration import Regenerator
+from ...numerics import dsp, passes
+from ...signal.frame import Frame
+from ..front_end import FrontEnd
+from ..status import Paired
+from ..sync.frames import BATCH_SAMPLES, FrameTracker, Lock, Span
+from ..timing import SlotGrid, Timing
 from .reference import Reference, ReferenceWindow, is_echo_of
 from .shedding import Shedder
-from .tracking import BATCH_SAMPLES, FrameTracker, Lock, Span
 from .troubles import Trouble
 
 REFERENCES = ("live", "stored", "none", "decoded")
@@ -33,56 +31,6 @@ _QUIET_FRAMES = 8
 _LEVEL_SAMPLES = 4096
 
 
-@dataclass
-class Status:
-    """What the synchroniser reports.
-
-    Attributes:
-        delay: Samples from the start of the transmitted stream to its start in the received one.
-        carrier_offset: In subcarriers.
-        clock_offset_ppm: Positive where the receiver takes more samples than were sent.
-        lost_samples: Samples missing from the stream over all losses, less any that were added.
-        lost_slots: Slots that were neither put out nor skipped, after the first that was put out.
-        unpaired_slots: Slots that arrived, but whose reference did not, or was already given up.
-        foreign_frames: Frames that were heard, but were not the reference's.
-        level_db: The power of the latest samples, against a full scale of 1.
-        clipped_samples: Real and imaginary parts of paired frames that lay at the converter's rail.
-        cancellation_db: The received power over what the canceller leaves in the band.
-        warning: What is wrong now, and what to do.
-        skipped_slots: Slots that were left out because the host lagged behind the radio.
-        processed_share: Of the last few seconds' slots, those that were not skipped.
-    """
-
-    locked: bool = False
-    delay: float = 0.0
-    carrier_offset: float = 0.0
-    clock_offset_ppm: float = 0.0
-    lock_losses: int = 0
-    lost_samples: int = 0
-    lost_slots: int = 0
-    unpaired_slots: int = 0
-    foreign_frames: int = 0
-    level_db: float | None = None
-    clipped_samples: int = 0
-    cancellation_db: float | None = None
-    warning: str | None = None
-    skipped_slots: int = 0
-    processed_share: float = 1.0
-
-
-@dataclass
-class Paired:
-    """Consecutive slots from `first_slot` on, and how many are missing just before them.
-
-    x is a view, valid until more reference is fed. Without a reference it has no rows.
-    """
-
-    first_slot: int
-    y: Array
-    x: Array
-    gap: int
-
-
 class Synchroniser:
     """Holds each frame until the next preamble shows that no sample of it was lost.
 
@@ -92,16 +40,13 @@ class Synchroniser:
             wait. With "none", slots are cut by the preambles alone. "decoded" slots come from
             the `regenerator`.
         max_delay: The longest delay of the received stream behind the reference, in samples.
-        shared_clock: Hold timing and phase still once locked, in place of following them.
-        cancel: Take out what the radio did to its leakage.
+        shared_clock, cancel, spectra: As for `FrontEnd`.
         recorded: All of the reference, in place of `feed_reference`.
         shedder: Says which frames to skip. Their preambles are still followed.
-        spectra: Give y and x as their unitary spectra, which the sensing chain starts from.
 
     Attributes:
         waits_for_reference: Whether the last `pull` ended for want of it.
         trouble: Why nothing comes out, as far as that is known.
-        clock: With `shared_clock`, what holds the delay.
     """
 
     def __init__(
@@ -128,19 +73,18 @@ class Synchroniser:
                 f"packet_slots = {regenerator.slots} must divide the {frame.slots} slots of a "
                 "frame, for a reference that is decoded"
             )
-        self._tracker, self._cancel = FrameTracker(frame), bool(cancel)
-        self._cutter = FrameCutter(frame, bool(shared_clock), self._cancel)
-        self.clock = SharedClock(n) if shared_clock else None
+        self._tracker = FrameTracker(frame)
+        self._grid = SlotGrid(n, frame.prefix)
+        self.front_end = FrontEnd(self._grid, frame.slots, shared_clock, cancel, spectra)
+        self.status = self.front_end.status
         self._reach = (max_delay + _BUFFERED_SAMPLES) // n + 4 * frame.slots
         self._window = ReferenceWindow(self._reach if self._is_fed and not recorded else 0, n)
         self._sent: Reference = recorded or self._window
-        self._polisher, self._clipping = Polisher(), ClippingMeter()
-        self.shedder, self._skipped, self._gives_spectra = shedder, 0, bool(spectra)
+        self.shedder = shedder
         self._trusted: Lock | None = None
-        self._next_slot: int | None = None
         self._flushed_rows = self._needed_slot = self._rejected_at = 0
         self._impatient = self._paused = self.waits_for_reference = False
-        self.status, self.trouble = Status(), Trouble.NO_PREAMBLE
+        self.trouble = Trouble.NO_PREAMBLE
 
     def feed(self, samples: Array) -> int:
         """Take received samples, and return how many."""
@@ -187,7 +131,7 @@ class Synchroniser:
     def pull(self) -> Paired | None:
         """The slots of the next confirmed frames, or None if more input is needed first."""
         self.waits_for_reference, tracker = False, self._tracker
-        reached = self._sent.end if self._is_fed else self._next_slot or 0
+        reached = self._sent.end if self._is_fed else self.front_end.next_slot or 0
         tracker.expected_number = reached // self.frame.slots
         while True:
             # A search is slow, and one in old samples might never catch up with the radio.
@@ -229,7 +173,9 @@ class Synchroniser:
     def _whole_rows(self, lock: Lock) -> int:
         """How many slots of this lock's next frame are there, on both sides."""
         span = lock.next_span
-        rows = self._cutter.whole_rows(span, self._tracker.received)
+        starts = span.position + self.frame.prefix_starts(np.arange(self.frame.slots))
+        ends = starts + self._grid.period - self._grid.lead
+        rows = int(np.searchsorted(ends, self._tracker.received.end + 0.5))
         if not self._is_fed:
             return rows - rows % (self.regenerator.slots if self.regenerator else 1)
         return min(rows, self._sent.end - span.number * self.frame.slots) * self._is_held(span)
@@ -280,15 +226,15 @@ class Synchroniser:
 
     def _long_overdue_slot(self) -> int:
         """A transmitter goes on through a fade, so a stored reference must not wait for good."""
-        if self._next_slot is None:
+        if self.front_end.next_slot is None:
             return 0
         frames = (self._tracker.received.end - self.status.delay) / self.frame.length
         return int(frames * self.frame.slots) - self._reach // 2
 
     def _lose(self, lock: Lock) -> None:
         if lock is self._trusted and self.status.locked:
-            self.status.locked, self.trouble = False, Trouble.NO_PREAMBLE
-            self.status.lock_losses += 1
+            self.trouble = Trouble.NO_PREAMBLE
+            self.front_end.lose_lock()
         self._flushed_rows = 0
 
     def _reject(self, lock: Lock, trouble: Trouble) -> None:
@@ -343,112 +289,97 @@ class Synchroniser:
         """Whether this frame is the reference's, or is not one of those that are checked."""
         if span.number % _CHECK_EVERY or not self._is_fed:
             return True
-        return is_echo_of(*self._as_cut(span, slice(0, self.frame.slots)), self._cutter.dft)
+        return is_echo_of(*self._as_cut(span, slice(0, self.frame.slots)), self._grid.dft)
 
     def _as_cut(self, span: Span, rows: slice) -> tuple[Array, Array]:
         """Y and X of these rows of a frame that nothing vouches for yet."""
+        received = self._tracker.received
         x = self._sent.slots(self._slots_of(span)[0] + rows.start, rows.stop - rows.start)
-        return self._cutter.plain(self._tracker.received, [span], rows), self._cutter.dft.fft(x)
+        timing = span.timing(self.frame, received.start, rows.start)
+        return self.front_end.cutter.plain(received.items, [timing], len(x)), self._grid.dft.fft(x)
 
     def _skip(self, lock: Lock) -> None:
         lock.spans.popleft()
-        self._needed_slot, self._impatient = lock.next_span.number * self.frame.slots, False
-        self._skipped += self.frame.slots
-        self.status.skipped_slots += self.frame.slots
+        self._needed_slot = lock.next_span.number * self.frame.slots
+        self._impatient = False
+        self.front_end.skip(self.frame.slots)
 
     def _pair(self, lock: Lock, spans: list[Span], rows: slice, confirmed: bool) -> Paired | None:
         """These rows of these frames, or None if they are not the reference's."""
-        received, count = self._tracker.received, len(spans) * (rows.stop - rows.start)
-        first_slot = spans[0].number * self.frame.slots + rows.start
-        if self.reference == "none":
-            Y = self._cutter.plain(received, self._accept(lock, spans, confirmed), rows)
-            return self._put_out(first_slot, Y, Y[:0], Y[:0])
-        if self.regenerator:
-            spans = self._accept(lock, spans, confirmed)
-            return self._put_out(first_slot, *self._decoded(self.regenerator, spans, rows))
-        if lock is not self._trusted or not confirmed:
-            Y, X = self._as_cut(spans[0], rows)
-            count = count if confirmed else self._polisher.intact_slots(Y, X)
-            if not count or not is_echo_of(Y[:count], X[:count], self._cutter.dft):
-                return None
-            rows = slice(rows.start, rows.start + count)
-        elif not self._passes_its_check(spans[0]):
+        slots = rows.stop - rows.start
+        if self._is_fed and not (slots := self._vouched_for(lock, spans[0], rows, confirmed)):
             return None
-        spans, x = self._accept(lock, spans, confirmed), self._sent.slots(first_slot, count)
-        X = self._needed_spectra(x)
-        return self._put_out(first_slot, self._against(x, X, spans, rows), x, X)
+        front_end = self.front_end
+        stream = self._tracker.received.items
+        first_slot = self._slots_of(spans[0])[0] + rows.start
+        timings = self._accept(lock, spans, rows.start, confirmed)
+        if self._is_fed:
+            x = self._sent.slots(first_slot, len(spans) * slots)
+            return front_end.put_out(first_slot, *self._cut(timings, first_slot, x))
+        Y = front_end.cutter.plain(stream, timings, slots)
+        if not self.regenerator:
+            return front_end.put_out(first_slot, Y, Y[:0], Y[:0])
+        x = self.regenerator(Y, first_slot)
+        X = np.zeros_like(x)
+        self.status.warning = self.status.warning or self.regenerator.warning
+        for index, timing in enumerate(timings):
+            own = slice(index * slots, (index + 1) * slots)
+            if x[own].any(axis=1).all():
+                Y[own], _, spectra = self._cut([timing], first_slot + own.start, x[own])
+                X[own][: len(spectra)] = spectra
+            else:  # A packet did not decode, so the frame has no reference and stays as cut.
+                x[own] = 0
+        return front_end.put_out(first_slot, Y, x, X)
 
-    def _needed_spectra(self, x: Array) -> Array:
-        """Those of these sent slots, or no rows where nothing would read them."""
-        is_read = (
-            self._gives_spectra or self._cancel or not (self.clock and self._polisher.has_channel)
-        )
-        return self._cutter.dft.fft(x) if is_read else x[:0]
+    def _vouched_for(self, lock: Lock, span: Span, rows: slice, confirmed: bool) -> int:
+        """How many of these rows are the reference's."""
+        slots = rows.stop - rows.start
+        if lock is self._trusted and confirmed:
+            return slots * self._passes_its_check(span)
+        Y, X = self._as_cut(span, rows)
+        if not confirmed:
+            slots = self.front_end.cutter.fine_timing.intact_slots(Y, X)
+        return slots and slots * is_echo_of(Y[:slots], X[:slots], self._grid.dft)
 
-    def _decoded(
-        self, regenerator: Regenerator, spans: list[Span], rows: slice
-    ) -> tuple[Array, Array, Array]:
-        """Y, x and X. Frames whose packets did not all decode have zeros for x, and stay as cut."""
-        Y = self._cutter.plain(self._tracker.received, spans, rows)
-        X = self._needed_spectra(x := regenerator(Y, self._slots_of(spans[0])[0] + rows.start))
-        self.status.warning = self.status.warning or regenerator.warning
-        by_frame = (np.split(each, len(spans)) for each in (Y, x, X))
-        for span, own, sent, spectra in zip(spans, *by_frame, strict=True):
-            if sent.any(axis=1).all():
-                own[:] = self._against(sent, spectra, [span], rows)
-            else:
-                sent[:] = spectra[:] = 0
-        return Y, x, X
-
-    def _against(self, x: Array, X: Array, spans: list[Span], rows: slice) -> Array:
-        """The spectra of these slots, as well as they can be cut when x is known."""
-        cutter, received, each = self._cutter, self._tracker.received, len(x) // len(spans)
-        if self._cancel:
-            Y = cutter.cancelled(received, spans, rows, x, X)
-            self.status.cancellation_db = cutter.depth_db
-        else:
-            Y = cutter.plain(received, spans, rows)
-        self._polisher.learn(Y[:each], X[:each])
-        if not self.clock:
-            cutter.advance(Y, self._polisher.delays(Y, X, len(spans)))
-        return Y
-
-    def _accept(self, lock: Lock, spans: list[Span], confirmed: bool) -> list[Span]:
-        """Report these frames, and return them as they are to be cut."""
-        status, frame, received = self.status, self.frame, self._tracker.received
+    def _accept(self, lock: Lock, spans: list[Span], row: int, confirmed: bool) -> list[Timing]:
+        """Report these frames, and return how they are to be cut from this row on."""
+        frame = self.frame
+        received = self._tracker.received
         delays = [each.position - each.number * frame.length for each in spans]
         if lock is not self._trusted:
-            if self._next_slot is not None and spans[0].number * frame.slots >= self._next_slot:
-                status.lost_samples += round(status.delay - delays[0])
-            if self._trusted is None or self._trusted.channel is not lock.channel:
-                self._polisher = Polisher()
-            if self.clock:
-                self.clock.interrupt()
-            self._trusted, status.locked = lock, True
-        last, self._impatient = spans[-1], False
+            is_new = self._trusted is None or self._trusted.channel is not lock.channel
+            self.front_end.lock(self._slots_of(spans[0])[0], delays[0], is_new)
+            self._trusted = lock
+        self._impatient = False
         # By the closing preambles, since a lock's first may be half of one, and mistimed.
         closing = [
             delay + (span.length - frame.length) * confirmed
             for span, delay in zip(spans, delays, strict=True)
         ]
-        status.delay = closing[-1]
-        status.carrier_offset = last.offset * frame.waveform.n / (2 * np.pi)
-        status.clock_offset_ppm = 1e6 * (lock.length / frame.length - 1)
-        starts = [max(round(span.position) - received.start, 0) for span in spans]
-        self._clipping.measure_stretches(received.items, starts, frame.length)
-        status.clipped_samples, status.warning = self._clipping.clipped, self._clipping.warning
-        if not self.clock:
-            return spans
-        held = []
-        for span, delay in zip(spans, closing, strict=True):
-            position = self.clock.hold(delay, span.offset, span.length) + span.number * frame.length
-            held.append(Span(span.number, position, frame.length, 0, 0, span.dc))
-        status.warning = status.warning or self.clock.warning
-        return held
+        timings = [each.timing(frame, received.start, row) for each in spans]
+        firsts = np.array([self._slots_of(each)[0] + row for each in spans])
+        sent_at = frame.prefix_starts(firsts) - received.start
+        timings = self.front_end.accept(received.items, timings, sent_at, closing, frame.length)
+        self.status.clock_offset_ppm = 1e6 * (lock.length / frame.length - 1)
+        return timings
 
-    def _put_out(self, first_slot: int, Y: Array, x: Array, X: Array) -> Paired:
-        gap = 0 if self._next_slot is None else max(first_slot - self._next_slot, 0)
-        self.status.lost_slots += max(gap - self._skipped, 0)
-        self._next_slot, self._skipped = first_slot + len(Y), 0
-        slots = (Y, X) if self._gives_spectra else (self._cutter.dft.ifft(Y), x)
-        return Paired(first_slot, *slots, gap)
+    def _cut(self, timings: list[Timing], first_slot: int, x: Array) -> tuple[Array, Array, Array]:
+        def sent(margin: int) -> Array:
+            by_frame = x.reshape(len(timings), -1, x.shape[1])
+            return _framed(self.frame, first_slot, by_frame, margin)
+
+        return self.front_end.cut(self._tracker.received.items, timings, x, sent)
+
+
+def _framed(frame: Frame, first_slot: int, slots: Array, margin: int) -> Array:
+    """What the framer made of some rows of each of some frames, with the preambles' ends around."""
+    count, rows, _ = slots.shape
+    first, row = divmod(first_slot, frame.slots)
+    sent = np.empty((count, rows * frame.slot_samples + 2 * margin), np.complex64)
+    frame.with_prefixes(slots, out=sent[:, margin:-margin].reshape(count, rows, -1))
+    finite = np.isfinite(power := passes.mean_power(slots))
+    level = np.sqrt(power.sum(axis=1, where=finite) / np.maximum(finite.sum(axis=1), 1))
+    preambles = frame.preamble.several(range(first, first + count + 1))
+    sent[:, :margin] = preambles[:-1, -margin:] * level[:, None] * (row == 0)
+    sent[:, -margin:] = preambles[1:, :margin] * level[:, None] * (row + rows == frame.slots)
+    return sent

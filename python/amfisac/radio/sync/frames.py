@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Array
-from ..signal.frame import FRAME_NUMBERS, Frame
-from .buffers import StreamWindow
+from ...checks import Array
+from ...signal.frame import FRAME_NUMBERS, Frame
+from ..buffers import StreamWindow
+from ..timing import Timing
 from .dc_offset import DcOffset
 from .preambles import FAR_STEPS, Mark, PreambleFinder, Tuning
 
@@ -47,6 +48,12 @@ class Span(NamedTuple):
     phase: float
     offset: float
     dc: complex
+
+    def timing(self, frame: Frame, corner: int, row: int) -> Timing:
+        """Of its slots from this one on, in samples that start at the stream's `corner`."""
+        step = self.length / frame.length
+        whole = Timing(self.position - corner, step, self.phase, self.offset, self.dc)
+        return whole.after(frame.preamble.length + row * frame.slot_samples)
 
 
 @dataclass(frozen=True)

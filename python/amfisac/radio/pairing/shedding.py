@@ -2,7 +2,7 @@
 
 import math
 
-from ..sensing.layout import MapLayout
+from ...sensing.layout import MapLayout
 
 # No new map is begun while more of the stream than this waits. It is above what one batch of a
 # host that keeps up leaves waiting, and in samples below what is held of a live reference.

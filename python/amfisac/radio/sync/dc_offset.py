@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..checks import Array
-from ..numerics import dsp, fast
+from ...checks import Array
+from ...numerics import dsp, fast
 
 # The estimate keeps this share of its weight at each new one.
 _KEPT = 0.98

@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
-from ..checks import Array
-from ..numerics import dsp
+from ...checks import Array
+from ...numerics import dsp
 
 # The direct path is the first whose power is at least this share of the strongest.
 _DIRECT_SHARE = 0.125
@@ -25,7 +25,7 @@ _NULL = np.array([-0.4, 0, 0.4])
 
 def direct_path(response: Array, reach: int) -> float:
     """The delay of the first strong path, at most `reach` samples before the strongest."""
-    profile = dsp.power(_by_delay(response))
+    profile = dsp.power(by_delay(response))
     return _first_peak(profile, reach, _DIRECT_SHARE, _OVER_NOISE * float(np.median(profile)))
 
 
@@ -41,7 +41,7 @@ def path_before_mover(rows: Array, used: Array, reach: int) -> tuple[float, floa
     """
     frequencies, n = dsp.frequencies(len(used)), len(used)
     rows = rows * np.cos(np.pi / 2 * frequencies / (np.abs(frequencies[used]).max() + 1 / n)) ** 2
-    power = dsp.power(scipy.fft.fft(_by_delay(rows, 2), 2 * len(rows), axis=0))
+    power = dsp.power(scipy.fft.fft(by_delay(rows, 2), 2 * len(rows), axis=0))
     profile, noise = power.max(axis=0), float(np.median(power))
     delay = _first_peak(profile, reach, _DIRECT_SHARE_OF_MOVER, 2 * _OVER_NOISE * noise, 2)
     series = dsp.dot_rows(rows, dsp.delay_response(n, -np.array([delay, profile.argmax() / 2])))
@@ -52,7 +52,8 @@ def path_before_mover(rows: Array, used: Array, reach: int) -> tuple[float, floa
     return (delay, own) if apart > max(_TURN_SIGMAS * error, 4 * np.pi / _TURN_STEPS) else None
 
 
-def _by_delay(response: Array, oversampling: int = _OVERSAMPLING) -> Array:
+def by_delay(response: Array, oversampling: int = _OVERSAMPLING) -> Array:
+    """The impulse response, at so many points a sample."""
     n = response.shape[-1]
     padded = np.zeros((*response.shape[:-1], oversampling * n), dtype=complex)
     positive = n - n // 2
@@ -97,7 +98,7 @@ class Rivals:
             gains = dsp.inner(inverse, whitened)
             paths = gains[:, None] * shapes
             direct = dsp.power((paths[: len(_NULL)] * self._root).sum()) / (2 * n)
-            profile = dsp.power(_by_delay((whitened - paths.sum(axis=0)) * self._root, 2))
+            profile = dsp.power(by_delay((whitened - paths.sum(axis=0)) * self._root, 2))
             peak = first + int(np.argmax(profile[first:end]))
             is_strong = profile[peak] > _RIVAL_SHARE * direct
             if not (is_strong and profile[peak] > _OVER_NOISE * np.median(profile)):

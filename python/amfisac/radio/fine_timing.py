@@ -1,4 +1,4 @@
-"""Timing from the slots themselves, which outweigh the preambles many times."""
+"""Timing from the slots themselves, once they are cut. They outweigh any preambles many times."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from .timing import Template, correlate
 _SAME_CHANNEL = 0.95
 
 
-class Polisher:
+class FineTiming:
     """Times spectra Y against their references X, by the channel that it saw first.
 
     A thousandth of a sample matters: it leaves clutter 55 dB under the direct path.

@@ -1,0 +1,1 @@
+"""Which received samples go with which sent ones."""

@@ -1,0 +1,213 @@
+"""Pairing two streams without our preambles: finding their lag, and following it."""
+
+import math
+import sys
+from collections import deque
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...checks import Array
+from ...numerics import passes
+from .. import resampling
+from ..cutting import FIRST_PATH_REACH
+from ..front_end import FrontEnd
+from ..leakage.slots import ample_slots
+from ..status import Paired
+from ..sync.any_waveform import StreamFollower
+from ..sync.frames import BATCH_SAMPLES
+from ..sync.prefixes import SlotFollower, without_pilot
+from ..sync.search import (
+    EXCERPT,
+    LEAST_EXCERPT,
+    SURE_SHARE,
+    Source,
+    excerpt_length,
+    find,
+    without_dc,
+)
+from ..timing import SlotGrid, Timing
+
+# A run of slots with prefixes has at most so many, and no fewer than the second.
+_RUN_SLOTS, _LEAST_RUN_SLOTS = 64, 8
+# The clocks may drift so far within a batch.
+_DRIFT = 128
+_MOST_SKIP = 2**20
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """Samples of both streams, and where they start in those. `raw` still has any DC offset."""
+
+    sent: Array
+    received: Array
+    raw: Array
+    sent_from: int
+    received_from: int
+
+
+class StreamPairer:
+    """Slot m starts at the sample origin + m·period of the sent stream.
+
+    Args:
+        shared_clock, cancel, spectra: As for `FrontEnd`.
+        reach: How far from the last lag to look for a new one.
+        lag: Where to look first.
+        span: The origin, and the sample at which the sent signal ends, if the streams are whole.
+
+    Attributes:
+        slot: The next.
+        slots: About how many whole streams share.
+    """
+
+    def __init__(
+        self,
+        sent: Source,
+        received: Source,
+        grid: SlotGrid,
+        shared_clock: bool,
+        cancel: bool,
+        spectra: bool,
+        reach: int,
+        lag: int = 0,
+        span: tuple[int, int] | None = None,
+    ) -> None:
+        self._sent = sent
+        self._received = received
+        self._grid = grid
+        self._reach = reach
+        self._origin, self._end = span or (0, sys.maxsize)
+        self._lag = float(lag)
+        self._room = (
+            resampling.MARGIN + _DRIFT + (grid.period if grid.cp >= 0 else FIRST_PATH_REACH)
+        )
+        self.slot = max(-((self._origin + lag) // grid.period), 0)
+        self.slots = self._slots_left(0)
+        self._follower = StreamFollower(grid) if grid.overlap else SlotFollower(grid)
+        self._run_slots = max(min(_RUN_SLOTS, BATCH_SAMPLES // grid.n), _LEAST_RUN_SLOTS)
+        if grid.overlap:
+            self._run_slots = ample_slots(grid)
+        if span:
+            self._run_slots = max(min(self._run_slots, self.slots), 1)
+        self.front_end = FrontEnd(grid, self._run_slots, shared_clock, cancel, spectra)
+        self.status = self.front_end.status
+        self._is_found = False
+        self._skip = EXCERPT // 2
+        self._share = 0.0
+        self._ready: deque[Paired] = deque()
+
+    @property
+    def needed(self) -> tuple[int, int]:
+        """The first sample that is still needed of the received stream, and of the sent one."""
+        return self._start + int(self._lag) - self._reach - EXCERPT, self._start - self._room
+
+    def pull(self, is_whole: bool) -> Paired | None:
+        """The next slots, or None if they need more samples.
+
+        Args:
+            is_whole: Whether the streams have ended.
+        """
+        period = self._grid.period
+        while not self._ready:
+            left = self._slots_left(0 if is_whole else self._room)
+            least = math.ceil(LEAST_EXCERPT / period) if self._grid.overlap else 1
+            if left < (least if is_whole else self._run_slots):
+                return None
+            if self._is_found:
+                slots = min(left, self._run_slots)
+                self._pair(max(min(left, BATCH_SAMPLES // period) // slots, 1), slots)
+            elif is_whole or left * period > self._reach + 2 * EXCERPT:
+                self._search(min(left * period, excerpt_length(self._grid)))
+            else:
+                return None
+        return self._ready.popleft()
+
+    @property
+    def _start(self) -> int:
+        return self._origin + self.slot * self._grid.period
+
+    def _slots_left(self, spare: int) -> int:
+        """Those that both streams have from the next on, with so many samples to spare."""
+        heard = self._received.length + self._grid.lead - round(self._lag)
+        end = min(self._sent.length, self._end, heard)
+        return (end - spare - self._grid.overlap - self._start) // self._grid.period
+
+    def _search(self, size: int) -> None:
+        due = self._start + round(self._lag)
+        excerpt = self._sent.read(self._start, size)
+        if not self._grid.overlap:
+            excerpt = without_pilot(excerpt, self._grid)
+        near = None
+        # What repeats in a waveform matches in other places too, but less than the last lock did.
+        for reach in sorted({min(_DRIFT, self._reach), min(EXCERPT, self._reach), self._reach}):
+            wider = find(excerpt, self._received, due - reach, due + reach)
+            near = max(filter(None, [near, wider]), key=lambda each: each.share, default=None)
+            if near and near.share > (self._share / 2 or SURE_SHARE):
+                break
+        if near is None or near.share < self._share / 4:
+            self._share /= 2
+            self.slot += math.ceil(self._skip / self._grid.period)
+            self._skip = min(2 * self._skip, _MOST_SKIP, self._reach)
+            return
+        self._lag = float(near.position - self._start)
+        self._share = near.share
+        self._skip = EXCERPT // 2
+        self._follower.restart(near.offset)
+        self._is_found = True
+
+    def _pair(self, runs: int, slots: int) -> None:
+        """Up to so many runs of so many slots, for as long as they match the channel."""
+        grid = self._grid
+        room = self._room
+        advance = slots * grid.period
+        batch = self._read(grid.samples(runs * slots))
+        timings: list[Timing] = []
+        start = self._start + self._lag - batch.received_from
+        for first in range(0, runs * advance, advance):
+            own = slice(first, first + grid.samples(slots) + 2 * room)
+            sent = batch.sent[own][room:-room]
+            timing, good = self._follower.follow(batch.received[own], sent, start)
+            if good < slots:
+                self._put_out(batch, timings, slots)
+                self._put_out(batch, [replace(timing, start=first + timing.start)], good)
+                self.front_end.lose_lock()
+                self._is_found = False
+                # The loss lies just after the last good slot, or anywhere in a run of blocks.
+                self.slot += slots if grid.overlap else 2
+                return
+            timings.append(replace(timing, start=first + timing.start))
+            start = timing.after(advance).start - advance
+        self._put_out(batch, timings, slots)
+
+    def _read(self, count: int) -> _Batch:
+        sent_from = self._start - self._room
+        received_from = sent_from + int(self._lag)
+        sent = self._sent.read(sent_from, count + 2 * self._room)
+        raw = self._received.read(received_from, count + 2 * self._room)
+        if self._grid.overlap:  # With prefixes, the follower tells DC from the signal.
+            return _Batch(without_dc(sent), without_dc(raw), raw, sent_from, received_from)
+        return _Batch(sent, raw, raw, sent_from, received_from)
+
+    def _put_out(self, batch: _Batch, timings: list[Timing], slots: int) -> None:
+        """The next runs, which have so many slots each."""
+        if not (timings and slots):
+            return
+        grid = self._grid
+        front_end = self.front_end
+        advance = slots * grid.period
+        starts = self._start + advance * np.arange(len(timings))
+        sent_at = starts - batch.received_from
+        delays = [each.start - at for each, at in zip(timings, sent_at.tolist(), strict=True)]
+        if not self.status.locked:
+            front_end.lock(self.slot, delays[0], not self._follower.keeps_its_channel)
+        self._lag = delays[-1] + (timings[-1].step - 1) * advance
+        timings = front_end.accept(batch.raw, timings, sent_at, delays, advance)
+        firsts = starts - batch.sent_from
+
+        def sent(margin: int) -> Array:
+            return passes.excerpts(batch.sent, firsts - margin, grid.samples(slots) + 2 * margin)
+
+        x = grid.sent_slots(batch.sent[firsts[0] :][: grid.samples(len(timings) * slots)])
+        cut = front_end.cut(batch.received, timings, x, sent)
+        self._ready.append(front_end.put_out(self.slot, *cut))
+        self.slot += len(x)

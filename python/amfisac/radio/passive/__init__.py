@@ -1,1 +1,0 @@
-"""Sensing with any waveform: from two sample streams to slots, with no preamble or prefix."""

@@ -1,0 +1,103 @@
+"""Timing by any waveform, against the channel as it was at first."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...checks import Array
+from ...numerics import dsp
+from ..timing import SlotGrid, Template, Timing
+from .paths import direct_path
+
+# Samples in a block, within which the clocks stand still; and the groups of them in a run.
+_BLOCK, _GROUPS = 256, 8
+# Under this share of the usual sent power a group may be a pause, and need not match.
+_PAUSE = 0.05
+# A group is not the channel's under this share of the usual match.
+_LEAST_MATCH = 0.3
+# Under this share of the mean power, a frequency's response would be mostly noise.
+_LOADING = 0.03
+# The direct path lies at most so many samples before the strongest.
+_DIRECT_REACH = 32
+
+
+class StreamFollower:
+    """Times one run of slots after another, by groups of short blocks."""
+
+    keeps_its_channel = False
+
+    def __init__(self, grid: SlotGrid) -> None:
+        self._grid = grid
+        self._blocks = SlotGrid(_BLOCK, 0)
+        self.restart(0)
+
+    def restart(self, offset: float) -> None:
+        """A search has found the strongest path, with this carrier offset."""
+        self._next = Timing(0, offset=offset)
+        self._template: Template | None = None
+        self._usual = np.zeros((2, 1))
+        self._usual_power = 0.0
+
+    def follow(self, stream: Array, sent: Array, start: float) -> tuple[Timing, int]:
+        """Time the sent samples that are due at `start`, and count their slots: all, or none."""
+        X = self._blocks.dft.fft(self._blocks.sent_slots(sent))
+        timing = replace(self._next, start=start)
+        if self._template is None:
+            timing = self._acquire(stream, X, timing)
+        measured = self._measure(stream, X, timing)
+        if measured is None:
+            return timing, 0
+        advance = len(sent) - self._grid.overlap
+        phase = measured.after(advance).phase % (2 * np.pi)
+        step = (measured.step + timing.step) / 2
+        self._next = Timing(0, step, phase, (measured.offset + timing.offset) / 2)
+        return measured, advance // self._grid.period
+
+    def _acquire(self, stream: Array, X: Array, timing: Timing) -> Timing:
+        power = dsp.power(X).sum(axis=0, dtype=float)
+
+        def response(timing: Timing) -> Array:
+            correlation = (X.conj() * self._blocks.spectra(stream, [timing], len(X))).sum(axis=0)
+            return correlation / (power + _LOADING * power.mean() + 1e-200)
+
+        timing = replace(timing, start=timing.start + direct_path(response(timing), _DIRECT_REACH))
+        self._template = Template(response(timing), power)
+        return timing
+
+    def _measure(self, stream: Array, X: Array, timing: Timing) -> Timing | None:
+        assert self._template is not None
+        Y = self._blocks.spectra(stream, [timing], len(X))
+        edges = np.unique(np.arange(_GROUPS) * len(X) // _GROUPS)
+        by_block = self._template.energy(dsp.power(X))
+        # What each group should match, what was received in it, and where its energy lies.
+        due, received, moments = np.add.reduceat(
+            [by_block, dsp.power(Y).sum(axis=1), by_block * (np.arange(len(X)) + 0.5)], edges, 1
+        )
+        correlation = np.add.reduceat(X.conj() * Y, edges)
+        delays, match = self._template.fit(correlation, np.zeros(len(edges)), steps=4)
+        fits = dsp.power(match) / (np.stack([due**2, due * received]) + 1e-200)
+        self._usual_power = self._usual_power or float(due.max())
+        is_loud = due > _PAUSE * self._usual_power
+        if not self._usual.all() and is_loud.any():
+            self._usual = np.median(fits[:, is_loud], axis=1, keepdims=True)
+        # A new mover lowers the match's share, and a lower gain its power. Lost samples do both.
+        matches = fits > _LEAST_MATCH * self._usual
+        if (is_loud & ~matches.any(axis=0)).any():
+            return None
+        # A quiet group that matches is no pause: the reference's gain has fallen.
+        heard = is_loud | matches[1]
+        if np.count_nonzero(heard) < _GROUPS // 2 or not match[heard].all():
+            return timing
+        self._usual_power = float(np.median(due[heard]))
+        (slope, turn), (late, phase) = np.polyfit(
+            _BLOCK * moments[heard] / due[heard],
+            np.c_[delays[heard], np.unwrap(np.angle(match[heard]))],
+            1,
+            w=np.sqrt(np.abs(match[heard])),
+        )
+        return Timing(
+            timing.start + late,
+            timing.step + slope,
+            timing.phase + phase + timing.offset * late,
+            timing.offset + turn,
+        )
