@@ -22,9 +22,9 @@ class Tee:
         self._chain = chain
         self._second = second
 
-    def process(self, received, sent):
+    def process(self, received, sent, *more, **options):
         self._second.process(received, sent)
-        return self._chain.process(received, sent)
+        return self._chain.process(received, sent, *more, **options)
 
 
 def product_reports(site, seed, textbook=None):

@@ -52,6 +52,11 @@ parameters:
   options: [hann, hamming, blackman-harris, rectangular]
   option_labels: [Hann, Hamming, Blackman-Harris, Rectangular]
   hide: part
+- id: range_offset
+  label: Range Offset (m)
+  dtype: real
+  default: '0'
+  hide: part
 - id: geometry
   label: Geometry
   dtype: enum
@@ -193,6 +198,7 @@ templates:
         min_doppler=${min_doppler},
         max_detections=${max_detections},
         in_place=${in_place},
+        range_offset=${range_offset},
         max_lag=${max_lag},
         map_output=${map_output},
         acceleration=${acceleration},
@@ -226,6 +232,8 @@ documentation: |-
   - Slots per Map: Slots in a map, unless a speed resolution is given.
   - Overlap: The share of a map's slots that the next map has too.
   - Window: The Doppler window: hann, hamming, blackman-harris, rectangular.
+  - Range Offset (m): Added to every range that is reported or shown, in m: that of the path at
+    delay 0. max_range counts without it.
   - Geometry: Range is the distance to the target (monostatic), or the echo's extra path
     (bistatic).
   - Remove Clutter Phase: Remove the clutter's common phase, so that it does not smear Doppler.

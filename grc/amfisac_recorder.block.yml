@@ -26,6 +26,11 @@ parameters:
   dtype: bool
   default: 'False'
   hide: part
+- id: settings
+  label: Receiver's Settings
+  dtype: raw
+  default: None
+  hide: part
 
 inputs:
 - label: received
@@ -52,6 +57,7 @@ templates:
         sample_rate=${sample_rate},
         carrier=${carrier},
         overwrite=${overwrite},
+        settings=${settings},
     )
 
 documentation: |-
@@ -68,5 +74,7 @@ documentation: |-
   - Sample Rate (Hz): In Hz.
   - Carrier (Hz): In Hz, for velocities.
   - Overwrite: Replace recordings of the same name. Otherwise they are an error.
+  - Receiver's Settings: The receiver's, by name, such as dict(max_speed=4,
+    speed_resolution=0.25). process then uses them, with static clutter unless they name another.
 
 file_format: 1

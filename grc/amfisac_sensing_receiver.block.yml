@@ -120,6 +120,11 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: range_offset
+  label: Range Offset (m)
+  dtype: real
+  default: '0'
+  hide: part
 - id: geometry
   label: Geometry
   dtype: enum
@@ -261,6 +266,7 @@ templates:
         overlap=${overlap},
         max_detections=${max_detections},
         in_place=${in_place},
+        range_offset=${range_offset},
         acceleration=${acceleration},
         confirm_hits=${confirm_hits},
         confirm_maps=${confirm_maps},
@@ -324,6 +330,8 @@ documentation: |-
   - Sample Rate (Hz): In Hz. It gives ranges in metres.
   - Carrier (Hz): In Hz. It gives speeds in m/s.
   - Slot Rate (Hz): Slots a second, where they are not back to back.
+  - Range Offset (m): Added to every range that is reported or shown, in m: that of the path at
+    delay 0. max_range counts without it.
   - Geometry: Range is the distance to the target (monostatic), or the echo's extra path
     (bistatic).
   - Frame: The frame that the slots came in.

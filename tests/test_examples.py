@@ -2,6 +2,7 @@
 
 import csv
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -130,6 +131,16 @@ def test_radio_flowgraphs_compile_and_start_at_low_gain(compiled, name):
     compile(code, name, "exec")
     assert "tx_gain = 0\n" in code
     assert "rx_gain = 0\n" in code
+
+
+@pytest.mark.parametrize("name", ["radio_simulated", "radio_uhd", "radio_soapy"])
+def test_radio_flowgraphs_compile_with_their_recorder_and_track_sink(compiled, tmp_path, name):
+    shutil.copy(compiled / "harbour.toml", tmp_path)
+    text = (compiled / f"{name}.grc").read_text()
+    (tmp_path / f"{name}.grc").write_text(text.replace("state: disabled", "state: enabled"))
+    assert command("grcc", f"{name}.grc", cwd=tmp_path).returncode == 0
+    code = (tmp_path / f"{name}.py").read_text()
+    assert "settings=dict(max_range=4200" in code and "amfisac.track_sink" in code
 
 
 def test_every_block_works_with_its_defaults(tmp_path):

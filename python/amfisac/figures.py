@@ -82,7 +82,8 @@ def map_figure(
 ) -> Figure:
     """The gate of a range-Doppler map, with detections ringed."""
     figure, (plot,) = new_figure(title)
-    (x_label, per_bin), (y_label, per_cycle) = layout.axes.range_axis(), layout.axes.doppler_axis()
+    x_label = layout.axes.range_axis()[0]
+    y_label = layout.axes.doppler_axis()[0]
     extent, level = layout.extent, dsp.db(power)
     scale = {"vmin": np.median(level) - 2, "vmax": max(level.max(), np.median(level) + 15)}
     image = plot.imshow(level, origin="lower", aspect="auto", extent=extent, **scale)
@@ -90,7 +91,7 @@ def map_figure(
     if detections:
         places = np.array([(each.delay_bin, each.doppler_cycles) for each in detections])
         style = {"s": 160, "facecolors": "none", "edgecolors": "red", "label": "Detection"}
-        plot.scatter(*(places * (per_bin, per_cycle)).T, **style)
+        plot.scatter(*layout.on_axes(places).T, **style)
         plot.legend(loc="upper right", fontsize="small")
     plot.grid(False)
     plot.set(xlabel=x_label, ylabel=y_label, xlim=extent[:2], ylim=extent[2:])

@@ -56,6 +56,7 @@ class Quantity(click.ParamType):
 
 
 _SETTING_UNITS = {
+    "range_offset": "m",
     "sample_rate": "samples a second",
     "carrier": "Hz",
     "slot_rate": "Hz",

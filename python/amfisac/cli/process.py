@@ -14,6 +14,7 @@ from ..files.samples.raw import FORMATS
 from ..files.scene_file import load_scene
 from ..offline.chain import RecordingRun
 from ..offline.pairing import is_any_waveform
+from ..radio.survey import later_path
 from ..sensing.chain import Sensed
 from ..sensing.detection.detector import Detection
 from ..sensing.settings import ClutterSettings, DetectorSettings, MapSettings, TrackerSettings
@@ -95,13 +96,16 @@ def process(n: int | None, cp: int | None, out: Path, **options: Any) -> None:
     SDRangel's .sdriq, NumPy, MATLAB, HDF5 or text. Where they or --n and --cp describe the slots,
     the clutter is learned by default. Otherwise the waveform may be any, and the clutter is static.
 
-    Training and maps are shortened to fit a short recording, unless they are given.
+    A recording may carry the receiver's settings, which flags replace. Training and maps are
+    shortened to fit a short recording, unless they are given.
     """
     tx, rx = _recordings(options)
     for warning in dict.fromkeys(tx.warnings + rx.warnings):
         warn(warning)
     _compare_carriers(tx, rx)
-    given = given_options(options, "static" if is_any_waveform(tx, n, cp) else "learned")
+    stored = tx.settings if rx.settings is None else rx.settings
+    is_static = stored is not None or is_any_waveform(tx, n, cp)
+    given = _with_stored(options, stored or {}, "static" if is_static else "learned")
     _check_combination(given)
     scene = load_scene(given["scene"]).scene if "scene" in given else None
     model = load_model(given["model"]) if "model" in given else None
@@ -132,6 +136,18 @@ def process(n: int | None, cp: int | None, out: Path, **options: Any) -> None:
     if "geometry" not in given:
         click.echo(_assumed_geometry(shown.job.chain.layout.axes.geometry))
     click.echo(f"Wrote detections.csv, tracks.csv, profile.png and range_doppler.png in {out}")
+
+
+def _with_stored(flags: dict[str, Any], stored: dict[str, Any], clutter: str) -> dict[str, Any]:
+    """The flags that were given, over the receiver's settings that a recording carries."""
+    given = given_options(flags, stored.get("clutter", clutter))
+    if "slots" in given:
+        stored = {name: value for name, value in stored.items() if name != "speed_resolution"}
+    if "model" in given:
+        stored = {name: value for name, value in stored.items() if name not in ONLY_LEARNED}
+    if used := [name for name in stored if flags.get(name) is None]:
+        click.echo(f"Settings from the recording: {', '.join(used)}.")
+    return stored | given
 
 
 def _recordings(options: dict[str, Any]) -> tuple[Recording, Recording]:
@@ -219,7 +235,9 @@ class _Finished:
         from .. import figures
 
         job, name, layout = self.job, self.rx.path.name, self.job.chain.layout
-        figure = figures.profile_figure(f"Mean range profile: {name}", job.profiles, layout.axes)
+        figure = figures.profile_figure(
+            f"Mean range profile: {name}", job.profiles, layout.axes, offset=layout.delay_offset
+        )
         figures.save(figure, out / "profile.png")
         title = f"Range-Doppler map, peak of {job.chain.status.maps}: {name}"
         figure = figures.map_figure(title, job.peak_map, layout, list(self._marked.values()))
@@ -230,10 +248,13 @@ class _Finished:
         offset = f"{link.carrier_offset:.3f} subcarriers"
         if job.is_any_waveform:
             offset = f"{link.carrier_offset * self.rx.sample_rate / job.pairs.n:.1f} Hz"
+        later = ""
+        if link.strongest_delay:
+            later = f"{later_path(link.strongest_delay, job.chain.layout.axes)}\n"
         trained = f", trained on {job.train} slots" if job.train else ""
         return (
             f"Paired {job.paired_slots} slots at a lag of {link.delay:.1f} samples and a carrier "
-            f"offset of {offset}; lost lock {link.lock_losses} times.\n"
+            f"offset of {offset}; lost lock {link.lock_losses} times.\n{later}"
             f"{_radio(job.pairs.clock is not None, link.cancellation_db)}{status.layout}\n"
             f"Clutter: {status.clutter}{trained}. Maps: {status.maps}. "
             f"Detections: {status.detections}. Tracks: {status.tracks}."

@@ -29,6 +29,8 @@ from ..checks import Array
 from ..files.access import naming
 from ..files.scene_file import SceneFile
 from ..numerics import dsp
+from ..offline.simulation import WorldRun
+from ..radio.simulation.flaws import PRESETS
 from ..runtime import require_gnuradio
 from ..signal.pilots import DEFAULT_PILOT_POWER
 from ..theory.slot import stream_scnr
@@ -79,6 +81,14 @@ def demo(out: Path) -> None:
     type=Quantity("s"),
     help="Run a world for so long, and track. The options below are for it.",
 )
+@click.option(
+    "--flaws",
+    type=click.Choice(list(PRESETS), case_sensitive=False),
+    help="Go through the framer, a simulated radio with these flaws, and the front end.",
+)
+@click.option(
+    "--record", metavar="NAME", type=PATH, help="Record NAME-rx and NAME-tx in SigMF, for process."
+)
 @chain_options(slots=None)
 def simulate(
     scene: Path,
@@ -105,9 +115,12 @@ def simulate(
     if seconds is not None:
         if world is None:
             raise InputError(f"{scene}: --seconds needs a world: a scene file with a [radio] table")
+        flaws = options.pop("flaws")
+        record = options.pop("record")
         given = given_options(options | {"slots": slots}, "static")
         samples = _stored_pilot(pilot, setting.waveform) if pilot else "zadoff-chu"
-        run_world(world, checks.positive("--seconds", seconds), given, seed, samples, out)
+        seconds = checks.positive("--seconds", seconds)
+        run_world(WorldRun(world, seconds, given, seed, samples, flaws, record), out)
         return
     if idle := [name for name, value in options.items() if value is not None]:
         raise InputError(f"the option for {idle[0].replace('_', ' ')} needs --seconds")

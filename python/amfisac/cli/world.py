@@ -1,7 +1,7 @@
 """What `simulate` and `live` do with a world."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +9,11 @@ import click
 import numpy as np
 
 from .. import MapLayout, World, db
-from ..checks import Array
 from ..files.detections import TRUTH_HEADER, truth_rows
 from ..offline.simulation import WorldRun
+from ..radio.simulation.flaws import PRESETS, too_much_leakage
+from ..radio.status import Status
+from ..radio.survey import later_path
 from ..sensing.detection.detector import Detection
 from ..sensing.settings import ClutterSettings, DetectorSettings, MapSettings, TrackerSettings
 from ..world.limits import slot_shortfalls
@@ -22,8 +24,9 @@ from .results import csv_file, result_files
 _FLAGS = dict.fromkeys(["sample_rate", "carrier", "slot_rate", "geometry", "frame", "cp"])
 _MOST_LISTED = 12
 _MOST_PLOTTED_MAPS = 2000
-# A run of more samples takes over a minute.
-_SLOW_SAMPLES = 5e8
+# A run of more samples takes over a minute: as slots, and through a radio.
+_SLOW_SAMPLES, _SLOW_RADIO_SAMPLES = 5e8, 2e8
+_USUAL_RADIO = "12-bit-45-dbc"
 
 
 def chain_options(**flags: str | None) -> Callable[[Any], Any]:
@@ -82,27 +85,30 @@ def link_budget(world: World, layout: MapLayout | None = None) -> str:
     return "\n".join([*lines, ""])
 
 
-def run_world(
-    world: World,
-    seconds: float,
-    options: Mapping[str, Any],
-    seed: int,
-    pilot: str | Array,
-    out: Path,
-) -> None:
+def run_world(job: WorldRun, out: Path) -> None:
     """Print the link budget, and write detections, tracks, the truth and a picture."""
     from .. import figures
 
-    job = WorldRun(world, seconds, options, seed, pilot)
+    world = job.world
+    seconds = job.seconds
     layout = job.chain.layout
     make_folder(out)
     click.echo(link_budget(world, layout))
     for warning in slot_shortfalls(world, layout.n, seconds):
         warn(warning)
-    if job.slots * layout.n > _SLOW_SAMPLES and not world.radio.slot_rate_hz:
+    for warning in job.radio.own_warnings if job.radio else ():
+        warn(warning)
+    if not job.radio and (overload := too_much_leakage(world, PRESETS[_USUAL_RADIO])):
+        click.echo(
+            f"These figures are for a perfect radio. For --flaws {_USUAL_RADIO}, {overload}."
+        )
+    samples = job.slots * layout.n
+    if job.radio and samples > _SLOW_RADIO_SAMPLES:
+        warn(f"a radio sends without a pause, so this takes {samples / 1e6:.0f} million samples")
+    elif samples > _SLOW_SAMPLES and not world.radio.slot_rate_hz:
         warn(
-            f"this takes {job.slots * layout.n / 1e6:.0f} million samples. With a slot_rate_hz "
-            "just high enough for the fastest mover it takes far fewer"
+            f"this takes {samples / 1e6:.0f} million samples. With a slot_rate_hz just high "
+            "enough for the fastest mover it takes far fewer"
         )
     plotted: list[Detection] = []
     thinning = math.ceil(job.slots / layout.hop_slots / _MOST_PLOTTED_MAPS)
@@ -121,8 +127,27 @@ def run_world(
     status = job.chain.status
     if status.warning:
         warn(status.warning)
+    if link := job.radio_status:
+        _report_radio(link, layout)
     click.echo(
         f"Clutter: {status.clutter}. Maps: {status.maps}. Detections: {status.detections}. "
         f"Tracks: {status.tracks}, of {len(world.movers)} movers.\n"
         f"Wrote detections.csv, tracks.csv, truth.csv and tracks.png in {out}"
+    )
+    if job.record:
+        files = " ".join(f"--{end} {job.record}-{end}.sigmf-meta" for end in ("tx", "rx"))
+        click.echo(f"To process the recording: gr-amfisac process {files}")
+
+
+def _report_radio(link: Status, layout: MapLayout) -> None:
+    if link.cancellation_db is None:
+        warn("the receiver never locked: it needs a standing path at least 3 dB over the noise")
+        return
+    if link.warning:
+        warn(link.warning)
+    if link.strongest_delay:
+        click.echo(later_path(link.strongest_delay, layout.axes))
+    click.echo(
+        f"The leakage was cancelled by {link.cancellation_db:.1f} dB; lost lock "
+        f"{link.lock_losses} times."
     )

@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 import math
+from collections.abc import Mapping
 from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -15,6 +16,7 @@ from ..runtime import MissingDependency
 from ..signal.frame import Frame
 from ..signal.waveform import Waveform
 from .access import PathLike, as_path, naming, write_text
+from .receiver_settings import checked_settings
 from .records import waveform_from_json
 from .samples.reader import Request, channels_of, open_stored
 from .samples.sigmf_file import DATA, META
@@ -45,6 +47,7 @@ class RecordingWriter:
         sample_rate: float,
         carrier: float | None,
         overwrite: bool,
+        settings: Mapping[str, Any] | None = None,
     ) -> None:
         self._meta, self._data = Path(stem + META).resolve(), Path(stem + DATA).resolve()
         for path in (self._meta, self._data):
@@ -62,6 +65,9 @@ class RecordingWriter:
         }
         if isinstance(layout, Frame):
             fields["amfisac:frame"] = {"cp": layout.cp, "slots": layout.slots}
+        if settings is not None:
+            with naming("settings"):
+                fields["amfisac:settings"] = checked_settings(settings)
         self._description = _sigmf().SigMFFile(global_info=fields)
         self._capture: dict[str, Any] = {} if carrier is None else {"core:frequency": carrier}
         self._file: BinaryIO | None = None
@@ -79,7 +85,7 @@ class RecordingWriter:
         """Append samples, and hand them to the operating system."""
         assert self._file is not None
         with naming(self._data):
-            self._file.write(samples.astype("<c8", copy=False).data)
+            self._file.write(np.ascontiguousarray(samples, "<c8").data)
             self._file.flush()
 
     def close(self) -> None:
@@ -104,7 +110,7 @@ class Recording:
         flag: The command's flag for this file, for the errors.
 
     Attributes:
-        waveform, frame, role: What our recorder noted, or None.
+        waveform, frame, role, settings: What our recorder noted, or None.
         tunings: The first sample and the frequency of each stretch between retunes.
         label: Its flag, its file and any channel, for messages.
         likely_channels: How many bare samples seem to have, if not `channels`.
@@ -127,6 +133,7 @@ class Recording:
         self.waveform: Waveform | None = None
         self.frame: Frame | None = None
         self.role: str | None = None
+        self.settings: dict[str, Any] | None = None
         name, colon, number = str(channel).rpartition(":")
         channel, row = (name, int(number)) if colon and number.isdecimal() else (channel, channel)
         request = Request(channel, format, channels or 1, f"{flag}-channel", f"{flag}-format")
@@ -165,7 +172,8 @@ class Recording:
         if first < end:
             rest = samples[first - start : end - start]
             rest[:] = np.resize(samples[first - start - self._lap :][: self._lap], len(rest))
-        samples[~np.isfinite(samples)] = 0
+        if not np.isfinite(samples.view(np.float32)).all():
+            samples[~np.isfinite(samples)] = 0
         return samples
 
     def may_be_tuned_to(self, carrier: float) -> bool:
@@ -196,6 +204,9 @@ class Recording:
                 with naming("amfisac:frame"):
                     frame = Table(fields["amfisac:frame"], ["cp", "slots"])
                     self.frame = Frame(self.waveform, frame["cp"], frame["slots"])
+            if "amfisac:settings" in fields:
+                with naming("amfisac:settings"):
+                    self.settings = checked_settings(fields["amfisac:settings"])
 
 
 def _row(count: int, row: Choice, request: Request) -> int:

@@ -1,12 +1,22 @@
 """Work for the second core: the next item is made ready while this one is used."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+
+
+def read_ahead(items: Iterable[_Item]) -> Iterator[_Item]:
+    """These items, none of which is None. Each is made on a thread while the last is used."""
+    take = partial(next, iter(items), None)
+    with ThreadPoolExecutor(1, "amfisac") as worker:
+        coming = worker.submit(take)
+        while (item := coming.result()) is not None:
+            coming = worker.submit(take)
+            yield item
 
 
 def one_ahead(prepare: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iterator[_Result]:

@@ -10,12 +10,14 @@ import numpy as np
 from ..checks import InputError
 from ..files.recording import Recording
 from ..numerics import dsp
+from ..numerics.ahead import read_ahead
 from ..radio.status import Paired
 from ..sensing.chain import Sensed, SensingChain
 from ..sensing.clutter import filters
 from ..sensing.clutter.base import valid_slots
 from ..sensing.clutter.model import ClutterModel
 from ..sensing.clutter.static.canceller import LEAST_ROWS
+from ..sensing.layout import MapLayout
 from ..sensing.passive import passive_chain
 from ..sensing.settings import MIN_TRAINING_SLOTS, ClutterSettings, MapSettings
 from ..signal.scene import Scene
@@ -28,6 +30,7 @@ _LEAST_MAP_SLOTS = 16
 _BASELINE_SLOTS = 64
 # It is worth a word if less than this share of what was received has sent samples to go with it.
 _LITTLE_PAIRED = 0.5
+_WALKING_MPS = 1.4
 _LOOPS = "A loop is followed only if it has no gaps between its laps"
 
 
@@ -70,6 +73,7 @@ class RecordingRun:
             shared_clock = static and pairing.shares_a_clock()
         self._open = lambda: pairing.open(shared_clock=shared_clock, cancel=cancel, spectra=static)
         self.pairs = pairs = self._open()
+        is_length_given = bool({"slots", "speed_resolution"} & options.keys())
         self._rx, self._foreign = rx, tx.waveform is None
         self._paths = f"{tx.path} and {rx.path}"
         options = {
@@ -96,13 +100,15 @@ class RecordingRun:
         self.peak_map = np.zeros(layout.shape)
         self.paired_slots = 0
         self.warnings = pairing.warnings
+        if not is_length_given:
+            self._note(_too_short_for_people(layout, static))
 
     def run(self, progress: Callable[[int], object] = lambda slots: None) -> Iterator[Sensed]:
         """Yield the maps in order."""
         if self.train and self.pairs.slots < self.train + 2 * self.chain.layout.slots:
             self._learn_first()
         origin, noise_power, baseline_slots = None, 0.0, 0
-        for paired in self.pairs:
+        for paired in read_ahead(self.pairs):
             if origin is None:
                 # Without frames to keep in step with, maps may as well start at the first slot.
                 origin = paired.first_slot if self._foreign else 0
@@ -185,6 +191,20 @@ class RecordingRun:
         profile, _ = filters.matched(Y, X, 1)
         self.profiles["mf"] += dsp.power(profile).sum(axis=0)[self.chain.layout.gate[1]]
         return len(profile)
+
+
+def _too_short_for_people(layout: MapLayout, static: bool) -> str | None:
+    """Maps of the default length suit the slots, and may not suit the carrier."""
+    cell = layout.axes.convert(0, 1 / layout.slots).get("velocity_mps", 0)
+    if cell < _WALKING_MPS:
+        return None
+    seconds = layout.slots / (layout.axes.slots_per_second or 1)
+    return (
+        f"maps of {1e3 * seconds:.3g} ms have Doppler cells of {cell:.3g} m/s, and what is slower "
+        "passes for clutter. Give --speed-resolution and --max-speed: for people, "
+        + "--clutter static " * (not static)
+        + "--speed-resolution 0.25 --max-speed 5"
+    )
 
 
 def _map_slots(available: int, frame_slots: int | None) -> int:

@@ -1,11 +1,13 @@
 """Where the signal lies in a recording, and the lag between two."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..checks import InputError
 from ..files.recording import Recording
-from ..radio.sync.prefixes import first_prefix, without_pilot
-from ..radio.sync.search import SURE_SHARE, excerpt_length, find
+from ..radio.sync.prefixes import first_prefix
+from ..radio.sync.search import LEAST_EXCERPT, SURE_SHARE, excerpt_at, find
 from ..radio.timing import SlotGrid
 
 _CHUNK = 2**17
@@ -13,6 +15,7 @@ _CHUNK = 2**17
 _GRID_SLOTS, _GRID_SAMPLES = 256, 2**22
 
 
+@lru_cache(maxsize=2)  # It reads the whole file.
 def active_span(recording: Recording) -> tuple[int, int]:
     """The first sample of signal, and the one after the last."""
     starts = range(0, recording.length, _CHUNK)
@@ -25,6 +28,12 @@ def active_span(recording: Recording) -> tuple[int, int]:
         np.flatnonzero(np.abs(recording.read(start, _CHUNK)) > floor) for start in (first, last)
     ]
     return first + int(loud[0][0]), last + int(loud[1][-1]) + 1
+
+
+def searchable_span(recording: Recording) -> tuple[int, int]:
+    """`active_span`, with the silence after a single pulse that is too short to search with."""
+    first, end = active_span(recording)
+    return first, max(end, first + LEAST_EXCERPT)
 
 
 def check_signal(recording: Recording) -> None:
@@ -41,10 +50,8 @@ def find_lag(tx: Recording, rx: Recording, grid: SlotGrid | None = None) -> int:
     """Where the sent recording's first sample lies in the received one. Either may start first."""
     found = []
     for own, other, sign in ((tx, rx, 1), (rx, tx, -1)):
-        first, end = active_span(own)
-        excerpt = own.read(first, min(excerpt_length(grid), end - first, other.length))
-        if grid:
-            excerpt = without_pilot(excerpt, grid)
+        first, end = searchable_span(own)
+        excerpt = excerpt_at(own, first, min(end - first, other.length), grid)
         if match := find(excerpt, other, -len(excerpt) // 2, other.length):
             found.append((match.share, sign * (match.position - first)))
             if match.share > SURE_SHARE:

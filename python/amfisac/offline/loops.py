@@ -5,7 +5,7 @@ import math
 from ..files.recording import Recording
 from ..radio.sync.frames import MAX_CLOCK_OFFSET
 from ..radio.sync.search import EXCERPT, find
-from .lag import active_span
+from .lag import searchable_span
 
 # A lap may start so many samples from where it is due, beside the clocks' drift.
 _SLIP = 16
@@ -13,7 +13,7 @@ _SLIP = 16
 
 def as_played(tx: Recording, rx: Recording, lag: int) -> tuple[Recording, int]:
     """The sent recording and its lag: with as many laps as were received, if it was looped."""
-    first, end = active_span(tx)
+    first, end = searchable_span(tx)
     size, slip = min(EXCERPT, end - first), _SLIP + math.ceil(MAX_CLOCK_OFFSET * tx.length)
 
     def share(start: int, lap: int, size: int) -> float:

@@ -73,15 +73,10 @@ class FramedPairs:
         self.slots = min(tx.length, rx.length) * frame.slots // frame.length
 
     def __iter__(self) -> Iterator[Paired]:
-        core, position = self._synchroniser, 0
-        while position < self._rx.length and not core.waits_for_reference:
-            position += core.feed(
-                self._rx.read(position, min(BATCH_SAMPLES, self._rx.length - position))
-            )
-            while paired := core.pull():
-                yield paired
-        if paired := core.flush():
-            yield paired
+        for start in range(0, self._rx.length, BATCH_SAMPLES):
+            count = min(BATCH_SAMPLES, self._rx.length - start)
+            is_last = start + count == self._rx.length
+            yield from self._synchroniser.pairs(self._rx.read(start, count), is_last)
 
 
 class _RecordedSlots:

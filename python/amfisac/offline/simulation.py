@@ -1,15 +1,25 @@
-"""A world through the channel and the sensing chain, on arrays and in constant memory."""
+"""A world through the sensing chain, on arrays and in constant memory."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..checks import Array, InputError
+from ..files.recording import RecordingWriter
 from ..numerics import dsp
+from ..radio.framing import Framer
+from ..radio.pairing.synchroniser import Synchroniser
+from ..radio.simulation.flaws import RadioFlaws
+from ..radio.simulation.radio import SimulatedRadio
+from ..radio.status import Paired, Status
 from ..sensing.chain import Sensed, SensingChain
 from ..sensing.planning import map_options
 from ..signal.channel import Channel
+from ..signal.frame import Frame
 from ..signal.pilots import make_pilot
 from ..world.world import World
 
@@ -31,6 +41,12 @@ class WorldRun:
     Args:
         options: Fields of the chain's settings, in place of those that suit the world.
         pilot: As for `make_pilot`.
+        flaws: With them the slots go through the framer, a simulated radio and the front end.
+        record: Record what is received and sent under this name, as the `recorder` block does.
+
+    Attributes:
+        world: With the slot rate of the frames, if there are any.
+        radio: The simulated one, or None.
     """
 
     def __init__(
@@ -40,23 +56,93 @@ class WorldRun:
         options: Mapping[str, Any] | None = None,
         seed: int = 1,
         pilot: str | Array = "zadoff-chu",
+        flaws: str | RadioFlaws | None = None,
+        record: Path | None = None,
     ) -> None:
+        waveform = world.waveform
+        frame = None if flaws is None else Frame(waveform, world.prefix)
+        if frame:
+            slot_rate = world.radio.sample_rate_hz / frame.slot_samples
+            world = replace(world, radio=replace(world.radio, slot_rate_hz=slot_rate))
+        self.world = world
+        self.seconds = seconds
+        self.record = record
         options = world_options(world, seconds, options or {})
-        self.chain = SensingChain.from_options(world.waveform, options, world)
-        self.slots, needed = int(seconds * world.slot_rate), self.chain.layout.slots
-        if self.slots < needed:
+        self.chain = SensingChain.from_options(waveform, options | {"frame": frame}, world)
+        layout = self.chain.layout
+        self.slots = int(seconds * world.slot_rate / (1 + layout.pause / layout.frame_slots))
+        if self.slots < layout.slots:
             raise InputError(
-                f"a map takes {needed / world.slot_rate:.3g} s, and {seconds:g} s make none"
+                f"a map takes {layout.slots / world.slot_rate:.3g} s, and {seconds:g} s make none"
             )
-        self._waveform, self._rng = world.waveform, np.random.default_rng(seed)
-        self._pilot = make_pilot(world.waveform, pilot, world.pilot_power).astype(np.complex64)
-        self._channel = Channel(world.waveform.n, world, seed + 1)
+        self._rng = np.random.default_rng(seed)
+        self._pilot = make_pilot(waveform, pilot, world.pilot_power).astype(np.complex64)
+        self.radio = None
+        self._air: _Slots | _Samples
+        if frame and flaws:
+            if options["clutter"] == "known":
+                raise InputError("a radio's gain is not known: choose another clutter than 'known'")
+            self.radio = SimulatedRadio(world, flaws, frame=frame, seed=seed + 1)
+            self._air = _Samples(self.radio, frame)
+        else:
+            self._air = _Slots(Channel(waveform.n, world, seed + 1))
+        settings = options | {"geometry": layout.axes.geometry, "slot_rate": layout.axes.slot_rate}
+        rates = world.radio.sample_rate_hz, world.radio.carrier_hz
+        self._writers = [
+            RecordingWriter(f"{record}-{role}", role, frame or waveform, *rates, False, settings)
+            for role in (("rx", "tx") if record else ())
+        ]
+
+    @property
+    def radio_status(self) -> Status | None:
+        """The front end's, where there is one."""
+        return self._air.synchroniser.status if isinstance(self._air, _Samples) else None
 
     def run(self, progress: Callable[[int], object] = lambda slots: None) -> Iterator[Sensed]:
         """Yield the maps in order."""
-        waveform = self._waveform
-        for rows in dsp.pieces(self.slots, waveform.n, _BATCH_SAMPLES):
-            count = rows.stop - rows.start
-            x = waveform.synthesise(waveform.random_symbols(count, self._rng)) + self._pilot
-            yield from self.chain.process(self._channel(x), x)
-            progress(count)
+        waveform = self.world.waveform
+        with ExitStack() as files:
+            for writer in self._writers:
+                files.enter_context(closing(writer)).open()
+            for rows in dsp.pieces(self.slots, waveform.n, _BATCH_SAMPLES):
+                count = rows.stop - rows.start
+                x = waveform.synthesise(waveform.random_symbols(count, self._rng)) + self._pilot
+                *streams, pairs = self._air(x, is_last=rows.stop == self.slots)
+                for writer, samples in zip(self._writers, streams, strict=False):
+                    writer.write(samples)
+                for each in pairs:
+                    yield from self.chain.process(
+                        each.y, each.x, each.first_slot, are_spectra=each.are_spectra
+                    )
+                progress(count)
+
+
+class _Slots:
+    """The paper's level: slots through a circular channel."""
+
+    def __init__(self, channel: Channel) -> None:
+        self._channel = channel
+        self._slot = 0
+
+    def __call__(self, x: Array, is_last: bool) -> tuple[Array, Array, Iterable[Paired]]:
+        """What was received and sent, and the pairs of slots in that."""
+        paired = Paired(self._slot, self._channel(x), x, 0)
+        self._slot += len(x)
+        return paired.y, x, [paired]
+
+
+class _Samples:
+    """The radio's level, as from `framer` to `radar_receiver`."""
+
+    def __init__(self, radio: SimulatedRadio, frame: Frame) -> None:
+        self._radio = radio
+        self._framer = Framer(frame, pilot_power=radio.world.pilot_power)
+        self.synchroniser = Synchroniser(frame, shared_clock=True, cancel=True, spectra=True)
+
+    def __call__(self, x: Array, is_last: bool) -> tuple[Array, Array, Iterable[Paired]]:
+        sent = self._framer(x)
+        received = self._radio(sent)
+        if is_last:
+            received = np.concatenate([received, self._radio.silence()])
+        self.synchroniser.feed_reference(x)
+        return received, sent, self.synchroniser.pairs(received, is_last)

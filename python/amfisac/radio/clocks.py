@@ -8,7 +8,7 @@ _ADVICE = (
 )
 # Drift and turning are summed over about this many samples, since warm cables drift too.
 _MEMORY = 2**22
-# Two clocks show in this much drift in samples, or in this many turns of the carrier.
+# Two clocks show in this much drift in range cells, or in this many turns of the carrier.
 _DRIFT, _TURNS = 0.15, 1.0
 # Single delays are too noisy under a weak direct path.
 _SMOOTHING = 0.3
@@ -16,7 +16,7 @@ _SMOOTHING = 0.3
 _SURE_OFFSET = 0.05
 # After a gap, a delay this near to the old one but for whole samples is taken to be the same.
 _SAME_FRACTION = 0.25
-# A held delay this far from the measured one is given up.
+# A held delay so many range cells from the measured one is given up.
 _MOST_ERROR = 1.0
 
 
@@ -25,16 +25,24 @@ class SharedClock:
 
     def __init__(self, n: int) -> None:
         self._n, self._drift, self._turns = n, 0.0, 0.0
+        self._cell = 1.0
         self._held: float | None = None
         self._last: float | None = None
 
     @property
     def warning(self) -> str | None:
         """The advice, while the measurements look like two clocks."""
-        return _ADVICE if abs(self._drift) > _DRIFT or abs(self._turns) > _TURNS else None
+        return (
+            _ADVICE if abs(self._drift) > _DRIFT * self._cell or abs(self._turns) > _TURNS else None
+        )
 
-    def interrupt(self) -> None:
-        """Samples may have been lost since the last measurement."""
+    def interrupt(self, cell: float = 1) -> None:
+        """Samples may have been lost since the last measurement.
+
+        Args:
+            cell: The samples in a range cell from now on. A narrow signal's delays are rough.
+        """
+        self._cell = cell
         self._last = None
 
     def hold(self, delay: float, offset: float, samples: float) -> float:
@@ -47,7 +55,8 @@ class SharedClock:
             # The drift counts the step as it was taken: a huge delay rounds a small one away.
             smoothed = self._last + _SMOOTHING * (delay - self._last)
             self._drift, self._last = kept * self._drift + (smoothed - self._last), smoothed
-        if self._held is None or self._last is None or abs(delay - self._held) > _MOST_ERROR:
+        most_error = _MOST_ERROR * self._cell
+        if self._held is None or self._last is None or abs(delay - self._held) > most_error:
             # The same fraction lets a map span the gap.
             moved = math.remainder(delay - self._held, 1) if self._held is not None else 0
             self._held = delay - moved * (abs(moved) < _SAME_FRACTION)

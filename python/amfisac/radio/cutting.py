@@ -100,8 +100,8 @@ class Cutter:
         if paths is None:
             return
         self._is_surveyed = True
-        is_same = abs(paths.first - self.paths.first) < _SAME_PATH
-        self.paths = Paths(self.paths.first, paths.strongest, paths.last) if is_same else paths
+        if abs(paths.first - self.paths.first) > _SAME_PATH or not paths.first:
+            self.paths = paths
         if self._canceller:
             self._reach(math.ceil(paths.last - paths.first))
 

@@ -45,14 +45,18 @@ class FrontEnd:
         self.status = Status()
         self.next_slot: int | None = None
 
-    def lock(self, slot: int, delay: float, is_new_channel: bool) -> None:
-        """The stream has been found at this slot, so many samples behind the sent one."""
+    def lock(self, slot: int, delay: float, is_new_channel: bool, cell: float = 1) -> None:
+        """The stream has been found at this slot, so many samples behind the sent one.
+
+        Args:
+            cell: The samples in a range cell.
+        """
         if self.next_slot is not None and slot >= self.next_slot:
             self.status.lost_samples += round(self._delay - delay)
         if is_new_channel:
             self.cutter.forget_channel()
         if self.clock:
-            self.clock.interrupt()
+            self.clock.interrupt(cell)
         self.status.locked = True
 
     def lose_lock(self) -> None:
@@ -107,8 +111,7 @@ class FrontEnd:
         status = self.status
         paths = self.cutter.paths
         status.delay = self._delay + paths.first
-        later = paths.strongest - paths.first
-        status.strongest_delay = later if later > 1 else None
+        status.strongest_delay = (paths.strongest - paths.first) or None
         status.cancellation_db = self.cutter.depth_db
         status.warning = status.warning or self.cutter.warning
         gap = 0 if self.next_slot is None else max(first_slot - self.next_slot, 0)

@@ -3,22 +3,30 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.ndimage
 
 from ..checks import Array
 from ..numerics import dsp
+from ..sensing.axes import Axes
 from ..signal.subcarriers import occupied
 from .sync.paths import by_delay
 
 _OVERSAMPLING = 8
-# This Kaiser window has sidelobes of −27 dB, and still parts paths that are two cells apart.
-_KAISER_BETA = 3.5
+# Kaiser's β. The first parts paths two cells apart, and the second shows the noise beside them.
+_SHARP, _DEEP = 3.5, 10.0
+# A path with this share of the noise's power costs a target 1 dB, unless it is cancelled.
+_HARMFUL = 0.25
 # Under this share of the mean power, a frequency's response would be mostly noise.
 _LOADING = 0.03
 # A path stands this far over the noise's mean, and this far in amplitude over the sidelobes.
 _OVER_NOISE, _OVER_SIDELOBES = 25.0, 2.0
-# A radio's filter with a ripple of ±0.5 dB puts an echo of −31 dB before each path.
+# A radio's filter with a ripple of ±0.5 dB or ±3° puts an echo of −31 dB before each path.
 _LEAST_SHARE = 10**-2.6
 _MOST_PEAKS = 64
+# The edges of the band are found to one of so many steps.
+_BAND_STEPS = 128
+# Paired echoes differ by at most this share.
+_PAIR_MISMATCH = 0.3
 
 
 @dataclass(frozen=True)
@@ -28,7 +36,7 @@ class Paths:
     Attributes:
         first: The earliest path that is clearly there: 0, or less.
         strongest: The strongest.
-        last: The latest that is stronger than the noise.
+        last: The latest that would raise the floor.
     """
 
     first: float = 0.0
@@ -40,33 +48,68 @@ def survey(Y: Array, X: Array, reach: int) -> Paths | None:
     """From these spectra, or None if they hold nothing. The first path is within `reach`."""
     valid = np.isfinite(Y.sum(axis=1) + X.sum(axis=1))
     Y, X = (each[valid].astype(complex) for each in (Y, X))
-    power = dsp.power(X).sum(axis=0)
-    correlation = (X.conj() * Y).sum(axis=0)
+    # A click in either stream must not outweigh the other rows: loud ones count less.
+    energy = np.sqrt(dsp.mean_power(X) * dsp.mean_power(Y))
+    usual = np.median(energy[energy > 0]) if energy.any() else 1
+    weights = (usual / np.maximum(energy, usual)) ** 4
+    power = weights @ dsp.power(X)
+    correlation = weights @ (X.conj() * Y)
     if not correlation.any():
         return None
-    weights = _taper(power) / (power + _LOADING * power.mean())
-    profile = np.abs(by_delay(correlation * weights, _OVERSAMPLING))
-    shape = np.abs(by_delay(power * weights, _OVERSAMPLING))
-    noise = float(np.median(profile**2)) / np.log(2)
-    peaks = _clear_peaks(profile, shape / shape[0], noise)
-    if not len(peaks):
+    near = _Profile(correlation, power, _SHARP, reach)
+    if not len(near.delays):
         return Paths()
-    around = peaks[:, None] + np.arange(-1, 2)
-    places = dsp.parabolic_peak(np.arange(-1, 2), profile.take(around, mode="wrap"))[0] + peaks
-    delays = (places / _OVERSAMPLING + reach + 0.5) % len(power) - reach - 0.5
-    powers = profile[peaks] ** 2
-    first = delays[powers > _LEAST_SHARE * powers[0]].min()
+    first = near.delays[(near.powers > _LEAST_SHARE * near.powers[0]) & ~near.is_paired].min()
     # Within a main lobe it is the path that was locked to, which was timed better than this.
-    is_earlier = first * _OVERSAMPLING < -np.argmax(shape < shape[0] / 2)
-    over_noise = (powers > noise * X.size) | (powers == powers[0])
-    return Paths(float(first) * bool(is_earlier), float(delays[0]), float(delays[over_noise].max()))
+    first = float(first) if first < -near.lobe else 0.0
+    strongest = float(near.delays[0]) if near.delays[0] > first + near.lobe else first
+    far = _Profile(correlation, power, _DEEP, reach)
+    harmful = far.delays[far.powers > _HARMFUL * far.noise * X.size]
+    return Paths(first, strongest, float(harmful.max(initial=strongest)))
 
 
-def _taper(power: Array) -> Array:
-    """Over the occupied band."""
-    used = np.flatnonzero(np.fft.fftshift(occupied(power)))
+class _Profile:
+    """The paths in an impulse response under a Kaiser window, strongest first.
+
+    Attributes:
+        is_paired: See `_are_paired`.
+        noise: The mean power at a delay without a path.
+        lobe: The samples from a path's peak to half its amplitude.
+    """
+
+    def __init__(self, correlation: Array, power: Array, beta: float, reach: int) -> None:
+        weights = _taper(correlation, beta) / (power + _LOADING * power.mean())
+        response = by_delay(correlation * weights, _OVERSAMPLING)
+        profile = np.abs(response)
+        shape = np.abs(by_delay(power * weights, _OVERSAMPLING))
+        self.noise = float(np.median(profile**2)) / np.log(2)
+        self.lobe = np.argmax(shape < shape[0] / 2) / _OVERSAMPLING
+        peaks = _clear_peaks(profile, shape / shape[0], self.noise)
+        steps = np.arange(-1, 2)
+        places = (
+            peaks + dsp.parabolic_peak(steps, profile.take(peaks[:, None] + steps, mode="wrap"))[0]
+        )
+        self.delays = (places / _OVERSAMPLING + reach + 0.5) % len(power) - reach - 0.5
+        self.powers = profile[peaks] ** 2
+        self.is_paired = _are_paired(response, peaks)
+
+
+def later_path(delay: float, axes: Axes | None = None) -> str:
+    """What to tell the user of a strongest path that lies so many samples after the first."""
+    metres = axes.convert(delay, None).get("range_m") if axes else None
+    where = f"{delay:.1f} samples later" + (f", at {metres:.4g} m" if metres else "")
+    return f"Ranges count from the first path, which is not the strongest. That one is {where}."
+
+
+def _taper(correlation: Array, beta: float) -> Array:
+    """Over the band that both streams share. A reference antenna has noise beyond it."""
+    power = dsp.power(np.fft.fftshift(correlation))
+    width = len(power) // _BAND_STEPS
+    if width > 1:
+        power = scipy.ndimage.median_filter(power, width)
+    used = np.flatnonzero(occupied(power)) if power.any() else [0, len(power) - 1]
     taper = np.zeros(len(power))
-    taper[used[0] : used[-1] + 1] = np.kaiser(used[-1] + 1 - used[0], _KAISER_BETA)
+    taper[used[0] : used[-1] + 1] = np.kaiser(used[-1] + 1 - used[0], beta)
     return np.fft.ifftshift(taper)
 
 
@@ -86,3 +129,14 @@ def _clear_peaks(profile: Array, shape: Array, noise: float) -> Array:
         if profile[peak] > _OVER_SIDELOBES * (profile[clear] @ envelope[apart]):
             clear = np.append(clear, peak)
     return clear
+
+
+def _are_paired(response: Array, peaks: Array) -> Array:
+    """Which peaks have a conjugate twin on the other side of a stronger one.
+
+    Those are no paths. A real ripple over frequency makes them, as where a noisy reference lets
+    the waveform's own repeats through.
+    """
+    own = response[peaks, None] / response[peaks]
+    twin = response.take(2 * peaks - peaks[:, None], mode="wrap") / response[peaks]
+    return np.tril(np.abs(own - twin.conj()) < _PAIR_MISMATCH * np.abs(own), -1).any(axis=1)

@@ -8,7 +8,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..checks import Array
-from ..numerics import dsp, fast, fourier
+from ..numerics import dsp, fast, fourier, passes
+
+# After a step of Newton's method this small, in samples, the next would be under a millionth.
+_SETTLED = 1e-3
 
 
 @fast.has_twin("timing")
@@ -66,17 +69,27 @@ def _moments(n: int) -> Array:
 
 
 class Template:
-    """A channel response that later ones are timed against, with all of its paths at once."""
+    """A channel response that later ones are timed against, with all of its paths at once.
+
+    Attributes:
+        norm: What a match is divided by: the root of the signal's energy through the channel.
+    """
 
     def __init__(self, response: Array, weights: Array) -> None:
         """`weights` is the signal's power on each subcarrier."""
-        self._conjugate = response.conj() / (np.sqrt(weights @ dsp.power(response)) or 1)
+        self._response = response
+        self.norm = np.sqrt(weights @ dsp.power(response)) or 1
+        self._conjugate = response.conj() / self.norm
         self._moments = _moments(len(response))
-        self._omega = self._moments[1].real
 
-    def energy(self, power: Array) -> Array:
-        """The `match` that each row of |X|² would have through the template's channel."""
-        return dsp.dot_rows(power, dsp.power(self._conjugate))
+    def expects(self, power: Array) -> tuple[Array, Array]:
+        """For each row of |X|²: its energy through the channel, and the variance of its frequency.
+
+        That is in radians a sample, and says how well the row can be timed.
+        """
+        energy, first, second = self._moments.real @ (power * dsp.power(self._response)).T
+        energy = energy + 1e-200
+        return energy, second / energy - (first / energy) ** 2
 
     def nearest_delay(self, correlation: Array) -> int:
         """The whole-sample delay of one X*·Y against the template."""
@@ -91,14 +104,15 @@ class Template:
             The delays, and the complex match before the last step.
         """
         weighted = correlation * self._conjugate
+        n = weighted.shape[1]
         for _ in range(steps):
-            turned = (
-                weighted * np.exp(1j * delay[:, None] * self._omega) if delay.any() else weighted
-            )
+            turned = weighted * passes.delay_response(n, -delay) if delay.any() else weighted
             match, first, second = np.einsum("mf,kf->km", turned, self._moments)
             bend = (second * match.conj()).real - dsp.power(first)
             step = -(first * match.conj()).imag / np.maximum(bend, 1e-200)
             delay = delay + np.minimum(np.maximum(step, -0.5), 0.5)
+            if steps > 1 and np.abs(step).max() < _SETTLED:
+                break
         return delay, match
 
 

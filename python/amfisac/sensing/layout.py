@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy.fft
+from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Array, InputError
@@ -41,6 +42,7 @@ class MapLayout:
         hop: Rows from the start of one map to the start of the next.
         frame_slots, pause: A preamble of `pause` slot times lies before every `frame_slots` slots.
         max_delay, max_doppler: The gate, in samples and in cycles per slot.
+        range_offset: The range of delay 0, in m.
     """
 
     n: int
@@ -53,6 +55,7 @@ class MapLayout:
     pause: float = 0.0
     max_delay: float | None = None
     max_doppler: float | None = None
+    range_offset: float = 0.0
 
     @classmethod
     def plan(cls, n: int, settings: MapSettings) -> "MapLayout":
@@ -67,6 +70,8 @@ class MapLayout:
             settings.geometry,
             settings.slot_rate,
         )
+        if settings.range_offset and not settings.sample_rate:
+            raise InputError("range_offset needs sample_rate")
         max_doppler = in_bins(axes, "max_speed", settings.max_speed)
         resolution = in_bins(axes, "speed_resolution", settings.speed_resolution)
         if resolution:
@@ -101,6 +106,7 @@ class MapLayout:
             frame.preamble.length / frame.slot_samples if frame else 0.0,
             in_bins(axes, "max_range", settings.max_range),
             max_doppler,
+            settings.range_offset,
         )
 
     @classmethod
@@ -144,10 +150,29 @@ class MapLayout:
         return (np.arange(self.rows)[self.gate[0]] - self.rows // 2) / self.slots
 
     @property
+    def delay_offset(self) -> float:
+        """`range_offset` in samples."""
+        return self.range_offset / self.axes.range_axis()[1]
+
+    def convert(self, delay: float, doppler: float | None) -> dict[str, float]:
+        """As `Axes.convert`, for an echo in these maps: its range has the offset.
+
+        Args:
+            delay: In samples.
+            doppler: In cycles per slot, or None.
+        """
+        return self.axes.convert(delay + self.delay_offset, doppler)
+
+    def on_axes(self, places: ArrayLike) -> Array:
+        """Rows of a delay and a Doppler in cycles per slot, in the units of the two axes."""
+        units = self.axes.range_axis()[1], self.axes.doppler_axis()[1]
+        return np.reshape(places, (-1, 2)) * np.array(units) + (self.range_offset, 0)
+
+    @property
     def delay_axis(self) -> tuple[str, Array]:
         """A label with the best known unit, and the value of each column of the gate."""
         label, per_bin = self.axes.range_axis()
-        return label, per_bin * np.arange(self.shape[1])
+        return label, per_bin * np.arange(self.shape[1]) + self.range_offset
 
     @property
     def doppler_axis(self) -> tuple[str, Array]:
@@ -160,7 +185,8 @@ class MapLayout:
         """The gate's left, right, lower and upper edge, in the units of the two axes."""
         per_bin, per_cycle = self.axes.range_axis()[1], self.axes.doppler_axis()[1]
         bottom, top = per_cycle * (self.dopplers[[0, -1]] + np.array([-0.5, 0.5]) / self.slots)
-        return -0.5 * per_bin, (self.shape[1] - 0.5) * per_bin, bottom, top
+        left = self.range_offset - 0.5 * per_bin
+        return left, left + self.shape[1] * per_bin, bottom, top
 
     def middle(self, first_slot: int) -> float:
         """The middle of the map that starts at this slot, in slot times from the stream's start."""

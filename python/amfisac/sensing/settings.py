@@ -81,6 +81,12 @@ class MapSettings(Settings):
     )
     frame: Frame | None = setting(None, Limits(Frame), "The frame that the slots came in.")
     cp: int = setting(0, Limits(int), "Samples of cyclic prefix, where there is no frame.")
+    range_offset: float = setting(
+        0.0,
+        Limits(float, -math.inf),
+        "Added to every range that is reported or shown, in m: that of the path at delay 0. "
+        "max_range counts without it.",
+    )
 
     def __post_init__(self) -> None:
         if isinstance(self.frame, Frame):

@@ -14,3 +14,8 @@ def occupied(spectrum: Array) -> Array:
     n = spectrum.shape[-1]
     capped = np.minimum(spectrum, spectrum.sum(axis=-1, keepdims=True) / n)
     return spectrum > UNUSED / n * capped.sum(axis=-1, keepdims=True)
+
+
+def filled_share(spectrum: Array) -> float:
+    """The share of the band that a flat spectrum with as many independent samples would fill."""
+    return float(spectrum.mean() ** 2 / (spectrum**2).mean())

@@ -176,12 +176,12 @@ class ConsoleWidget(QtWidgets.QWidget):
             self.plot.setRange(area, padding=0)
         self._shown = snapshot
         units = np.array([layout.axes.range_axis()[1], layout.axes.doppler_axis()[1]])
-        self._marks.setData(pos=snapshot.detections[:, :2] * units)
+        self._marks.setData(pos=layout.on_axes(snapshot.detections[:, :2]))
         self._draw_profile(snapshot)
         tracks = snapshot.tracks[np.sort(np.argsort(-snapshot.tracks[:, 2])[:_MOST_TRACKS])]
         trails = self._state.trails(moments)
-        self._draw_trails({int(k): trails[k] * units for k in tracks[:, 3]}, top - bottom)
-        self._list(tracks, units, units / (1, layout.slots))
+        self._draw_trails({int(k): layout.on_axes(trails[k]) for k in tracks[:, 3]}, top - bottom)
+        self._list(tracks, layout.on_axes(tracks[:, :2]), units / (1, layout.slots))
 
     def _draw_profile(self, snapshot: Snapshot) -> None:
         ranges, moving = snapshot.layout.delay_axis[1], snapshot.power.max(axis=0)
@@ -213,19 +213,16 @@ class ConsoleWidget(QtWidgets.QWidget):
             line.setData(*places.T, connect=joined)
             label.setPos(*places[-1])
 
-    def _list(self, tracks: Array, units: Array, cell: Array) -> None:
+    def _list(self, tracks: Array, places: Array, cell: Array) -> None:
         digits = np.maximum(np.ceil(-np.log10(cell / 4)), 0).astype(int)
         is_stale = self._freshness is Freshness.STALE
         rows = [
             [
-                *(
-                    f"{value:.{count}f}"
-                    for value, count in zip(each[:2] * units, digits, strict=True)
-                ),
+                *(f"{value:.{count}f}" for value, count in zip(place, digits, strict=True)),
                 "" if each[4] or is_stale else f"{each[2]:.0f}",
                 _track_state(self._freshness, is_coasting=bool(each[4])),
             ]
-            for each in tracks
+            for each, place in zip(tracks, places, strict=True)
         ]
         fill_table(self.table, rows)
         for row, number in enumerate(tracks[:, 3].astype(int)):

@@ -65,8 +65,8 @@ class MapWidget(QtWidgets.QWidget):
         freshness = self._arrivals.freshness
         self.plot.setTitle(f"Range-Doppler map and detections{freshness.value}", color="k")
         fade_if_stale([self._image, self._marks], freshness)
-        axes = layout.axes
-        (x_label, per_bin), (y_label, per_cycle) = axes.range_axis(), axes.doppler_axis()
+        x_label = layout.axes.range_axis()[0]
+        y_label = layout.axes.doppler_axis()[0]
         self._image.setImage(dsp.db(power), autoLevels=False)
         if layout != self._layout:
             self._layout, (left, right, bottom, top) = layout, layout.extent
@@ -76,9 +76,9 @@ class MapWidget(QtWidgets.QWidget):
             self.plot.setLabel("bottom", x_label, color="k")
             self.plot.setLabel("left", y_label, color="k")
             self.table.setHorizontalHeaderLabels([x_label, y_label, "SCNR (dB)", "Slot"])
-        places = [
-            (each["delay_bin"] * per_bin, each["doppler_cycles"] * per_cycle) for each in detections
-        ]
+        places = layout.on_axes(
+            [(each["delay_bin"], each["doppler_cycles"]) for each in detections]
+        )
         self._marks.setData([x for x, _ in places], [y for _, y in places])
         rows = [
             [f"{x:.4g}", f"{y:.3g}", f"{each['scnr_db']:.1f}", f"{each['slot']:.0f}"]

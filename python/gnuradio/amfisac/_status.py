@@ -6,6 +6,8 @@ from typing import Any
 
 import pmt
 
+from amfisac.radio.survey import later_path
+
 from . import _messages
 from ._block import Block
 
@@ -20,6 +22,7 @@ class StatusPort:
         self._block, self._next_report = block, 0.0
         self._state: Hashable = None
         self._warned: dict[Hashable, float] = {}
+        self._has_named_later_path = False
         block.message_port_register_out(_PORT)
 
     def is_due(self, state: Hashable) -> bool:
@@ -34,6 +37,10 @@ class StatusPort:
 
     def publish(self, values: Mapping[str, Any]) -> None:
         self._next_report = time.monotonic() + _REPORT_SECONDS
+        later = values.get("strongest_delay")
+        if later and not self._has_named_later_path:
+            self._block.log_info(later_path(later))
+        self._has_named_later_path = bool(later)
         self._block.message_port_pub(_PORT, _messages.to_dictionary(values))
 
     def warn(self, cause: Hashable, text: str | None) -> None:

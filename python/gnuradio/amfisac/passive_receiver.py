@@ -77,6 +77,7 @@ class passive_receiver(ChainHierarchy):
         coast: float = TrackerSettings.coast,
         limb_speed: float = TrackerSettings.limb_speed,
         in_place: bool = DetectorSettings.in_place,
+        range_offset: float = MapSettings.range_offset,
     ) -> None:
         checks.positive("carrier", carrier)
         chain = passive_chain(locals())

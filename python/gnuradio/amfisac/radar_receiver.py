@@ -88,6 +88,7 @@ class radar_receiver(ChainHierarchy):
         pilot_power: float = DEFAULT_PILOT_POWER,
         real_time: bool = False,
         in_place: bool = DetectorSettings.in_place,
+        range_offset: float = MapSettings.range_offset,
     ) -> None:
         checks.instance("frame", frame, Frame)
         decodes = checks.choice("reference", reference, ("live", "stored", "decoded")) == "decoded"

@@ -1,5 +1,6 @@
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,8 @@ class recorder(Hierarchy):
         sample_rate: In Hz.
         carrier: In Hz, for velocities.
         overwrite: Replace recordings of the same name. Otherwise they are an error.
+        settings: The receiver's, by name, such as dict(max_speed=4, speed_resolution=0.25).
+            `process` then uses them, with static clutter unless they name another.
     """
 
     def __init__(
@@ -32,6 +35,7 @@ class recorder(Hierarchy):
         carrier: float | None = None,
         *,
         overwrite: bool = False,
+        settings: Mapping[str, Any] | None = None,
     ) -> None:
         size = 1 if isinstance(layout, Frame) else slot_port(layout)[1]
         sample_rate = checks.positive("sample_rate", sample_rate)
@@ -40,7 +44,7 @@ class recorder(Hierarchy):
 
         def writer(role: str, run: int) -> RecordingWriter:
             stem = f"{path}-{role}" if run == 1 else f"{path}-{run}-{role}"
-            return RecordingWriter(stem, role, layout, sample_rate, carrier, overwrite)
+            return RecordingWriter(stem, role, layout, sample_rate, carrier, overwrite, settings)
 
         # One sink for each stream, so that neither waits for the other.
         sinks = [_recorder(partial(writer, role), size) for role in ("rx", "tx")]

@@ -72,6 +72,7 @@ class sensing_receiver(ChainHierarchy):
         coast: float = TrackerSettings.coast,
         limb_speed: float = TrackerSettings.limb_speed,
         in_place: bool = DetectorSettings.in_place,
+        range_offset: float = MapSettings.range_offset,
     ) -> None:
         arguments = locals() | ({"slots": MapSettings.slots} if slots is None else {})
         chain = SensingChain.from_options(waveform, arguments, scene)

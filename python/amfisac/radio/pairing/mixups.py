@@ -41,19 +41,26 @@ def _repeat(samples: Array) -> int:
     likeness = dsp.power(scipy.fft.ifft(power)[: len(samples) // 4])
     best = _LEAST_REPEAT + np.argsort(-likeness[_LEAST_REPEAT:])[:_CANDIDATES]
     clear = best[likeness[best] > _OVER_CHANCE * np.median(likeness)].tolist()
-    return min(clear, key=lambda each: _inexactness(samples, each)[-1], default=0)
+    return min(clear, key=lambda each: _prefix_error(samples, each), default=0)
 
 
 def _inexactness(samples: Array, repeat: int) -> Array:
     """What is left in its pauses, of its envelope's changes, and between prefixes and repeats."""
-
-    def least(values: Array) -> float:
-        windows = values[: len(values) // _WINDOW * _WINDOW].reshape(-1, _WINDOW)
-        return float(np.quantile(dsp.power(windows).mean(axis=1), _QUANTILE))
-
-    figures = [least(samples), float(np.abs(samples).var())]
+    figures = [_least(samples), float(np.abs(samples).var())]
     if repeat:
-        early, late = samples[:-repeat], samples[repeat:]
-        turn = np.exp(1j * np.angle(np.vdot(early, late)))
-        figures.append(min(least(late - early), least(late - early * turn)))
+        figures.append(_prefix_error(samples, repeat))
     return np.array(figures) + _EXACT
+
+
+def _prefix_error(samples: Array, repeat: int) -> float:
+    early = samples[:-repeat]
+    late = samples[repeat:]
+    turn = np.exp(1j * np.angle(np.vdot(early, late)))
+    return min(_least(late - early), _least(late - early * turn))
+
+
+def _least(values: Array) -> float:
+    """The power of their quietest windows."""
+    powers = dsp.mean_power(values[: len(values) // _WINDOW * _WINDOW].reshape(-1, _WINDOW))
+    rank = int(_QUANTILE * len(powers))
+    return float(np.partition(powers, rank)[rank])

@@ -16,13 +16,13 @@ from ..leakage.slots import ample_slots
 from ..status import Paired
 from ..sync.any_waveform import StreamFollower
 from ..sync.frames import BATCH_SAMPLES
-from ..sync.prefixes import SlotFollower, without_pilot
+from ..sync.prefixes import SlotFollower
 from ..sync.search import (
     EXCERPT,
     LEAST_EXCERPT,
     SURE_SHARE,
     Source,
-    excerpt_length,
+    excerpt_at,
     find,
     without_dc,
 )
@@ -92,6 +92,7 @@ class StreamPairer:
         self.front_end = FrontEnd(grid, self._run_slots, shared_clock, cancel, spectra)
         self.status = self.front_end.status
         self._is_found = False
+        self._locked_at = 0, 0.0
         self._skip = EXCERPT // 2
         self._share = 0.0
         self._ready: deque[Paired] = deque()
@@ -117,7 +118,7 @@ class StreamPairer:
                 slots = min(left, self._run_slots)
                 self._pair(max(min(left, BATCH_SAMPLES // period) // slots, 1), slots)
             elif is_whole or left * period > self._reach + 2 * EXCERPT:
-                self._search(min(left * period, excerpt_length(self._grid)))
+                self._search(left * period - (0 if is_whole else self._reach))
             else:
                 return None
         return self._ready.popleft()
@@ -132,11 +133,9 @@ class StreamPairer:
         end = min(self._sent.length, self._end, heard)
         return (end - spare - self._grid.overlap - self._start) // self._grid.period
 
-    def _search(self, size: int) -> None:
+    def _search(self, most: int) -> None:
         due = self._start + round(self._lag)
-        excerpt = self._sent.read(self._start, size)
-        if not self._grid.overlap:
-            excerpt = without_pilot(excerpt, self._grid)
+        excerpt = excerpt_at(self._sent, self._start, most, self._grid)
         near = None
         # What repeats in a waveform matches in other places too, but less than the last lock did.
         for reach in sorted({min(_DRIFT, self._reach), min(EXCERPT, self._reach), self._reach}):
@@ -199,9 +198,13 @@ class StreamPairer:
         sent_at = starts - batch.received_from
         delays = [each.start - at for each, at in zip(timings, sent_at.tolist(), strict=True)]
         if not self.status.locked:
-            front_end.lock(self.slot, delays[0], not self._follower.keeps_its_channel)
+            follower = self._follower
+            front_end.lock(self.slot, delays[0], not follower.keeps_its_channel, follower.cell)
+            self._locked_at = self._start, delays[0]
         self._lag = delays[-1] + (timings[-1].step - 1) * advance
         timings = front_end.accept(batch.raw, timings, sent_at, delays, advance)
+        if since := starts[-1] - self._locked_at[0]:  # One run alone measures it roughly.
+            self.status.clock_offset_ppm = float(1e6 * (delays[-1] - self._locked_at[1]) / since)
         firsts = starts - batch.sent_from
 
         def sent(margin: int) -> Array:

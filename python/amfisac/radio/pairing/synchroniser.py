@@ -1,6 +1,7 @@
 """Pairing by the numbers in our preambles."""
 
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -165,6 +166,15 @@ class Synchroniser:
         paired = self._pair(lock, [lock.next_span], slice(self._flushed_rows, end), confirmed=False)
         self._flushed_rows += len(paired.y) if paired else 0
         return paired
+
+    def pairs(self, samples: Array, is_last: bool) -> Iterator[Paired]:
+        """`feed`, `pull` and `flush`, for a reference that is never behind these samples."""
+        while len(samples) and not self.waits_for_reference:
+            samples = samples[self.feed(samples) :]
+            while paired := self.pull():
+                yield paired
+        if is_last and (paired := self.flush()):
+            yield paired
 
     def give_up(self) -> None:
         """With a live reference, let neither input wait for the other until slots come out."""

@@ -1,11 +1,19 @@
 """What a simulated radio does wrong."""
 
+import math
 from dataclasses import dataclass
 
 from ... import checks
 from ...settings import POSITIVE, Limits, Settings, setting
+from ...world.world import World
+from ..framing import DEFAULT_BACKOFF_DB
 
 _DBC = Limits(float, -200, -10)
+# The receiver's gain is set so that the world at time 0 lies this far under full scale.
+HEADROOM_DB = 15
+# The canceller leaves this share of the phase noise, as measured by benchmarks/leakage.py.
+_PHASE_NOISE_LEFT = 0.02
+_TOLERATED_LOSS_DB = 1.0
 
 
 @dataclass(frozen=True)
@@ -47,3 +55,25 @@ def flaws_of(flaws: str | RadioFlaws) -> RadioFlaws:
     if isinstance(flaws, RadioFlaws):
         return flaws
     return PRESETS[checks.choice("flaws", flaws, PRESETS)]
+
+
+def too_much_leakage(world: World, flaws: RadioFlaws) -> str | None:
+    """A warning, if the noise that this radio adds to what stands would cost a target much."""
+    added = 0.0
+    if flaws.bits:
+        # Each converter adds step²/12 to both parts, against a full scale of 1.
+        quantisation = 2 * (2 / 2**flaws.bits) ** 2 / 12
+        added += quantisation * (10 ** (DEFAULT_BACKOFF_DB / 10) + 10 ** (HEADROOM_DB / 10))
+    if flaws.phase_noise_dbc is not None:
+        added += _PHASE_NOISE_LEFT * 10 ** (flaws.phase_noise_dbc / 10)
+    standing = sum(abs(echo.gain) ** 2 for echo in world.clutter)
+    standing *= world.transmit_power / world.noise_power
+    loss_db = 10 * math.log10(1 + standing * added)
+    if loss_db <= _TOLERATED_LOSS_DB:
+        return None
+    most_db = 10 * math.log10((10 ** (_TOLERATED_LOSS_DB / 10) - 1) / added)
+    return (
+        f"the leakage and the reflectors are {10 * math.log10(standing):.0f} dB over the noise, "
+        f"and the radio takes {most_db:.0f} dB. Every target loses about {loss_db:.0f} dB: raise "
+        "isolation_db, or send less power"
+    )

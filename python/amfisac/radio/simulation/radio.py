@@ -14,18 +14,16 @@ from ..framing import DEFAULT_BACKOFF_DB
 from ..sync.preambles import MAX_OFFSET_SUBCARRIERS
 from .air import Air
 from .delay_line import BLOCK, SampleClock, within_blocks
-from .flaws import RadioFlaws, flaws_of
+from .flaws import HEADROOM_DB, RadioFlaws, flaws_of, too_much_leakage
 from .front_ends import Receiver, Transmitter, convert
 
 # The filters inside take up to the least. The most is what a synchroniser searches by default.
 LEAST_LATENCY, DEFAULT_LATENCY, MAX_LATENCY = 300, 1000, 1_000_000
 # Beyond the worst crystals.
 MAX_PPM = 200
-# The receiver's gain is set so that the world at time 0 lies this far under full scale.
-_HEADROOM_DB = 15
 _MAX_GAIN_DB = 100
-# A synchroniser's delay 0 is the first path within 9 dB of the strongest, as far as it can tell.
-_LOCK_MARGIN_DB = 7
+# A synchroniser's delay 0 is the first path within 26 dB of the strongest, as far as it can tell.
+_LOCK_MARGIN_DB = 20
 
 
 class SimulatedRadio:
@@ -62,6 +60,7 @@ class SimulatedRadio:
     ) -> None:
         self.world, flaws = checks.instance("world", world, World), flaws_of(flaws)
         radio, self._bits = world.radio, flaws.bits
+        self._flaws = flaws
         self._frame = checks.instance("frame", frame or Frame(world.waveform, world.prefix), Frame)
         self._latency = latency = checks.real("latency", latency, LEAST_LATENCY, MAX_LATENCY)
         ppm = checks.real("clock_ppm", clock_ppm, -MAX_PPM, MAX_PPM)
@@ -95,14 +94,21 @@ class SimulatedRadio:
     @property
     def full_scale_power(self) -> float:
         """The watts at the receiver's antenna that give samples of unit power."""
-        return self._nominal_power * 10 ** (_HEADROOM_DB / 10) / self._receiver.gain**2
+        return self._nominal_power * 10 ** (HEADROOM_DB / 10) / self._receiver.gain**2
 
     @property
     def warnings(self) -> list[str]:
         """What in the world will alias, smear, or be found at a wrong range."""
-        frame, radio = self._frame, self.world.radio
-        slot_rate = radio.sample_rate_hz / frame.slot_samples
-        found = shortfalls(self.world, frame.waveform.n, frame.prefix, slot_rate)
+        frame = self._frame
+        slot_rate = self.world.radio.sample_rate_hz / frame.slot_samples
+        return shortfalls(self.world, frame.waveform.n, frame.prefix, slot_rate) + self.own_warnings
+
+    @property
+    def own_warnings(self) -> list[str]:
+        """Those of them that slots without a radio would not have."""
+        frame = self._frame
+        radio = self.world.radio
+        found = list(filter(None, [too_much_leakage(self.world, self._flaws)]))
         strongest = max([abs(echo.gain) for echo in self.world.clutter], default=0)
         if not radio.direct_gain:
             found.append(
@@ -187,7 +193,7 @@ class SimulatedRadio:
         if self._clock and not len(signal := self._clock(signal)):
             return signal
         self._receiver.noise_power = self.world.noise_power / self._nominal_power
-        return convert(dsp.scaled(self._receiver(signal), 10 ** (-_HEADROOM_DB / 20)), self._bits)
+        return convert(dsp.scaled(self._receiver(signal), 10 ** (-HEADROOM_DB / 20)), self._bits)
 
 
 def _amplitude(name: str, gain_db: float) -> float:

@@ -44,6 +44,7 @@ class SlotFollower:
     """Times one run of slots after another against the channel that it saw first."""
 
     keeps_its_channel = True
+    cell = 1.0
 
     def __init__(self, grid: SlotGrid) -> None:
         self._grid = grid

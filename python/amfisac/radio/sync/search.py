@@ -8,11 +8,16 @@ import scipy.fft
 import scipy.ndimage
 
 from ...checks import Array
-from ...numerics import dsp
+from ...numerics import dsp, passes
+from ...signal.subcarriers import filled_share
 from ..timing import SlotGrid
+from .prefixes import without_pilot
 
 EXCERPT, LEAST_EXCERPT = 2**14, 512
+LONGEST_EXCERPT = 2**17
 _LEAST_SLOTS = 6
+# The usual excerpt serves a signal that fills this share of the band.
+_AMPLE_BAND = 0.3
 _CHUNK = 2**18
 # Frequencies are brought to one power, unless they lie this far under the mean: they are noise.
 _WHITENING_FLOOR, _WHITENING_BINS = 0.05, 256
@@ -54,9 +59,20 @@ class Match:
     share: float
 
 
-def excerpt_length(grid: SlotGrid | None) -> int:
-    """How many samples to search with. Slots must be several, to tell their data from a pilot."""
-    return max(EXCERPT, _LEAST_SLOTS * grid.period) if grid else EXCERPT
+def excerpt_at(stream: Source, start: int, most: int, grid: SlotGrid | None) -> Array:
+    """At most so many samples to search with, from this one on."""
+    if grid and not grid.overlap:
+        # Slots must be several, to tell their data from a pilot.
+        samples = stream.read(start, min(most, max(EXCERPT, _LEAST_SLOTS * grid.period)))
+        return without_pilot(samples, grid)
+    samples = stream.read(start, min(most, EXCERPT))
+    # A narrow signal has fewer independent samples, and needs more to be told from chance.
+    blocks = _centred(samples)[: len(samples) // _WHITENING_BINS * _WHITENING_BINS]
+    power = dsp.power(scipy.fft.fft(blocks.reshape(-1, _WHITENING_BINS))).sum(axis=0, dtype=float)
+    if not power.any():
+        return samples
+    longer = min(most, round(EXCERPT * _AMPLE_BAND / filled_share(power)), LONGEST_EXCERPT)
+    return stream.read(start, longer) if longer > len(samples) else samples
 
 
 def find(excerpt: Array, stream: Source, start: int, end: int) -> Match | None:
@@ -81,11 +97,12 @@ def find(excerpt: Array, stream: Source, start: int, end: int) -> Match | None:
 
 def without_dc(samples: Array) -> Array:
     """Less their mean, if that is a DC offset. Zeros are no samples, and stay."""
-    there = samples != 0
-    mean = samples.sum(dtype=complex) / (count := max(np.count_nonzero(there), 1))
-    if abs(mean) ** 2 * count <= _DC_SHARE * dsp.power(samples).sum(dtype=float):
+    count = max(np.count_nonzero(samples.real != 0), 1)
+    mean = complex(samples.sum()) / count
+    if abs(mean) ** 2 * count <= _DC_SHARE * float(passes.mean_power(samples)) * len(samples):
         return samples
-    return samples - there * samples.dtype.type(mean)
+    there = samples != 0
+    return samples - there * samples.dtype.type(samples.sum() / np.count_nonzero(there))
 
 
 def _steps(samples: Array) -> Array:

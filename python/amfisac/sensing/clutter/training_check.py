@@ -41,7 +41,7 @@ def mover_in_training(correlation: Array, power: Array, responses: Array) -> str
     leading = responses[0] / scale
     window = MapLayout.plain(n, slots).slow_time_window(0)
     factors = rows.factors(leading[None, None], np.ones(n))
-    leading_echo = LeadingEcho(rows, leading[None, None], factors, window.share[None])
+    leading_echo = LeadingEcho(rows, leading[None, None], factors, window.share[None], factors)
     if not is_phase_reference(leading_echo)[0]:
         return None
     if leads_by_moving(leading_echo, window, direct_path=False)[0]:

@@ -137,7 +137,7 @@ def _describe(peaks: Peaks, maps: Maps) -> list[Detection]:
             delay,
             scnr,
             doppler,
-            **layout.axes.convert(delay, doppler),
+            **layout.convert(delay, doppler),
             doubtful=doubtful,
             snr_db=snr,
         )

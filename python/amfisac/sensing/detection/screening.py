@@ -30,6 +30,7 @@ _OVER_STANDING, _BESIDE_NOTCH = 2.0, 10.0
 _MAIN_LOBE_ROWS = 2
 # A target's Doppler spread goes on while its power, over three rows, stays this far over its level.
 _SPREAD_LEVEL, _SPREAD_ROWS = 2.5, 3
+_OVER_SKIRT = 4.0
 # Peaks are separate points if they leave at most this share of their power, beside twice the noise.
 _POINT_MISFIT, _MISFIT_NOISE = 0.005, 2.0
 
@@ -145,14 +146,17 @@ def merge_spread(peaks: Peaks, maps: Maps) -> Peaks:
     if rows < 2 * _SPREAD_ROWS or not (wraps or np.any(np.diff(key) <= 1)):
         return peaks
     ends = np.searchsorted(peaks.item, peaks.item, side="right")
+    is_point = np.zeros(len(peaks), dtype=bool)
     for first in np.flatnonzero((ends > np.arange(len(peaks)) + 1) & ~peaks.doubtful):
         rest = np.arange(first, ends[first])
         beside = (peaks.delay[rest] - peaks.delay[first] + 1) % n <= 2
-        if kept[first] and len(group := rest[beside & kept[rest]]) > 1:
+        if kept[first] and not is_point[first] and len(group := rest[beside & kept[rest]]) > 1:
             column = maps.cells[peaks.item[first], :, peaks.delay[first]].astype(complex)
             spread = _spread(dsp.power(column), peaks.row[first], peaks.level[first], maps.window)
             group = group[np.isin(peaks.row[group], spread % rows)]
-            if len(group) > 1 and not _are_points(column, spread % rows, peaks[group], maps):
+            if len(group) > 1 and _are_points(column, spread % rows, peaks[group], maps):
+                is_point[group] = True
+            elif len(group) > 1:
                 kept[group[1:]] = False
                 peaks.doppler[first] = _centre(dsp.power(column), spread) - rows // 2
     return peaks[kept]
@@ -164,6 +168,8 @@ def _spread(power: Array, row: int, level: float, window: SlowTimeWindow) -> Arr
     if window.notch:
         # What goes the other way is another target.
         smooth[len(power) // 2] = 0
+    # Rows of uneven weights leave a floor of the peak's own sidelobes.
+    level = max(level, power[row] * dsp.median(window.envelope) ** 2)
     quiet = np.flatnonzero(np.roll(smooth, -row)[1:] < _SPREAD_LEVEL * level) + 1
     if not len(quiet):
         return row + np.arange(len(power)) - len(power) // 2
@@ -174,8 +180,9 @@ def _centre(power: Array, spread: Array) -> float:
     """The mean of these rows by their power, less the clutter's skirt, which both sides have."""
     rows = len(power)
     own, mirror = power[spread % rows], power[(2 * (rows // 2) - spread) % rows]
-    excess = np.maximum(own - mirror, 0)
-    return float(np.average(spread, weights=excess if excess.any() else own))
+    # What is nearly as strong opposite its peak is no skirt, but another target.
+    is_skirt = mirror[np.argmax(own)] < own.max() / _OVER_SKIRT
+    return float(np.average(spread, weights=np.maximum(own - mirror, 0) if is_skirt else own))
 
 
 def _are_points(column: Array, rows: Array, peaks: Peaks, maps: Maps) -> bool:

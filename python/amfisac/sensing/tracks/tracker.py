@@ -137,7 +137,7 @@ class Tracker:
         state = candidate.filter
         doppler = wrapped(state.doppler, layout.rows) / layout.slots
         unseen_maps = round((self._now - candidate.seen) / self._scale.hop)
-        place = layout.axes.convert(state.delay, doppler)
+        place = layout.convert(state.delay, doppler)
         return Track(
             slot,
             state.delay,

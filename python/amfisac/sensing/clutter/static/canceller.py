@@ -50,6 +50,7 @@ class StaticCanceller:
     def __init__(self, layout: MapLayout, derotate: bool) -> None:
         self._layout = layout
         self._derotate = derotate
+        self._gate = (layout.max_doppler or 0) * layout.presum
         self._dwells = Dwells(layout.rows, layout.hop)
         self._maker = MapMaker(layout)
         self._clean = Clean(layout, self._maker)
@@ -106,7 +107,7 @@ class StaticCanceller:
 
     def _cancel_hard(self, rows: Rows, window: SlowTimeWindow, disturbed: Array) -> _Cancelled:
         """Strong movers blur the weights and the phase, so those are measured twice."""
-        corrections = measure_corrections(rows, window, self._derotate, disturbed)
+        corrections = measure_corrections(rows, rows, window, self._derotate, self._gate, disturbed)
         share = window.share * corrections.by_row
         residual = self._clean(
             self._maker.residual(corrections.applied(rows), share, window), window
@@ -119,8 +120,9 @@ class StaticCanceller:
 
     def _again(self, first: _Cancelled, rows: Rows, window: SlowTimeWindow) -> _Cancelled:
         """With the corrections that the rows show without the first fit's movers."""
-        still = self._clean.without(rows, first.residual.movers, window, first.corrections.phasors)
-        corrections = measure_corrections(still, window, self._derotate)
+        movers = first.residual.sure_movers()
+        still = self._clean.without(rows, movers, window, first.corrections.phasors)
+        corrections = measure_corrections(still, rows, window, self._derotate, self._gate)
         changed = corrections.differ_from(first.corrections)
         if not changed.any():
             return first

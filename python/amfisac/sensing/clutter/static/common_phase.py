@@ -51,12 +51,14 @@ class LeadingEcho(Batch):
     Attributes:
         factors: Its factor in each row.
         share: Each row's weight.
+        with_movers: Its factors before any movers were subtracted.
     """
 
     rows: Rows
     response: Array
     factors: Array
     share: Array
+    with_movers: Array
 
 
 def is_phase_reference(echo: LeadingEcho) -> Array:
@@ -86,19 +88,22 @@ def is_steady(factors: Array, weights: Array) -> Array:
     return _variance(_polar(factors, weights)[1], weights) < _STEADY_LEVEL
 
 
-def common_phase(echo: LeadingEcho, window: SlowTimeWindow) -> tuple[Array, Array]:
-    """The phasor to take out of each row, and the maps whose clutter needs one to stand still.
+def common_phase(echo: LeadingEcho, window: SlowTimeWindow, gate: float) -> tuple[Array, Array]:
+    """The phasor to take out of each row, and the maps in whose gate that may mirror a mover.
 
     Args:
         echo: Its phase wanders, and its rows are weighted against interference.
+        gate: The highest Doppler that is reported, in cycles a row, or 0 if all are.
     """
     valid = window.share > 0
     phasors = np.ones(echo.factors.shape, complex)
     moves = leads_by_moving(echo, window)
+    mirrors = ~moves
     if not moves.all():
-        phasors[np.ix_(~moves, valid)] = np.exp(1j * _without_movers(echo[~moves], valid))
+        phase, mirrors[~moves] = _without_movers(echo[~moves], valid, gate)
+        phasors[np.ix_(~moves, valid)] = np.exp(1j * phase)
     if not moves.any():
-        return phasors, ~moves
+        return phasors, mirrors
     # The mover keeps its Doppler, and may still show a wander that the clutter shares. If that
     # is its own, the clutter will say so once the mover is subtracted.
     weights = echo.share[:, valid]
@@ -109,7 +114,7 @@ def common_phase(echo: LeadingEcho, window: SlowTimeWindow) -> tuple[Array, Arra
     if shared.any():
         phasors[np.ix_(shared, valid)] = np.exp(1j * phase[shared])
         phasors[shared] = _held_still(echo.rows[shared], phasors[shared], window)
-    return phasors, ~moves | shared
+    return phasors, mirrors | shared
 
 
 def leads_by_moving(echo: LeadingEcho, window: SlowTimeWindow, direct_path: bool = True) -> Array:
@@ -207,34 +212,60 @@ def _other_paths(responses: Array, spectrum: Array) -> Array:
     return responses - (gains * cell).sum(axis=1)
 
 
-def _without_movers(echo: LeadingEcho, valid: Array) -> Array:
+def _without_movers(echo: LeadingEcho, valid: Array, gate: float) -> tuple[Array, Array]:
     """The phase of the valid rows, without that of movers in the strongest path's cell.
 
     Following theirs would mirror their Doppler. They show as lines in the amplitude's spectrum.
-    At those frequencies the phase comes from the other paths, or is left alone if there are none.
+    At those frequencies the phase comes from the other paths, if no mover shares their cells.
+    Otherwise it is left alone, unless the wander is far stronger than the movers.
+
+    Returns:
+        The phase, and the maps in which it is followed within the gate.
     """
     weights = echo.share[:, valid]
-    phase, level = _polar(echo.factors[:, valid], weights)
+    terms, phase_power, level_power = _cosine_terms(echo.factors[:, valid], weights)
+    lines = _lines(level_power)
+    chosen = lines.any(axis=1)
+    if not chosen.any():
+        return scipy.fft.idct(terms, norm="ortho"), ~chosen
+    # Where the movers outweigh it all over the gate, following it between their lines would only
+    # cut holes into the ridge that it leaves, and the detector could not tell that ridge's level.
+    count = lines.shape[1]
+    band = lines | (np.arange(count) < 2 * gate * count + _BAND_TERMS * bool(gate))
+    movers = _cosine_terms(echo.with_movers[:, valid], weights)[2] if gate else level_power
+    is_mild = dsp.inner(band, phase_power) < _PHASE_OVER_AMPLITUDE * dsp.inner(band, movers)
+    left_alone = lines & (phase_power < _PHASE_OVER_AMPLITUDE * level_power)
+    left_alone |= band & is_mild[:, None]
+    others, _, others_level = _cosine_terms(_other_factors(echo[chosen], valid), weights[chosen])
+    noise = dsp.medians(others_level)
+    wander = dsp.inner(band, phase_power - level_power)[chosen] / band[chosen].sum(axis=1)
+    wander = np.where(is_mild[chosen], dsp.medians(phase_power[chosen]), wander)
+    others_tell = (noise < wander) & ~(_lines(others_level) & lines[chosen]).any(axis=1)
+    own = terms[chosen]
+    terms[chosen] = np.where(
+        others_tell[:, None], np.where(lines[chosen], others, own), own * ~left_alone[chosen]
+    )
+    is_followed = np.ones(len(terms), bool)
+    is_followed[chosen] = others_tell | ~(is_mild[chosen] & bool(gate))
+    return scipy.fft.idct(terms, norm="ortho"), is_followed
+
+
+def _cosine_terms(factors: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """Those of the phase, and the smoothed powers of the phase's and of the amplitude's."""
+    phase, level = _polar(factors, weights)
     level = (level - _mean(level, weights)) * np.sqrt(weights)
     terms = scipy.fft.dct(np.array([phase, level]), norm="ortho")
     terms[0, :, 0] = 0
     phase_power, level_power = scipy.ndimage.uniform_filter1d(terms**2, _BAND_TERMS)
-    lines = level_power > _LINE * dsp.medians(level_power)[:, None]
-    phase_terms = terms[0]
-    chosen = lines.any(axis=1)
-    if chosen.any():
-        errors = np.zeros(lines.shape)
-        errors[chosen] = scipy.fft.dct(_phase_of_other_paths(echo[chosen], valid), norm="ortho")
-        line_power = (level_power * lines).sum(axis=1) / np.maximum(lines.sum(axis=1), 1)
-        others_tell = (dsp.medians(errors**2) < line_power)[:, None]
-        is_movers = lines & (phase_power < _PHASE_OVER_AMPLITUDE * level_power)
-        phase_terms = np.where(others_tell, phase_terms + lines * errors, phase_terms * ~is_movers)
-    return scipy.fft.idct(phase_terms, norm="ortho")
+    return terms[0], phase_power, level_power
 
 
-def _phase_of_other_paths(echo: LeadingEcho, valid: Array) -> Array:
-    """In the valid rows, against that of the leading echo."""
+def _lines(power: Array) -> Array:
+    return power > _LINE * dsp.medians(power)[:, None]
+
+
+def _other_factors(echo: LeadingEcho, valid: Array) -> Array:
+    """In the valid rows, the factors of the paths outside the strongest one's cell."""
     others = _other_paths(only_antenna(echo.response, axis=1), echo.rows.spectrum)
     left = echo.rows.without(echo.response, echo.factors)
-    factors = left.factors(others[:, None], np.ones(others.shape[1]))
-    return np.angle(1 + factors[:, valid] / echo.factors[:, valid])
+    return (echo.factors + left.factors(others[:, None], np.ones(others.shape[1])))[:, valid]

@@ -10,7 +10,13 @@ from ....signal.subcarriers import occupied
 from ...slow_time import SlowTimeWindow
 from .batch import Batch
 from .common_phase import LeadingEcho, common_phase, is_phase_reference, is_steady, phase_wanders
-from .interference import WEIGHT_ROUNDS, has_bursts, has_interference, interference_weights
+from .interference import (
+    WEIGHT_ROUNDS,
+    WORTH_SIDELOBES,
+    has_bursts,
+    has_interference,
+    interference_weights,
+)
 from .rows import Rows
 
 
@@ -70,9 +76,19 @@ def is_disturbed(
 
 
 def measure_corrections(
-    rows: Rows, window: SlowTimeWindow, derotate: bool, disturbed: Array | None = None
+    rows: Rows,
+    with_movers: Rows,
+    window: SlowTimeWindow,
+    derotate: bool,
+    gate: float,
+    disturbed: Array | None = None,
 ) -> Corrections:
-    """For the maps that are disturbed, which may be known, or whose clutter is not steady."""
+    """For the maps that are disturbed, which may be known, or whose clutter is not steady.
+
+    Args:
+        with_movers: The rows before any movers were subtracted.
+        gate: As for `common_phase`.
+    """
     corrections = Corrections.none(rows)
     needed = disturbed
     if needed is None or not needed.all():
@@ -84,18 +100,28 @@ def measure_corrections(
             needed = needed | ~is_steady(factors, window.share)
     if not needed.any():
         return corrections
-    return corrections.updated(needed, _measured(rows[needed], window, derotate))
+    whole = with_movers[needed] if with_movers is not rows else None
+    return corrections.updated(needed, _measured(rows[needed], whole, window, derotate, gate))
 
 
-def _measured(rows: Rows, window: SlowTimeWindow, derotate: bool) -> Corrections:
+def _measured(
+    rows: Rows, with_movers: Rows | None, window: SlowTimeWindow, derotate: bool, gate: float
+) -> Corrections:
     fit = _leading_fit(rows, window)
     # Weighted rows give a map a window of its own, and so a detector's call of its own.
     gains = has_bursts(fit.by_row, window.weights)
+    if with_movers:
+        gains &= has_bursts(fit.by_row, window.weights, WORTH_SIDELOBES)
     by_row = np.where(gains[:, None], fit.by_row, window.share > 0)
     found = replace(Corrections.none(rows), by_row=by_row, by_subcarrier=fit.by_subcarrier)
     if not derotate:
         return found
-    echo = LeadingEcho(rows, fit.response, fit.factors, window.share * fit.by_row)
+    whole = (
+        with_movers.factors(fit.response, fit.by_subcarrier)
+        if with_movers and gate
+        else fit.factors
+    )
+    echo = LeadingEcho(rows, fit.response, fit.factors, window.share * fit.by_row, whole)
     wanders = phase_wanders(echo.factors, echo.share) & is_phase_reference(echo)
     if not wanders.any():
         return found
@@ -103,7 +129,7 @@ def _measured(rows: Rows, window: SlowTimeWindow, derotate: bool) -> Corrections
     weights = fit[wanders]
     if (weights.by_row < 1).any() or (weights.by_subcarrier < 1).any():
         echo = replace(echo, rows=echo.rows.weighted(weights.by_row, weights.by_subcarrier))
-    phasors, is_followed = common_phase(echo, window)
+    phasors, is_followed = common_phase(echo, window, gate)
     followed = echo.response * is_followed[:, None, None]
     return found.updated(wanders, replace(found[wanders], phasors=phasors, followed=followed))
 

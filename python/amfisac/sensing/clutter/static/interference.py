@@ -18,11 +18,13 @@ STANDARD_ERRORS = 4.0
 _FALSE_WEIGHT = 1e-7
 # Nor is a smaller excess worth a weight, however sure.
 _LEAST_EXCESS = 1.5
-# A row whose median over delay is under this share of its mean holds an echo, not a burst.
+# A row with less of its power in all range cells holds an echo, and that echo's scatter.
 _SPREAD_SHARE = 0.5
 # A radio's own distortion makes a small burst in most maps. Weights are worth their time once
 # bursts raise the floor by this factor, 0.2 dB. A tone always is: it can fall into one row.
 _WORTH_WEIGHTS = 1.05
+# Beside a strong mover it takes 1 dB, since uneven weights spread that over all Dopplers.
+WORTH_SIDELOBES = 1.26
 
 
 def inverse_variance(powers: Array, counted: Array, samples: Array | int) -> Array:
@@ -47,10 +49,10 @@ def _clear_excess(samples: int) -> float:
     return max(scipy.special.gammainccinv(samples, _FALSE_WEIGHT) / samples, _LEAST_EXCESS)
 
 
-def has_bursts(by_row: Array, taper: Array | float = 1.0) -> Array:
+def has_bursts(by_row: Array, taper: Array | float = 1.0, worth: float = _WORTH_WEIGHTS) -> Array:
     """In which maps these weights of the rows gain enough, if the rows are summed under a taper."""
     noise = np.divide(taper**2, by_row, out=np.zeros(by_row.shape), where=by_row > 0)
-    return noise.sum(axis=1) > _WORTH_WEIGHTS * (taper**2 * (by_row > 0)).sum(axis=1)
+    return noise.sum(axis=1) > worth * (taper**2 * (by_row > 0)).sum(axis=1)
 
 
 def has_interference(by_row: Array, by_subcarrier: Array, used: Array) -> Array:
@@ -85,8 +87,10 @@ def interference_weights(
         sent = rows.power[raised]
         left = only_antenna(rows.correlation, axis=1)[raised] - sent * clutter
         left *= np.sqrt(by_subcarrier.astype(np.float32)[maps] / (sent + np.float32(TINY)))
-        echo = _is_echo(passes.power(fourier.planned(left.shape[1]).delay_sums(left)))
-        by_row[raised] = np.where(echo, 1, by_row[raised])
+        spread = _spread_share(passes.power(fourier.planned(left.shape[1]).delay_sums(left)))
+        excess = spread / by_row[raised]
+        is_burst = (spread > _SPREAD_SHARE) & (excess > _LEAST_EXCESS)
+        by_row[raised] = np.where(is_burst, 1 / excess, 1)
     by_subcarrier = inverse_variance(passes.sum_rows(by_row, power), used, count)
     if (raised := used & (by_subcarrier < 1)).any():
         maps, columns = np.nonzero(raised)
@@ -103,7 +107,9 @@ def _follows(left: Array, sent: Array, weights: Array) -> Array:
     return dsp.inner(weights, left * sent) > STANDARD_ERRORS * np.sqrt(variances / total)
 
 
-def _is_echo(by_delay: Array) -> Array:
-    """Whether each profile's power lies in few cells. Noise has a median of ln 2 times its mean."""
-    limit = _SPREAD_SHARE * np.log(2) * by_delay.mean(axis=1, keepdims=True)
-    return 2 * (by_delay < limit).sum(axis=1) > by_delay.shape[1]
+def _spread_share(by_delay: Array) -> Array:
+    """Of each profile's power, what lies in all cells, as a burst's does and an echo's does not.
+
+    Noise has a median of ln 2 times its mean.
+    """
+    return np.clip(dsp.medians(by_delay) / (np.log(2) * by_delay.mean(axis=1)), TINY, 1)

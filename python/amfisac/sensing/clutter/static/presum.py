@@ -101,7 +101,8 @@ class PreSummer:
         Y, X, valid, energy, sent, expected, overlap = slots
         explained = dsp.power(overlap) / np.maximum(expected, np.finfo(np.float32).tiny)
         residual = np.maximum(energy - explained, _RESOLUTION * energy)
-        by_slot = inverse_variance(residual, valid, Y.shape[1])
+        rises = _row_rises(residual.reshape(-1, self._presum), valid.reshape(-1, self._presum))
+        by_slot = inverse_variance(residual / np.repeat(rises, self._presum), valid, Y.shape[1])
         weights = by_slot.reshape(-1, self._presum)
         row_phasors = np.ones(len(weights))
         phasors = np.ones(weights.shape)
@@ -118,10 +119,24 @@ class PreSummer:
             sums *= gain
             spectrum *= gain
         if valid.any():
-            total = passes.sum_rows(np.ones(len(spectrum)), spectrum)
-            standing = passes.sum_rows(row_phasors.conj(), sums)
+            total = passes.sum_rows(1 / rises, spectrum)
+            standing = passes.sum_rows(row_phasors.conj() / rises, sums)
             self._clutter = standing / (total + 1e-6 * total.mean())
         return sums, spectrum, weights
+
+
+def _row_rises(residual: Array, valid: Array) -> Array:
+    """By how much the quiet quarter of each row's slots lies over that of the usual row, or 1.
+
+    A strong mover's power swells and fades over whole rows. Weights would follow that, and spread
+    it over all Dopplers. So whole rows are left to the canceller, which tells echoes from bursts.
+    """
+    ordered = np.sort(np.where(valid, residual, np.inf), axis=1)
+    quiet = ordered[np.arange(len(ordered)), valid.sum(axis=1) // 4]
+    heard = valid.any(axis=1)
+    if not heard.any():
+        return np.ones(len(quiet))
+    return np.where(heard, np.maximum(quiet / dsp.median(quiet[heard]), 1), 1)
 
 
 def _measured(Y: Array, X: Array, clutter: Array) -> _Slots:

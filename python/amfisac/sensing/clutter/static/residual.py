@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....checks import Array
-from ....numerics import fourier, passes
+from ....numerics import dsp, fourier, passes
 from ...detection.cfar import noise_floor
 from ...keystone import Keystone, has_range_walk
 from ...layout import MapLayout
@@ -13,6 +13,9 @@ from ...slow_time import SlowTimeWindow
 from ...stages import only_antenna
 from .batch import Batch
 from .rows import Rows
+
+# Half of the Doppler window's main lobe, in rows.
+_BESIDE_NOTCH = 2
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,15 @@ class Residual(Batch):
     cells: Array
     power: Array
     floor: Array
+
+    def sure_movers(self) -> Components:
+        """Without those beside the notch where more stands: a slow wander's sidebands."""
+        movers = self.movers
+        shapes = passes.delay_response(self.spectrum.shape[1], movers.delays)
+        matched = only_antenna(self.standing, axis=1) * self.spectrum
+        stands = np.abs(dsp.inner(shapes, matched[:, None])) / self.spectrum.sum(axis=1)[:, None]
+        is_sideband = (np.abs(movers.dopplers) < _BESIDE_NOTCH) & (stands > np.abs(movers.gains))
+        return replace(movers, gains=movers.gains * ~is_sideband)
 
 
 class MapMaker:
