@@ -59,7 +59,7 @@ def measure(folder, name):
     scene, options = CASES[name]
     graph, size = gr.top_block(), 8 * WAVEFORM.n
     receiver = amfisac.sensing_receiver(WAVEFORM, **options)
-    slots = SLOTS * (1 if scene == "hard" and "max_speed" not in options else LAPS)
+    slots = SLOTS * LAPS
     for port, file in enumerate((scene, "x")):
         feed = blocks.file_source(size, f"{folder}/{file}", True), blocks.head(size, slots)
         graph.connect(*(buffered(each, WAVEFORM.n) for each in feed), (receiver, port))

@@ -193,6 +193,10 @@ def main():
         results = beside_pyapril(dvbt(32 * MAP_SAMPLES), **case).values()
         rows.append([name, *(f"{scnr:.1f}, {rate:.2f}" for scnr, rate in results)])
     print(table(rows), flush=True)
+    sent = dvbt(128 * MAP_SAMPLES)
+    runs = [beside_pyapril(sent, peers={"Wiener": PEERS["Wiener"]}) for _ in range(3)]
+    for name in runs[0]:
+        print(f"17 million samples, {name}: {np.median([each[name][1] for each in runs]):.1f} MS/s")
     rows = [["Of 8 maps: found, dB, others", "One clock", "Two clocks"]]
     for name, make in WAVEFORMS.items():
         sent, rows = make(8 * MAP_SAMPLES + 20_000), [*rows, [name]]

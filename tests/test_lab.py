@@ -13,8 +13,12 @@ from amfisac import Frame, InputError, MapLayout, MapSettings, Mover, Reflector,
 from amfisac.cli import main
 from amfisac.files.recording import Recording, RecordingWriter
 from amfisac.offline.simulation import WorldRun
+from amfisac.radio.framing import Framer
+from amfisac.radio.pairing.synchroniser import Synchroniser
 from amfisac.radio.simulation.flaws import PRESETS, too_much_leakage
+from chains import make_chain
 from conftest import ROOT
+from flaws import TYPICAL, Ray
 from passive import ofdm, received
 from test_passive import raw
 from test_recordings import process
@@ -45,6 +49,33 @@ def test_the_walker_is_steady_and_has_no_mirror(isolation_db):
     assert (len(found.scnr_db), found.tracks) == (found.maps, 1)
     assert np.ptp(found.scnr_db) < 10 and found.mirror_db.max() < -15
     assert np.abs(found.speed_errors).max() < 0.3 and np.abs(found.range_errors).max() < 1
+
+
+@pytest.mark.long
+def test_two_people_who_walk_opposite_ways_have_a_track_each():
+    second = Mover((3, -1), (1.1, 0), -6, kind="walker")
+    job = WorldRun(replace(lab.LAB, movers=[*lab.LAB.movers, second]), 1, flaws="12-bit-45-dbc")
+    speeds = sorted(each.velocity_mps for each in list(job.run())[-1].tracks)
+    assert speeds == pytest.approx([-1.05, 1.2], abs=0.2)
+
+
+@pytest.mark.parametrize("level_db", [12, 20])
+def test_a_torso_and_its_limbs_are_steady_through_an_independent_radio(level_db):
+    frame = Frame(Waveform(128, guard_carriers=16, dc_carriers=1), 32)
+    x = frame.waveform.synthesise(frame.waveform.random_symbols(64 * 200, 3))
+    doppler = 2 * 1.3 * 5.8e9 / 299_792_458 / 2e6
+    limbs = [Ray(0.8, level_db - 13, doppler * each, 9 * each) for each in (0.3, 0.7, 1.3, 1.7)]
+    room = [Ray(0.3, 52), Ray(0.7, 40, phase=1), Ray(1.4, 31, phase=4)]
+    heard = TYPICAL(Framer(frame, pilot_power=0)(x), [*room, Ray(0.8, level_db, doppler), *limbs])
+    core = Synchroniser(frame, "stored", shared_clock=True, cancel=True)
+    core.feed_reference(x)
+    axes = {"frame": frame, "sample_rate": 2e6, "carrier": 5.8e9}
+    chain = make_chain(frame.waveform, **axes, max_range=400, max_speed=4, speed_resolution=0.25)
+    maps = [each for pair in core.pairs(heard, True) for each in chain.process(pair.y, pair.x)]
+    found = [each for sensed in maps for each in sensed.detections]
+    torso = [each.scnr_db for each in found if abs(each.velocity_mps - 1.3) < 0.15]
+    assert len(torso) == chain.status.maps and np.ptp(torso) < 10
+    assert all(each.velocity_mps > 0 for each in found)
 
 
 def test_a_walkers_swelling_power_is_not_weighted_down_as_bursts():

@@ -246,6 +246,8 @@ def test_it_warns_where_ranges_would_count_from_an_echo_or_speeds_alias():
     assert "no leakage" in warnings(None)
     assert "25 dB over the direct path" in warnings(115)
     assert not warnings(100)
+    wall = World(Radio(24e9, 15e6, isolation_db=85), [Reflector((10, 0), 21)])
+    assert "at 10 m merges with the direct path" in SimulatedRadio(wall).warnings[0]
     assert not warnings(92)
     assert "12.8 subcarriers apart" in SimulatedRadio(CABLE, clock_ppm=100).warnings[0]
     assert "6250 slots a second tell only ±19.5 m/s" in warnings(92, Mover((900, 0), (20, 0)))

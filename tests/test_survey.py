@@ -128,6 +128,58 @@ def test_a_disturbed_reference_costs_one_map(kind, clocks):
     assert passive.split(found)[0] >= 3 and np.isfinite(maps).all()
 
 
+def test_two_clocks_are_followed_on_after_the_references_gain_has_fallen():
+    sent = SENT * np.where(np.arange(COUNT) < 50_000, 1, 0.03)
+    heard = received(SENT)
+    heard *= np.exp(1e-10j * np.arange(len(heard)) ** 2)
+    status = sense(sent, heard, shared_clock=False)[0].pairs.status
+    assert status.carrier_offset == pytest.approx(2e-10 * COUNT * 256 / (2 * np.pi), rel=0.3)
+
+
+def test_a_map_spans_a_loss_with_the_same_first_path():
+    sent = passive.ofdm(8 * MAP_SAMPLES + 20_000)
+    heard = np.delete(received(sent, [(0, 25), (20.3, 40)]), np.s_[500_000:500_100])
+    cell = passive.RATE / (8 * MAP_SAMPLES) * passive.C / passive.CARRIER / 2
+    run, maps, _, _ = passive.ours(sent, heard, speed_resolution=cell, max_speed=100)
+    assert run.pairs.status.lock_losses == 1 and maps[0, :, 20].max() < 100
+
+
+def test_a_noisy_reference_of_fm_is_not_taken_for_echoes_beside_its_band():
+    sent = passive.fm(COUNT, 0.15)
+    heard = received(sent, [(0, 40), (9, 25)], mover_db=-5)
+    assert sense(sent + 0.1 * noise(COUNT, 5), heard)[2] > 22
+
+
+def test_a_late_path_is_not_taken_for_an_early_one(tmp_path, capsys):
+    """Within a slot of 128, the delays 110 and −18 look alike."""
+    files = raw(tmp_path, tx=SENT, rx=received(SENT, [(0, 25), (110, 20)], mover_db=-15))
+    options = "--n", 128, "--cp", 32, "--clutter", "static", "--slots", 512, "--rate", 1e6
+    found = process(tmp_path, *options, "--pfa", 1e-9, **files)
+    assert {round(each["delay_bin"]) for each in found} == {passive.DELAY}
+    process(tmp_path, *options, **raw(tmp_path, tx=SENT, rx=received(SENT, [(0, 25), (300, 20)])))
+    assert "second transmitter" in capsys.readouterr().err
+
+
+def test_an_early_echo_in_the_reference_is_no_first_path():
+    run = sense(SENT + 0.13 * np.roll(SENT, -15), received(SENT))[0]
+    assert run.pairs.status.strongest_delay is None
+
+
+@pytest.mark.parametrize("layout", [(), ("--n", 128, "--cp", 32)], ids=["any", "ofdm"])
+@pytest.mark.parametrize("kind", ["tx click", "rx click", "rise", "fall"])
+def test_process_pairs_all_in_spite_of_an_early_click_or_a_step(tmp_path, capsys, kind, layout):
+    streams = {"tx": SENT.copy(), "rx": received(SENT, mover_db=-15)}
+    if "click" in kind:
+        streams[kind[:2]][3000] = 3000 * streams[kind[:2]].std()
+    else:
+        streams["tx"][COUNT // 2 :] *= 20 if kind == "rise" else 0.05
+    options = "--rate", 1e6, "--clutter", "static", "--slots", 256, *layout
+    found = process(tmp_path, *options, **raw(tmp_path, **streams))
+    maps = {each["slot"] for each in found if round(each["delay_bin"]) == passive.DELAY}
+    assert len(maps) >= COUNT // (256 * (160 if layout else 192)) - 1
+    assert "swapped" not in capsys.readouterr().err
+
+
 def test_one_pulse_that_was_played_in_a_loop():
     lap = np.pad(np.exp(0.01j * np.arange(-150, 150) ** 2), (40, 1160))
     assert sense(lap, received(np.resize(lap, COUNT), lag=333))[1] == 2

@@ -123,7 +123,8 @@ def simulate(
         run_world(WorldRun(world, seconds, given, seed, samples, flaws, record), out)
         return
     if idle := [name for name, value in options.items() if value is not None]:
-        raise InputError(f"the option for {idle[0].replace('_', ' ')} needs --seconds")
+        flags = {each.name: each.opts[0] for each in simulate.params}
+        raise InputError(f"{flags[idle[0]]} needs --seconds")
     with naming(scene):
         checks.positive("the first target's SNR", setting.scene.target_snr)
     if world:

@@ -136,6 +136,7 @@ def run_world(job: WorldRun, out: Path) -> None:
     )
     if job.record:
         files = " ".join(f"--{end} {job.record}-{end}.sigmf-meta" for end in ("tx", "rx"))
+        files += " --scene WORLD" * (status.clutter in ("known", "paths"))
         click.echo(f"To process the recording: gr-amfisac process {files}")
 
 

@@ -37,7 +37,11 @@ def _sigmf() -> Any:
 
 
 class RecordingWriter:
-    """Writes the metadata first and no checksum, so that a recording cut short still opens."""
+    """Writes the metadata first and no checksum, so that a recording cut short still opens.
+
+    Args:
+        overwrite: None where the user has no way to ask for that.
+    """
 
     def __init__(
         self,
@@ -46,13 +50,14 @@ class RecordingWriter:
         layout: Frame | Waveform,
         sample_rate: float,
         carrier: float | None,
-        overwrite: bool,
+        overwrite: bool | None,
         settings: Mapping[str, Any] | None = None,
     ) -> None:
         self._meta, self._data = Path(stem + META).resolve(), Path(stem + DATA).resolve()
+        advice = ", or delete it" if overwrite is None else ", or set overwrite"
         for path in (self._meta, self._data):
             if path.exists() and not overwrite:
-                raise InputError(f"{path} exists: choose another path, or set overwrite")
+                raise InputError(f"{path} exists: choose another path{advice}")
         waveform = layout.waveform if isinstance(layout, Frame) else layout
         fields = {
             "core:datatype": "cf32_le",

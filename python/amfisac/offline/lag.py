@@ -1,33 +1,44 @@
 """Where the signal lies in a recording, and the lag between two."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
-from ..checks import InputError
+from ..checks import Array, InputError
 from ..files.recording import Recording
 from ..radio.sync.prefixes import first_prefix
-from ..radio.sync.search import LEAST_EXCERPT, SURE_SHARE, excerpt_at, find
+from ..radio.sync.search import EXCERPT, LEAST_EXCERPT, SURE_SHARE, excerpt_at, find
 from ..radio.timing import SlotGrid
 
-_CHUNK = 2**17
+_CHUNK, _BLOCK = 2**17, 256
+# The highest peaks of so many blocks may be clicks.
+_CLICKED_BLOCKS = 16
+# A search starts where the signal has the first share of its peaks. Slots are paired wherever it
+# has the second, as before a step of the gain.
+_LOUD, _THERE = 0.1, 0.003
 # The prefixes are sought in at most so many.
 _GRID_SLOTS, _GRID_SAMPLES = 256, 2**22
 
 
-@lru_cache(maxsize=2)  # It reads the whole file.
-def active_span(recording: Recording) -> tuple[int, int]:
-    """The first sample of signal, and the one after the last."""
-    starts = range(0, recording.length, _CHUNK)
-    peaks = np.array([np.abs(recording.read(start, _CHUNK)).max() for start in starts])
-    floor = 0.1 * peaks.max()
-    if not floor:
+def active_span(recording: Recording, share: float = _LOUD) -> tuple[int, int]:
+    """The first sample over this share of the signal's peaks, and the one after the last."""
+    peaks = _peaks(recording)
+    floor = share * np.sort(peaks)[-min(_CLICKED_BLOCKS, len(peaks) // _CLICKED_BLOCKS + 1)]
+    if not len(blocks := np.flatnonzero(peaks > floor)):
         return 0, 0
-    first, last = (starts[index] for index in np.flatnonzero(peaks > floor)[[0, -1]])
+    first, last = (_BLOCK * blocks[[0, -1]]).tolist()
     loud = [
-        np.flatnonzero(np.abs(recording.read(start, _CHUNK)) > floor) for start in (first, last)
+        np.flatnonzero(np.abs(recording.read(start, _BLOCK)) > floor) for start in (first, last)
     ]
     return first + int(loud[0][0]), last + int(loud[1][-1]) + 1
+
+
+@lru_cache(maxsize=2)  # It reads the whole file.
+def _peaks(recording: Recording) -> Array:
+    chunks = (recording.read(start, _CHUNK) for start in range(0, recording.length, _CHUNK))
+    peaks = [np.abs(each).reshape(-1, _BLOCK).max(axis=1) for each in chunks]
+    return np.concatenate(peaks)[: math.ceil(recording.length / _BLOCK)]
 
 
 def searchable_span(recording: Recording) -> tuple[int, int]:
@@ -52,7 +63,7 @@ def find_lag(tx: Recording, rx: Recording, grid: SlotGrid | None = None) -> int:
     for own, other, sign in ((tx, rx, 1), (rx, tx, -1)):
         first, end = searchable_span(own)
         excerpt = excerpt_at(own, first, min(end - first, other.length), grid)
-        if match := find(excerpt, other, -len(excerpt) // 2, other.length):
+        if match := find(excerpt, other, -min(len(excerpt), EXCERPT) // 2, other.length):
             found.append((match.share, sign * (match.position - first)))
             if match.share > SURE_SHARE:
                 break
@@ -79,6 +90,7 @@ def slot_span(tx: Recording, grid: SlotGrid) -> tuple[int, int]:
                 f"{tx.path}: has no cyclic prefix of --cp {grid.cp} before slots of --n {grid.n}"
             )
         start = first + prefix
+    first, end = active_span(tx, _THERE)
     origin = first - (first - start) % period
     # A signal may take a few samples to grow loud.
     origin += period * (origin < max(first - period // 8, 0) - grid.cp // 2)

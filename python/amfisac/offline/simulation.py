@@ -89,7 +89,7 @@ class WorldRun:
         settings = options | {"geometry": layout.axes.geometry, "slot_rate": layout.axes.slot_rate}
         rates = world.radio.sample_rate_hz, world.radio.carrier_hz
         self._writers = [
-            RecordingWriter(f"{record}-{role}", role, frame or waveform, *rates, False, settings)
+            RecordingWriter(f"{record}-{role}", role, frame or waveform, *rates, None, settings)
             for role in (("rx", "tx") if record else ())
         ]
 

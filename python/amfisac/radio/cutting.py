@@ -6,17 +6,18 @@ from collections.abc import Callable, Sequence
 from ..checks import Array
 from ..numerics import dsp
 from .fine_timing import FineTiming
-from .leakage.slots import MOST_TAPS, SlotCanceller
+from .leakage.slots import SlotCanceller
 from .survey import Paths, survey
 from .timing import SlotGrid, Timing, advance
 
 # Gives a row for each run as it was sent, with so many more samples on each side.
 SentSamples = Callable[[int], Array]
 
-# The first path may lie so many samples before the one that was locked to, if there is no prefix.
-FIRST_PATH_REACH = MOST_TAPS
-# Any waveform is surveyed in blocks of this length, or of a quarter of the run.
-_SURVEY_BLOCK = 4096
+# The first path may lie so many samples before the one that was locked to.
+FIRST_PATH_REACH = 512
+# A run is surveyed in quarters, of at most and at least so many samples. In slots, a late path
+# would pass for an early one.
+_LONGEST_BLOCK, _SHORTEST_BLOCK = 4096, 128
 # A first path that has moved by less, in samples, is the same one. Maps then span a lost lock.
 _SAME_PATH = 0.25
 
@@ -64,8 +65,8 @@ class Cutter:
         self, stream: Array, timings: Sequence[Timing], slots: int, X: Array, sent: SentSamples
     ) -> Array:
         """The same, as well as they can be cut when their spectra X are known."""
-        if not self._is_surveyed and len(X):
-            self._survey(stream, timings[0], X[:slots], sent)
+        if not self._is_surveyed:
+            self._survey(stream, timings[0], sent(0)[0])
         if canceller := self._canceller:
             Y = canceller.spectra(
                 stream,
@@ -88,15 +89,14 @@ class Cutter:
     def _canceller_for(self, delays: int) -> SlotCanceller:
         return SlotCanceller(self._grid, self._slots, self._shared_clock, delays)
 
-    def _survey(self, stream: Array, timing: Timing, X: Array, sent: SentSamples) -> None:
-        grid = self._grid
-        reach = min(grid.cp, grid.n // 2)
-        if grid.overlap:  # Its slots are too short to show far paths.
-            samples = sent(0)[0]
-            grid = SlotGrid(min(_SURVEY_BLOCK, len(samples) // 4), 0, is_planned=False)
-            reach = min(FIRST_PATH_REACH, grid.n // 4)
-            X = dsp.fft(grid.sent_slots(samples))
-        paths = survey(grid.spectra(stream, [timing], len(X)), X, reach)
+    def _survey(self, stream: Array, timing: Timing, sent: Array) -> None:
+        size = min(len(sent) // 4, _LONGEST_BLOCK)
+        if size < _SHORTEST_BLOCK:
+            return
+        blocks = SlotGrid(size, 0, is_planned=False)
+        X = dsp.fft(blocks.sent_slots(sent))
+        Y = blocks.spectra(stream, [timing], len(X))
+        paths = survey(Y, X, min(FIRST_PATH_REACH, size // 4))
         if paths is None:
             return
         self._is_surveyed = True
@@ -111,10 +111,12 @@ class Cutter:
         self.warning = None
         if delay < self._canceller.delays:
             return
-        self._canceller = self._canceller_for(delay)
-        if delay >= self._canceller.delays:
-            self.warning = (
-                f"a path {delay} samples after the first, such as a second transmitter, is beyond "
-                f"the {self._canceller.delays} that are cancelled, and hides weak movers: turn "
-                "the antenna away from it, or lower the sample rate"
-            )
+        wider = self._canceller_for(delay)
+        if delay < wider.delays:
+            self._canceller = wider
+            return
+        self.warning = (
+            f"a path {delay} samples after the first, such as a second transmitter, is beyond "
+            f"the {wider.delays} that can be cancelled, and hides weak movers: turn the antenna "
+            "away from it, or lower the sample rate"
+        )

@@ -59,7 +59,11 @@ def survey(Y: Array, X: Array, reach: int) -> Paths | None:
     near = _Profile(correlation, power, _SHARP, reach)
     if not len(near.delays):
         return Paths()
-    first = near.delays[(near.powers > _LEAST_SHARE * near.powers[0]) & ~near.is_paired].min()
+    # Dividing by a reference that has an early echo of its own makes one too. Correlating does not.
+    matched = np.abs(dsp.inner(dsp.delay_response(len(power), near.delays), correlation))
+    shares = near.powers / near.powers[0]
+    is_real = (matched >= matched[0] * np.sqrt(shares) / 2) & ~near.is_paired
+    first = near.delays[is_real & (shares > _LEAST_SHARE)].min()
     # Within a main lobe it is the path that was locked to, which was timed better than this.
     first = float(first) if first < -near.lobe else 0.0
     strongest = float(near.delays[0]) if near.delays[0] > first + near.lobe else first

@@ -77,19 +77,13 @@ class Template:
 
     def __init__(self, response: Array, weights: Array) -> None:
         """`weights` is the signal's power on each subcarrier."""
-        self._response = response
         self.norm = np.sqrt(weights @ dsp.power(response)) or 1
         self._conjugate = response.conj() / self.norm
         self._moments = _moments(len(response))
 
-    def expects(self, power: Array) -> tuple[Array, Array]:
-        """For each row of |X|²: its energy through the channel, and the variance of its frequency.
-
-        That is in radians a sample, and says how well the row can be timed.
-        """
-        energy, first, second = self._moments.real @ (power * dsp.power(self._response)).T
-        energy = energy + 1e-200
-        return energy, second / energy - (first / energy) ** 2
+    def energy(self, power: Array) -> Array:
+        """What each row of |X|² has behind the channel."""
+        return dsp.dot_rows(power, dsp.power(self._conjugate * self.norm))
 
     def nearest_delay(self, correlation: Array) -> int:
         """The whole-sample delay of one X*·Y against the template."""

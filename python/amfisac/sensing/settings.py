@@ -83,7 +83,7 @@ class MapSettings(Settings):
     cp: int = setting(0, Limits(int), "Samples of cyclic prefix, where there is no frame.")
     range_offset: float = setting(
         0.0,
-        Limits(float, -math.inf),
+        Limits(float, -1e9, 1e9),
         "Added to every range that is reported or shown, in m: that of the path at delay 0. "
         "max_range counts without it.",
     )

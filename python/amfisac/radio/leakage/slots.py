@@ -27,7 +27,7 @@ _STRETCH = 2**14
 # Where its length is free, it has the second.
 _SAMPLES_PER_WEIGHT, _AMPLE_PER_WEIGHT = 8, 32
 # With more taps than the first there are no amplifier's terms: solving grows as the weights' cube.
-_MOST_TAPS_OF_AMPLIFIER, MOST_TAPS = 128, 512
+_MOST_TAPS_OF_AMPLIFIER, _MOST_TAPS = 128, 512
 # The amplifier's terms take half of the time. A passive radar keeps them only if they leave less
 # than this share.
 _WORTH_IT = 0.9
@@ -241,7 +241,7 @@ def ample_slots(grid: SlotGrid) -> int:
 def _settings(grid: SlotGrid, delays: int, count: int) -> CancellerSettings:
     """For echoes within so many samples, and stretches of so many."""
     usual = CancellerSettings()
-    most = MOST_TAPS if grid.overlap else _MOST_TAPS_OF_AMPLIFIER
+    most = _MOST_TAPS if grid.overlap else _MOST_TAPS_OF_AMPLIFIER
     taps = min(max(usual.taps, delays + 2 * usual.lead), most)
     order = usual.order if taps <= _MOST_TAPS_OF_AMPLIFIER else 1
     taps = max(min(taps, count // (_SAMPLES_PER_WEIGHT * replace(usual, order=order).terms)), 1)

@@ -5,7 +5,7 @@ import scipy.fft
 
 from ...checks import Array
 from ...numerics import dsp
-from ..sync.search import LEAST_EXCERPT, without_dc
+from ..sync.search import LEAST_EXCERPT, without_clicks, without_dc
 
 # No radio comes this close to what it was given: -80 dB.
 _SAME = 1e-8
@@ -23,7 +23,8 @@ def mixup(sent: Array, received: Array, names: tuple[str, str]) -> str | None:
     if len(sent) < LEAST_EXCERPT:
         return None
     sent, received = (
-        (each := without_dc(part.astype(complex))) / (np.sqrt(dsp.power(each).mean()) or 1)
+        (each := without_dc(without_clicks(part).astype(complex)))
+        / (np.sqrt(dsp.power(each).mean()) or 1)
         for part in (sent, received)
     )
     if 1 - abs(np.vdot(sent, received) / len(sent)) ** 2 < _SAME:

@@ -24,6 +24,7 @@ from ..sync.search import (
     Source,
     excerpt_at,
     find,
+    without_clicks,
     without_dc,
 )
 from ..timing import SlotGrid, Timing
@@ -78,9 +79,7 @@ class StreamPairer:
         self._reach = reach
         self._origin, self._end = span or (0, sys.maxsize)
         self._lag = float(lag)
-        self._room = (
-            resampling.MARGIN + _DRIFT + (grid.period if grid.cp >= 0 else FIRST_PATH_REACH)
-        )
+        self._room = resampling.MARGIN + _DRIFT + FIRST_PATH_REACH + grid.prefix
         self.slot = max(-((self._origin + lag) // grid.period), 0)
         self.slots = self._slots_left(0)
         self._follower = StreamFollower(grid) if grid.overlap else SlotFollower(grid)
@@ -139,7 +138,7 @@ class StreamPairer:
         near = None
         # What repeats in a waveform matches in other places too, but less than the last lock did.
         for reach in sorted({min(_DRIFT, self._reach), min(EXCERPT, self._reach), self._reach}):
-            wider = find(excerpt, self._received, due - reach, due + reach)
+            wider = find(excerpt, self._received, max(due - reach, -self._grid.lead), due + reach)
             near = max(filter(None, [near, wider]), key=lambda each: each.share, default=None)
             if near and near.share > (self._share / 2 or SURE_SHARE):
                 break
@@ -164,8 +163,10 @@ class StreamPairer:
         start = self._start + self._lag - batch.received_from
         for first in range(0, runs * advance, advance):
             own = slice(first, first + grid.samples(slots) + 2 * room)
-            sent = batch.sent[own][room:-room]
-            timing, good = self._follower.follow(batch.received[own], sent, start)
+            streams = batch.received[own], batch.sent[own][room:-room]
+            if not (first or self.status.locked):  # The channel is learned from this run.
+                streams = without_clicks(streams[0]), without_clicks(streams[1])
+            timing, good = self._follower.follow(*streams, start)
             if good < slots:
                 self._put_out(batch, timings, slots)
                 self._put_out(batch, [replace(timing, start=first + timing.start)], good)

@@ -386,10 +386,11 @@ def _framed(frame: Frame, first_slot: int, slots: Array, margin: int) -> Array:
     count, rows, _ = slots.shape
     first, row = divmod(first_slot, frame.slots)
     sent = np.empty((count, rows * frame.slot_samples + 2 * margin), np.complex64)
-    frame.with_prefixes(slots, out=sent[:, margin:-margin].reshape(count, rows, -1))
+    end = sent.shape[1] - margin
+    frame.with_prefixes(slots, out=sent[:, margin:end].reshape(count, rows, -1))
     finite = np.isfinite(power := passes.mean_power(slots))
     level = np.sqrt(power.sum(axis=1, where=finite) / np.maximum(finite.sum(axis=1), 1))
     preambles = frame.preamble.several(range(first, first + count + 1))
-    sent[:, :margin] = preambles[:-1, -margin:] * level[:, None] * (row == 0)
-    sent[:, -margin:] = preambles[1:, :margin] * level[:, None] * (row + rows == frame.slots)
+    sent[:, :margin] = preambles[:-1, preambles.shape[1] - margin :] * level[:, None] * (row == 0)
+    sent[:, end:] = preambles[1:, :margin] * level[:, None] * (row + rows == frame.slots)
     return sent

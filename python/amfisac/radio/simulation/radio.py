@@ -8,6 +8,7 @@ from ... import checks
 from ...checks import Array, InputError
 from ...numerics import dsp
 from ...signal.frame import Frame
+from ...signal.scene import Echo
 from ...world.limits import shortfalls
 from ...world.world import World
 from ..framing import DEFAULT_BACKOFF_DB
@@ -24,6 +25,8 @@ MAX_PPM = 200
 _MAX_GAIN_DB = 100
 # A synchroniser's delay 0 is the first path within 26 dB of the strongest, as far as it can tell.
 _LOCK_MARGIN_DB = 20
+# A reflector with this share of its amplitude, so many range cells behind it, pulls its peak along.
+_PULLS, _MERGING_CELLS = 0.3, (0.25, 2)
 
 
 class SimulatedRadio:
@@ -120,12 +123,24 @@ class SimulatedRadio:
                 f"a reflector is {excess:.0f} dB over the direct path, and a receiver may count "
                 "its ranges from there: lower isolation_db"
             )
+        elif merged := [echo.delay for echo in self.world.clutter if self._merges(echo)]:
+            found.append(
+                f"a reflector at {max(merged) * radio.range_cell:.3g} m merges with the direct "
+                "path, so every range may be off by that much: lower isolation_db, or calibrate "
+                "range_offset"
+            )
         if (apart := abs(self._offset) * frame.waveform.n) > MAX_OFFSET_SUBCARRIERS:
             found.append(
                 f"the carriers lie {apart:.3g} subcarriers apart, and a synchroniser searches only "
                 f"{MAX_OFFSET_SUBCARRIERS}: lower clock_ppm, or retune with carrier_offset_hz"
             )
         return found
+
+    def _merges(self, echo: Echo) -> bool:
+        waveform = self.world.waveform
+        cells = echo.delay * waveform.used_count / waveform.n
+        is_strong = abs(echo.gain) > _PULLS * self.world.radio.direct_gain
+        return is_strong and _MERGING_CELLS[0] < cells < _MERGING_CELLS[1]
 
     def set_world(self, world: World) -> None:
         """Use another world from the next sample on. The receiver's gain stays as it is.

@@ -1,4 +1,4 @@
-"""Timing by any waveform, against the channel as it was in the first moments."""
+"""Timing by any waveform, against the channel as it was at first."""
 
 from dataclasses import replace
 
@@ -18,36 +18,29 @@ _PAUSE = 0.05
 _LEAST_MATCH = 0.3
 # Under this share of the power where the signal lies, a frequency's response would be mostly noise.
 _LOADING = 0.03
-# FM takes its time to visit its whole band. So the response is a mean over the first so many runs,
-# unless a range cell is at most the second number of samples.
-_LEARNED_RUNS, _FULL_BAND_CELL = 64, 2.0
-# A group's delay counts half where its band is this share of the sample rate, and less below.
-_NARROW = 0.02
 # The direct path lies at most so many samples before the strongest.
 _DIRECT_REACH = 32
 
 
 class StreamFollower:
-    """Times one run of slots after another, by groups of short blocks."""
+    """Times one run of slots after another, by groups of short blocks.
+
+    Attributes:
+        cell: The samples in a range cell.
+    """
 
     keeps_its_channel = False
 
     def __init__(self, grid: SlotGrid) -> None:
         self._grid = grid
         self._blocks = SlotGrid(_BLOCK, 0)
+        self.cell = 1.0
         self.restart(0)
-
-    @property
-    def cell(self) -> float:
-        """The samples in a range cell."""
-        return 1 / filled_share(self._sums[1].real)
 
     def restart(self, offset: float) -> None:
         """A search has found the strongest path, with this carrier offset."""
         self._next = Timing(0, offset=offset)
         self._template: Template | None = None
-        self._sums = np.zeros((2, _BLOCK), complex)
-        self._runs = 0
         self._usual = np.zeros((2, 1))
         self._usual_power = 0.0
 
@@ -56,13 +49,12 @@ class StreamFollower:
         X = self._blocks.dft.fft(self._blocks.sent_slots(sent))
         timing = replace(self._next, start=start)
         if self._template is None:
+            if not X.any():
+                return timing, 0
             timing = self._acquire(stream, X, timing)
         measured = self._measure(stream, X, timing)
         if measured is None:
             return timing, 0
-        if 0 < self._runs < _LEARNED_RUNS and self.cell > _FULL_BAND_CELL:
-            self._template = self._learn(stream, X, measured)
-        self._runs += 1
         advance = len(sent) - self._grid.overlap
         phase = measured.after(advance).phase % (2 * np.pi)
         step = (measured.step + timing.step) / 2
@@ -70,19 +62,17 @@ class StreamFollower:
         return measured, advance // self._grid.period
 
     def _acquire(self, stream: Array, X: Array, timing: Timing) -> Timing:
-        delay = direct_path(_response(self._sums_of(stream, X, timing)), _DIRECT_REACH)
-        timing = timing.after(delay)
-        self._template = self._learn(stream, X, timing)
+        power = dsp.power(X).sum(axis=0, dtype=float)
+        self.cell = 1 / filled_share(power)
+        loaded = power + _LOADING * self.cell * power.mean()
+
+        def response(timing: Timing) -> Array:
+            Y = self._blocks.spectra(stream, [timing], len(X))
+            return correlate(X, Y, 1, 0, len(X))[0] / loaded
+
+        timing = timing.after(direct_path(response(timing), _DIRECT_REACH))
+        self._template = Template(response(timing), power)
         return timing
-
-    def _sums_of(self, stream: Array, X: Array, timing: Timing) -> Array:
-        """Of X*·Y and of |X|²."""
-        Y = self._blocks.spectra(stream, [timing], len(X))
-        return np.array([correlate(X, Y, 1, 0, len(X))[0], dsp.power(X).sum(axis=0)], complex)
-
-    def _learn(self, stream: Array, X: Array, timing: Timing) -> Template:
-        self._sums += self._sums_of(stream, X, timing)
-        return Template(_response(self._sums), self._sums[1].real)
 
     def _measure(self, stream: Array, X: Array, timing: Timing) -> Timing | None:
         assert self._template is not None
@@ -94,7 +84,7 @@ class StreamFollower:
         Y = self._blocks.spectra(stream, [timing.after(spare * _BLOCK)], len(X))
         correlation = correlate(X, Y, groups, 0, blocks)
         power = passes.power(X)
-        due, spread = self._template.expects(power.reshape(groups, blocks, -1).sum(axis=1))
+        due = self._template.energy(power.reshape(groups, blocks, -1).sum(axis=1))
         received = passes.mean_power(Y.reshape(groups, -1)) * Y[:blocks].size
         delays, match = self._template.fit(correlation, np.zeros(groups), steps=4)
         fits = dsp.power(match * self._template.norm) / (
@@ -117,11 +107,8 @@ class StreamFollower:
         middles = _BLOCK * (spare + np.arange(len(X)) + 0.5).reshape(groups, blocks)[heard]
         times = (middles * by_block).sum(axis=1) / by_block.sum(axis=1)
         weights = np.abs(match[heard])
-        # A narrow group says little of the delay, which then stays as it was forecast.
-        trust = spread[heard] / (spread[heard] + (2 * np.pi * _NARROW) ** 2 / 12)
-        slope, late = _line(times, trust * delays[heard], weights)
-        _, match = self._template.fit(correlation[heard], late + slope * times)
-        turn, phase = _line(times, dsp.unwrap(np.angle(match)), weights)
+        slope, late = _line(times, delays[heard], weights)
+        turn, phase = _line(times, dsp.unwrap(np.angle(match[heard])), weights)
         return Timing(
             timing.start + late,
             timing.step + slope,
@@ -136,8 +123,3 @@ def _line(times: Array, values: Array, weights: Array) -> tuple[float, float]:
     middle = weights @ times
     slope = (weights * (times - middle)) @ values / (weights @ (times - middle) ** 2)
     return float(slope), float(weights @ values - slope * middle)
-
-
-def _response(sums: Array) -> Array:
-    correlation, power = sums[0], sums[1].real
-    return correlation / (power + _LOADING * (power @ power) / (power.sum() + 1e-200) + 1e-200)

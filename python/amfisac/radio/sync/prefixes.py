@@ -20,6 +20,8 @@ _MEDIAN_SLOTS = 5
 # Under this share of the usual match, the channel is no longer the first one.
 _SAME_CHANNEL = 0.7
 _TURN_STEPS = 4096
+# Twice what the worst crystals do.
+_MOST_DRIFT = 400e-6
 
 
 def first_prefix(sent: Array, grid: SlotGrid) -> int | None:
@@ -85,6 +87,8 @@ class SlotFollower:
             self._measure_dc(stream, X[:good], timing, Y[:good])
             slope, late = np.polyfit(np.arange(good), delays[:good], 1, w=weights) / [period, 1]
             turn = float(np.angle(np.vdot(match[: good - 1], match[1:good]))) / period
+        # A few slots under a burst can show any slope.
+        slope = float(np.clip(timing.step - 1 + slope, -_MOST_DRIFT, _MOST_DRIFT)) + 1 - timing.step
         phase = timing.after(len(sent)).phase % (2 * np.pi)
         self._next = Timing(0, timing.step + slope / 2, phase, timing.offset + turn / 4)
         start = timing.start + late

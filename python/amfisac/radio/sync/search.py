@@ -16,6 +16,8 @@ from .prefixes import without_pilot
 EXCERPT, LEAST_EXCERPT = 2**14, 512
 LONGEST_EXCERPT = 2**17
 _LEAST_SLOTS = 6
+# Samples are limited to so many times this quantile of their magnitudes.
+_CLICK, _USUAL = 2, 0.98
 # The usual excerpt serves a signal that fills this share of the band.
 _AMPLE_BAND = 0.3
 _CHUNK = 2**18
@@ -105,17 +107,27 @@ def without_dc(samples: Array) -> Array:
     return samples - there * samples.dtype.type(samples.sum() / np.count_nonzero(there))
 
 
+def without_clicks(samples: Array) -> Array:
+    """Limited in magnitude, so that a few samples cannot outweigh all the others."""
+    size = np.abs(samples)
+    if not size.any():
+        return samples
+    most = _CLICK * np.float32(np.quantile(size[size > 0], _USUAL))
+    return samples * (most / np.maximum(size, most))
+
+
 def _steps(samples: Array) -> Array:
     """The turn from each sample to the next, on which a carrier offset is one constant phase."""
-    centred = _centred(samples)
-    steps = centred[1:] * centred[:-1].conj()
+    samples = _centred(samples)
+    steps = samples[1:] * samples[:-1].conj()
     # Limited, so that packets' edges and bursts do not outweigh what lies within them.
     steps /= np.abs(steps) + np.float32(0.3) * np.abs(steps).mean() + np.float32(1e-30)
     return np.diff(steps)
 
 
 def _centred(samples: Array) -> Array:
-    """Without DC, and at a scale that single precision can square."""
+    """Without DC and clicks, and at a scale that single precision can square."""
+    samples = without_clicks(samples)
     samples = samples / (np.abs(samples.view(np.float32)).max() or 1)
     there = samples != 0
     return samples - there * np.complex64(samples.sum() / max(np.count_nonzero(there), 1))

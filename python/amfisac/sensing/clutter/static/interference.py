@@ -18,7 +18,7 @@ STANDARD_ERRORS = 4.0
 _FALSE_WEIGHT = 1e-7
 # Nor is a smaller excess worth a weight, however sure.
 _LEAST_EXCESS = 1.5
-# A row with less of its power in all range cells holds an echo, and that echo's scatter.
+# A row whose median over delay is under this share of its mean holds an echo, not a burst.
 _SPREAD_SHARE = 0.5
 # A radio's own distortion makes a small burst in most maps. Weights are worth their time once
 # bursts raise the floor by this factor, 0.2 dB. A tone always is: it can fall into one row.
@@ -87,29 +87,34 @@ def interference_weights(
         sent = rows.power[raised]
         left = only_antenna(rows.correlation, axis=1)[raised] - sent * clutter
         left *= np.sqrt(by_subcarrier.astype(np.float32)[maps] / (sent + np.float32(TINY)))
-        spread = _spread_share(passes.power(fourier.planned(left.shape[1]).delay_sums(left)))
-        excess = spread / by_row[raised]
-        is_burst = (spread > _SPREAD_SHARE) & (excess > _LEAST_EXCESS)
-        by_row[raised] = np.where(is_burst, 1 / excess, 1)
+        echo = _is_echo(passes.power(fourier.planned(left.shape[1]).delay_sums(left)))
+        by_row[raised] = np.where(echo, 1, by_row[raised])
     by_subcarrier = inverse_variance(passes.sum_rows(by_row, power), used, count)
     if (raised := used & (by_subcarrier < 1)).any():
         maps, columns = np.nonzero(raised)
         echo = _follows(power[maps, :, columns], rows.power[maps, :, columns], by_row[maps])
+        if echo.any():
+            # So does the noise of a reference antenna, but that has no Doppler.
+            maps = maps[echo]
+            columns = columns[echo]
+            sent = rows.power[maps, :, columns]
+            clutter = response[maps, 0, columns, None] * (1 if factors is None else factors[maps])
+            left = only_antenna(rows.correlation, axis=1)[maps, :, columns] - sent * clutter
+            left *= np.sqrt(by_row[maps] / (sent + TINY))
+            echo[echo] = _is_echo(dsp.power(dsp.fft(left)))
         by_subcarrier[raised] = np.where(echo, 1, by_subcarrier[raised])
     return by_row, by_subcarrier
 
 
 def _follows(left: Array, sent: Array, weights: Array) -> Array:
-    """Whether each series of powers clearly correlates with what was sent, as only echoes do."""
+    """Whether each series of powers clearly correlates with what was sent, as echoes do."""
     total = weights.sum(axis=1)
     left, sent = (each - (dsp.inner(weights, each) / total)[:, None] for each in (left, sent))
     variances = dsp.inner(weights, left**2) * dsp.inner(weights, sent**2)
     return dsp.inner(weights, left * sent) > STANDARD_ERRORS * np.sqrt(variances / total)
 
 
-def _spread_share(by_delay: Array) -> Array:
-    """Of each profile's power, what lies in all cells, as a burst's does and an echo's does not.
-
-    Noise has a median of ln 2 times its mean.
-    """
-    return np.clip(dsp.medians(by_delay) / (np.log(2) * by_delay.mean(axis=1)), TINY, 1)
+def _is_echo(cells: Array) -> Array:
+    """Whether each row's power lies in few cells. Noise has a median of ln 2 times its mean."""
+    limit = _SPREAD_SHARE * np.log(2) * cells.mean(axis=1, keepdims=True)
+    return 2 * (cells < limit).sum(axis=1) > cells.shape[1]
