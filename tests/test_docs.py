@@ -65,7 +65,7 @@ def test_the_tutorial_names_every_example_and_its_radar_works(tmp_path):
 
 def test_the_sigmf_extension_describes_what_the_recorder_writes(tmp_path):
     page = (ROOT / "docs/amfisac.sigmf-ext.md").read_text()
-    writer = RecordingWriter(str(tmp_path / "a"), "tx", Frame(Waveform()), 1e6, None, False)
+    writer = RecordingWriter(str(tmp_path / "a"), "tx", Frame(Waveform()), 1e6, None, False, {})
     writer.open()
     writer.write(np.ones(4))
     writer.close()
