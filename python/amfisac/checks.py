@@ -44,6 +44,8 @@ def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) 
     """Return a finite number in [low, high]."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be a number, not {shown(value)}")
+    if isinstance(value, np.floating):  # NumPy 2 would cast the limits to its precision.
+        value = float(value)
     if not -1e300 < value < 1e300:  # type: ignore[operator]
         raise InputError(f"{name} must be finite, not {shown(value)}")
     if not low <= value <= high:  # type: ignore[operator]
