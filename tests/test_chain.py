@@ -130,6 +130,7 @@ def test_the_chain_pages_program():
 @pytest.mark.parametrize(
     "name", ["sensing_receiver", "amf_receiver", "range_doppler", "detector", "tracker"]
 )
+@pytest.mark.gnuradio
 def test_blocks_and_their_definitions_hold_to_the_settings(name):
     # The released defaults of the separate blocks that are not the chain's.
     own = {"amf_receiver": {"clutter": "known", "derotate": False}, "detector": {"slots": 1}}
@@ -152,6 +153,7 @@ def test_blocks_and_their_definitions_hold_to_the_settings(name):
 @pytest.mark.parametrize(
     "name", ["radar_receiver", "canceller", "synchroniser", "framer", "simulated_radio"]
 )
+@pytest.mark.gnuradio
 def test_the_radio_blocks_and_their_definitions_agree(name):
     arguments = dict(inspect.signature(getattr(amfisac, name).__init__).parameters)
     definition = yaml.safe_load((blocks_folder() / f"amfisac_{name}.block.yml").read_text())
