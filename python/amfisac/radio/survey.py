@@ -56,7 +56,8 @@ def survey(Y: Array, X: Array, reach: int) -> Paths | None:
     correlation = weights @ (X.conj() * Y)
     if not correlation.any():
         return None
-    near = _Profile(correlation, power, _SHARP, reach)
+    band = _shared_band(correlation)
+    near = _Profile(correlation, power, band, _SHARP, reach)
     if not len(near.delays):
         return Paths()
     # Dividing by a reference that has an early echo of its own makes one too. Correlating does not.
@@ -67,7 +68,7 @@ def survey(Y: Array, X: Array, reach: int) -> Paths | None:
     # Within a main lobe it is the path that was locked to, which was timed better than this.
     first = float(first) if first < -near.lobe else 0.0
     strongest = float(near.delays[0]) if near.delays[0] > first + near.lobe else first
-    far = _Profile(correlation, power, _DEEP, reach)
+    far = _Profile(correlation, power, band, _DEEP, reach)
     harmful = far.delays[far.powers > _HARMFUL * far.noise * X.size]
     return Paths(first, strongest, float(harmful.max(initial=strongest)))
 
@@ -81,8 +82,10 @@ class _Profile:
         lobe: The samples from a path's peak to half its amplitude.
     """
 
-    def __init__(self, correlation: Array, power: Array, beta: float, reach: int) -> None:
-        weights = _taper(correlation, beta) / (power + _LOADING * power.mean())
+    def __init__(
+        self, correlation: Array, power: Array, band: range, beta: float, reach: int
+    ) -> None:
+        weights = _taper(len(power), band, beta) / (power + _LOADING * power.mean())
         response = by_delay(correlation * weights, _OVERSAMPLING)
         profile = np.abs(response)
         shape = np.abs(by_delay(power * weights, _OVERSAMPLING))
@@ -105,15 +108,20 @@ def later_path(delay: float, axes: Axes | None = None) -> str:
     return f"Ranges count from the first path, which is not the strongest. That one is {where}."
 
 
-def _taper(correlation: Array, beta: float) -> Array:
-    """Over the band that both streams share. A reference antenna has noise beyond it."""
+def _shared_band(correlation: Array) -> range:
+    """The bins that both streams fill, lowest first. A reference antenna has noise beyond them."""
     power = dsp.power(np.fft.fftshift(correlation))
     width = len(power) // _BAND_STEPS
     if width > 1:
         power = scipy.ndimage.median_filter(power, width)
     used = np.flatnonzero(occupied(power)) if power.any() else [0, len(power) - 1]
-    taper = np.zeros(len(power))
-    taper[used[0] : used[-1] + 1] = np.kaiser(used[-1] + 1 - used[0], beta)
+    return range(used[0], used[-1] + 1)
+
+
+def _taper(size: int, band: range, beta: float) -> Array:
+    """A Kaiser window over the band, in an FFT's order."""
+    taper = np.zeros(size)
+    taper[band.start : band.stop] = np.kaiser(len(band), beta)
     return np.fft.ifftshift(taper)
 
 

@@ -13,6 +13,7 @@ from .common_phase import LeadingEcho, common_phase, is_phase_reference, is_stea
 from .interference import (
     WEIGHT_ROUNDS,
     WORTH_SIDELOBES,
+    WORTH_WEIGHTS,
     has_bursts,
     has_interference,
     interference_weights,
@@ -109,9 +110,8 @@ def _measured(
 ) -> Corrections:
     fit = _leading_fit(rows, window)
     # Weighted rows give a map a window of its own, and so a detector's call of its own.
-    gains = has_bursts(fit.by_row, window.weights)
-    if with_movers:
-        gains &= has_bursts(fit.by_row, window.weights, WORTH_SIDELOBES)
+    worth = WORTH_SIDELOBES if with_movers else WORTH_WEIGHTS
+    gains = has_bursts(fit.by_row, window.weights, worth)
     by_row = np.where(gains[:, None], fit.by_row, window.share > 0)
     found = replace(Corrections.none(rows), by_row=by_row, by_subcarrier=fit.by_subcarrier)
     if not derotate:

@@ -22,7 +22,7 @@ _LEAST_EXCESS = 1.5
 _SPREAD_SHARE = 0.5
 # A radio's own distortion makes a small burst in most maps. Weights are worth their time once
 # bursts raise the floor by this factor, 0.2 dB. A tone always is: it can fall into one row.
-_WORTH_WEIGHTS = 1.05
+WORTH_WEIGHTS = 1.05
 # Beside a strong mover it takes 1 dB, since uneven weights spread that over all Dopplers.
 WORTH_SIDELOBES = 1.26
 
@@ -49,7 +49,7 @@ def _clear_excess(samples: int) -> float:
     return max(scipy.special.gammainccinv(samples, _FALSE_WEIGHT) / samples, _LEAST_EXCESS)
 
 
-def has_bursts(by_row: Array, taper: Array | float = 1.0, worth: float = _WORTH_WEIGHTS) -> Array:
+def has_bursts(by_row: Array, taper: Array | float = 1.0, worth: float = WORTH_WEIGHTS) -> Array:
     """In which maps these weights of the rows gain enough, if the rows are summed under a taper."""
     noise = np.divide(taper**2, by_row, out=np.zeros(by_row.shape), where=by_row > 0)
     return noise.sum(axis=1) > worth * (taper**2 * (by_row > 0)).sum(axis=1)
