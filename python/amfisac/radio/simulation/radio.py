@@ -23,7 +23,7 @@ LEAST_LATENCY, DEFAULT_LATENCY, MAX_LATENCY = 300, 1000, 1_000_000
 # Beyond the worst crystals.
 MAX_PPM = 200
 _MAX_GAIN_DB = 100
-# A synchroniser's delay 0 is the first path within 26 dB of the strongest, as far as it can tell.
+# A synchroniser finds a first path down to 26 dB under the strongest. Warn 6 dB short of that.
 _LOCK_MARGIN_DB = 20
 # A reflector with this share of its amplitude, so many range cells behind it, pulls its peak along.
 _PULLS, _MERGING_CELLS = 0.3, (0.25, 2)
