@@ -6,10 +6,13 @@ This package holds the maths and the files, and works without GNU Radio. The blo
 
 import sys
 
+from .array.geometry import AntennaArray
+from .array.station import Station
 from .checks import InputError
 from .design.dpd import design_dpd
 from .design.dpi import design_dpi
 from .design.result import Design
+from .files.array_file import load_array, save_array
 from .files.arrays import load_impulse_response
 from .files.model_file import load_model, save_model
 from .files.pilot_file import load_pilot, save_pilot
@@ -47,6 +50,7 @@ sys.modules[f"{__name__}.fast"] = fast
 
 __version__ = "0.1.0"
 __all__ = [
+    "AntennaArray",
     "Axes",
     "Canceller",
     "CancellerSettings",
@@ -69,6 +73,7 @@ __all__ = [
     "Scene",
     "SensingChain",
     "SimulatedRadio",
+    "Station",
     "Tracker",
     "TrackerSettings",
     "Vegetation",
@@ -83,6 +88,7 @@ __all__ = [
     "design_dpi",
     "dpd_bound",
     "examples_folder",
+    "load_array",
     "load_impulse_response",
     "load_model",
     "load_pilot",
@@ -90,6 +96,7 @@ __all__ = [
     "make_pilot",
     "peak_to_average",
     "random_scene",
+    "save_array",
     "save_model",
     "save_pilot",
     "scnr",

@@ -12,8 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
+Point: TypeAlias = tuple[float, float, float]
 _T = TypeVar("_T")
 _LIST_CHARACTERS = 300
+# A double still holds a millimetre wave's phase this far away.
+_MAX_METRES = 1e8
 
 
 class InputError(ValueError):
@@ -83,6 +86,19 @@ def complex_number(name: str, value: Any) -> complex:
     if not cmath.isfinite(value):
         raise InputError(f"{name} must be finite, not {value}")
     return complex(value)
+
+
+def is_list(value: Any) -> bool:
+    """Whether it is a list, a tuple or an array with an axis."""
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def point(name: str, value: Any, most: float = _MAX_METRES) -> Point:
+    """Return (x, y, z) from two or three numbers."""
+    if not is_list(value) or len(value) not in (2, 3):
+        raise InputError(f"{name} must be [x, y] or [x, y, z], not {shown(value)}")
+    x, y, z = (real(name, each, -most, most) for each in [*value, 0][:3])
+    return x, y, z
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

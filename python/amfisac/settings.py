@@ -15,7 +15,10 @@ _C = TypeVar("_C", bound=type)
 
 @dataclasses.dataclass(frozen=True)
 class Limits:
-    """The values that a setting may take. `exclusive` leaves out `low` and `high` themselves."""
+    """The values that a setting may take. `exclusive` leaves out `low` and `high` themselves.
+
+    The kind `tuple` is a place, (x, y).
+    """
 
     kind: type
     low: float = 0
@@ -31,6 +34,8 @@ class Limits:
             return checks.choice(name, value, self.options)
         if self.kind is int:
             return checks.integer(name, value, self.low, self.high)
+        if self.kind is tuple:
+            return checks.point(name, value)[:2]
         if self.kind is not float:
             return checks.instance(name, value, self.kind)
         if not self.exclusive:

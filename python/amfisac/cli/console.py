@@ -10,8 +10,10 @@ from typing import Any
 
 import click
 
+from ..array.geometry import AntennaArray
 from ..checks import InputError, shown
 from ..files.access import naming
+from ..files.array_file import load_array
 from ..files.units import unit_advice
 from ..settings import Settings
 
@@ -97,6 +99,13 @@ def settings_options(
         if limits.kind is bool:
             return click.option(f"{flag}/--no{flag[1:]}", field.name, default=None, help=text)
 
+        if limits.kind is AntennaArray:
+            return click.option(
+                flag, type=PATH, help=f"{text} An array file.", callback=_loaded_array
+            )
+        if limits.kind is tuple:
+            return click.option(flag, nargs=2, type=Quantity("m"), metavar="X Y", help=text)
+
         def check(context: Any, parameter: Any, value: Any) -> Any:
             return None if value is None else limits.check(flag, value)
 
@@ -112,6 +121,10 @@ def settings_options(
         return command
 
     return decorate
+
+
+def _loaded_array(context: Any, parameter: Any, path: Path | None) -> AntennaArray | None:
+    return None if path is None else load_array(path)
 
 
 def given_options(options: Mapping[str, Any], clutter: str) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from ..checks import Array
 from ..numerics import dsp
 from ..world.world import World
 
-COLUMNS = (
+_ECHO_COLUMNS = (
     "slot",
     "delay_bin",
     "range_m",
@@ -17,7 +17,9 @@ COLUMNS = (
     "doppler_cycles",
     "velocity_mps",
 )
-TRACK_COLUMNS = (*COLUMNS, "track", "time_s", "length_m")
+_PLACE_COLUMNS = ("azimuth_deg", "azimuth_std_deg", "calibrated", "x_m", "y_m")
+COLUMNS = (*_ECHO_COLUMNS, "time_s", *_PLACE_COLUMNS)
+TRACK_COLUMNS = (*_ECHO_COLUMNS, "track", "time_s", "length_m", *_PLACE_COLUMNS, "vx_mps", "vy_mps")
 TRUTH_HEADER = "slot,time_s,mover,name,range_m,velocity_mps,snr_db,x_m,y_m,z_m\n"
 _WHOLE = ("slot", "track")
 
@@ -34,6 +36,8 @@ def csv_row(values: Mapping[str, Any], columns: Sequence[str] = COLUMNS) -> str:
         value = values.get(column)
         if column in _WHOLE:
             return str(checks.integer(column, value))
+        if isinstance(value, bool) and column == "calibrated":
+            return str(int(value))
         digits = 12 if column == "time_s" else 7
         return "" if value is None else f"{checks.real(column, value):.{digits}g}"
 

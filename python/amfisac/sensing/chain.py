@@ -101,14 +101,20 @@ class SensingChain:
         detector = checks.instance("detector", detector or DetectorSettings(), DetectorSettings)
         tracker = checks.instance("tracker", tracker or TrackerSettings(), TrackerSettings)
         self.waveform = waveform
-        self.layout = MapLayout.plan(n, maps.with_axes_of(scene))
+        maps = maps.with_axes_of(scene)
+        self.array = maps.array if maps.antennas > 1 else None
+        self.antennas = maps.antennas
+        self.station = maps.station
+        self.layout = MapLayout.plan(n, maps)
         self.clutter = KINDS[clutter.clutter](waveform, clutter, scene, "amf")
         if model is not None:
             self.clutter.set_model(model)
         self.stages = self.clutter.stages(self.layout)
         self.detector = Detector(self.layout, detector)
         self._in_place = detector.in_place
-        self.tracker = Tracker(self.layout, tracker, notch=self.clutter.name == "static")
+        self.tracker = Tracker(
+            self.layout, tracker, notch=self.clutter.name == "static", station=self.station
+        )
         self._check_maps(scene)
         self._next_slot = self._last_map = self._maps = self._detections = 0
 

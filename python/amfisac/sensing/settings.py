@@ -2,8 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 from .. import checks
+from ..array.geometry import AntennaArray
+from ..array.station import Station
 from ..checks import InputError
 from ..settings import POSITIVE, Limits, Settings, setting
 from ..signal.frame import Frame
@@ -87,18 +90,42 @@ class MapSettings(Settings):
         "Added to every range that is reported or shown, in m: that of the path at delay 0. "
         "max_range counts without it.",
     )
+    array: AntennaArray | None = setting(
+        None, Limits(AntennaArray), "The receive antennas, where there are several."
+    )
+    receiver_position: tuple[float, float] | None = setting(
+        None, Limits(tuple), "Where the array stands, as x and y in m. By default at the origin."
+    )
+    transmitter_position: tuple[float, float] | None = setting(
+        None, Limits(tuple), "Where the transmitter stands. Bistatic places need it."
+    )
 
     def __post_init__(self) -> None:
         if isinstance(self.frame, Frame):
             checks.store(self, cp=self.frame.prefix)
         super().__post_init__()
+        if self.transmitter_position and self.geometry != "bistatic":
+            raise InputError("transmitter_position needs geometry='bistatic'")
+
+    @property
+    def antennas(self) -> int:
+        """How many there are."""
+        return len(self.array) if self.array else 1
+
+    @property
+    def station(self) -> Station | None:
+        """What turns ranges and azimuths into places, or None if they give none."""
+        is_unknown = self.geometry == "bistatic" and not self.transmitter_position
+        if self.antennas == 1 or not self.sample_rate or is_unknown:
+            return None
+        return Station(self.receiver_position or (0, 0), self.transmitter_position)
 
     def with_axes_of(self, scene: Scene | None) -> "MapSettings":
-        """Take the rates, the carrier and the geometry from a scene that is a world."""
+        """Take the rates, carrier, geometry and antennas from a scene that is a world."""
         if not isinstance(scene, World):
             return self
         radio = scene.radio
-        own = {"sample_rate": radio.sample_rate_hz, "carrier": radio.carrier_hz}
+        own: dict[str, Any] = {"sample_rate": radio.sample_rate_hz, "carrier": radio.carrier_hz}
         if radio.slot_rate_hz and not self.frame:
             own["slot_rate"] = radio.slot_rate_hz
         for name, value in own.items():
@@ -106,8 +133,16 @@ class MapSettings(Settings):
                 raise InputError(
                     f"{name} is {given:g}, but the world's is {value:g}: leave {name} out"
                 )
-        geometry = radio.geometry if radio.baseline else self.geometry
-        return replace(self, **own, geometry=geometry)  # type: ignore[arg-type]
+        if scene.array and self.array and len(scene.array) != len(self.array):
+            raise InputError(
+                f"array has {len(self.array)} antennas, but the world's has {len(scene.array)}"
+            )
+        own["array"] = self.array or scene.array
+        if radio.receiver_position_m:
+            own["geometry"] = radio.geometry
+            own["receiver_position"] = radio.receiver_position_m
+            own["transmitter_position"] = (0, 0)
+        return replace(self, **own)
 
 
 @dataclass(frozen=True)

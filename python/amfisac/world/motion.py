@@ -1,25 +1,12 @@
 """Where a mover is, and how fast it goes, at any time."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from .. import checks
 from ..checks import Array, InputError
 from .steering import RouteSteering, Steering, StraightSteering
-
-Point = tuple[float, float, float]
-# A double still holds a millimetre wave's phase this far away.
-_MAX_METRES = 1e8
-
-
-def point(name: str, value: Any) -> Point:
-    """Return (x, y, z) from two or three numbers."""
-    if not isinstance(value, list | tuple | np.ndarray) or len(value) not in (2, 3):
-        raise InputError(f"{name} must be [x, y] or [x, y, z], not {checks.shown(value)}")
-    x, y, z = (checks.real(name, each, -_MAX_METRES, _MAX_METRES) for each in [*value, 0][:3])
-    return x, y, z
 
 
 class Motion(Protocol):

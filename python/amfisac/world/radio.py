@@ -8,9 +8,8 @@ import numpy as np
 from scipy.constants import Boltzmann, speed_of_light
 
 from .. import checks
-from ..checks import Array, InputError
+from ..checks import Array, InputError, point
 from ..numerics import dsp
-from .motion import point
 
 # The temperature that noise figures refer to.
 _REFERENCE_KELVIN = 290.0

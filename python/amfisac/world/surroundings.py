@@ -7,8 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from .. import checks
-from ..checks import Array, InputError
-from .motion import point
+from ..checks import Array, InputError, point
 from .radio import MAX_SWAY_HZ, MAX_SWAY_M, Radio
 from .things import MAX_SPEED, check_name, check_rcs
 

@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from .. import checks
-from ..checks import InputError
+from ..checks import InputError, point
 from .bodies import Body, Breather, Drone, Rigid, Vehicle, Walker
 from .fluctuation import FLUCTUATIONS, SLOW
-from .motion import Motion, Route, Straight, point
+from .motion import Motion, Route, Straight
 
 KINDS = ("point", "walker", "drone", "vehicle", "breather")
 _MAX_DBSM = 100

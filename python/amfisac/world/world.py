@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..array.geometry import AntennaArray
 from ..checks import Array, InputError
 from ..signal.pilots import DEFAULT_PILOT_POWER
 from ..signal.scene import MAX_ECHOES, Echo, Response, Scene
@@ -65,6 +66,7 @@ class World(Scene):
         vegetation: A list of `Vegetation`: trees and bushes that sway.
         walls: A list of `Wall`, by which movers are seen again.
         rain: A `Rain`, or None.
+        array: The receiver's `AntennaArray`, or None for one antenna.
     """
 
     targets: Sequence[Echo] = field(init=False, repr=False, compare=False)
@@ -79,6 +81,7 @@ class World(Scene):
     vegetation: Sequence[Vegetation] = field(default=(), kw_only=True)
     walls: Sequence[Wall] = field(default=(), kw_only=True)
     rain: Rain | None = field(default=None, kw_only=True)
+    array: AntennaArray | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         radio = checks.instance("radio", self.radio, Radio)

@@ -1,6 +1,6 @@
 """From maps to one detection for each echo."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -32,6 +32,13 @@ class Detection:
         doubtful: Whether it may be something that moves on the spot. Such a peak goes to the
             tracker, and is reported only with `in_place`.
         snr_db: The peak over the noise alone, by which the tracker compares peaks.
+        time_s: The middle of the map, from slot 0.
+        azimuth_deg, azimuth_std_deg: With several antennas: its direction from +x towards +y, and
+            the standard error of that.
+        calibrated: With several antennas: whether azimuths can be trusted. If not, there is no
+            place.
+        x_m, y_m: Its place.
+        by_antenna: Its complex value on each antenna, to any scale.
     """
 
     slot: int
@@ -43,10 +50,21 @@ class Detection:
     velocity_mps: float | None = None
     doubtful: bool = False
     snr_db: float | None = None
+    time_s: float | None = None
+    azimuth_deg: float | None = None
+    azimuth_std_deg: float | None = None
+    calibrated: bool | None = None
+    x_m: float | None = None
+    y_m: float | None = None
+    by_antenna: tuple[complex, ...] | None = field(default=None, repr=False)
 
     def known(self) -> dict[str, float]:
         """The figures that messages and files carry. `doubtful` is there only where it is true."""
-        figures = vars(self) | {"doubtful": self.doubtful or None, "snr_db": None}
+        figures = vars(self) | {
+            "doubtful": self.doubtful or None,
+            "snr_db": None,
+            "by_antenna": None,
+        }
         return {name: value for name, value in figures.items() if value is not None}
 
 
@@ -137,7 +155,7 @@ def _describe(peaks: Peaks, maps: Maps) -> list[Detection]:
             delay,
             scnr,
             doppler,
-            **layout.convert(delay, doppler),
+            **layout.convert(delay, doppler),  # type: ignore[arg-type]
             doubtful=doubtful,
             snr_db=snr,
         )

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ...array.station import Station
 from ..detection import Detection
 from ..layout import MapLayout
 from ..settings import TrackerSettings
@@ -25,15 +26,16 @@ class Track(Detection):
 
     Attributes:
         track: Its number, from 1. No number is used twice.
-        time_s: The map's middle, from slot 0.
         missed_maps: For how many maps it has been coasting.
         length_m: From its nearest echo to its farthest, along range. It is 0 for a point.
+        vx_mps, vy_mps: Its velocity, where it has a place.
     """
 
     track: int
-    time_s: float | None
     missed_maps: int
     length_m: float | None = None
+    vx_mps: float | None = None
+    vy_mps: float | None = None
 
 
 class Tracker:
@@ -46,6 +48,7 @@ class Tracker:
         settings: None for the defaults.
         notch: Whether all that stands was taken out of the maps, as static clutter does. A slow
             peak may then be clutter that stirs, and must travel before it is confirmed.
+        station: Where the radar stands. With it, detections that have an azimuth give places.
 
     Attributes:
         clusterer: Turns a map's detections into plots, one for each body.
@@ -57,7 +60,12 @@ class Tracker:
     """
 
     def __init__(
-        self, layout: MapLayout, settings: TrackerSettings | None = None, *, notch: bool = False
+        self,
+        layout: MapLayout,
+        settings: TrackerSettings | None = None,
+        *,
+        notch: bool = False,
+        station: Station | None = None,
     ) -> None:
         settings = settings or TrackerSettings()
         self._layout = layout

@@ -1,0 +1,1 @@
+"""Several receive antennas: their geometry, the noise between them, azimuths and calibration."""
