@@ -95,7 +95,8 @@ class _sensing_receiver(ClutterControls, DetectorControls, QueueingBlock):
         start, layout = time.monotonic(), self._chain.layout
         if start >= self._next_display and self.is_heard(_MAPS):
             standing = self._standing.power(sensed.noise_power)[layout.gate[1]]
-            self.message_port_pub(_MAPS, Snapshot.of_last_map(sensed, layout, standing).to_pmt())
+            snapshot = Snapshot.of_last_map(sensed, self._chain, standing)
+            self.message_port_pub(_MAPS, snapshot.to_pmt())
             pause = max(_DISPLAY_SECONDS, (time.monotonic() - start) / _DISPLAY_SHARE)
             self._next_display = start + pause
 

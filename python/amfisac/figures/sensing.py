@@ -1,53 +1,22 @@
-"""Pictures: the shared style, and the range profile and map."""
+"""Pictures in range and speed: the profile, the map and the tracks."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from .checks import Array
-from .design.tradeoff import OperatingPoint
-from .files.access import PathLike, replacing
-from .numerics import dsp
-from .sensing.axes import Axes
-from .sensing.detection.detector import Detection
-from .sensing.layout import MapLayout
-from .sensing.tracks.tracker import Track
-from .world.world import World
+from ..checks import Array
+from ..numerics import dsp
+from ..sensing.axes import Axes
+from ..sensing.detection.detector import Detection
+from ..sensing.layout import MapLayout
+from ..sensing.tracks.tracker import Track
+from ..world.world import World
+from .style import FILTER_STYLES, new_figure, plain, track_colour
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-_TRUTH_POINTS, _MOST_NAMED = 1000, 12
-_LABEL_SPACING, _OVER_PEAK_DB = 0.12, 3.0
-FILTER_STYLES: dict[str, dict[str, Any]] = {
-    "mf": {"label": "Matched filter", "color": COLOURS[1]},
-    "rf": {"label": "Reciprocal filter", "color": COLOURS[2]},
-    "amf": {"label": "Adaptive matched filter", "color": COLOURS[0]},
-}
-
-
-def _plain(text: str) -> str:
-    """A user's text must not be read as mathtext."""
-    return text.replace("$", r"\$")
-
-
-def new_figure(
-    title: str, panels: int = 1, size: tuple[float, float] = (9, 4.6)
-) -> tuple[Figure, Any]:
-    """A figure with gridded panels side by side. It needs no display."""
-    figure = Figure(figsize=size, dpi=110, constrained_layout=True)
-    figure.suptitle(_plain(title))
-    plots = figure.subplots(1, panels, squeeze=False)[0]
-    for plot in plots:
-        plot.grid(alpha=0.3)
-    return figure, plots
-
-
-def save(figure: Figure, path: PathLike) -> None:
-    """Write a PNG atomically."""
-    with replacing(path) as partial:
-        figure.savefig(partial, format="png", metadata={"Software": None})
+_TRUTH_POINTS = 1000
+_MOST_NAMED = 12
+_OVER_PEAK_DB = 3.0
 
 
 def profile_figure(
@@ -114,52 +83,17 @@ def tracks_figure(
             plot.plot(times, values, color="0.82", linewidth=7, label="_" * index + "Truth")
             if index < _MOST_NAMED:
                 place, beside = (seconds, values[-1]), {"textcoords": "offset points"}
-                plot.annotate(
-                    _plain(world.mover_names[index]), place, (6, 0), va="center", **beside
-                )
+                plot.annotate(plain(world.mover_names[index]), place, (6, 0), va="center", **beside)
         for number, own in groups.items():
             when = [layout.middle(each.slot) / world.slot_rate for each in own]
             values = [getattr(each, key) for each in own]
             if number:
                 name = "_" * (number > _MOST_NAMED) + f"Track {number}"
-                plot.plot(when, values, color=COLOURS[(number - 1) % len(COLOURS)], label=name)
+                plot.plot(when, values, color=track_colour(number), label=name)
             else:
                 plot.plot(when, values, ".", color="0.25", markersize=2, label="Detections")
         plot.set(xlabel="Time (s)", ylabel=label, xlim=(0, seconds))
     low, high = plots[0].get_ylim()
     plots[0].set_ylim(low, high + 0.2 * (high - low))
     plots[0].legend(loc="upper left", ncol=4, fontsize="small")
-    return figure
-
-
-def tradeoff_figure(title: str, points: Sequence[OperatingPoint]) -> Figure:
-    """Goodput against SCNR for each pilot, and beside that each of them against the share."""
-    figure = Figure(figsize=(12, 5.6), dpi=110, constrained_layout=True)
-    figure.suptitle(_plain(title))
-    plots = figure.subplot_mosaic([["both", "both", "link"], ["both", "both", "radar"]])
-    names = dict.fromkeys(each.pilot for each in points)
-    for name, colour, marker in zip(names, COLOURS, "os^", strict=False):
-        own = [(100 * p.share, dsp.db(p.scnr), p.goodput) for p in points if p.pilot == name]
-        share, scnr, goodput = np.array(own).T
-        style = {"color": colour, "marker": marker, "label": name, "fillstyle": "none"}
-        plots["both"].plot(scnr, goodput, **style)
-        plots["link"].plot(share, goodput, **style)
-        plots["radar"].plot(share, scnr, **style)
-        # Labels go only where there is room: on points apart from the last that has one.
-        spans = np.ptp(np.array([(dsp.db(p.scnr), p.goodput) for p in points]), axis=0) + 1e-9
-        last = np.array(own[0][1:])
-        for percent, *place in own:
-            if np.hypot(*((place - last) / spans)) > _LABEL_SPACING:
-                beside = {"textcoords": "offset points", "color": colour, "fontsize": "small"}
-                plots["both"].annotate(f"{percent:.0f}%", place, (6, 6), **beside)
-                last = np.array(place)
-    labels = "Sensing SCNR in one slot (dB)", "Goodput (bits a sample)", "Pilot's share (%)"
-    plots["both"].set(xlabel=labels[0], ylabel=labels[1], title="Labels give the pilot's share")
-    plots["link"].set(ylabel=labels[1])
-    plots["radar"].set(xlabel=labels[2], ylabel="SCNR (dB)")
-    plots["both"].margins(0.08)
-    plots["both"].legend()
-    for plot in plots.values():
-        plot.grid(alpha=0.3)
-        plot.ticklabel_format(useOffset=False)
     return figure
