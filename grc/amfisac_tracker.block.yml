@@ -67,6 +67,21 @@ parameters:
   dtype: real
   default: '3.0'
   hide: part
+- id: array
+  label: Antenna Array
+  dtype: raw
+  default: None
+  hide: part
+- id: receiver_position
+  label: Receiver Position (m)
+  dtype: raw
+  default: None
+  hide: ${ 'all' if array is None else 'part' }
+- id: transmitter_position
+  label: Transmitter Position (m)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if geometry == 'bistatic' else 'all' }
 
 inputs:
 - domain: message
@@ -102,6 +117,9 @@ templates:
         confirm_maps=${confirm_maps},
         coast=${coast},
         limb_speed=${limb_speed},
+        array=${array},
+        receiver_position=${receiver_position},
+        transmitter_position=${transmitter_position},
     )
 
 documentation: |-

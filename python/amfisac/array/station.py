@@ -4,7 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from .. import checks
+from ..checks import Array
+from .geometry import wrapped_degrees
+
+# At an antenna itself there is no direction, and the derivatives have no bound.
+_NEAREST_M = 1e-3
 
 
 @dataclass(frozen=True)
@@ -48,3 +55,39 @@ class Station:
             along += (self.transmitter_m[1] - y) * math.sin(angle)
             distance = (path**2 - baseline**2) / (2 * max(path - along, distance))
         return x + distance * math.cos(angle), y + distance * math.sin(angle)
+
+    def measure(self, state: Array) -> tuple[Array, Array]:
+        """What it would report of a point, and the derivatives of that: a measurement model.
+
+        Args:
+            state: x and y in m, and vx and vy in m/s.
+
+        Returns:
+            The range in m, the approach speed in m/s and the azimuth in degrees, as a detection
+            has them. And their Jacobian, (3, 4).
+        """
+        x, y, vx, vy = state.tolist()
+        path = lengthening = 0.0
+        gradient = turning = 0j
+        velocity = complex(vx, vy)
+        # A monostatic range is one leg of the path, and a bistatic one is both less the baseline.
+        for antenna in filter(None, (self.transmitter_m, self.position_m)):
+            leg = complex(x - antenna[0], y - antenna[1])
+            length = max(abs(leg), _NEAREST_M)
+            outward = leg / length
+            rate = (velocity * outward.conjugate()).real
+            path += length
+            lengthening += rate
+            gradient += outward
+            turning += (velocity - rate * outward) / length
+        if self.transmitter_m is not None:
+            path -= math.dist(self.position_m, self.transmitter_m)
+        # The last leg is the receiver's.
+        azimuth = wrapped_degrees(math.degrees(math.atan2(leg.imag, leg.real)) - self.facing_deg)
+        across = 1j * outward * math.degrees(1 / length)
+        jacobian = [
+            [gradient.real, gradient.imag, 0, 0],
+            [-turning.real, -turning.imag, -gradient.real, -gradient.imag],
+            [across.real, across.imag, 0, 0],
+        ]
+        return np.array([path, -lengthening, azimuth]), np.array(jacobian)

@@ -1,9 +1,11 @@
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import pmt
 
 from amfisac import (
+    AntennaArray,
     Frame,
     InputError,
     MapLayout,
@@ -30,7 +32,8 @@ class tracker(Block):
 
     A map's tracks come once a detection of a later map shows that it is complete. Give it the
     slots and the axes of the detector's maps. With the detector's `in_place` it gets the doubtful
-    peaks too, as a receiver's own tracker does.
+    peaks too, as a receiver's own tracker does. Calibrated azimuths keep movers apart, and with
+    `array` and `sample_rate` they give places.
 
     Args:
         waveform: The slots' length n, basis, constellation and data power.
@@ -52,11 +55,17 @@ class tracker(Block):
         confirm_maps: int = TrackerSettings.confirm_maps,
         coast: float = TrackerSettings.coast,
         limb_speed: float = TrackerSettings.limb_speed,
+        array: AntennaArray | None = None,
+        receiver_position: Sequence[float] | None = None,
+        transmitter_position: Sequence[float] | None = None,
     ) -> None:
         arguments = locals()
-        layout = MapLayout.plan(slot_port(waveform)[1], MapSettings.pick(arguments))
+        maps = MapSettings.pick(arguments)
+        layout = MapLayout.plan(slot_port(waveform)[1], maps)
         super().__init__([], [], 1)
-        self._tracker, self._hop = Tracker(layout, TrackerSettings.pick(arguments)), layout.slots
+        settings = TrackerSettings.pick(arguments)
+        self._tracker = Tracker(layout, settings, station=maps.station, array=maps.array)
+        self._hop = layout.slots
         self._spacing = self._gaps = 0
         self._waiting: list[Detection] = []
         self.listen("detections", self._on_detection)
@@ -78,6 +87,7 @@ class tracker(Block):
             checks.real("scnr_db", values["scnr_db"]),
             checks.real("doppler_cycles", values["doppler_cycles"]),
             doubtful=bool(values.get("doubtful")),
+            **_direction(values),
         )
         if self._waiting and detection.slot != self._waiting[0].slot:
             self._finish_map(detection.slot)
@@ -102,3 +112,15 @@ class tracker(Block):
                 f"slots is {self._hop}, but the detections' maps lie {self._spacing} slots apart: "
                 "give it the detector's slots"
             )
+
+
+def _direction(values: dict[str, Any]) -> dict[str, Any]:
+    """What a message says of an azimuth. One that is not marked as calibrated counts as not."""
+    found: dict[str, Any] = {}
+    if "azimuth_deg" in values:
+        found["azimuth_deg"] = checks.real("azimuth_deg", values["azimuth_deg"], -360, 360)
+        if "azimuth_std_deg" in values:
+            found["azimuth_std_deg"] = checks.real("azimuth_std_deg", values["azimuth_std_deg"], 0)
+    if found or "calibrated" in values:
+        found["calibrated"] = bool(values.get("calibrated"))
+    return found

@@ -44,6 +44,12 @@ class NearestNeighbour:
         is_skirt_of_clutter = plot.doubtful and abs(plot.doppler) < NOTCH_CELLS
         if distance > _GATE or is_skirt_of_clutter:
             return _MISS_COST
+        aside = 0.0
+        if candidate.azimuth and plot.bearing:
+            off_course, widening = candidate.azimuth.distance(plot.bearing)
+            if off_course > _GATE:
+                return _MISS_COST
+            aside = off_course + widening
         if candidate.number:
             # Where other plots keep coming, a miss may be likelier than a mover that changed so.
             likelihood = candidate.speed_likelihood(plot, now) * candidate.filter.range_fit(plot)
@@ -56,4 +62,4 @@ class NearestNeighbour:
             return _MISS_COST
         # Noise reaches the power s with the probability exp(−s), so a faint plot must lie close.
         faint = max(_MISS_COST + _DOUBT_COST - 2 * 10 ** (plot.scnr_db / 10), 0)
-        return min(cost + faint + _DOUBT_COST * plot.is_part, _MISS_COST)
+        return min(cost + aside + faint + _DOUBT_COST * plot.is_part, _MISS_COST)

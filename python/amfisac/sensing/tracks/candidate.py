@@ -1,8 +1,11 @@
 """What the tracker's parts know of one track."""
 
 import math
+from collections import deque
 
+from .bearings import AzimuthFilter
 from .kalman import KalmanFilter
+from .places import PlaceFilter
 from .plots import Plot
 from .scale import Scale
 
@@ -30,6 +33,10 @@ class Candidate:
         born, seen: The times of its first plot and of its last.
         accounted_for: The last time at which it was seen, or had a reason not to be.
         unmade, lately_unmade: Maps that were never made, since it was born and since it was seen.
+        azimuth: Follows its direction, once a plot has had a calibrated one.
+        place: Follows it on the ground, once it is confirmed, if there is a station.
+        unplaced: The times and the plots that `place` has yet to take.
+        crossing_doppler: While it coasts across the beam, the Doppler that its course gives it.
     """
 
     def __init__(self, scale: Scale, filter: KalmanFilter, plot: Plot, now: float) -> None:
@@ -41,6 +48,10 @@ class Candidate:
         self.hits = 1
         self.born = self.seen = self.accounted_for = now
         self.unmade = self.lately_unmade = 0
+        self.azimuth: AzimuthFilter | None = None
+        self.place: PlaceFilter | None = None
+        self.unplaced: deque[tuple[float, Plot]] | None = None
+        self.crossing_doppler: float | None = None
         self._scale = scale
         self._acceleration = 0.0
         self._jitter = 0.0
@@ -61,7 +72,10 @@ class Candidate:
 
     def _speed_error(self, plot: Plot, now: float) -> float:
         change = self._scale.faster(plot.doppler, self.last.doppler)
-        return min(abs(change), abs(change - self._acceleration * (now - self.seen)))
+        error = min(abs(change), abs(change - self._acceleration * (now - self.seen)))
+        if self.crossing_doppler is None:
+            return error
+        return min(error, abs(self._scale.faster(plot.doppler, self.crossing_doppler)))
 
     def take(self, plot: Plot, now: float) -> None:
         """Go on with this plot."""

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from ..detection import Detection
+from .bearings import Bearing, Compass, joined
 from .candidate import STRENGTH_DB, Candidate
-from .plots import LOBE_CELLS, PERSON_METRES, Plot, body_gap
+from .plots import LOBE_CELLS, PERSON_METRES, Plot, gap_metres
 from .scale import Scale
 
 # A wheel or a rotor is this much weaker than its body.
@@ -17,12 +18,14 @@ _WAIT_SECONDS = 2.0
 
 @dataclass(frozen=True)
 class _Extent:
-    """Where a body lies, and the most cells between its neighbouring echoes."""
+    """Where a body lies, and the most cells and metres between its neighbouring echoes."""
 
     middle: float
     length: float
     doppler: float
     gap: float
+    bearing: Bearing | None
+    gap_m: float
 
 
 class BodyClusterer:
@@ -31,9 +34,13 @@ class BodyClusterer:
     Args:
         slots: In a map.
         limb_speed: The most that a limb's speed differs from its body's, in m/s.
+        compass: Gives the peaks their bearings. Those that lie apart in azimuth stay apart.
     """
 
-    def __init__(self, scale: Scale, slots: int, limb_speed: float) -> None:
+    def __init__(
+        self, scale: Scale, slots: int, limb_speed: float, compass: Compass | None = None
+    ) -> None:
+        self._compass = compass
         self._scale = scale
         self._slots = slots
         self._limb_cells = limb_speed / scale.mps
@@ -56,27 +63,43 @@ class BodyClusterer:
     def _point(self, detection: Detection) -> Plot:
         doppler = (detection.doppler_cycles or 0) * self._slots
         snr_db = detection.scnr_db if detection.snr_db is None else detection.snr_db
+        bearing = self._compass(detection) if detection.calibrated and self._compass else None
         return Plot(
-            detection.delay_bin, doppler, detection.scnr_db, snr_db, doubtful=detection.doubtful
+            detection.delay_bin,
+            doppler,
+            detection.scnr_db,
+            snr_db,
+            0.0,
+            detection.doubtful,
+            False,
+            bearing,
+            detection,
         )
 
     def _expected(self, peak: Plot, known: Sequence[Candidate]) -> Iterator[_Extent]:
         """The bodies of the tracks that it could belong to, at its own speed."""
+        scale = self._scale
         for candidate in known:
             state = candidate.filter
             # A vehicle that has slowed down is one still.
-            gap = body_gap(self._scale, state.fastest if candidate.number else state.doppler)
-            body = _Extent(state.delay, state.length, peak.doppler, gap)
             change = abs(self._scale.faster(peak.doppler, state.doppler))
-            if change**2 < state.vv and self._is_piece(peak, body):
+            if change**2 >= state.vv:
+                continue
+            gap_m = gap_metres((state.fastest if candidate.number else state.doppler) * scale.mps)
+            bearing = candidate.azimuth.bearing if candidate.azimuth else None
+            gap = gap_m / scale.metres
+            body = _Extent(state.delay, state.length, peak.doppler, gap, bearing, gap_m)
+            if self._is_piece(peak, body):
                 yield body
 
     def _body(self, strongest: Plot, peaks: list[Plot], known: Sequence[Candidate]) -> Plot:
         """Single-linkage clustering along range. The peaks that it joins leave `peaks`."""
         scale = self._scale
         own = list(self._expected(strongest, known))
-        gap = max([body_gap(scale, strongest.doppler), *(each.gap for each in own)])
-        extent = _Extent(strongest.delay, 0, strongest.doppler, gap)
+        gap_m = max([gap_metres(strongest.doppler * scale.mps), *(each.gap_m for each in own)])
+        gap = gap_m / scale.metres
+        extent = _Extent(strongest.delay, 0, strongest.doppler, gap, strongest.bearing, gap_m)
+        members = [strongest]
         powers = {0.0: 1.0}  # By the offset from the strongest.
         while pieces := [
             peak for peak in peaks if any(self._is_piece(peak, each) for each in (extent, *own))
@@ -87,15 +110,22 @@ class BodyClusterer:
                 if abs(offset) > 1:  # The map resolves no less.
                     powers[offset] = 10 ** ((piece.snr_db - strongest.snr_db) / 10)
             middle = strongest.delay + (min(powers) + max(powers)) / 2
-            extent = replace(extent, middle=middle, length=max(powers) - min(powers))
+            members += pieces
+            bearing = joined([(each.bearing, each.snr_db) for each in members if each.bearing])
+            length = max(powers) - min(powers)
+            extent = _Extent(middle, length, strongest.doppler, gap, bearing, gap_m)
         self._mark_parts([extent, *own], strongest, peaks)
         centre = sum(offset * power for offset, power in powers.items()) / sum(powers.values())
-        return replace(strongest, delay=strongest.delay + centre, length=extent.length)
+        if len(members) == 1:
+            return strongest
+        return replace(
+            strongest, delay=strongest.delay + centre, length=extent.length, bearing=extent.bearing
+        )
 
     def _is_piece(self, peak: Plot, body: _Extent) -> bool:
         """Whether it has the body's speed, and lies within a gap of its ends."""
         scale = self._scale
-        if self._beyond(peak, body) > 1 + body.gap:
+        if self._beyond(peak, body) > 1 + body.gap or _is_aside(peak, body):
             return False
         # A body subtends an angle, so the radial speeds of its points differ by that share.
         angle = 2 * PERSON_METRES / scale.metres / max(body.middle, 1)
@@ -110,7 +140,11 @@ class BodyClusterer:
         """Those within a cell of the body, as this map shows it or as its tracks remember it."""
         scale = self._scale
         speed = abs(body.doppler)
-        beside = [plot for plot in weaker if min(self._beyond(plot, each) for each in extents) <= 1]
+        beside = [
+            plot
+            for plot in weaker
+            if any(self._beyond(plot, each) <= 1 and not _is_aside(plot, each) for each in extents)
+        ]
         offsets = [scale.faster(each.doppler, body.doppler) for each in beside]
         under = [body.snr_db - each.snr_db for each in beside]
         lines = [offset for offset, db in zip(offsets, under, strict=True) if db >= FAR_WEAKER_DB]
@@ -124,3 +158,8 @@ class BodyClusterer:
             # What hardly moves is clutter, which has neither wheels nor rotors.
             is_line = db >= FAR_WEAKER_DB and (has_rotor or can_wait) and speed > LOBE_CELLS
             plot.is_part |= is_split or is_limb or is_line
+
+
+def _is_aside(peak: Plot, body: _Extent) -> bool:
+    """Whether its azimuth puts it more than a gap to the side of the body."""
+    return body.bearing is not None and not body.bearing.is_within(body.gap_m, peak.bearing)

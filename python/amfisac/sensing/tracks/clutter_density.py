@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from .candidate import STRENGTH_DB, Candidate, speed_jitter
-from .plots import LOBE_CELLS, Plot, body_gap
+from .plots import LOBE_CELLS, Plot, body_gap, gap_metres
 from .scale import Scale
 
 # Three seconds of the usual maps.
@@ -47,12 +47,15 @@ class ClutterDensity:
         """
         reach = LOBE_CELLS + body_gap(self._scale, plot.doppler)
         least_db = plot.snr_db - STRENGTH_DB
+        bearing = plot.bearing
+        metres = gap_metres(plot.doppler * self._scale.mps) if bearing else 0
         dopplers = [
             math.copysign(other.doppler, plot.doppler) if either_sign else other.doppler
             for plots in self._maps
             for other, owner in plots
             if other.snr_db > least_db and abs(other.delay - plot.delay) < reach
             if owner is None or not (owner is candidate or owner.number or owner in self._movers)
+            if bearing is None or bearing.is_within(metres, other.bearing)
         ]
         width = LOBE_CELLS * speed_jitter(plot.doppler)
         count = sum(math.exp(-(((each - plot.doppler) / width) ** 2) / 2) for each in dopplers)

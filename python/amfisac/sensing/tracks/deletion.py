@@ -11,6 +11,8 @@ from .scale import Scale
 
 # A track whose loss has no reason is given up after this share of `coast`.
 _UNEXPLAINED_SHARE = 1 / 3
+# A track that crosses the beam is waited for up to so many times `coast`.
+_CROSSING_COASTS = 4
 
 
 class CoastingDeleter:
@@ -33,8 +35,10 @@ class CoastingDeleter:
             maps = round((now - candidate.born) / hop) - candidate.unmade
             return maps - candidate.hits > self._misses
         excused = candidate.accounted_for - candidate.seen + _UNEXPLAINED_SHARE * self._coast
+        # One that crosses the beam is sure to come out of the notch, however long that takes.
+        most = self._coast * (1 if candidate.crossing_doppler is None else _CROSSING_COASTS)
         # What was seen only briefly has not earned a long wait.
-        patience = min(excused, self._coast, 2 * (candidate.seen - candidate.born))
+        patience = min(excused, most, 2 * (candidate.seen - candidate.born))
         chances = (self._maps - 0.5 + candidate.lately_unmade) * hop
         return now - candidate.seen > max(patience, chances)
 
@@ -57,4 +61,7 @@ class CoastingDeleter:
         merged = stronger > -STRENGTH_DB and apart < LOBE_CELLS + self._limb_cells
         reach = LOBE_CELLS + other.filter.length / 2
         is_near = abs(scale.farther(other.filter.delay, candidate.filter.delay)) < reach
+        if is_near and other.azimuth and candidate.azimuth and stronger <= FAR_WEAKER_DB:
+            # The array tells two echoes of a cell apart only if they lie a beamwidth apart.
+            is_near = other.azimuth.shares_beam(candidate.azimuth)
         return is_near and (merged or stronger > FAR_WEAKER_DB)

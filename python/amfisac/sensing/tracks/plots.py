@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from ..detection import Detection
+from .bearings import Bearing
 from .scale import Scale
 
 # An estimate errs by this many cells at an SCNR of 0 dB, and by no less than the floor.
@@ -13,9 +15,9 @@ LOBE_CELLS = 3.0
 NOTCH_CELLS = 2.0
 # Neighbouring echoes of one body lie at most a cell and so far apart.
 PERSON_METRES = 0.5
-_VEHICLE_METRES = 4.0
+VEHICLE_METRES = 4.0
 # What is faster than people walk is a vehicle.
-_WALKING_MPS = 2.5
+WALKING_MPS = 2.5
 
 
 @dataclass(eq=False)
@@ -28,6 +30,8 @@ class Plot:
         length: From the nearest to the farthest.
         doubtful: Whether the detector took it for something that moves on the spot.
         is_part: Whether it seems a limb, a wheel or a rotor of something else.
+        bearing: Its direction, where that is known and calibrated.
+        strongest: The detection of its strongest peak.
         variance: Of each coordinate, were it a point.
     """
 
@@ -38,6 +42,8 @@ class Plot:
     length: float = 0.0
     doubtful: bool = False
     is_part: bool = False
+    bearing: Bearing | None = None
+    strongest: Detection | None = None
 
     def __post_init__(self) -> None:
         self.variance = _ERROR_CELLS**2 / 10 ** (max(self.scnr_db, 0) / 10) + _FLOOR_CELLS**2
@@ -45,5 +51,9 @@ class Plot:
 
 def body_gap(scale: Scale, doppler: float) -> float:
     """The most range cells between neighbouring echoes of a body that can reach this speed."""
-    is_vehicle = abs(doppler) * scale.mps > _WALKING_MPS
-    return (_VEHICLE_METRES if is_vehicle else PERSON_METRES) / scale.metres
+    return gap_metres(doppler * scale.mps) / scale.metres
+
+
+def gap_metres(mps: float) -> float:
+    """The same in metres, for a speed in m/s."""
+    return VEHICLE_METRES if abs(mps) > WALKING_MPS else PERSON_METRES

@@ -5,17 +5,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ...array.geometry import AntennaArray
 from ...array.station import Station
 from ..detection import Detection
 from ..layout import MapLayout
 from ..settings import TrackerSettings
 from .association import NearestNeighbour
+from .bearings import Compass
 from .candidate import Candidate
 from .clustering import BodyClusterer
 from .clutter_density import ClutterDensity
 from .confirmation import MotionTest
 from .deletion import CoastingDeleter
 from .kalman import MotionModel
+from .locator import Locator
 from .plots import Plot
 from .scale import Scale, wrapped
 
@@ -49,6 +52,7 @@ class Tracker:
         notch: Whether all that stands was taken out of the maps, as static clutter does. A slow
             peak may then be clutter that stirs, and must travel before it is confirmed.
         station: Where the radar stands. With it, detections that have an azimuth give places.
+        array: The antennas. With them, a track is followed past the ends of a line's field of view.
 
     Attributes:
         clusterer: Turns a map's detections into plots, one for each body.
@@ -56,6 +60,7 @@ class Tracker:
         associator: Pairs tracks with plots.
         initiator: Says which tentative tracks are confirmed.
         deleter: Says which tracks end.
+        locator: Follows each track's azimuth and place.
         count: The tracks confirmed so far.
     """
 
@@ -66,18 +71,22 @@ class Tracker:
         *,
         notch: bool = False,
         station: Station | None = None,
+        array: AntennaArray | None = None,
     ) -> None:
         settings = settings or TrackerSettings()
         self._layout = layout
         self._scale = scale = Scale.of(layout)
         self._coast = settings.coast
         self._clutter = ClutterDensity(scale)
-        self.clusterer = BodyClusterer(scale, layout.slots, settings.limb_speed)
+        compass = Compass(layout, station, array)
+        self.clusterer = BodyClusterer(scale, layout.slots, settings.limb_speed, compass)
         self.model = MotionModel.of(scale, settings.acceleration)
         self.associator = NearestNeighbour(self._clutter)
         self.initiator = MotionTest(scale, settings, self._clutter, notch)
         self.deleter = CoastingDeleter(scale, settings)
+        self.locator = Locator(layout, settings.acceleration, compass, station)
         self.count = 0
+        self._calibrated: bool | None = None
         self._candidates: list[Candidate] = []
         self._now = -math.inf
 
@@ -93,6 +102,8 @@ class Tracker:
         if not self._candidates and not detections:
             self._clutter.add([], [])
             return []
+        if detections:
+            self._note_calibration(detections[0].calibrated)
         plots = self.clusterer(detections, self._candidates)
         confirmed = [each for each in self._candidates if each.number]
         unexplained = self._update(confirmed, plots)
@@ -108,6 +119,8 @@ class Tracker:
         for each in self.initiator([each for each in self._candidates if not each.number], now):
             self.count += 1
             each.number = self.count
+        if self._calibrated:
+            self.locator.update(self._candidates, now)
         tracks = [self._describe(each, slot) for each in self._candidates if each.number]
         return sorted(tracks, key=lambda each: each.track)
 
@@ -129,7 +142,15 @@ class Tracker:
         self._candidates = [each for each in self._candidates if not self.deleter.is_due(each, now)]
         for each in self._candidates:
             each.filter.predict(now - self._now)
+        if self._calibrated:
+            self.locator.predict(self._candidates, now)
         self._now = now
+
+    def _note_calibration(self, calibrated: bool | None) -> None:
+        if self._calibrated and calibrated is False:
+            self.locator.forget(self._candidates)
+        if calibrated is not None:
+            self._calibrated = calibrated
 
     def _update(self, candidates: list[Candidate], plots: list[Plot]) -> list[Plot]:
         """Give these tracks their plots, and return the plots that are left."""
@@ -158,13 +179,28 @@ class Tracker:
             time_s=self._now if layout.axes.slots_per_second else None,
             missed_maps=unseen_maps - candidate.lately_unmade,
             length_m=layout.axes.convert(state.length, None).get("range_m"),
+            calibrated=self._calibrated,
+            **self._whereabouts(candidate),
         )
+
+    def _whereabouts(self, candidate: Candidate) -> dict[str, Any]:
+        if self._calibrated:
+            return self.locator.describe(candidate, self._now)
+        last = candidate.last.strongest
+        if self._calibrated is None or last is None or last.calibrated:
+            return {}
+        # An azimuth without a calibration is only passed on.
+        return {"azimuth_deg": last.azimuth_deg, "azimuth_std_deg": last.azimuth_std_deg}
 
 
 def in_words(track: Mapping[str, Any]) -> str:
     """One line about a track's known figures, in the best units that it has."""
     when = f"{track['time_s']:7.2f} s" if "time_s" in track else f"slot {track['slot']}"
     where = f"{track['range_m']:.1f} m" if "range_m" in track else f"delay {track['delay_bin']:.2f}"
+    if track.get("calibrated") and "azimuth_deg" in track:
+        where += f" and {track['azimuth_deg']:.0f}°"
+    if "x_m" in track:
+        where += f" (x {track['x_m']:.1f} m, y {track['y_m']:.1f} m)"
     speed = track.get("velocity_mps", track["doppler_cycles"])
     unit = "m/s" if "velocity_mps" in track else "cycles per slot"
     way = "approaching" if speed > 0 else "receding"
