@@ -354,7 +354,8 @@ def test_the_separate_block_gives_the_receivers_tracks_and_the_sink_writes_them(
     rows = list(csv.DictReader((tmp_path / "t.csv").read_text().splitlines()))
     for row, message in zip(rows, inner.values, strict=True):
         del message["missed_maps"]
-        assert {key: float(value) for key, value in row.items()} == pytest.approx(message)
+        filled = {key: float(value) for key, value in row.items() if value}
+        assert filled == pytest.approx(message)
     assert capsys.readouterr().out.count("track 1 at") == 1
 
 
