@@ -163,9 +163,10 @@ def test_an_antenna_axis_is_never_misread(maps, antennas):
         (passes.subtracted, correlation, sent, *echoes),
         (passes.left_power, correlation, sent, *echoes, 0.3),
     ]:
-        twin = getattr(fast.prepare("passes"), function.__name__)
-        if antennas == 1 or twin(*arguments) is not NotImplemented:
-            assert_alike("passes", function, *arguments)
+        assert_alike("passes", function, *arguments)
+    by_antenna = noise(7, 1, antennas, 5)
+    if maps > 1 and antennas > 1:
+        assert fast.prepare("passes").sum_rows(by_antenna, correlation) is NotImplemented
 
 
 def test_the_twins_of_pre_summing_refuse_antennas():

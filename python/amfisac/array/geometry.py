@@ -13,7 +13,7 @@ from scipy.constants import speed_of_light
 from .. import checks
 from ..checks import Array, InputError
 
-MAX_ANTENNAS = 64
+MAX_ANTENNAS = 32
 # Beyond this, positions were typed in another unit, or from another origin.
 _MOST_METRES = 1e3
 # Antennas that stray from a line by less than this share of its length cannot tell front from back.
@@ -148,8 +148,6 @@ class AntennaArray:
         Args:
             carrier: In Hz.
         """
-        if not self._aperture:
-            return ["the antennas lie at one place on the ground, and give no azimuth"]
         if self._broadside is None:
             return self._grating_lobes(carrier)
         low, high = self.field_of_view(carrier)

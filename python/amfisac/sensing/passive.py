@@ -71,6 +71,7 @@ def passive_chain(options: Mapping[str, Any]) -> SensingChain:
         passive_maps(maps),
         DetectorSettings.pick(options),
         TrackerSettings.pick(options),
+        from_radio=True,
     )
     chain.stages.insert(1, _BySentPower(chain))
     chain.stages.append(_without_tones)

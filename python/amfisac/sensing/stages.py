@@ -8,12 +8,16 @@ views, which hold only until the next item is asked for.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
+from .. import checks
+from ..array.covariance import combined_power, one_antenna
 from ..checks import Array, InputError
+from ..numerics import passes
 from .layout import MapLayout
 from .slow_time import SlowTimeWindow
 
@@ -101,7 +105,7 @@ class Maps:
     Powers are over the noise, and what a clutter filter does not do is zeros.
 
     Attributes:
-        samples: The cells, (maps, antennas, rows, n), with unit noise power.
+        samples: The cells, (maps, antennas, rows, n), with noise that is white and of unit power.
         slots: The number of each map's first slot.
         spectrum: The weighted power on each subcarrier, (maps, n), to any scale.
         noise_power: Per received sample, in the last map.
@@ -113,6 +117,10 @@ class Maps:
             sidelobes of `range_taper`. It is infinite where there were none.
         background: (maps, rows, n). The cells' power without those echoes, or None if no map had
             any.
+        whitening: (maps, antennas, antennas). The inverse root of the noise's covariance, which
+            gave `samples` from the antennas' own cells. A dead antenna's column is zeros.
+        ranks: (maps,). Of that covariance.
+        leakage: (maps, antennas). What stood at delay 0 in the antennas' own cells.
         model_changed: The clutter model was replaced, so earlier maps are no guide to these.
         may_have_tones: Whether the spectrum's peaks may be a pilot's tones, and not its shape.
     """
@@ -128,6 +136,9 @@ class Maps:
     standing: Array
     cleaned_above: Array
     background: Array | None
+    whitening: Array
+    ranks: Array
+    leakage: Array
     model_changed: bool = False
     may_have_tones: bool = True
 
@@ -137,6 +148,7 @@ class Maps:
     ) -> "Maps":
         """Maps whose clutter was taken out slot by slot."""
         count = len(slots)
+        whitening, ranks = one_antenna(count)
         return cls(
             samples,
             slots,
@@ -149,18 +161,28 @@ class Maps:
             standing=np.broadcast_to(0.0, (count, layout.n)),
             cleaned_above=np.full(count, np.inf),
             background=None,
+            whitening=whitening,
+            ranks=ranks,
+            leakage=np.zeros((count, 1)),
             model_changed=notice.model_changed,
         )
 
-    @property
+    @cached_property
     def cells(self) -> Array:
-        """Those of the only antenna: (maps, rows, n)."""
-        return only_antenna(self.samples, axis=1)
+        """(maps, rows, n): the `combined_power` of all antennas, with the first one's phase."""
+        if self.samples.shape[1] == 1:
+            return self.samples[:, 0]
+        first = self.samples[np.arange(len(self.slots)), self.whitening.any(axis=1).argmax(axis=1)]
+        tiny = np.float32(1e-20)
+        return first * np.sqrt(combined_power(self.samples, self.ranks) / (passes.power(first) + tiny))
 
     def select(self, chosen: slice | Array) -> "Maps":
         """Some of these maps."""
-        arrays = {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
-        return replace(self, **{name: each[chosen] for name, each in arrays.items()})  # type: ignore[arg-type]
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        arrays = {name: each for name, each in values.items() if isinstance(each, np.ndarray)}
+        part = replace(self, **{name: each[chosen] for name, each in arrays.items()})  # type: ignore[arg-type]
+        checks.store(part, cells=self.cells[chosen])  # They are combined only once.
+        return part
 
 
 class Stage(Protocol):

@@ -16,21 +16,35 @@ _SINGLE = np.dtype(np.float32), np.dtype(np.complex64)
 
 
 def _maps(*leading: tuple[int, ...]) -> tuple[int, ...] | None:
-    """The result's leading axes, or None unless each argument has them all or holds one item.
+    """The result's leading axes, or None unless each argument has all of them or the first few.
 
-    The kernels take the leading axes as one, so they cannot broadcast over only some of them.
+    The kernels take the leading axes as one, in which an argument's items each serve a run.
     """
     whole = max(leading, key=len)
     if all(each == whole for each in leading if each):
         return whole
     whole = np.broadcast_shapes(*leading)
-    return whole if all(math.prod(each) in (1, math.prod(whole)) for each in leading) else None
+    return whole if all(_is_start_of(whole, each) for each in leading) else None
+
+
+def _is_start_of(whole: tuple[int, ...], own: tuple[int, ...]) -> bool:
+    """Whether an array has all of these axes up to some one, and is broadcast along the rest."""
+    padded = (1,) * (len(whole) - len(own)) + own
+    shared = next((axis for axis, size in enumerate(padded) if size != whole[axis]), len(whole))
+    return math.prod(padded[shared:]) == 1
 
 
 def _has_all_maps(correlation: Array, sent: Array, *leading: tuple[int, ...]) -> bool:
-    """Whether X*·Y and |X|² are alike, and the other arguments suit them."""
-    maps = sent.shape[:-2]
-    return correlation.shape == sent.shape and _maps(maps, *leading) == maps
+    """Whether X*·Y has all of the leading axes, and the other arguments suit it."""
+    maps = correlation.shape[:-2]
+    is_alike = correlation.shape[-2:] == sent.shape[-2:]
+    return is_alike and _maps(maps, sent.shape[:-2], *leading) == maps
+
+
+@kernel("i8(i8, i8, i8)")
+def _item(index: int, count: int, items: int) -> int:
+    """Which of an argument's items serves this one of so many results."""
+    return index * items // count
 
 
 def power(x: Array) -> Array:
@@ -152,7 +166,8 @@ def add_product(first: Array, second: Array, total: Array) -> None:
 @kernel("void(f4[:, ::1], f4[:, :, ::1], f4[:, ::1])")
 def _sum_by_real(weights: Array, values: Array, sums: Array) -> None:
     for m in range(len(sums)):
-        own, rows = weights[m % len(weights)], values[m % len(values)]
+        own = weights[_item(m, len(sums), len(weights))]
+        rows = values[_item(m, len(sums), len(values))]
         for r in range(len(rows)):
             add_by_real(own[r], rows[r], sums[m])
 
@@ -160,7 +175,8 @@ def _sum_by_real(weights: Array, values: Array, sums: Array) -> None:
 @kernel("void(f4[:, ::1], f4[:, :, ::1], f4[:, ::1])")
 def _sum_by_complex(weights: Array, values: Array, sums: Array) -> None:
     for m in range(len(sums)):
-        own, rows = weights[m % len(weights)], values[m % len(values)]
+        own = weights[_item(m, len(sums), len(weights))]
+        rows = values[_item(m, len(sums), len(values))]
         for r in range(len(rows)):
             add_by_complex(own[real(r)], own[imag(r)], rows[r], sums[m])
 
@@ -190,7 +206,8 @@ def dot(first: Array, second: Array) -> np.float32:
 @kernel("void(f4[:, :, ::1], f4[:, :, ::1], f4[:, ::1])")
 def _dot_rows(values: Array, weights: Array, sums: Array) -> None:
     for m in range(len(sums)):
-        own, rows = weights[m % len(weights)], values[m % len(values)]
+        own = weights[_item(m, len(sums), len(weights))]
+        rows = values[_item(m, len(sums), len(values))]
         for r in range(len(rows)):
             for part in range(len(own)):
                 sums[m, len(own) * r + part] = dot(rows[r], own[part])
@@ -201,7 +218,8 @@ def row_fit(
 ) -> tuple[Array, Array]:
     if not _has_all_maps(correlation, sent, response.shape[:-1], weights.shape[:-1]):
         return NotImplemented
-    overlap, norm = np.empty(sent.shape[:-1], np.complex64), np.empty(sent.shape[:-1], np.float32)
+    overlap = np.empty(correlation.shape[:-1], np.complex64)
+    norm = np.empty(overlap.shape, np.float32)
     rows, n = sent.shape[-2:]
     arrays = (
         floats(correlation, rows, n),
@@ -221,7 +239,9 @@ def _row_fit(
     along, across = np.empty_like(responses[0]), np.empty_like(responses[0])
     power = np.empty_like(weights[0])
     for m in range(len(norm)):
-        response, own = responses[m % len(responses)], weights[m % len(weights)]
+        own_sent = sent[_item(m, len(norm), len(sent))]
+        response = responses[_item(m, len(norm), len(responses))]
+        own = weights[_item(m, len(norm), len(weights))]
         for i in range(len(power)):
             re, im = response[real(i)], response[imag(i)]
             along[real(i)] = across[imag(i)] = own[i] * re
@@ -229,7 +249,7 @@ def _row_fit(
             power[i] = own[i] * (re * re + im * im)
         for r in range(norm.shape[1]):
             overlap[m, r] = complex(dot(correlation[m, r], along), dot(correlation[m, r], across))
-            norm[m, r] = dot(sent[m, r], power)
+            norm[m, r] = dot(own_sent[r], power)
 
 
 def column_fit(
@@ -237,7 +257,7 @@ def column_fit(
 ) -> tuple[Array, Array]:
     if not _has_all_maps(correlation, sent, factors.shape[:-1], weights.shape[:-1]):
         return NotImplemented
-    *maps, rows, n = sent.shape
+    *maps, rows, n = correlation.shape
     overlap, norm = np.zeros((*maps, n), np.complex64), np.zeros((*maps, n), np.float32)
     arrays = (
         floats(correlation, rows, n),
@@ -254,20 +274,22 @@ def _column_fit(
     correlation: Array, sent: Array, factors: Array, weights: Array, overlap: Array, norm: Array
 ) -> None:
     for m in range(len(norm)):
-        own, by_row = factors[m % len(factors)], weights[m % len(weights)]
+        own_sent = sent[_item(m, len(norm), len(sent))]
+        own = factors[_item(m, len(norm), len(factors))]
+        by_row = weights[_item(m, len(norm), len(weights))]
         for r in range(len(by_row)):
             re, im = own[real(r)], own[imag(r)]
             if im:
                 add_by_complex(by_row[r] * re, -by_row[r] * im, correlation[m, r], overlap[m])
             else:
                 add_by_real(by_row[r] * re, correlation[m, r], overlap[m])
-            add_by_real(by_row[r] * (re * re + im * im), sent[m, r], norm[m])
+            add_by_real(by_row[r] * (re * re + im * im), own_sent[r], norm[m])
 
 
 def subtracted(correlation: Array, sent: Array, responses: Array, factors: Array) -> Array:
     if not _has_all_maps(correlation, sent, responses.shape[:-2], factors.shape[:-2]):
         return NotImplemented
-    result = np.empty(sent.shape, np.complex64)
+    result = np.empty(correlation.shape, np.complex64)
     _subtract(*_echoes(correlation, sent, responses, factors), 0, floats(result, *sent.shape[-2:]))
     return result
 
@@ -277,7 +299,7 @@ def left_power(
 ) -> Array:
     if not _has_all_maps(correlation, sent, responses.shape[:-2], factors.shape[:-2]):
         return NotImplemented
-    result = np.empty(sent.shape, np.float32)
+    result = np.empty(correlation.shape, np.float32)
     arrays = _echoes(correlation, sent, responses, factors)
     _subtract(*arrays, tiny, floats(result, *sent.shape[-2:]))
     return result
@@ -311,15 +333,17 @@ def _subtract(
     """The result's size says whether it is what is left, or the power of that."""
     model = np.empty(correlation.shape[2], np.float32)
     for m in range(len(result)):
-        echoes, own = responses[m % len(responses)], factors[m % len(factors)]
+        own_sent = sent[_item(m, len(result), len(sent))]
+        echoes = responses[_item(m, len(result), len(responses))]
+        own = factors[_item(m, len(result), len(factors))]
         for r in range(result.shape[1]):
             times_complex(own[0, real(r)], own[0, imag(r)], echoes[0], model)
             for k in range(1, len(echoes)):
                 add_by_complex(own[k, real(r)], own[k, imag(r)], echoes[k], model)
             if result.shape[2] == len(model):
-                _subtract_row(correlation[m, r], sent[m, r], model, result[m, r])
+                _subtract_row(correlation[m, r], own_sent[r], model, result[m, r])
             else:
-                _left_in_row(correlation[m, r], sent[m, r], model, tiny, result[m, r])
+                _left_in_row(correlation[m, r], own_sent[r], model, tiny, result[m, r])
 
 
 def scaled(values: Array, by_row: Array, by_column: Array) -> Array:
@@ -352,8 +376,8 @@ def _turn_row(row: Array, factor: complex, columns: Array, result: Array) -> Non
 @kernel("void(f4[:, :, ::1], c8[:, ::1], f4[:, ::1], f4[:, :, ::1])")
 def _scale(parts: Array, factors: Array, columns: Array, result: Array) -> None:
     for m in range(len(parts)):
-        by_row = factors[m % len(factors)]
-        by_column = columns[m % len(columns)]
+        by_row = factors[_item(m, len(parts), len(factors))]
+        by_column = columns[_item(m, len(parts), len(columns))]
         for r in range(len(by_row)):
             if by_row[r].imag:
                 _turn_row(parts[m, r], by_row[r], by_column, result[m, r])

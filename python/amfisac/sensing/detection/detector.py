@@ -1,6 +1,7 @@
 """From maps to one detection for each echo."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..layout import MapLayout
 from ..settings import DetectorSettings
 from ..stages import Maps
 from . import screening
+from .directions import Directions
 from .peaks import Peaks, interpolate, local_maxima, rank_in_map
 from .thresholds import Hits, Thresholds
 
@@ -77,7 +79,10 @@ class Detector:
         dropped: How many peaks went unreported because their map had too many.
     """
 
-    def __init__(self, layout: MapLayout, settings: DetectorSettings) -> None:
+    def __init__(
+        self, layout: MapLayout, settings: DetectorSettings, directions: Directions | None = None
+    ) -> None:
+        self._directions = directions
         fastest = 0.5 if layout.rows > 1 else 0
         self._min_doppler = checks.real("min_doppler", settings.min_doppler, 0, fastest)
         self._most = settings.max_detections or int(
@@ -116,7 +121,10 @@ class Detector:
         self.hits += int(
             np.count_nonzero(maps.layout.has_cell(hits.row, hits.delay) & ~hits.doubtful)
         )
-        if not len(hits := local_maxima(hits, power)):
+        hits = local_maxima(hits, power)
+        if not len(hits):
+            if self._directions:
+                self._directions.check(maps)
             return []
         peaks = interpolate(hits[self._within(hits, _PEAKS_PER_DETECTION * self._most)], maps)
         peaks = peaks[~screening.is_rounding(peaks, maps)]
@@ -127,7 +135,36 @@ class Detector:
         wanted = maps.layout.in_gate(peaks.fine_delay, dopplers)
         peaks = peaks[wanted & (np.abs(dopplers) >= self._min_doppler)]
         peaks = peaks[self._within(peaks, self._most)]
-        return _describe(peaks[np.lexsort((peaks.delay, peaks.row, peaks.item))], maps)
+        return self._describe(peaks[np.lexsort((peaks.delay, peaks.row, peaks.item))], maps)
+
+    def _describe(self, peaks: Peaks, maps: Maps) -> list[Detection]:
+        layout = maps.layout
+        directions: list[dict[str, Any]] = [{}] * len(peaks)
+        if self._directions:
+            peaks, directions = self._directions(peaks, maps, self._thresholds.pfa)
+        dopplers = _cycles_per_slot(peaks, layout).tolist()
+        columns = zip(
+            maps.slots[peaks.item].tolist(),
+            peaks.fine_delay.tolist(),
+            dsp.db(peaks.magnitude**2 / peaks.level).tolist(),
+            dopplers if layout.rows > 1 else [None] * len(peaks),
+            peaks.doubtful.tolist(),
+            dsp.db(peaks.magnitude**2 / peaks.floor).tolist(),
+            directions,
+            strict=True,
+        )
+        rate = layout.axes.slots_per_second
+        detections = []
+        for slot, delay, scnr, doppler, doubtful, snr, direction in columns:
+            figures = layout.convert(delay, doppler) | direction
+            if self._directions:
+                figures |= self._directions.place(figures)
+            if rate:
+                figures["time_s"] = layout.middle(slot) / rate
+            detections.append(
+                Detection(slot, delay, scnr, doppler, doubtful=doubtful, snr_db=snr, **figures)
+            )
+        return detections
 
     def _within(self, hits: Hits, most: int) -> Array:
         """Which hits are among the first `most` of their map, the doubtful ones apart."""
@@ -140,24 +177,3 @@ class Detector:
 
 def _cycles_per_slot(peaks: Peaks, layout: MapLayout) -> Array:
     return ((peaks.doppler / layout.rows + 0.5) % 1 - 0.5) / layout.presum
-
-
-def _describe(peaks: Peaks, maps: Maps) -> list[Detection]:
-    layout, slots = maps.layout, maps.slots[peaks.item].tolist()
-    dopplers = _cycles_per_slot(peaks, layout).tolist() if layout.rows > 1 else [None] * len(peaks)
-    scnr_db = dsp.db(peaks.magnitude**2 / peaks.level).tolist()
-    snr_db = dsp.db(peaks.magnitude**2 / peaks.floor).tolist()
-    delays = peaks.fine_delay.tolist()
-    figures = zip(slots, delays, scnr_db, dopplers, peaks.doubtful.tolist(), snr_db, strict=True)
-    return [
-        Detection(
-            slot,
-            delay,
-            scnr,
-            doppler,
-            **layout.convert(delay, doppler),  # type: ignore[arg-type]
-            doubtful=doubtful,
-            snr_db=snr,
-        )
-        for slot, delay, scnr, doppler, doubtful, snr in figures
-    ]

@@ -1,6 +1,6 @@
 """From cells over their threshold to peaks, placed between the cells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import lru_cache
 
 import numpy as np
@@ -26,6 +26,8 @@ class Peaks(Hits):
         fine_delay, doppler: In samples, and in rows from zero Doppler.
         magnitude: The peak's between the cells.
         unnotched: What that would be if no clutter had been removed.
+        beam: (peaks, antennas). The direction in which it was placed, as a unit vector.
+        values: (peaks, antennas). The whitened cells at its delay.
     """
 
     height: Array
@@ -33,6 +35,8 @@ class Peaks(Hits):
     doppler: Array
     magnitude: Array
     unnotched: Array
+    beam: Array
+    values: Array
 
     def __getitem__(self, chosen: Array) -> "Peaks":
         return Peaks(*(each[chosen] for each in vars(self).values()))
@@ -56,27 +60,46 @@ def rank_in_map(item: Array) -> Array:
     return np.arange(len(item)) - np.searchsorted(item, item)
 
 
-def interpolate(hits: Hits, maps: Maps) -> Peaks:
-    """Place each peak where the matched filter has its maximum, whatever the spectrum."""
-    cells, item, row, delay = maps.cells, hits.item, hits.row, hits.delay
-    _, rows, n = cells.shape
-    between = np.empty((len(hits), len(_OFFSETS)))
-    for piece in dsp.pieces(len(hits), n):
-        lines = cells[item[piece, None], row[piece, None], (delay[piece, None] + np.arange(n)) % n]
-        between[piece] = np.abs(np.einsum("pk,sk->ps", lines, _interpolator(n)))
-    offset, by_delay = dsp.parabolic_peak(_OFFSETS, between)
-    column = cells[item[:, None], (row[:, None] + maps.window.near) % rows, delay[:, None]]
-    doppler, seen, unnotched = maps.window.fit(column.astype(complex), row)
-    height = np.abs(cells[item, row, delay]).astype(float)
-    gain = by_delay / height
+def interpolate(hits: Hits, maps: Maps, beam: Array | None = None) -> Peaks:
+    """Place each peak where the matched filter has its maximum, whatever the spectrum.
+
+    Args:
+        beam: Towards each peak. By default it is the direction of the peak's own cell.
+    """
+    item, row, delay = hits.item, hits.row, hits.delay
+    _, antennas, rows, n = maps.samples.shape
+    own = maps.samples[item, :, row, delay].astype(complex)
+    noise_share: Array | float = 0.0
+    if beam is None:
+        norms = np.linalg.norm(own, axis=1)
+        beam = own / norms[:, None]
+        # Such a beam follows the noise too, and gathers that of the other directions.
+        noise_share = np.minimum((maps.ranks[item] - 1) * hits.floor / norms**2, 0.5)
+    between = np.empty((len(hits), antennas, len(_OFFSETS)), complex)
+    for piece in dsp.pieces(len(hits), antennas * n):
+        columns = (delay[piece, None] + np.arange(n)) % n
+        lines = maps.samples[item[piece, None], :, row[piece, None], columns]
+        between[piece] = np.einsum("pka,sk->pas", lines, _interpolator(n))
+    magnitudes = np.abs(np.einsum("pa,pas->ps", beam.conj(), between))
+    offset, by_delay = dsp.parabolic_peak(_OFFSETS, magnitudes)
+    near = (row[:, None] + maps.window.near) % rows
+    doppler, seen, unnotched = maps.window.fit(in_beams(maps, beam, item, near, delay), row)
+    gain = by_delay / np.abs(dsp.inner(beam, own)) * np.sqrt(1 - noise_share)
     return Peaks(
-        **vars(hits),
-        height=height,
+        *(getattr(hits, each.name) for each in fields(Hits)),
+        height=np.abs(maps.cells[item, row, delay]).astype(float),
         fine_delay=delay + offset,
         doppler=doppler,
         magnitude=gain * seen,
         unnotched=gain * unnotched,
+        beam=beam,
+        values=between[np.arange(len(hits)), :, magnitudes.argmax(axis=1)],
     )
+
+
+def in_beams(maps: Maps, beam: Array, item: Array, rows: Array, delay: Array) -> Array:
+    """Some rows, (peaks, rows), of each peak's column as its beam sees them."""
+    return dsp.inner(beam[:, None], maps.samples[item[:, None], :, rows, delay[:, None]])
 
 
 @lru_cache(maxsize=8)

@@ -8,7 +8,7 @@ from ...numerics import dsp
 from ..slow_time import SlowTimeWindow
 from ..spectrum import range_response, range_taper
 from ..stages import Maps
-from .peaks import Peaks, rank_in_map
+from .peaks import Peaks, in_beams, rank_in_map
 
 # The share of the sidelobes' envelope that is allowed for an echo that is not quite a point, and
 # for the error of a measured spectrum.
@@ -31,6 +31,8 @@ _MAIN_LOBE_ROWS = 2
 # A target's Doppler spread goes on while its power, over three rows, stays this far over its level.
 _SPREAD_LEVEL, _SPREAD_ROWS = 2.5, 3
 _OVER_SKIRT = 4.0
+# Its peaks lie within the half-power width of one beam.
+_SAME_DIRECTION = 0.5
 # Peaks are separate points if they leave at most this share of their power, beside twice the noise.
 _POINT_MISFIT, _MISFIT_NOISE = 0.005, 2.0
 
@@ -121,7 +123,7 @@ def is_sideband(peaks: Peaks, maps: Maps) -> Array:
     """Which peaks are clutter that changed within the map: it drifted, trembled, came or went.
 
     A change of amplitude alone or of phase alone has equal sidebands on both sides of zero
-    Doppler, where a mover has one.
+    Doppler and from the same direction, where a mover has one.
     """
     if not maps.window.notch:
         return np.zeros(len(peaks), dtype=bool)
@@ -129,9 +131,10 @@ def is_sideband(peaks: Peaks, maps: Maps) -> Array:
     opposite = (2 * (rows // 2) - peaks.row) % rows
     # The fastest row is its own mirror. A change is as high beside it, and a mover is not.
     opposite = np.where(opposite == peaks.row, (opposite + _MAIN_LOBE_ROWS) % rows, opposite)
-    mirror = np.abs(maps.cells[peaks.item, opposite, peaks.delay])
-    tolerance = _SIDEBAND_MISMATCH * peaks.height + _SIDEBAND_NOISE * np.sqrt(peaks.level)
-    equal = np.abs(peaks.height - mirror) < tolerance
+    sides = np.stack([peaks.row, opposite], axis=1)
+    own, mirror = np.abs(in_beams(maps, peaks.beam, peaks.item, sides, peaks.delay)).T
+    tolerance = _SIDEBAND_MISMATCH * own + _SIDEBAND_NOISE * np.sqrt(peaks.level)
+    equal = np.abs(own - mirror) < tolerance
     equal &= mirror > _SIDEBAND_NOISE * np.sqrt(peaks.level)
     most = np.where(np.abs(peaks.row - rows // 2) <= 1, _BESIDE_NOTCH, _OVER_STANDING)
     return equal & (peaks.height**2 < most * maps.standing[peaks.item, peaks.delay])
@@ -150,8 +153,9 @@ def merge_spread(peaks: Peaks, maps: Maps) -> Peaks:
     for first in np.flatnonzero((ends > np.arange(len(peaks)) + 1) & ~peaks.doubtful):
         rest = np.arange(first, ends[first])
         beside = (peaks.delay[rest] - peaks.delay[first] + 1) % n <= 2
+        beside &= dsp.power(dsp.inner(peaks.beam[first], peaks.beam[rest])) > _SAME_DIRECTION
         if kept[first] and not is_point[first] and len(group := rest[beside & kept[rest]]) > 1:
-            column = maps.cells[peaks.item[first], :, peaks.delay[first]].astype(complex)
+            column = peaks.beam[first].conj() @ maps.samples[peaks.item[first], ..., peaks.delay[first]]
             spread = _spread(dsp.power(column), peaks.row[first], peaks.level[first], maps.window)
             group = group[np.isin(peaks.row[group], spread % rows)]
             if len(group) > 1 and _are_points(column, spread % rows, peaks[group], maps):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....array.covariance import clutter_beam
 from ....checks import Array
 from ....numerics import dsp, memory, passes
 from ....signal.subcarriers import occupied
@@ -14,7 +15,7 @@ from ...dwells import Dwells
 from ...layout import MapLayout
 from ...slow_time import SlowTimeWindow
 from ...spectrum import range_taper
-from ...stages import Maps, SummedSlots, only_antenna
+from ...stages import Maps, SummedSlots
 from ..filters import overlap
 from .batch import Batch
 from .clean import CLEAR_OF_NOISE, FLOOR_SHARE, SCALLOPING, Clean, restored
@@ -27,6 +28,9 @@ from .scatter import against_scatter, fluctuation
 LEAST_ROWS, MOST_ROWS = 4, 2**16
 # A row under this share of the most that was sent in its map lies in a pause.
 _PAUSE = 0.01
+# An antenna is dead if what stands is 25 dB weaker on it than on another, and under 10 dB over its
+# noise. That allows for the crosstalk into an open port.
+_DEAD_SHARE, _HEARD_CNR = 10**-2.5, 10.0
 _TINY = np.finfo(np.float32).tiny
 
 
@@ -63,7 +67,7 @@ class StaticCanceller:
     def __call__(self, summed: SummedSlots) -> Iterator[Maps]:
         layout = self._layout
         first = int(summed.slots[0]) // layout.presum
-        arrays = only_antenna(summed.samples), summed.power, summed.valid, summed.weights
+        arrays = summed.samples.swapaxes(0, 1), summed.power, summed.valid, summed.weights
         for starts, (correlation, power, valid, weights) in self._dwells.add(first, *arrays):
             slots = starts * layout.presum
             if summed.weights_are_powers:
@@ -74,7 +78,8 @@ class StaticCanceller:
             self.empty_maps += int(np.count_nonzero(is_empty & layout.complete(valid)))
             usable = valid * ~is_empty[:, None]
             for run, window in runs_of_windows(layout, slots, usable, weights, notch=True):
-                yield from self._maps(Rows(correlation[run, None], power[run]), slots[run], window)
+                rows = Rows(correlation[run].swapaxes(1, 2), power[run])
+                yield from self._maps(rows, slots[run], window)
 
     def _maps(self, rows: Rows, slots: Array, window: SlowTimeWindow) -> Iterator[Maps]:
         rows, units = _normalised(rows)
@@ -87,6 +92,7 @@ class StaticCanceller:
             residual = cancelled.residual[run]
             if own is not window:
                 residual = self._maker.renewed(residual, residual.rows, own)
+            residual = self._without_dead_antennas(residual, own)
             scatters = self._scatters(residual, own)
             if scatters.any():
                 residual = residual.updated(scatters, self._weighted(residual[scatters], own))
@@ -94,20 +100,22 @@ class StaticCanceller:
             yield self._at_unit_noise(residual, followed, own, slots[run], units[run])
 
     def _cancel(self, rows: Rows, window: SlowTimeWindow) -> _Cancelled:
-        fit = rows.fit(window.weights)
-        disturbed = is_disturbed(rows, *fit, window, self._derotate)
+        standing, spectrum = fit = rows.fit(window.weights)
+        beams = clutter_beam(rows.correlation, rows.power)
+        in_beam = Rows(standing[:, :, None], spectrum).beam(beams).correlation[:, :, 0]
+        disturbed = is_disturbed(rows.beam(beams), in_beam, spectrum, window, self._derotate)
         if disturbed.all():
-            return self._cancel_hard(rows, window, disturbed)
+            return self._cancel_hard(rows, beams, window, disturbed)
         share = np.broadcast_to(window.share, rows.power.shape[:2])
         plain = _Cancelled(self._maker.residual(rows, share, window, fit), Corrections.none(rows))
         hard = disturbed | self._clean.is_wanted(plain.residual)
         if not hard.any():
             return plain
-        return plain.updated(hard, self._cancel_hard(rows[hard], window, disturbed[hard]))
+        return plain.updated(hard, self._cancel_hard(rows[hard], beams[hard], window, disturbed[hard]))
 
-    def _cancel_hard(self, rows: Rows, window: SlowTimeWindow, disturbed: Array) -> _Cancelled:
+    def _cancel_hard(self, rows: Rows, beams: Array, window: SlowTimeWindow, disturbed: Array) -> _Cancelled:
         """Strong movers blur the weights and the phase, so those are measured twice."""
-        corrections = measure_corrections(rows, rows, window, self._derotate, self._gate, disturbed)
+        corrections = measure_corrections(rows.beam(beams), None, window, self._derotate, self._gate, disturbed)
         share = window.share * corrections.by_row
         residual = self._clean(
             self._maker.residual(corrections.applied(rows), share, window), window
@@ -116,13 +124,14 @@ class StaticCanceller:
         has_movers = residual.movers.counts > 0
         if not has_movers.any():
             return first
-        return first.updated(has_movers, self._again(first[has_movers], rows[has_movers], window))
+        again = self._again(first[has_movers], rows[has_movers], beams[has_movers], window)
+        return first.updated(has_movers, again)
 
-    def _again(self, first: _Cancelled, rows: Rows, window: SlowTimeWindow) -> _Cancelled:
+    def _again(self, first: _Cancelled, rows: Rows, beams: Array, window: SlowTimeWindow) -> _Cancelled:
         """With the corrections that the rows show without the first fit's movers."""
         movers = first.residual.sure_movers()
         still = self._clean.without(rows, movers, window, first.corrections.phasors)
-        corrections = measure_corrections(still, rows, window, self._derotate, self._gate)
+        corrections = measure_corrections(still.beam(beams), rows.beam(beams), window, self._derotate, self._gate)
         changed = corrections.differ_from(first.corrections)
         if not changed.any():
             return first
@@ -131,6 +140,26 @@ class StaticCanceller:
         share = window.share * corrections.by_row
         residual = self._clean.refitted(corrected, share, first.residual[changed], window)
         return first.updated(changed, _Cancelled(residual, corrections))
+
+    def _without_dead_antennas(self, residual: Residual, window: SlowTimeWindow) -> Residual:
+        """One that hears nothing would add its noise to every cell, and bias every azimuth."""
+        if residual.standing.shape[1] == 1:
+            return residual
+        heard = dsp.inner(residual.spectrum[:, None], dsp.power(residual.standing))
+        is_dead = heard < _DEAD_SHARE * heard.max(axis=1, keepdims=True)
+        if not is_dead.any():
+            return residual
+        # A low gain weakens the noise as well, and does no harm.
+        correlation = residual.rows.correlation
+        noise = passes.mean_power(correlation).mean(axis=2) / residual.rows.power.mean(axis=(1, 2))[:, None]
+        slots = self._layout.presum * (window.weights @ window.share) * self._layout.n
+        hears = heard / slots > _HEARD_CNR * noise
+        is_dead &= ~hears & hears.any(axis=1, keepdims=True) & (noise > 0)
+        chosen = is_dead.any(axis=1)
+        if not chosen.any():
+            return residual
+        left = Rows(correlation * ~is_dead[:, :, None, None], residual.rows.power)[chosen]
+        return residual.updated(chosen, self._maker.renewed(residual[chosen], left, window))
 
     def _scatters(self, residual: Residual, window: SlowTimeWindow) -> Array:
         """In which maps the movers that CLEAN has left raise the floor."""
@@ -183,10 +212,13 @@ class StaticCanceller:
             cleaned_above[has_movers] = (
                 SCALLOPING * np.sqrt(background.max(axis=(1, 2)))[has_movers]
             )
-        standing = _by_delay(only_antenna(residual.standing, axis=1), spectrum)
+        standing = _by_delay(residual.whitened(residual.standing), spectrum)
         noise_gain = gain[-1] / (window.weights @ window.share)
+        # The harmonic mean over the directions, so that a nulled transmitter does not count.
+        noise_gain *= dsp.power(residual.whitening[-1]).sum() / max(residual.ranks[-1], 1) or 1
+        leakage = dsp.inner(range_taper(spectrum)[:, None], residual.standing) * gain[:, None]
         return Maps(
-            (cells.view(np.float32) * scale).view(np.complex64)[:, None],
+            (cells.view(np.float32) * scale[:, None]).view(np.complex64),
             slots,
             self._layout,
             window,
@@ -197,13 +229,16 @@ class StaticCanceller:
             standing=standing * (gain**2 / floor)[:, None],
             cleaned_above=cleaned_above,
             background=background,
+            whitening=residual.whitening * scale,
+            ranks=residual.ranks,
+            leakage=leakage,
         )
 
 
 def _normalised(rows: Rows) -> tuple[Rows, Array]:
     """Maps brought to about 1, so that squares stay within single precision; and their units."""
     sent = rows.spectrum.mean(axis=1) / rows.power.shape[1]
-    parts = rows.correlation.view(np.float32)
+    parts = np.ascontiguousarray(rows.correlation).view(np.float32)
     peak = np.maximum(np.maximum(parts.max(axis=(1, 2, 3)), -parts.min(axis=(1, 2, 3))), _TINY)
     correlation = (parts / peak[:, None, None, None]).view(np.complex64)
     return Rows(correlation, rows.power / sent[:, None, None]), peak.astype(float) ** 2 / sent
@@ -220,10 +255,10 @@ def _mirroring(followed: Array, spectrum: Array) -> Array:
 
 
 def _by_delay(responses: Array, spectrum: Array) -> Array:
-    """The power of these responses at each delay, without the sidelobes of their strong paths."""
+    """The power of all antennas' responses at each delay, without the strong paths' sidelobes."""
     beam = range_taper(spectrum)
     used = occupied(spectrum)
-    magnitude = np.abs(dsp.delay_sums(responses * (beam * used)))
+    magnitude = np.sqrt(dsp.power(dsp.delay_sums(responses * (beam * used)[:, None])).sum(axis=1))
     # Unused subcarriers within the band lay a pedestal under every path.
     pedestal = SCALLOPING * magnitude.max(axis=1) * (beam * ~used).sum(axis=1)
     return np.maximum(magnitude - pedestal[:, None], 0) ** 2

@@ -1,7 +1,5 @@
 """CLEAN: strong movers are fitted one by one and subtracted, and with them their sidelobes."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ....checks import Array
@@ -10,7 +8,6 @@ from ....signal.subcarriers import occupied
 from ...layout import MapLayout
 from ...slow_time import SlowTimeWindow
 from ...spectrum import range_taper
-from ...stages import only_antenna
 from .climbing import at_delays, climb, peak_delays
 from .residual import Components, MapMaker, Residual
 from .rows import TINY, Rows
@@ -61,15 +58,18 @@ class Clean:
         rows = rows.without(standing)
         earlier = first.movers
         least = self._least_peak(first)
-        movers = Components.none(len(share))
+        movers = Components.none(rows)
         for place in range(earlier.counts.max()):
             chosen = earlier.counts > place
             start = earlier.dopplers[chosen, place], earlier.delays[chosen, place]
+            whitening = first.whitening[chosen]
+            beams = _beams(whitening, first.whitened(earlier.gains[:, place])[chosen])
             left, found = self._subtract(
-                rows[chosen], share[chosen], spectrum[chosen], *start, window
+                rows[chosen], share[chosen], spectrum[chosen], *start, beams, window
             )
             # Some were only errors of the first fit, and are gone.
-            peaks = dsp.power(found[2] * spectrum[chosen].sum(axis=1))
+            whitened = np.einsum("mba,ma->mb", whitening, found[2])
+            peaks = dsp.power(whitened * spectrum[chosen].sum(axis=1)[:, None]).sum(axis=1)
             is_there = peaks > least[chosen]
             chosen[chosen] = is_there
             if chosen.any():
@@ -88,18 +88,19 @@ class Clean:
         if common is not None:
             phasors *= common[:, None]
         if not self._maker.keystone:
-            return rows.without_all(responses[:, None], phasors)
+            return rows.without_all(responses, phasors)
         correlation = rows.correlation
-        for place in range(responses.shape[1]):
-            echo = self._walked(rows.power, movers.dopplers[:, place], window)
-            echo *= phasors[:, place, :, None].astype(np.complex64)
-            echo *= responses[:, place, None].astype(np.complex64)
-            correlation = correlation - echo[:, None]
+        for place in range(responses.shape[2]):
+            echo = self._walked(rows.power[:, None], movers.dopplers[:, place], window)
+            echo *= phasors[:, place, None, :, None].astype(np.complex64)
+            own = responses[:, :, place, None].astype(np.complex64)
+            correlation = correlation - echo * own
         return Rows(correlation, rows.power)
 
     def _least_peak(self, residual: Residual) -> Array:
         """The power from which a peak is a strong mover, and no rounding error of the clutter."""
-        clutter = (np.abs(residual.standing).sum(axis=1) * residual.spectrum).sum(axis=1)
+        by_antenna = dsp.inner(np.abs(residual.standing), residual.spectrum[:, None])
+        clutter = np.einsum("mba,ma->m", np.abs(residual.whitening), by_antenna)
         rounding = np.finfo(np.float32).resolution * clutter.astype(float)
         return np.maximum(self._over_floor * residual.floor, rounding**2)
 
@@ -116,15 +117,17 @@ class Clean:
             if not chosen.any():
                 break
             row = heights.argmax(axis=1)
-            cell = row[chosen] - window.rows // 2, columns[chosen, row[chosen]]
+            column = columns[chosen, row[chosen]]
+            cell = row[chosen] - window.rows // 2, column
+            beams = _beams(residual.whitening[chosen], residual.cells[chosen, :, row[chosen], column])
             weights = residual.share[chosen], residual.spectrum[chosen]
-            left, found = self._subtract(rows[chosen], *weights, *cell, window)
+            left, found = self._subtract(rows[chosen], *weights, *cell, beams, window)
             rows = rows.updated(chosen, left)
             movers = movers.updated(chosen, movers[chosen].with_more(*found))
             sidelobes = window.envelope[np.arange(window.rows) - row[:, None]]
             heights = np.maximum(heights - SCALLOPING * peaks[:, None] * sidelobes, 0)
-        cells, power, floor = self._maker.map(rows, window)
-        return replace(residual, rows=rows, movers=movers, cells=cells, power=power, floor=floor)
+        kept = residual.share, residual.standing
+        return Residual(rows, *kept, movers, residual.spectrum, *self._maker.map(rows, window))
 
     def _subtract(
         self,
@@ -133,18 +136,23 @@ class Clean:
         spectrum: Array,
         row: Array,
         column: Array,
+        beams: Array,
         window: SlowTimeWindow,
     ) -> tuple[Rows, tuple[Array, Array, Array]]:
-        """The rows without the echo that peaks in this cell; and its delay, Doppler and gain."""
-        values = self._walked(only_antenna(rows.correlation, axis=1), -row, window)
-        delays, dopplers, seen = _locate(values, share, window, column, row)
+        """The rows without the echo that peaks in this cell; and its delay, Doppler and gains.
+
+        Args:
+            beams: Towards it, as `Rows.beam` takes them.
+        """
+        values = Rows(self._walked(rows.correlation, -row, window), rows.power)
+        delays, dopplers, seen = _locate(values, beams, share, window, column, row)
         # This part of the echo went out with the clutter.
-        sent = self._walked(rows.power, dopplers, window)
+        sent = self._walked(rows.power[:, None], dopplers, window)[:, 0]
         phasors = window.phasors(dopplers)
         mean = passes.sum_rows(window.weights * phasors, sent) / (spectrum + TINY)
-        gains = seen / (spectrum * (1 - dsp.power(mean.astype(complex)))).sum(axis=1)
+        gains = seen / (spectrum * (1 - dsp.power(mean.astype(complex)))).sum(axis=1)[:, None]
         mover = Components(delays[:, None], dopplers[:, None], gains[:, None])
-        response = mover.responses(mean.shape[1])
+        response = mover.responses(mean.shape[1])[:, :, 0]
         standing = -response * mean[:, None]
         if self._maker.keystone:
             left = self.without(rows, mover, window).without(standing)
@@ -157,22 +165,30 @@ class Clean:
         """These rows with the range walk of one mover in each map, where the maps undo it."""
         if not self._maker.keystone:
             return values
-        walk = self._maker.keystone.walk(dopplers, window)
-        return np.multiply(walk, values, out=walk)
+        return self._maker.keystone.walk(dopplers, window)[:, None] * values
+
+
+def _beams(whitening: Array, echoes: Array) -> Array:
+    """The matched weights for whitened echoes, (maps, antennas), as `Rows.beam` takes them."""
+    beams = echoes.conj()[:, None] @ whitening
+    return beams / (np.linalg.norm(beams, axis=2, keepdims=True) + 1e-300)
 
 
 def _locate(
-    values: Array, share: Array, window: SlowTimeWindow, column: Array, row: Array
+    rows: Rows, beams: Array, share: Array, window: SlowTimeWindow, column: Array, row: Array
 ) -> tuple[Array, Array, Array]:
-    """The least-squares delay and Doppler of the peak in this cell, and the map's value there.
+    """The least-squares delay and Doppler of the peak in this cell, and each antenna's value.
 
     An echo's peak is nearly the product of a shape along each axis, so they are climbed in turn.
     """
 
-    def spectra_at(dopplers: Array) -> Array:
-        return passes.sum_rows(window.weights * window.phasors(-dopplers), values).astype(complex)
+    def spectra_at(dopplers: Array, values: Array) -> Array:
+        weights = window.weights * window.phasors(-dopplers)
+        return passes.sum_rows(weights[:, None], values).astype(complex)
 
-    delays = peak_delays(spectra_at(row), column)
+    beam = rows.beam(beams).correlation
+    values = beam[:, 0]
+    delays = peak_delays(spectra_at(row, beam)[:, 0], column)
     series = passes.dot_rows(values, passes.delay_response(values.shape[2], -delays))
     taper = share / (window.weights * share).sum(axis=1, keepdims=True)
     series_and_taper = window.weights * np.stack([series, taper])
@@ -184,9 +200,9 @@ def _locate(
 
     dopplers = climb(fit, row)
     dopplers = np.copysign(np.maximum(np.abs(dopplers), _SLOWEST), dopplers)
-    spectra = spectra_at(dopplers)
-    delays = peak_delays(spectra, delays)
-    return delays, dopplers, at_delays(spectra, delays[:, None])[:, 0]
+    spectra = spectra_at(dopplers, rows.correlation)
+    delays = peak_delays((beams * spectra.swapaxes(1, 2)).sum(axis=2), delays)
+    return delays, dopplers, at_delays(spectra.swapaxes(0, 1), delays[:, None])[..., 0].T
 
 
 def restored(residual: Residual, window: SlowTimeWindow) -> Array:
@@ -195,8 +211,9 @@ def restored(residual: Residual, window: SlowTimeWindow) -> Array:
     spectrum = residual.spectrum
     gain = spectrum.sum(axis=1, keepdims=True) / (window.weights @ window.share)
     beam = gain * range_taper(occupied(spectrum).astype(float))
-    by_delay = dsp.delay_sums(beam[:, None] * movers.responses(spectrum.shape[1]))
+    responses = residual.whitened(movers.responses(spectrum.shape[1]))
+    by_delay = dsp.delay_sums(beam[:, None, None] * responses)
     by_doppler = window.transform(window.echo(movers.dopplers.ravel()).T).T
-    by_doppler = by_doppler.reshape(*movers.gains.shape, -1)
-    ones = np.ones(residual.power.shape, np.float32)
+    by_doppler = by_doppler.reshape(*movers.delays.shape, -1)[:, None]
+    ones = np.ones_like(residual.power[:, None])
     return passes.subtracted(residual.cells, ones, -by_delay, by_doppler)

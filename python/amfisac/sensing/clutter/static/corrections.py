@@ -1,4 +1,7 @@
-"""What maps need before their clutter stands still: weights, and a common phase taken out."""
+"""What maps need before their clutter stands still: weights, and a common phase taken out.
+
+They are measured on one beam of the antennas, and applied to all alike, which keeps the azimuths.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -38,9 +41,9 @@ class Corrections(Batch):
 
     @classmethod
     def none(cls, rows: Rows) -> "Corrections":
-        maps, antennas, count, n = rows.correlation.shape
+        maps, count, n = rows.power.shape
         ones = np.ones((maps, count))
-        return cls(ones, np.ones((maps, n)), ones + 0j, np.zeros((maps, antennas, n), np.complex64))
+        return cls(ones, np.ones((maps, n)), ones + 0j, np.zeros((maps, 1, n), np.complex64))
 
     def differ_from(self, other: "Corrections") -> Array:
         """In which maps."""
@@ -78,7 +81,7 @@ def is_disturbed(
 
 def measure_corrections(
     rows: Rows,
-    with_movers: Rows,
+    with_movers: Rows | None,
     window: SlowTimeWindow,
     derotate: bool,
     gate: float,
@@ -87,7 +90,7 @@ def measure_corrections(
     """For the maps that are disturbed, which may be known, or whose clutter is not steady.
 
     Args:
-        with_movers: The rows before any movers were subtracted.
+        with_movers: The rows before movers were subtracted, if any were.
         gate: As for `common_phase`.
     """
     corrections = Corrections.none(rows)
@@ -101,7 +104,7 @@ def measure_corrections(
             needed = needed | ~is_steady(factors, window.share)
     if not needed.any():
         return corrections
-    whole = with_movers[needed] if with_movers is not rows else None
+    whole = with_movers[needed] if with_movers else None
     return corrections.updated(needed, _measured(rows[needed], whole, window, derotate, gate))
 
 

@@ -3,15 +3,16 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ....array.covariance import clutter_beam, transformed
 from ....checks import Array
 from ....numerics import dsp, fast, fourier, passes
 from ...dwells import Dwells
 from ...layout import MapLayout
-from ...stages import Slots, SummedSlots, only_antenna
+from ...stages import Slots, SummedSlots
 from .common_phase import PHASE_REFERENCE_CNR
 from .interference import inverse_variance
 from .scatter import scatter_within_rows
@@ -23,7 +24,7 @@ _RESOLUTION = 1e-5
 
 
 class _Slots(NamedTuple):
-    """Some slots' spectra, and their `slot_sums`. Those are 0 where a slot is not valid."""
+    """Some slots' spectra in one beam, and their `slot_sums`. Those are 0 where a slot is not valid."""
 
     Y: Array
     X: Array
@@ -39,7 +40,8 @@ class PreSummer:
 
     Within a row, slots are turned to a common phase, a slot that a burst has hit counts less, and
     subcarriers are weighted against the sidelobes of fast movers. What differs from row to row is
-    left to the canceller, which sees the whole map.
+    left to the canceller, which sees the whole map. All that is measured on one beam of the
+    antennas, and applied to each alike.
     """
 
     def __init__(self, layout: MapLayout, derotate: bool) -> None:
@@ -54,49 +56,53 @@ class PreSummer:
             self._batch_slots = max(wanted // layout.rows, 1) * min(layout.rows, wanted)
         self._batches = Dwells(self._batch_slots, self._batch_slots)
         self._dft = fourier.Dft(layout.n)
-        self._clutter = np.zeros(layout.n)
+        self._clutter = np.zeros((1, layout.n))  # Each antenna has its own, once that is known.
         self.invalid_slots = 0
         passes.prepare()
         fast.prepare("presum")
 
     def __call__(self, given: Slots) -> Iterator[SummedSlots]:
-        y = only_antenna(given.samples)
-        x = given.sent
+        count = len(given.slots)
         # Cut where the batches are, so that whole ones need no copy.
-        cuts = range(-int(given.slots[0]) % self._batch_slots, len(y), self._batch_slots)
-        for piece in itertools.starmap(slice, itertools.pairwise(sorted({0, *cuts, len(y)}))):
-            Y, X = (
-                each[piece] if given.are_spectra else self._dft.fft(each[piece]) for each in (y, x)
+        cuts = range(-int(given.slots[0]) % self._batch_slots, count, self._batch_slots)
+        for piece in itertools.starmap(slice, itertools.pairwise(sorted({0, *cuts, count}))):
+            X, *Y = (
+                each[piece] if given.are_spectra else self._dft.fft(each[piece])
+                for each in (given.sent, *given.samples)
             )
             if self._presum == 1:
                 yield self._unsummed(Y, X, given.slots[piece])
                 continue
             first = int(given.slots[piece.start])
-            for starts, batches in self._batches.add(first, Y, X, np.ones(len(Y), bool)):
-                for start, *batch in zip(starts, *batches, strict=True):
-                    yield self._summed(start, *batch)
+            for starts, batches in self._batches.add(first, np.ones(len(X), bool), X, *Y):
+                for start, came, sent, *received in zip(starts, *batches, strict=True):
+                    yield self._summed(start, received, sent, came)
 
-    def _unsummed(self, Y: Array, X: Array, slots: Array) -> SummedSlots:
-        valid = _measured(Y, X, self._clutter).valid.astype(float)
+    def _unsummed(self, Y: list[Array], X: Array, slots: Array) -> SummedSlots:
+        with np.errstate(invalid="ignore", over="ignore"):
+            energy = sum(map(passes.mean_power, Y)) * passes.mean_power(X)
+        valid = ((energy > 0) & np.isfinite(energy)).astype(float)
         self.invalid_slots += int(np.count_nonzero(valid == 0))
-        sums, spectrum = row_sums(Y, X, valid[:, None], valid[:, None], 0.0)
-        return SummedSlots(sums[None], spectrum, slots, valid, weights=valid)
+        sums, spectrum = _each_antennas_rows(Y, X, valid[:, None], valid[:, None], 0.0)
+        return SummedSlots(sums, spectrum, slots, valid, weights=valid)
 
-    def _summed(self, start: int, Y: Array, X: Array, came: Array) -> SummedSlots:
+    def _summed(self, start: int, Y: list[Array], X: Array, came: Array) -> SummedSlots:
         """The rows of one batch. Slots that never `came` are zeros, and not invalid."""
-        slots = _measured(Y, X, self._clutter)
+        weights, beam = _in_clutter_beam(Y, X)
+        slots = _measured(beam, X, (weights[:, None] * self._clutter).sum(axis=0))
         self.invalid_slots += int(np.count_nonzero(came & ~slots.valid))
         if not self._clutter.any() and slots.valid.any():
             first = np.argmax(slots.valid)
             power = dsp.power(X[first])
-            self._sum(_measured(Y, X, X[first].conj() * Y[first] / (power + 0.1 * power.mean())))
-            slots = _measured(Y, X, self._clutter)
-        sums, spectrum, weights = self._sum(slots)
-        valid = slots.valid.reshape(weights.shape).mean(axis=1)
-        numbers = start + self._presum * np.arange(len(sums))
-        return SummedSlots(sums[None], spectrum, numbers, valid, weights.mean(axis=1))
+            guess = X[first].conj() * beam[first] / (power + 0.1 * power.mean())
+            self._sum(Y, _measured(beam, X, guess))
+            slots = _measured(beam, X, (weights[:, None] * self._clutter).sum(axis=0))
+        sums, spectrum, by_slot = self._sum(Y, slots)
+        valid = slots.valid.reshape(by_slot.shape).mean(axis=1)
+        numbers = start + self._presum * np.arange(len(spectrum))
+        return SummedSlots(sums, spectrum, numbers, valid, by_slot.mean(axis=1))
 
-    def _sum(self, slots: _Slots) -> tuple[Array, Array, Array]:
+    def _sum(self, antennas: list[Array], slots: _Slots) -> tuple[Array, Array, Array]:
         """The rows, and the weight of each of their slots."""
         Y, X, valid, energy, sent, expected, overlap = slots
         explained = dsp.power(overlap) / np.maximum(expected, np.finfo(np.float32).tiny)
@@ -112,7 +118,7 @@ class PreSummer:
             row_phasors = dsp.unit((weights * overlap).sum(axis=1))
             phasors = dsp.unit(overlap) * row_phasors[:, None].conj()
         scatter = scatter_within_rows(Y, X, weights, phasors)
-        sums, spectrum = row_sums(Y, X, weights, weights * phasors.conj(), scatter)
+        sums, spectrum = _each_antennas_rows(antennas, X, weights, weights * phasors.conj(), scatter)
         if scatter:
             # An echo must have the same gain in every batch, whatever their weights.
             gain = np.float32(by_slot @ sent / spectrum.sum(dtype=float))
@@ -123,6 +129,22 @@ class PreSummer:
             standing = passes.sum_rows(row_phasors.conj() / rises, sums)
             self._clutter = standing / (total + 1e-6 * total.mean())
         return sums, spectrum, weights
+
+
+def _in_clutter_beam(Y: list[Array], X: Array) -> tuple[Array, Array]:
+    """The antennas' weights, and their sum with those."""
+    if len(Y) == 1:
+        return np.ones(1), Y[0]
+    antennas = np.array(Y)[None]
+    weights = clutter_beam(antennas, X[None])
+    with np.errstate(invalid="ignore", over="ignore"):
+        return weights[0, 0], transformed(weights, antennas)[0, 0]
+
+
+def _each_antennas_rows(Y: list[Array], X: Array, *arguments: Any) -> tuple[Array, Array]:
+    """`row_sums` for all antennas."""
+    sums, spectra = zip(*(row_sums(each, X, *arguments) for each in Y), strict=True)
+    return np.array(sums) if len(sums) > 1 else sums[0][None], spectra[0]
 
 
 def _row_rises(residual: Array, valid: Array) -> Array:

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ....array.covariance import combined_power, one_antenna, transformed, whitening_of
 from ....checks import Array
 from ....numerics import dsp, fourier, passes
 from ...detection.cfar import noise_floor
 from ...keystone import Keystone, has_range_walk
 from ...layout import MapLayout
 from ...slow_time import SlowTimeWindow
-from ...stages import only_antenna
 from .batch import Batch
 from .rows import Rows
 
@@ -20,11 +20,12 @@ _BESIDE_NOTCH = 2
 
 @dataclass(frozen=True)
 class Components(Batch):
-    """The point movers of CLEAN's model, each field (maps, places). A free place has a gain of 0.
+    """The point movers of CLEAN's model, each field (maps, places). A free place has gains of 0.
 
     Attributes:
         delays: In samples, at the map's middle.
         dopplers: In rows from zero Doppler.
+        gains: (maps, places, antennas).
     """
 
     delays: Array
@@ -32,21 +33,26 @@ class Components(Batch):
     gains: Array
 
     @classmethod
-    def none(cls, maps: int) -> "Components":
-        return cls(np.zeros((maps, 0)), np.zeros((maps, 0)), np.zeros((maps, 0), complex))
+    def none(cls, rows: Rows) -> "Components":
+        maps, antennas = rows.correlation.shape[:2]
+        return cls(np.zeros((maps, 0)), np.zeros((maps, 0)), np.zeros((maps, 0, antennas), complex))
 
     @property
     def counts(self) -> Array:
         """How many each map has."""
-        return (self.gains != 0).sum(axis=1)
+        return self.gains.any(axis=2).sum(axis=1)
 
     def responses(self, n: int) -> Array:
-        """(maps, places, n)."""
-        return self.gains[..., None] * passes.delay_response(n, self.delays)
+        """(maps, antennas, places, n)."""
+        return self.gains.swapaxes(1, 2)[..., None] * passes.delay_response(n, self.delays)[:, None]
 
     def after(self, counts: Array) -> "Components":
         """Without the first so many of each map."""
-        return replace(self, gains=self.gains * (np.arange(self.gains.shape[1]) >= counts[:, None]))
+        return self.only(np.arange(self.gains.shape[1]) >= counts[:, None])
+
+    def only(self, kept: Array) -> "Components":
+        """Without those that this mask, (maps, places), leaves out."""
+        return replace(self, gains=self.gains * kept[..., None])
 
     def updated(self, chosen: Array, other: "Components") -> "Components":
         places = max(self.gains.shape[1], other.gains.shape[1])
@@ -57,15 +63,22 @@ class Components(Batch):
         counts = self.counts
         wider = self._widened(max(counts.max() + 1, self.gains.shape[1]))
         is_next = np.arange(wider.gains.shape[1]) == counts[:, None]
-        pairs = zip((delays, dopplers, gains), wider._values(), strict=True)
-        return Components(*(np.where(is_next, new[:, None], old) for new, old in pairs))
+        return Components(
+            np.where(is_next, delays[:, None], wider.delays),
+            np.where(is_next, dopplers[:, None], wider.dopplers),
+            np.where(is_next[..., None], gains[:, None], wider.gains),
+        )
 
     def _widened(self, places: int) -> "Components":
-        maps, own = self.gains.shape
+        maps, own = self.delays.shape
         if places == own:
             return self
-        free = np.zeros((maps, places - own))
-        return Components(*(np.concatenate([each, free], axis=1) for each in self._values()))
+
+        def widened(values: Array) -> Array:
+            free = np.zeros((maps, places - own, *values.shape[2:]))
+            return np.concatenate([values, free], axis=1)
+
+        return Components(*map(widened, self._values()))
 
 
 @dataclass(frozen=True)
@@ -76,8 +89,10 @@ class Residual(Batch):
         rows: Weighted, and without the `standing` response and the `movers`.
         share: Each row's gain for an echo, (maps, rows).
         spectrum: The rows' power under the Doppler window.
-        cells, power: Their range-Doppler map, (maps, rows, n).
+        cells: Their whitened range-Doppler map, (maps, antennas, rows, n).
+        power: That of all antennas together, (maps, rows, n).
         floor: The noise's mean power in it.
+        whitening, ranks: As `whitening_of` gives them.
     """
 
     rows: Rows
@@ -88,15 +103,22 @@ class Residual(Batch):
     cells: Array
     power: Array
     floor: Array
+    whitening: Array
+    ranks: Array
 
     def sure_movers(self) -> Components:
         """Without those beside the notch where more stands: a slow wander's sidebands."""
         movers = self.movers
         shapes = passes.delay_response(self.spectrum.shape[1], movers.delays)
-        matched = only_antenna(self.standing, axis=1) * self.spectrum
-        stands = np.abs(dsp.inner(shapes, matched[:, None])) / self.spectrum.sum(axis=1)[:, None]
-        is_sideband = (np.abs(movers.dopplers) < _BESIDE_NOTCH) & (stands > np.abs(movers.gains))
-        return replace(movers, gains=movers.gains * ~is_sideband)
+        matched = self.standing * (self.spectrum / self.spectrum.sum(axis=1)[:, None])[:, None]
+        stands = dsp.inner(shapes[:, :, None], matched[:, None])
+        # What stands in another direction does not count.
+        is_stronger = np.abs(dsp.inner(movers.gains, stands)) > dsp.power(movers.gains).sum(axis=2)
+        return movers.only(~(is_stronger & (np.abs(movers.dopplers) < _BESIDE_NOTCH)))
+
+    def whitened(self, gains: Array) -> Array:
+        """From the antennas, (maps, antennas, ...), to the axis that `cells` have for them."""
+        return np.einsum("mba,ma...->mb...", self.whitening, gains)
 
 
 class MapMaker:
@@ -121,7 +143,7 @@ class MapMaker:
         """Of rows that still hold their clutter, whose `Rows.fit` may be known."""
         standing, spectrum = fit or rows.fit(window.weights)
         left = rows.without(standing)
-        movers = Components.none(len(share))
+        movers = Components.none(rows)
         return Residual(left, share, standing, movers, spectrum, *self.map(left, window))
 
     def renewed(self, residual: Residual, rows: Rows, window: SlowTimeWindow) -> Residual:
@@ -129,12 +151,17 @@ class MapMaker:
         new = self.residual(rows, residual.share, window)
         return replace(new, standing=residual.standing + new.standing, movers=residual.movers)
 
-    def map(self, rows: Rows, window: SlowTimeWindow) -> tuple[Array, Array, Array]:
-        """The cells, their power and its floor."""
-        values = only_antenna(rows.correlation, axis=1)
+    def map(self, rows: Rows, window: SlowTimeWindow) -> tuple[Array, ...]:
+        """The fields of a `Residual` from its cells on."""
+        values = rows.correlation
         if self.keystone:
             cells = self._dft.delay_sums(self.keystone.transform(values, window))
         else:
             cells = np.ascontiguousarray(window.transform(self._dft.delay_sums(values)))
-        power = passes.power(cells)
-        return cells, power, noise_floor(power, window.live_rows)
+        if cells.shape[1] == 1:
+            whitening, ranks = one_antenna(len(cells))
+        else:
+            whitening, ranks = whitening_of(cells)
+            cells = transformed(whitening, cells)
+        power = combined_power(cells, ranks)
+        return cells, power, noise_floor(power, window.live_rows), whitening, ranks

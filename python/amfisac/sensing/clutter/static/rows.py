@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ....array.covariance import transformed
 from ....checks import Array
 from ....numerics import passes
 from .batch import Batch
@@ -32,6 +33,12 @@ class Rows(Batch):
     def spectrum(self) -> Array:
         """The sum of `power` over the rows."""
         return passes.sum_rows(self._ones, self.power)
+
+    def beam(self, weights: Array) -> "Rows":
+        """As one antenna would have them that sums these with the weights (maps, 1, antennas)."""
+        if weights.shape[2] == 1:
+            return self
+        return Rows(transformed(weights, self.correlation), self.power)
 
     def standing(self, weights: Array, factors: Array | None = None) -> Array:
         """The response H that best explains the rows as `factors`·H, under these row weights."""
