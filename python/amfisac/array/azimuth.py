@@ -84,7 +84,9 @@ class AzimuthFinder:
             if is_resolved and is_better and powers.min() > least[index]:
                 pair = self._arrivals(by_azimuth / _noise(levels[index], left, rank - 2))
                 if all(each.azimuth_deg is not None for each in pair):
-                    found[index] = [replace(each, beam=beam) for each, beam in zip(pair, beams, strict=True)]
+                    found[index] = [
+                        replace(each, beam=beam) for each, beam in zip(pair, beams, strict=True)
+                    ]
         return found
 
     def _two_directions(
@@ -122,7 +124,9 @@ class AzimuthFinder:
         errors = np.where(broad > self._step, broad, np.minimum(sharp, self._step))
         return [
             Arrival(azimuth, error) if error < _MOST_ERROR_DEG else Arrival(None, None)
-            for azimuth, error in zip(wrapped_degrees(azimuths).tolist(), errors.tolist(), strict=True)
+            for azimuth, error in zip(
+                wrapped_degrees(azimuths).tolist(), errors.tolist(), strict=True
+            )
         ]
 
 

@@ -62,7 +62,9 @@ class Calibrator:
 
     def add(self, values: Array, snrs: Array, approaches: Array, leakage: Array | None) -> None:
         """Take one map's echoes, with their values on the antennas, and its leakage if any."""
-        strongest = [index for index in np.argsort(-snrs)[:_MOST_ECHOES] if snrs[index] > _LEAST_SNR]
+        strongest = [
+            index for index in np.argsort(-snrs)[:_MOST_ECHOES] if snrs[index] > _LEAST_SNR
+        ]
         if not strongest or self._maps >= _MOST_MAPS:
             return
         for index in strongest:
@@ -93,7 +95,7 @@ class Calibrator:
         if count >= max(LEAST_MAPS, len(set(maps)) / 2):
             thirds = np.array_split(np.flatnonzero(own), 3)
             start, end = (_mean_direction(vectors[each], weights[each]) for each in thirds[::2])
-            drift = math.degrees(math.acos(min(abs(np.vdot(start, end)), 1)))
+            drift = math.degrees(math.acos(min(float(np.abs(np.vdot(start, end))), 1.0)))
         if drift > _MOST_DRIFT_DEG:
             raise InputError(f"no mover kept to one azimuth: {_ADVICE}")
         measured = levels * _mean_direction(vectors[own], weights[own])

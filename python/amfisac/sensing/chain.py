@@ -195,7 +195,9 @@ class SensingChain:
             raise InputError("a calibration needs an array of two or more antennas")
         self._calibrator = Calibrator(self.array, self.layout.axes.carrier, azimuth_deg)
         self._directions.set_array(self.array, is_calibrating=True)
-        self.calibration_note = f"Calibrating: walk straight towards the radar from {azimuth_deg:g}°."
+        self.calibration_note = (
+            f"Calibrating: walk straight towards the radar from {azimuth_deg:g}°."
+        )
 
     def finish_calibration(self) -> AntennaArray:
         """Return the array with the gains that the mover showed, and use it from now on."""

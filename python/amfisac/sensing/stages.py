@@ -174,7 +174,9 @@ class Maps:
             return self.samples[:, 0]
         first = self.samples[np.arange(len(self.slots)), self.whitening.any(axis=1).argmax(axis=1)]
         tiny = np.float32(1e-20)
-        return first * np.sqrt(combined_power(self.samples, self.ranks) / (passes.power(first) + tiny))
+        return first * np.sqrt(
+            combined_power(self.samples, self.ranks) / (passes.power(first) + tiny)
+        )
 
     def select(self, chosen: slice | Array) -> "Maps":
         """Some of these maps."""

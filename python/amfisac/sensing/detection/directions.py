@@ -58,7 +58,9 @@ class Directions:
         arrivals: list[Arrival] = []
         sources: list[int] = []
         figures = []
-        for item, (whitening, leakage) in enumerate(zip(maps.whitening, leakages(maps), strict=True)):
+        for item, (whitening, leakage) in enumerate(
+            zip(maps.whitening, leakages(maps), strict=True)
+        ):
             gains = self._gains(whitening.any(axis=0), leakage)
             if not len(own := np.flatnonzero(peaks.item == item)):
                 continue
@@ -136,7 +138,10 @@ def leakages(maps: Maps) -> list[Array | None]:
     noise = dsp.power(np.linalg.pinv(maps.whitening)).sum(axis=2)
     is_clear = (dsp.power(maps.leakage) > _LEAKAGE_SNR * noise) | ~is_live
     is_usable = is_clear.all(axis=1) & is_live.any(axis=1)
-    return [own if usable else None for own, usable in zip(maps.leakage * is_live, is_usable, strict=True)]
+    return [
+        own if usable else None
+        for own, usable in zip(maps.leakage * is_live, is_usable, strict=True)
+    ]
 
 
 def _placed_apart(peaks: Peaks, arrivals: list[Arrival], maps: Maps) -> Peaks:

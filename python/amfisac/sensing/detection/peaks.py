@@ -86,7 +86,7 @@ def interpolate(hits: Hits, maps: Maps, beam: Array | None = None) -> Peaks:
     doppler, seen, unnotched = maps.window.fit(in_beams(maps, beam, item, near, delay), row)
     gain = by_delay / np.abs(dsp.inner(beam, own)) * np.sqrt(1 - noise_share)
     return Peaks(
-        *(getattr(hits, each.name) for each in fields(Hits)),
+        **{each.name: getattr(hits, each.name) for each in fields(Hits)},
         height=np.abs(maps.cells[item, row, delay]).astype(float),
         fine_delay=delay + offset,
         doppler=doppler,

@@ -155,7 +155,9 @@ def merge_spread(peaks: Peaks, maps: Maps) -> Peaks:
         beside = (peaks.delay[rest] - peaks.delay[first] + 1) % n <= 2
         beside &= dsp.power(dsp.inner(peaks.beam[first], peaks.beam[rest])) > _SAME_DIRECTION
         if kept[first] and not is_point[first] and len(group := rest[beside & kept[rest]]) > 1:
-            column = peaks.beam[first].conj() @ maps.samples[peaks.item[first], ..., peaks.delay[first]]
+            column = (
+                peaks.beam[first].conj() @ maps.samples[peaks.item[first], ..., peaks.delay[first]]
+            )
             spread = _spread(dsp.power(column), peaks.row[first], peaks.level[first], maps.window)
             group = group[np.isin(peaks.row[group], spread % rows)]
             if len(group) > 1 and _are_points(column, spread % rows, peaks[group], maps):

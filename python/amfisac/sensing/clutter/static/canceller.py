@@ -111,11 +111,17 @@ class StaticCanceller:
         hard = disturbed | self._clean.is_wanted(plain.residual)
         if not hard.any():
             return plain
-        return plain.updated(hard, self._cancel_hard(rows[hard], beams[hard], window, disturbed[hard]))
+        return plain.updated(
+            hard, self._cancel_hard(rows[hard], beams[hard], window, disturbed[hard])
+        )
 
-    def _cancel_hard(self, rows: Rows, beams: Array, window: SlowTimeWindow, disturbed: Array) -> _Cancelled:
+    def _cancel_hard(
+        self, rows: Rows, beams: Array, window: SlowTimeWindow, disturbed: Array
+    ) -> _Cancelled:
         """Strong movers blur the weights and the phase, so those are measured twice."""
-        corrections = measure_corrections(rows.beam(beams), None, window, self._derotate, self._gate, disturbed)
+        corrections = measure_corrections(
+            rows.beam(beams), None, window, self._derotate, self._gate, disturbed
+        )
         share = window.share * corrections.by_row
         residual = self._clean(
             self._maker.residual(corrections.applied(rows), share, window), window
@@ -127,11 +133,15 @@ class StaticCanceller:
         again = self._again(first[has_movers], rows[has_movers], beams[has_movers], window)
         return first.updated(has_movers, again)
 
-    def _again(self, first: _Cancelled, rows: Rows, beams: Array, window: SlowTimeWindow) -> _Cancelled:
+    def _again(
+        self, first: _Cancelled, rows: Rows, beams: Array, window: SlowTimeWindow
+    ) -> _Cancelled:
         """With the corrections that the rows show without the first fit's movers."""
         movers = first.residual.sure_movers()
         still = self._clean.without(rows, movers, window, first.corrections.phasors)
-        corrections = measure_corrections(still.beam(beams), rows.beam(beams), window, self._derotate, self._gate)
+        corrections = measure_corrections(
+            still.beam(beams), rows.beam(beams), window, self._derotate, self._gate
+        )
         changed = corrections.differ_from(first.corrections)
         if not changed.any():
             return first
@@ -151,7 +161,10 @@ class StaticCanceller:
             return residual
         # A low gain weakens the noise as well, and does no harm.
         correlation = residual.rows.correlation
-        noise = passes.mean_power(correlation).mean(axis=2) / residual.rows.power.mean(axis=(1, 2))[:, None]
+        noise = (
+            passes.mean_power(correlation).mean(axis=2)
+            / residual.rows.power.mean(axis=(1, 2))[:, None]
+        )
         slots = self._layout.presum * (window.weights @ window.share) * self._layout.n
         hears = heard / slots > _HEARD_CNR * noise
         is_dead &= ~hears & hears.any(axis=1, keepdims=True) & (noise > 0)

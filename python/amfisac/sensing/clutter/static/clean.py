@@ -119,7 +119,9 @@ class Clean:
             row = heights.argmax(axis=1)
             column = columns[chosen, row[chosen]]
             cell = row[chosen] - window.rows // 2, column
-            beams = _beams(residual.whitening[chosen], residual.cells[chosen, :, row[chosen], column])
+            beams = _beams(
+                residual.whitening[chosen], residual.cells[chosen, :, row[chosen], column]
+            )
             weights = residual.share[chosen], residual.spectrum[chosen]
             left, found = self._subtract(rows[chosen], *weights, *cell, beams, window)
             rows = rows.updated(chosen, left)

@@ -28,4 +28,4 @@ def peak_delays(spectra: Array, starts: Array) -> Array:
 
 def at_delays(spectra: Array, delays: Array) -> Array:
     """The profile of each X*·Y, (..., maps, n), at its delays, (maps, points)."""
-    return np.einsum("mpf,...mf->...mp", passes.delay_response(spectra.shape[1], -delays), spectra)
+    return np.einsum("mpf,...mf->...mp", passes.delay_response(spectra.shape[-1], -delays), spectra)

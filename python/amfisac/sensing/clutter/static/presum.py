@@ -24,7 +24,7 @@ _RESOLUTION = 1e-5
 
 
 class _Slots(NamedTuple):
-    """Some slots' spectra in one beam, and their `slot_sums`. Those are 0 where a slot is not valid."""
+    """Some slots' spectra in one beam, and their `slot_sums`, which are 0 for an invalid slot."""
 
     Y: Array
     X: Array
@@ -118,7 +118,9 @@ class PreSummer:
             row_phasors = dsp.unit((weights * overlap).sum(axis=1))
             phasors = dsp.unit(overlap) * row_phasors[:, None].conj()
         scatter = scatter_within_rows(Y, X, weights, phasors)
-        sums, spectrum = _each_antennas_rows(antennas, X, weights, weights * phasors.conj(), scatter)
+        sums, spectrum = _each_antennas_rows(
+            antennas, X, weights, weights * phasors.conj(), scatter
+        )
         if scatter:
             # An echo must have the same gain in every batch, whatever their weights.
             gain = np.float32(by_slot @ sent / spectrum.sum(dtype=float))
