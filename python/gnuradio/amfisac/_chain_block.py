@@ -1,5 +1,6 @@
 """The block that runs the core's sensing chain."""
 
+import math
 import time
 
 import numpy as np
@@ -16,6 +17,7 @@ from . import _messages
 from ._block import LARGE_BATCH, QueueingBlock, between_batches, items
 from ._snapshot import Snapshot
 from ._status import StatusPort
+from .calibration_controls import CalibrationControls
 from .clutter_controls import ClutterControls
 from .detector_controls import DetectorControls
 
@@ -24,7 +26,7 @@ _MAPS, _TRACKS = pmt.intern("maps"), pmt.intern("tracks")
 _DISPLAY_SECONDS, _DISPLAY_SHARE = 0.06, 0.1
 
 
-class _sensing_receiver(ClutterControls, DetectorControls, QueueingBlock):
+class _sensing_receiver(ClutterControls, DetectorControls, CalibrationControls, QueueingBlock):
     def __init__(
         self,
         chain: SensingChain,
@@ -37,10 +39,14 @@ class _sensing_receiver(ClutterControls, DetectorControls, QueueingBlock):
         outputs = [(np.complex64, layout.cells)] * map_output
         reads = items(LARGE_BATCH, layout.n)
         super().__init__(
-            [(np.complex64, layout.n)] * 2, outputs, reads, items(reads, layout.hop_slots)
+            [(np.complex64, layout.n)] * (1 + chain.antennas),
+            outputs,
+            reads,
+            items(reads, layout.hop_slots),
         )
         self._control(chain.clutter, chain.waveform, model, save_path)
         self._watch(chain.detector)
+        self._offer_calibration(chain)
         self.axes = layout.axes
         self.delay_axis, self.doppler_axis = layout.delay_axis, layout.doppler_axis
         self._map_tags = _messages.MapTags(layout) if map_output else None
@@ -66,6 +72,10 @@ class _sensing_receiver(ClutterControls, DetectorControls, QueueingBlock):
         if self._map_tags:
             self._map_tags.repeat()
 
+    def closing(self) -> None:
+        super().closing()
+        self._count_for_calibration(math.inf)
+
     def take(self, inputs: list[Array]) -> None:
         count, hop = self.paced(min(map(len, inputs))), self._chain.layout.hop_slots
         if count > hop:
@@ -79,6 +89,8 @@ class _sensing_receiver(ClutterControls, DetectorControls, QueueingBlock):
                 self.warn_once(self.order_check.warning(y, x))
             if self.is_heard(_MAPS):
                 self._standing.add(y, x)
+            if further := inputs[2:]:
+                y = np.array([y, *(each[rows] for each in further)]).swapaxes(0, 1)
             for sensed in self._chain.process(y, x, first_slot, are_spectra=self._are_spectra):
                 self._publish(sensed.detections)
                 for track in sensed.tracks if self.is_heard(_TRACKS) else ():
@@ -88,6 +100,7 @@ class _sensing_receiver(ClutterControls, DetectorControls, QueueingBlock):
                     maps = sensed.maps.reshape(len(sensed.maps), -1)
                     self.emit(0, maps, self._map_tags.take(sensed.slots))
         self.consume_each(count)
+        self._count_for_calibration(count)
         self._publish_model()
         self._report()
 
@@ -101,6 +114,8 @@ class _sensing_receiver(ClutterControls, DetectorControls, QueueingBlock):
             self._next_display = start + pause
 
     def _report(self) -> None:
-        clutter = self._chain.clutter
-        if self._port.is_due((clutter.training, clutter.warning)):
-            self._port.publish(vars(self._chain.status))
+        chain = self._chain
+        self.warn_once(*chain.antenna_warnings)
+        state = chain.clutter.training, chain.clutter.warning, chain.calibration_note
+        if self._port.is_due((*state, *chain.antenna_warnings)):
+            self._port.publish(vars(chain.status))

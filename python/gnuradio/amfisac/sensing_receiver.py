@@ -1,4 +1,5 @@
 from amfisac import (
+    AntennaArray,
     ClutterModel,
     ClutterSettings,
     DetectorSettings,
@@ -21,13 +22,14 @@ from .chain_hierarchy import ChainHierarchy
 class sensing_receiver(ChainHierarchy):
     """From y and x to tracks: the clutter filter, range-Doppler maps, detector and tracker.
 
-    The message input "retrain" starts afresh. The message outputs are "detections", "tracks",
-    "model", "status", and "maps" for `radar_console`.
+    With an array, y of the further antennas comes after those two. The message input "retrain"
+    starts afresh, and "calibrate" does what that method does. The message outputs are
+    "detections", "tracks", "model", "status", and "maps" for `radar_console`.
 
     Args:
         waveform: The slots' length n, basis, constellation and data power.
         scene: For the clutter kinds "known" and "paths". A `World` also gives the sample rate,
-            the carrier, the slot rate and the geometry, with any kind.
+            the carrier, the slot rate, the geometry and the array, with any kind.
         model: A saved model's path, or a ClutterModel, in place of training.
         save_path: Where to save the model after training, and when the flowgraph stops.
         map_output: Add an output with each map's gate: `layout.cells` complex values.
@@ -73,15 +75,19 @@ class sensing_receiver(ChainHierarchy):
         limb_speed: float = TrackerSettings.limb_speed,
         in_place: bool = DetectorSettings.in_place,
         range_offset: float = MapSettings.range_offset,
+        array: AntennaArray | None = None,
+        receiver_position: tuple[float, float] | None = None,
+        transmitter_position: tuple[float, float] | None = None,
     ) -> None:
         arguments = locals() | ({"slots": MapSettings.slots} if slots is None else {})
         chain = SensingChain.from_options(waveform, arguments, scene)
-        super().__init__("sensing_receiver", [waveform.n] * 2, chain, map_output, model, save_path)
+        inputs = [waveform.n] * (1 + chain.antennas)
+        super().__init__("sensing_receiver", inputs, chain, map_output, model, save_path)
         self.receiver = self.integrator = self.detector = block = self._sensing
         block.order_check = OrderCheck(waveform)
         if max_range or max_speed or speed_resolution:
             block.log_info(str(chain.layout))
-        for port in (0, 1):
+        for port in range(len(inputs)):
             self.connect((self, port), (block, port))
         self.pass_messages_out(block, "model", "status")
 
