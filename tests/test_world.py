@@ -35,6 +35,7 @@ from amfisac import (
 from amfisac.cli import main
 from amfisac.offline.simulation import WorldRun
 from amfisac.world.limits import slot_shortfalls
+from amfisac.world.response import sum_of_delays
 from conftest import ROOT
 from gnuradio import amfisac
 from streams import through, transmitted
@@ -116,7 +117,7 @@ def test_the_truth_is_the_geometrys(world):
 def test_the_factored_sum_of_delays_is_the_plain_one(n, delays):
     delays, gains = np.array([delays]), np.exp(1j * np.arange(len(delays)))[None]
     plain = (gains[..., None] * dsp.delay_response(n, delays)).sum(axis=1)
-    assert np.allclose(dsp.sum_of_delays(n, delays, gains), plain, atol=3e-4)
+    assert np.allclose(sum_of_delays(n, delays, gains[None])[0], plain, atol=3e-4)
 
 
 def test_a_route_keeps_its_speed_rounds_its_corner_and_stops():

@@ -59,7 +59,7 @@ def load_scene(path: PathLike) -> SceneFile:
                 )
             return SceneFile(waveform, read_world(top, waveform, pilot_power), pilot_power)
         if stray := [name for name in WORLD_TABLES if name in top.values]:
-            heading = "[rain]" if stray[0] == "rain" else f"[[{stray[0]}]]"
+            heading = f"[{stray[0]}]" if stray[0] in ("rain", "array") else f"[[{stray[0]}]]"
             raise InputError(f"{heading} needs a [radio] table")
         with naming("[noise]"):
             noise = Table(top.get("noise", {}), ["power_w", "power_dbm"])

@@ -2,6 +2,7 @@
 
 from typing import Any, TypeVar
 
+from ..array.geometry import AntennaArray
 from ..checks import InputError
 from ..signal.waveform import Waveform
 from ..world.radio import Radio
@@ -9,10 +10,11 @@ from ..world.surroundings import Rain, Vegetation, Wall
 from ..world.things import Mover, Reflector
 from ..world.world import World
 from .access import UNDECODABLE, naming
+from .array_file import array_from_table
 from .records import field_names
 from .table import Table
 
-WORLD_TABLES = ("radio", "reflector", "mover", "vegetation", "wall", "rain")
+WORLD_TABLES = ("radio", "reflector", "mover", "vegetation", "wall", "rain", "array")
 _T = TypeVar("_T")
 
 
@@ -33,7 +35,13 @@ def read_world(top: Table, waveform: Waveform, pilot_power: float) -> World:
         vegetation=vegetation,
         walls=walls,
         rain=_read_rain(top),
+        array=_read_array(top),
     )
+
+
+def _read_array(top: Table) -> AntennaArray | None:
+    with naming("[array]"):
+        return array_from_table(top["array"]) if "array" in top.values else None
 
 
 def _read_rain(top: Table) -> Rain | None:

@@ -85,6 +85,11 @@ class Scene:
         return self.targets[0]
 
     @property
+    def antennas(self) -> int:
+        """How many receive. Only a `World` can have several."""
+        return 1
+
+    @property
     def target_snr(self) -> float:
         """|β₀|²/σ² of the first target, per unit of transmitted energy."""
         return abs(self.target.gain) ** 2 / checks.positive("noise_power", self.noise_power)
@@ -198,9 +203,22 @@ class Response:
         assert total is not None
         return total
 
+    def on_antennas(self, slots: Array, dtype: type = complex) -> Array:
+        """As `at`, with a first axis for the antennas."""
+        return self.at(slots, dtype)[None]
+
     def shape_at(self, slots: Array) -> Array:
         """Like `at`, but up to a common phase in each slot: (1, n) whenever it is rigid."""
         return self.at(np.zeros(1) if self.rigid else slots)
+
+
+def check_same_antennas(running: Scene, new: Scene) -> None:
+    """Refuse a scene that would change the number of streams."""
+    if new.antennas != running.antennas:
+        raise InputError(
+            f"the antennas cannot change from {running.antennas} to {new.antennas} while it "
+            "runs: start it anew"
+        )
 
 
 def check_responses(what: str, count: int, n: int) -> None:

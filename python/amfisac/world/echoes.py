@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..checks import Array
-from ..numerics import dsp
-from ..signal.scene import Response
+from .arrivals import Arrivals, antenna_factors, direct_source
 from .bounces import bounce_count, bounces
 from .fluctuation import Fluctuation
 from .scatterers import BRANCHES, Branches, Drops
@@ -16,8 +15,6 @@ from .sway import Sway
 if TYPE_CHECKING:
     from .world import World
 
-# So many echoes are worked out at once, counting each slot's. It keeps them in the cache.
-_PIECE_ECHOES = 2**15
 # Each of these has random numbers of its own, so that adding one leaves the others as they were.
 _MAST, _VEGETATION, _RAIN = range(3)
 
@@ -43,14 +40,16 @@ class MovingEchoes:
             vegetation nor rain.
 
     Attributes:
-        standing: The world's other echoes.
+        standing: The world's other echoes: each one's delay, and its gain on each antenna.
         count: At most so many echoes move.
     """
 
     def __init__(self, world: "World", slot_seconds: float, seed: int | None) -> None:
         self.radio = radio = world.radio
         self.count = moving_echo_count(world)
-        self.standing = world.clutter
+        self.antennas = world.antennas
+        self.standing = _standing(world)
+        self._array = world.array
         self._movers = world.movers
         self._walls = world.walls
         self._starts = [0.0] * len(world.movers)
@@ -72,7 +71,7 @@ class MovingEchoes:
         if radio.sway_m:
             rng = np.random.default_rng([seed, _MAST])
             self._mast = Sway(np.array([radio.sway_m]), radio.sway_hz, rng)
-            self.standing = world.clutter[: bool(radio.direct_gain)]
+            self.standing = self.standing[: bool(radio.direct_gain)]
             self._places = np.reshape([each.position_m for each in world.reflectors], (-1, 3))
             self._rcs = 10 ** (np.array([each.rcs_dbsm for each in world.reflectors]) / 10)
 
@@ -85,13 +84,21 @@ class MovingEchoes:
     def at(self, times: Array) -> tuple[Array, Array]:
         """The path beyond the direct one in m, and the gain without that path's phase.
 
-        Both are (times, echoes).
+        Both are (times, echoes), for one antenna at the receiver's place.
         """
-        nothing = np.zeros((len(times), 0))
-        paths, gains = zip((nothing, nothing), *self._groups(times), strict=True)
-        return np.concatenate(paths, axis=1), np.concatenate(gains, axis=1)
+        return _joined(len(times), list(self._groups(times)))
 
-    def _groups(self, times: Array) -> Iterator[tuple[Array, Array]]:
+    def on_antennas(self, times: Array) -> tuple[Array, Array]:
+        """As `at`, with each antenna's gains: (antennas, times, echoes)."""
+        groups = list(self._groups(times))
+        paths, gains = _joined(len(times), groups)
+        if self._array is None or not groups:
+            return paths, np.broadcast_to(gains, (self.antennas, *gains.shape))
+        factors = [antenna_factors(self._array, self.radio, each.sources) for each in groups]
+        return paths, gains * np.concatenate(factors, axis=-1)
+
+    def _groups(self, times: Array) -> Iterator[Arrivals]:
+        radio = self.radio
         displacement = self._mast(times) if self._mast else np.zeros((len(times), 1, 3))
         for mover, start, fading in zip(
             self._movers, self._starts, self._fluctuations, strict=True
@@ -99,39 +106,30 @@ class MovingEchoes:
             centre, velocity = mover.motion(times - start)
             parts = centre[:, None] + mover.body.offsets(times, start, velocity)
             rcs = 10 ** (mover.rcs_dbsm / 10) * mover.body.shares
-            ways = [self.radio.echoes(parts - displacement if self._mast else parts, rcs)]
+            ways = [Arrivals.straight(radio, parts - displacement if self._mast else parts, rcs)]
             for wall in self._walls:
-                ways += bounces(self.radio, wall, parts, rcs, displacement)
+                ways += bounces(radio, wall, parts, rcs, displacement)
             factor = fading(times)[:, None] if fading else 1
-            for path, gain in ways:
-                yield path, gain * factor
+            for way in ways:
+                yield way.times(factor)
         for cloud in self._clouds:
             yield cloud(times, displacement)
         if self._mast:
-            yield self.radio.echoes(self._places - displacement, self._rcs)
+            yield Arrivals.straight(radio, self._places - displacement, self._rcs)
 
 
-class MovingResponse(Response):
-    """The frequency response of standing and moving echoes, which hold still during a slot."""
+def _standing(world: "World") -> list[tuple[float, Array]]:
+    """The delay of each of `world.clutter`, and its gain on each antenna."""
+    gains = np.array([echo.gain for echo in world.clutter], complex)[None]
+    if world.array:
+        places = [direct_source(world.radio)] if world.radio.direct_gain else []
+        places += [each.position_m for each in world.reflectors]
+        gains = gains * antenna_factors(world.array, world.radio, [np.reshape(places, (-1, 3))])
+    return [(echo.delay, own) for echo, own in zip(world.clutter, gains.T, strict=True)]
 
-    def __init__(self, n: int, echoes: MovingEchoes, slot_rate: float) -> None:
-        self.echoes = echoes
-        self._standing = Response(echoes.standing, np.zeros(n, complex)).at(np.zeros(1))
-        self._slot_rate = slot_rate
 
-    @property
-    def rigid(self) -> bool:
-        return not self.echoes.count
-
-    def at(self, slots: Array, dtype: type = complex) -> Array:
-        standing: Array = self._standing.astype(dtype)
-        if self.rigid or not len(slots):
-            return standing
-        radio = self.echoes.radio
-        n = standing.shape[1]
-        response: Array = np.empty((len(slots), n), dtype)
-        for rows in dsp.pieces(len(slots), self.echoes.count, _PIECE_ECHOES):
-            paths, gains = self.echoes.at(slots[rows] / self._slot_rate)
-            gains = gains * radio.phasors(paths)
-            np.add(standing, dsp.sum_of_delays(n, radio.delays(paths), gains), out=response[rows])
-        return response
+def _joined(times: int, groups: list[Arrivals]) -> tuple[Array, Array]:
+    nothing = np.zeros((times, 0))
+    paths = np.concatenate([nothing, *(each.paths for each in groups)], axis=1)
+    gains = np.concatenate([nothing, *(each.gains for each in groups)], axis=1)
+    return paths, gains

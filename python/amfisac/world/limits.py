@@ -14,6 +14,8 @@ from .world import Truth, World
 # length is not known.
 LOOKAHEAD_SECONDS = 10.0
 _CHECKED_TIMES = 2001
+# In samples. Half of it turns the phase at the band's edge by π/8.
+_LONGEST_CROSSING = 0.25
 
 
 def watched(world: World, seconds: float | None) -> Iterator[tuple[Array, Truth]]:
@@ -85,6 +87,37 @@ def shortfalls(
             too_fast(name, speed, "its speed aliases, and it may get no track")
         elif mover.kind == "vehicle" and (rims := speed * Vehicle.RIM_SPEED_RATIO) > fastest:
             too_fast(f"a wheel of {name}", rims, "its speed aliases")
+    return found + _array_shortfalls(world, seconds)
+
+
+def _array_shortfalls(world: World, seconds: float | None) -> list[str]:
+    """Where a plane wave of a narrow band is wrong by over π/8 at the outermost antenna."""
+    if world.array is None:
+        return []
+    radio = world.radio
+    found = []
+    diameter = 2 * np.linalg.norm(world.array.positions_m, axis=1).max()
+    if (crossing := float(radio.delays(diameter))) > _LONGEST_CROSSING:
+        found.append(
+            f"an echo takes up to {crossing:.2g} samples to cross the array, which is simulated "
+            "and processed as if that took no time: a real one would do worse. Lower the sample "
+            "rate, or keep positions_m nearer to [0, 0]"
+        )
+    names = [*world.reflector_names, *world.vegetation_names, *world.mover_names]
+    places = [np.array(each.position_m) for each in world.reflectors]
+    places += [np.array(each.position_m) for each in world.vegetation]
+    places += [truth.position_m for _, truth in watched(world, seconds)]
+    if radio.baseline:
+        names.append("the transmitter")
+        places.append(np.zeros(3))
+    distances = [radio.distances(each)[1].min() for each in places]
+    far_field = 2 * diameter**2 / radio.wavelength  # Fraunhofer's distance.
+    if min(distances, default=far_field) < far_field:
+        found.append(
+            f"{names[np.argmin(distances)]} comes within {min(distances):.3g} m of the array, "
+            f"whose far field begins at {far_field:.3g} m: it is simulated as a plane wave, and "
+            "its real azimuth would be less sharp. Keep it farther off, or take a smaller array"
+        )
     return found
 
 
@@ -93,6 +126,6 @@ def _farthest_bounce(world: World, positions: Array) -> float:
     paths = [
         path[gain != 0].max(initial=0)
         for wall in world.walls
-        for path, gain in bounces(world.radio, wall, positions, 1)
+        for path, gain, _ in bounces(world.radio, wall, positions, 1)
     ]
     return world.radio.range_per_path * max(paths, default=0)

@@ -144,6 +144,16 @@ class Radio:
             return out, out
         return out, np.linalg.norm(positions - self.receiver_position_m, axis=-1)
 
+    def from_receiver(self, positions: Array) -> Array:
+        """Points (..., 3), counted from the receiver's place."""
+        return positions - (self.receiver_position_m or 0)
+
+    def towards(self, positions: Array) -> Array:
+        """Unit vectors from the receiver to points (..., 3). A point at the receiver has none."""
+        offsets = self.from_receiver(positions)
+        lengths = np.sqrt(np.einsum("...k,...k->...", offsets, offsets))
+        return offsets / np.maximum(lengths, 1e-9)[..., None]
+
     def echoes(self, positions: Array, rcs: Array | float) -> tuple[Array, Array]:
         """For points of these cross-sections in m²: the path beyond the direct one, and amplitude.
 
@@ -159,7 +169,7 @@ class Radio:
     def path_rates(self, positions: Array, velocities: Array) -> Array:
         """How fast the paths by points (..., 3) grow, in m/s."""
         out, back = (np.maximum(each, 1e-9)[..., None] for each in self.distances(positions))
-        outward = positions / out + (positions - (self.receiver_position_m or 0)) / back
+        outward = positions / out + self.from_receiver(positions) / back
         return (outward * velocities).sum(axis=-1)
 
     def delays(self, paths: Array) -> Array:

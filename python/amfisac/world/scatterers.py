@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..checks import Array
+from .arrivals import Arrivals
 from .fluctuation import SPECKLE_BANDWIDTH, speckle
 from .radio import Radio
 from .surroundings import Rain, Vegetation
@@ -28,11 +29,10 @@ class Branches:
         rms = plant.sway_m * _PLIANCY / np.sqrt(np.mean(_PLIANCY**2))
         self._sway = Sway(rms, plant.sway_hz, rng)
 
-    def __call__(self, times: Array, displacement: Array) -> tuple[Array, Array]:
-        """As `MovingEchoes.at`, for antennas that are displaced by (times, 1, 3)."""
+    def __call__(self, times: Array, displacement: Array) -> Arrivals:
+        """The echoes at these times, for antennas that are displaced by (times, 1, 3)."""
         places = self._places + self._sway(times) - displacement
-        paths, gains = self._radio.echoes(places, self._rcs)
-        return paths, gains * self._phasors
+        return Arrivals.straight(self._radio, places, self._rcs).times(self._phasors)
 
 
 class Drops:
@@ -49,8 +49,8 @@ class Drops:
         self._interval = SPECKLE_BANDWIDTH / spread_hz
         self._key = rng.integers(2**63, size=2).astype(np.uint64)
 
-    def __call__(self, times: Array, displacement: Array) -> tuple[Array, Array]:
-        """As `MovingEchoes.at`, for antennas that are displaced by (times, 1, 3)."""
-        paths, gains = self._radio.echoes(self._places - displacement, self._rcs)
+    def __call__(self, times: Array, displacement: Array) -> Arrivals:
+        """The echoes at these times, for antennas that are displaced by (times, 1, 3)."""
+        slabs = Arrivals.straight(self._radio, self._places - displacement, self._rcs)
         drift = self._radio.phasors(np.outer(times, self._path_rates))
-        return paths, gains * drift * speckle(self._key, times / self._interval, len(self._rcs))
+        return slabs.times(drift).times(speckle(self._key, times / self._interval, len(self._rcs)))

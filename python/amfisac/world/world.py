@@ -1,7 +1,7 @@
 """A scene in metres."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +13,9 @@ from ..signal.pilots import DEFAULT_PILOT_POWER
 from ..signal.scene import MAX_ECHOES, Echo, Response, Scene
 from ..signal.waveform import Waveform
 from .bounces import bounces
-from .echoes import MovingEchoes, MovingResponse, moving_echo_count
+from .echoes import MovingEchoes, moving_echo_count
 from .radio import Radio
+from .response import MovingResponse
 from .surroundings import Rain, Vegetation, Wall
 from .things import Mover, Reflector
 
@@ -34,12 +35,16 @@ class Truth:
         position_m: (times, 3).
         range_m, velocity_mps: As `Axes` defines them: the speed is positive when it approaches.
         gain: The echo's amplitude, without any fluctuation.
+        azimuth_deg: From the receiver, from +x towards +y.
+        velocity_vector_mps: (times, 3).
     """
 
     position_m: Array
     range_m: Array
     velocity_mps: Array
     gain: Array
+    azimuth_deg: Array
+    velocity_vector_mps: Array
 
     @classmethod
     def of(cls, mover: Mover, radio: Radio, times: Array) -> "Truth":
@@ -47,7 +52,15 @@ class Truth:
         position, velocity = mover.motion(times)
         path, gain = radio.echoes(position, 10 ** (mover.rcs_dbsm / 10))
         shortening = -radio.path_rates(position, velocity)
-        return cls(position, radio.range_per_path * path, radio.range_per_path * shortening, gain)
+        x, y, _ = radio.from_receiver(position).T
+        return cls(
+            position_m=position,
+            range_m=radio.range_per_path * path,
+            velocity_mps=radio.range_per_path * shortening,
+            gain=gain,
+            azimuth_deg=np.degrees(np.arctan2(y, x)),
+            velocity_vector_mps=velocity,
+        )
 
 
 @dataclass(frozen=True)
@@ -55,7 +68,8 @@ class World(Scene):
     """A radio among reflectors and movers. It goes wherever a `Scene` goes.
 
     Its `targets` and `clutter` are the movers and the reflectors at time 0, which is what theory
-    and pilot design see. Only channels move it on, and add vegetation, rain, bounces and sway.
+    and pilot design see, with one antenna at the receiver's place. Only channels move it on, and
+    add vegetation, rain, bounces, sway and the array.
 
     Args:
         radio: The transmitter and the receiver.
@@ -66,7 +80,7 @@ class World(Scene):
         vegetation: A list of `Vegetation`: trees and bushes that sway.
         walls: A list of `Wall`, by which movers are seen again.
         rain: A `Rain`, or None.
-        array: The receiver's `AntennaArray`, or None for one antenna.
+        array: The receiver's `AntennaArray`, or None for one antenna. Its gains are the true ones.
     """
 
     targets: Sequence[Echo] = field(init=False, repr=False, compare=False)
@@ -96,6 +110,8 @@ class World(Scene):
         )
         if self.rain is not None:
             checks.instance("rain", self.rain, Rain)
+        if self.array is not None:
+            checks.instance("array", self.array, AntennaArray)
         if (count := moving_echo_count(self)) > MAX_ECHOES:
             raise InputError(
                 f"the world has {count} echoes that move, and the limit is {MAX_ECHOES}: take "
@@ -131,6 +147,11 @@ class World(Scene):
         if not self.targets:
             raise InputError("the world has no mover, and the SCNR is that of its first")
         return self.targets[0]
+
+    @property
+    def antennas(self) -> int:
+        """How many receive."""
+        return len(self.array) if self.array else 1
 
     def doubts(self, waveform: Waveform) -> list[str]:
         """Only a waveform that is not its own. `limits` speaks of its echoes, in metres."""
@@ -191,7 +212,7 @@ class World(Scene):
         for name, mover in zip(self.mover_names, self.movers, strict=True):
             places = mover.motion(np.array([0, _MOMENT_S]))[0]
             for wall_name, wall in zip(self.wall_names, self.walls, strict=True):
-                for paths, gains in bounces(radio, wall, places, 10 ** (mover.rcs_dbsm / 10)):
+                for paths, gains, _ in bounces(radio, wall, places, 10 ** (mover.rcs_dbsm / 10)):
                     if gains[0]:
                         doppler = per_path_rate * (paths[1] - paths[0]) / _MOMENT_S
                         echo_by_wall = self._echo(paths[0], gains[0], doppler)
@@ -208,8 +229,8 @@ class World(Scene):
         return [Truth.of(mover, self.radio, moments) for mover in self.movers]
 
     def total_response(self, n: int) -> Response:
-        """The frequency response slot by slot, without anything that is random."""
-        return self._response(n, None)
+        """The frequency response at the receiver's place, without anything that is random."""
+        return (replace(self, array=None) if self.array else self)._response(n, None)
 
     def channel_response(self, n: int, seed: int, slot: int, earlier: Response | None) -> Response:
         """With all that is random. A mover whose course was changed sets out at this slot."""

@@ -1,4 +1,4 @@
-from amfisac import Channel, Scene, Waveform, World
+from amfisac import Channel, Scene, Waveform, World, checks
 from amfisac.checks import Array
 from amfisac.world.limits import slot_shortfalls
 
@@ -9,7 +9,8 @@ from ._pacing import report_arrivals
 class clutter_channel(Block):
     """The scene's echoes and noise. A seed fixes the samples, however the stream is cut.
 
-    A world's time is the slot's number over the slot rate, whatever the wall clock says.
+    A world's time is the slot's number over the slot rate, whatever the wall clock says. Each
+    antenna of its array has an output.
 
     Args:
         waveform: The slots' length n, basis, constellation and data power.
@@ -19,13 +20,14 @@ class clutter_channel(Block):
 
     def __init__(self, waveform: Waveform, scene: Scene, seed: int | None = None) -> None:
         port, n = slot_port(waveform), waveform.n
-        super().__init__([port], [port], items(LARGE_BATCH, n), items(SMALL_BATCH, n))
+        outputs = [port] * checks.instance("scene", scene, Scene).antennas
+        super().__init__([port], outputs, items(LARGE_BATCH, n), items(SMALL_BATCH, n))
         self._waveform, self._channel = waveform, Channel(n, scene, seed)
         self._warn_of(scene)
 
     @between_batches
     def set_scene(self, scene: Scene) -> None:
-        """Use another scene from the next slot on.
+        """Use another scene from the next slot on. It must have as many antennas.
 
         Args:
             scene: The targets, the clutter and the noise: a `Scene`, or a `World`.
@@ -36,7 +38,7 @@ class clutter_channel(Block):
     def process(self, inputs: list[Array], outputs: list[Array]) -> None:
         report_arrivals(self, len(inputs[0]))
         self._channel.slot = self.nitems_read(0)
-        self._channel(inputs[0], outputs[0])
+        self._channel.fill(inputs[0], outputs)
 
     def _warn_of(self, scene: Scene) -> None:
         self.warn_once(*scene.doubts(self._waveform))

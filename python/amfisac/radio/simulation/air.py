@@ -45,13 +45,13 @@ class Air:
             np.clip(2 ** math.floor(math.log2(rate / _LEAST_UPDATE_HZ)), 1, _LONGEST_RUN)
         )
         echoes = MovingEchoes(world, self._slot_samples / rate, self._seed)
-        heard = [echo for echo in echoes.standing if echo.delay < _LATEST_ECHO]
+        heard = [(delay, gains) for delay, gains in echoes.standing if delay < _LATEST_ECHO]
         self._first = kernel(self._delay)[0]
-        longest = math.ceil(max([echo.delay for echo in heard], default=0))
+        longest = math.ceil(max([delay for delay, _ in heard], default=0))
         self._standing = np.zeros(longest + 2 * REACH + 1, complex)
-        for echo in heard:
-            first, taps = kernel(self._delay + echo.delay)
-            self._standing[first - self._first :][: len(taps)] += echo.gain * taps
+        for delay, gains in heard:
+            first, taps = kernel(self._delay + delay)
+            self._standing[first - self._first :][: len(taps)] += gains[0] * taps
         if self._echoes:
             echoes.take_over(self._echoes, float(self._times(np.array(self._line.count))))
         self._echoes = echoes
