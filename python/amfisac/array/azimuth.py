@@ -17,8 +17,9 @@ _MOST_ERROR_DEG = 25.0
 _CLEAR_MISFIT = 2.0
 # Two directions have six unknowns, which three antennas' values would always fit.
 _LEAST_RANK_FOR_TWO = 4
-# Errors of 13° in the antennas' phases leave this share of one echo unexplained.
-_CALIBRATION_MISFIT = 0.05
+# Errors of the gains, and a body's width, scatter a tenth of an echo's power on each antenna over all
+# directions, as in a measured millimetre-wave frame. A second echo must be five times that.
+_OVER_GAIN_ERRORS = 0.5
 # A second echo explains this share of what one leaves.
 _EXPLAINED = 0.75
 # Two directions are resolved while their steering vectors share less than this: half a beam apart.
@@ -72,7 +73,10 @@ class AzimuthFinder:
         misfits = totals - explained
         likelihoods = matches / _noise(levels, misfits, rank - 1)[:, None]
         found = [[each] for each in self._arrivals(likelihoods)]
-        least = np.maximum(threshold * levels, _CALIBRATION_MISFIT * totals)
+        # Whitening weakens a strong echo by its own sidelobes, but not what it scatters.
+        on_each = explained / dsp.power(steering).sum(axis=1)[matches.argmax(axis=1)]
+        scattered = on_each * dsp.power(transform).sum() / rank
+        least = np.maximum(threshold * levels, _OVER_GAIN_ERRORS * scattered)
         for index in np.flatnonzero((misfits > least) & (rank >= _LEAST_RANK_FOR_TWO)):
             cell = cells[index]
             vectors, by_azimuth = self._two_directions(cell, azimuths[index], steering, transform)
