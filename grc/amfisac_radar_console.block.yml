@@ -12,6 +12,29 @@ parameters:
   label: History (s)
   dtype: real
   default: '20'
+- id: world
+  label: World
+  dtype: raw
+  default: None
+  hide: ${ 'part' if world is None else 'none' }
+- id: calibration_azimuth
+  label: Walk From (°)
+  category: Calibration
+  dtype: real
+  default: '0'
+  hide: part
+- id: calibration_seconds
+  label: Walk For (s)
+  category: Calibration
+  dtype: real
+  default: '5'
+  hide: part
+- id: calibration_path
+  label: Save Array
+  category: Calibration
+  dtype: file_save
+  default: ''
+  hide: part
 - id: gui_hint
   label: GUI Hint
   dtype: gui_hint
@@ -30,17 +53,31 @@ outputs:
 - domain: message
   id: retrain
   optional: true
+- domain: message
+  id: calibrate
+  optional: true
 
 asserts:
 - ${ amfisac.canvas.check_fields() }
 - ${ max_db > 0 }
 - ${ history_seconds > 0 }
+- ${ world is None or isinstance(world, amfisac.World) }
+- ${ -360 <= calibration_azimuth <= 360 }
+- ${ calibration_seconds > 0 }
 
 templates:
   imports: from gnuradio import amfisac
   make: |-
-    amfisac.radar_console(max_db=${max_db}, history_seconds=${history_seconds})
+    amfisac.radar_console(
+        max_db=${max_db},
+        history_seconds=${history_seconds},
+        world=${world},
+        calibration_azimuth=${calibration_azimuth},
+        calibration_seconds=${calibration_seconds},
+        calibration_path=${calibration_path})
     ${gui_hint() % ('self.%s.widget' % id)}
+  callbacks:
+  - set_world(${world})
 
 documentation: |-
   Shows a Sensing Receiver or a Radar Receiver at work: the map with its detections and numbered
@@ -49,6 +86,9 @@ documentation: |-
 
   Connect the receiver's maps and status. The maps bring their detections and tracks along. Connect
   retrain back to the receiver for a Retrain button, and a Demodulator's quality for the link.
+
+  With several antennas it also shows the tracks from above. Give it the World of a simulation to
+  see the truth under them. Connect calibrate back to the receiver for a Calibrate button.
 
   To aim antennas, watch the grey profile: its peak at range 0 is the leakage.
 

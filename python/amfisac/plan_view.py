@@ -18,6 +18,8 @@ from .world.world import World
 
 # The mark of a track that heads along +x, about its place.
 ARROWHEAD = ((1.0, 0.0), (-0.7, 0.65), (-0.3, 0.0), (-0.7, -0.65), (1.0, 0.0))
+# Of each kind of thing in a world. More names would hide the things.
+MOST_NAMED = 12
 _NOT_CALIBRATED = (
     "The array is not calibrated, so its azimuths are not true and give no places. To calibrate "
     "it, walk straight towards the radar: press Calibrate in the console, or record the walk for "
@@ -32,7 +34,6 @@ _SPOKE_DEGREES = 30
 _MOST_RINGS = 6
 # The view has this share of its longer side free around what it shows.
 _MARGIN = 0.08
-_MOST_NAMED = 12
 _MOST_KEPT = 20_000
 
 
@@ -74,7 +75,7 @@ class Coverage:
         counts = range(math.floor(low / _SPOKE_DEGREES) + 1, math.ceil(high / _SPOKE_DEGREES))
         azimuths = [_SPOKE_DEGREES * count for count in counts] + [low] * (high - low >= 360)
         return {
-            f"{wrapped_degrees(each):.0f}°".replace("-", "−"): np.array(
+            f"{wrapped_degrees(each):.0f}°".replace("-", "\N{MINUS SIGN}"): np.array(
                 [self.station.position_m, self.station.place(self.reach_m, each)]
             )
             for each in azimuths
@@ -119,6 +120,12 @@ class Plan:
             _numbered("transmitter", list(apart)),
         )
 
+    def ruling(self) -> tuple[list[Array], dict[str, Array]]:
+        """The rings and the spokes of a lone station. Those of several would hide all else."""
+        if len(self.coverages) != 1:
+            return [], {}
+        return self.coverages[0].rings(), self.coverages[0].spokes()
+
     def bounds(self, places: Array | None = None) -> Array:
         """The lower left and the upper right corner of a view: (2, 2).
 
@@ -143,29 +150,28 @@ class Scenery:
         reflectors: (reflectors, 2).
         crowns: The closed edge of each plant, (points, 2).
         walls: The ends of each, (2, 2).
-        names: Of the first few of each kind, with the place under which each is written.
+        names_under, names_over: Of the first few of each kind, with the place under or over
+            which each is written.
     """
 
     reflectors: Array
     crowns: list[Array]
     walls: list[Array]
-    names: list[tuple[str, Array]]
+    names_under: list[tuple[str, Array]]
+    names_over: list[tuple[str, Array]]
 
     @classmethod
     def of(cls, world: World) -> "Scenery":
         """This world's."""
-        angles = np.linspace(-np.pi / 2, 3 * np.pi / 2, 49)
+        angles = np.pi / 2 + np.linspace(0, 2 * np.pi, 49)
         circle = np.c_[np.cos(angles), np.sin(angles)]
         reflectors = np.reshape([each.position_m[:2] for each in world.reflectors], (-1, 2))
         crowns = [each.radius_m * circle + each.position_m[:2] for each in world.vegetation]
         walls = [np.array([each.start_m[:2], each.end_m[:2]]) for each in world.walls]
-        groups = (
-            zip(world.reflector_names, reflectors, strict=True),
-            zip(world.vegetation_names, (each[0] for each in crowns), strict=True),
-            zip(world.wall_names, (each.mean(axis=0) for each in walls), strict=True),
-        )
-        names = [named for group in groups for named in list(group)[:_MOST_NAMED]]
-        return cls(reflectors, crowns, walls, names)
+        middles = [each.mean(axis=0) for each in walls]
+        tops = [each[0] for each in crowns]
+        under = _named(world.reflector_names, list(reflectors)) + _named(world.wall_names, middles)
+        return cls(reflectors, crowns, walls, under, _named(world.vegetation_names, tops))
 
 
 def world_places(world: World, seconds: float | None = None) -> Array:
@@ -178,10 +184,10 @@ def world_places(world: World, seconds: float | None = None) -> Array:
 def last_within(line: Array, bounds: Array) -> Array | None:
     """Where to label a straight line, (2, 2): near the last of it that a view shows."""
     points = np.linspace(line[0], line[1], 400)
-    inset = np.ptp(bounds, axis=0).min() * _MARGIN / 2
+    inset = np.ptp(bounds, axis=0) * _MARGIN / 2
     shown = points[((bounds[0] + inset < points) & (points < bounds[1] - inset)).all(axis=1)]
     # Nearer to its start, the labels of a station's spokes would cover it and each other.
-    if not len(shown) or math.dist(shown[-1], line[0]) < 4 * inset:
+    if not len(shown) or math.dist(shown[-1], line[0]) < 3 * inset.max():
         return None
     return shown[-1]
 
@@ -229,6 +235,10 @@ class PlanHistory:
 def _field_of_view(array: AntennaArray, carrier: float) -> tuple[float, float]:
     """It searches for grating lobes, and a console asks with every map."""
     return array.field_of_view(carrier)
+
+
+def _named(names: Sequence[str], places: Sequence[Array]) -> list[tuple[str, Array]]:
+    return list(zip(names, places, strict=True))[:MOST_NAMED]
 
 
 def _numbered(name: str, places: Sequence[Sequence[float]]) -> list[tuple[str, Array]]:

@@ -13,14 +13,14 @@ from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 
 from ..checks import Array
-from ..plan_view import ARROWHEAD, Plan, PlanHistory, Scenery, last_within, world_places
+from ..plan_view import ARROWHEAD, MOST_NAMED, Plan, PlanHistory, Scenery, last_within, world_places
 from ..sensing.detection.detector import Detection
 from ..sensing.tracks.tracker import Track
 from ..world.world import World
 from .style import new_figure, plain, track_colour
 
 _TRUTH_POINTS = 2000
-_MOST_NAMED = 24
+_MOST_NUMBERED = 24
 _WIDTH_INCHES = 10.0
 # The plot's height over its width lies within these. The title, labels and legend add the rest.
 _FLATTEST, _TALLEST = 0.4, 0.8
@@ -98,14 +98,12 @@ def _draw_stations(plot: Any, plan: Plan, bounds: Array) -> None:
     for index, coverage in enumerate(plan.coverages):
         label = "_" * index + "Field of view"
         plot.fill(*coverage.outline().T, fc=_COVERED, ec=_RULED, zorder=0, label=label)
-    # The rings and spokes of several stations would hide all else.
-    if len(plan.coverages) == 1:
-        spokes = plan.coverages[0].spokes()
-        for line in [*plan.coverages[0].rings(), *spokes.values()]:
-            plot.plot(*line.T, color=_RULED, linewidth=0.7, zorder=0.5)
-        for azimuth, line in spokes.items():
-            if (place := last_within(line, bounds)) is not None:
-                _write(plot, azimuth, place, 0, color="#6b8ba6")
+    rings, spokes = plan.ruling()
+    for line in [*rings, *spokes.values()]:
+        plot.plot(*line.T, color=_RULED, linewidth=0.7, zorder=0.5)
+    for azimuth, line in spokes.items():
+        if (end := last_within(line, bounds)) is not None:
+            _write(plot, azimuth, end, 0, color="#6b8ba6")
     for group, marker in zip(plan.antennas(), "o^", strict=True):
         for name, place in group:
             plot.plot(*place, marker, color="0.1", markersize=9, zorder=4)
@@ -118,8 +116,9 @@ def _draw_scenery(plot: Any, scenery: Scenery) -> None:
     for wall in scenery.walls:
         plot.plot(*wall.T, color="0.55", linewidth=3)
     plot.plot(*scenery.reflectors.T, "s", color="0.55", markersize=7)
-    for name, place in scenery.names:
-        _write(plot, name, place, -10)
+    for names, points_up in ((scenery.names_under, -10), (scenery.names_over, 7)):
+        for name, place in names:
+            _write(plot, name, place, points_up)
 
 
 def _draw_movers(plot: Any, world: World, seconds: float) -> None:
@@ -128,12 +127,12 @@ def _draw_movers(plot: Any, world: World, seconds: float) -> None:
         style = {"color": "0.8", "linewidth": 8, "solid_capstyle": "round", "zorder": 1.5}
         # The dot shows one that stays on the spot.
         plot.plot(*course.T, marker="o", markevery=[0], label="_" * index + "Truth", **style)
-        if index < _MOST_NAMED:
+        if index < MOST_NAMED:
             _write(plot, world.mover_names[index], course[-1], -12, color="0.1", style="italic")
 
 
 def _draw_tracks(plot: Any, tracks: Mapping[int, Sequence[Track]]) -> None:
-    longest = sorted(tracks, key=lambda number: -len(tracks[number]))[:_MOST_NAMED]
+    longest = sorted(tracks, key=lambda number: -len(tracks[number]))[:_MOST_NUMBERED]
     for index, (number, own) in enumerate(tracks.items()):
         places = _places(own)
         colour = track_colour(number)

@@ -1,5 +1,6 @@
 """What the console remembers and says. The flowgraph's threads add to it, and Qt's reads it."""
 
+import math
 import textwrap
 import time
 from collections import deque
@@ -8,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from amfisac import checks
+from amfisac import World, checks
 from amfisac.checks import Array
 from amfisac.numerics import dsp
 
+from ._console_truth import RunningWorld
 from ._freshness import Arrivals, Freshness
 from ._snapshot import Snapshot
 
@@ -44,6 +46,7 @@ class Moment:
     time: float
     spectrum: Array
     tracks: Array
+    track_places: Array | None
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ class Headline:
 
     Attributes:
         freshness: Of the latest map and its tracks, at the same instant as the rest.
+        calibration: What the user must do for one, and what the receiver says of it.
     """
 
     state: str
@@ -59,6 +63,7 @@ class Headline:
     details: list[str]
     warning: str
     freshness: Freshness
+    calibration: str
 
 
 class ConsoleState:
@@ -67,6 +72,7 @@ class ConsoleState:
     Attributes:
         latest: That map and the moments up to it. It is replaced whole, so it needs no lock.
         map_arrivals: When maps came, and whether the flowgraph has ended.
+        truth: The world that is simulated, or None. It too is replaced whole.
     """
 
     def __init__(self, history_seconds: float) -> None:
@@ -78,12 +84,31 @@ class ConsoleState:
         self._packet_arrivals = Arrivals()
         self.map_arrivals = Arrivals()
         self.latest: tuple[Snapshot, list[Moment]] | None = None
-        self.retrain_is_wired, self.notice = False, ""
+        self.truth: RunningWorld | None = None
+        self.retrain_is_wired = False
+        self.calibrate_is_wired = False
+        self.notice = ""
+        self._instruction = ""
+        self._instruction_ends = 0.0
 
     @property
     def can_retrain(self) -> bool:
         """Whether a receiver listens that has something to forget."""
         return self.retrain_is_wired and self._status.get("clutter") in ("learned", "static")
+
+    @property
+    def can_calibrate(self) -> bool:
+        """Whether a receiver listens that has several antennas."""
+        has_array = self._status.get("antennas", 1) > 1 or (self.latest and self.latest[0].places)
+        return self.calibrate_is_wired and bool(has_array)
+
+    def instruct(self, text: str, seconds: float) -> None:
+        """Tell the user for so long what a calibration needs."""
+        self._instruction = text
+        self._instruction_ends = time.monotonic() + seconds
+
+    def set_world(self, world: World | None) -> None:
+        self.truth = RunningWorld.after(self.truth, world, self._stream_time()) if world else None
 
     def add_map(self, snapshot: Snapshot) -> None:
         layout, arrived = snapshot.layout, time.monotonic()
@@ -91,7 +116,9 @@ class ConsoleState:
         now = layout.middle(snapshot.slot) / rate if rate else arrived
         if self.latest and (layout != self.latest[0].layout or now < self._moments[-1].time):
             self._moments.clear()
-        self._moments.append(Moment(arrived, now, snapshot.power.max(axis=1), snapshot.tracks))
+        places = snapshot.places.tracks if snapshot.places else None
+        spectrum = snapshot.power.max(axis=1)
+        self._moments.append(Moment(arrived, now, spectrum, snapshot.tracks, places))
         while self._moments[0].time < now - self._history_seconds:
             self._moments.popleft()
         self.map_arrivals.note(layout)
@@ -100,9 +127,11 @@ class ConsoleState:
     def add_status(self, values: dict[str, Any]) -> None:
         """A synchroniser and a receiver may both report, each of its own part."""
         source = "radio_warning" if "locked" in values else "warning"
-        for key in (*_COUNTS, "cancellation_db", "processed_share"):
+        for key in (*_COUNTS, "cancellation_db", "processed_share", "antennas"):
             checks.real(key, values.get(key, 0))
         warning = str(values.pop("warning", ""))
+        if "clutter" in values:
+            values.setdefault("calibration", "")
         self._status = self._status | values | {source: warning}
 
     def add_quality(self, values: dict[str, Any]) -> None:
@@ -124,6 +153,9 @@ class ConsoleState:
         state = self._name_state(status, freshness)
         is_good = state in ("Locked", "Sensing", "Ended")
         details = [f"{status['clutter']} clutter"] if "clutter" in status else []
+        if status.get("antennas", 1) > 1:
+            remark = ", not calibrated" * (status.get("calibrated") is False)
+            details.append(f"{status['antennas']} antennas{remark}")
         if is_good:
             details += _performance(status)
         details += self._losses(status, is_good)
@@ -135,7 +167,10 @@ class ConsoleState:
             details.append(pace)
         warnings = filter(None, [self.notice, status.get("radio_warning"), status.get("warning")])
         warning = textwrap.shorten("; ".join(warnings), _MOST_LETTERS)
-        return Headline(state, is_good, details, warning, freshness)
+        instruction = self._instruction if time.monotonic() < self._instruction_ends else ""
+        sentences = filter(None, [instruction, str(status.get("calibration", ""))])
+        calibration = "  ·  ".join(textwrap.shorten(each, _MOST_LETTERS) for each in sentences)
+        return Headline(state, is_good, details, warning, freshness, calibration)
 
     def waterfall(self, moments: list[Moment]) -> tuple[Array, float]:
         """Each Doppler's highest power, (rows, times up to now), and the seconds that it spans."""
@@ -150,9 +185,30 @@ class ConsoleState:
 
     def trails(self, moments: list[Moment]) -> dict[int, Array]:
         """The delays and Dopplers of the present tracks, oldest first."""
-        since = moments[-1].time - _TRAIL_SHARE * self._history_seconds
+        since = self.trail_start(moments)
         rows = np.concatenate([each.tracks for each in moments if each.time >= since])
         return {int(number): rows[rows[:, 3] == number, :2] for number in moments[-1].tracks[:, 3]}
+
+    def place_trails(self, moments: list[Moment]) -> dict[int, Array]:
+        """The records of the present tracks' places, oldest first."""
+        since = self.trail_start(moments)
+        recent = [each.track_places for each in moments if each.time >= since]
+        records = np.concatenate([each for each in recent if each is not None])
+        numbers = moments[-1].tracks[:, 3]
+        return {int(number): records[records["track"] == number] for number in numbers}
+
+    def trail_start(self, moments: list[Moment]) -> float:
+        """The time in the stream from which trails are drawn."""
+        return moments[-1].time - _TRAIL_SHARE * self._history_seconds
+
+    def _stream_time(self) -> float:
+        """How far the stream has got: past the end of the last map, by up to one more."""
+        if not self.latest:
+            return 0.0
+        layout = self.latest[0].layout
+        last = self.latest[1][-1]
+        map_seconds = layout.slots / (layout.axes.slots_per_second or math.inf)
+        return last.time + map_seconds / 2 + min(time.monotonic() - last.arrived, map_seconds)
 
     def _name_state(self, status: dict[str, Any], freshness: Freshness) -> str:
         if freshness is Freshness.ENDED:

@@ -2,7 +2,8 @@ from typing import Any
 
 import pmt
 
-from amfisac import checks
+from amfisac import World, checks
+from amfisac.files.access import PathLike, as_path
 
 from . import _messages
 from ._block import Block, message_handler
@@ -10,6 +11,7 @@ from ._console_state import ConsoleState
 from ._snapshot import Snapshot
 
 _RETRAIN = pmt.intern("retrain")
+_CALIBRATE = pmt.intern("calibrate")
 
 
 class radar_console(Block):
@@ -18,24 +20,68 @@ class radar_console(Block):
     Connect a `sensing_receiver`'s or `radar_receiver`'s "maps" and "status" to the inputs of
     those names, and the output "retrain" back. A demodulator's "quality" is optional.
 
+    With several antennas it also shows a plan view. Connect the output "calibrate" back for a
+    Calibrate button.
+
     Args:
         max_db: The top of the colour scale. The noise lies at 0 dB.
         history_seconds: What the waterfall spans. Trails span a quarter of it.
+        world: The `World` that is simulated, whose truth the plan view then shows, or None.
+        calibration_azimuth: The direction from which you walk to calibrate, in degrees.
+        calibration_seconds: How long that walk lasts.
+        calibration_path: The array file to save the calibration in. Without one, it lasts until
+            the flowgraph ends.
 
     Attributes:
         widget: The QWidget to put in a window.
     """
 
-    def __init__(self, max_db: float = 40.0, history_seconds: float = 20.0) -> None:
+    def __init__(
+        self,
+        max_db: float = 40.0,
+        history_seconds: float = 20.0,
+        world: World | None = None,
+        calibration_azimuth: float = 0.0,
+        calibration_seconds: float = 5.0,
+        calibration_path: PathLike | None = None,
+    ) -> None:
         from ._console_widget import ConsoleWidget  # Qt is needed only with a window.
 
         super().__init__([], [], 1)
         self._state = ConsoleState(checks.positive("history_seconds", history_seconds))
+        self.set_world(world)
+        azimuth = checks.real("calibration_azimuth", calibration_azimuth, -360, 360)
+        self._walk_seconds = checks.positive("calibration_seconds", calibration_seconds)
+        self._calibration = {
+            "azimuth_deg": azimuth,
+            "seconds": self._walk_seconds,
+            "path": str(as_path(calibration_path)) if calibration_path else None,
+        }
+        self._instruction = (
+            f"Walk straight towards the radar from azimuth {azimuth:g}° for "
+            f"{self._walk_seconds:g} s, while nothing else moves."
+        )
         self.listen("maps", self._on_map)
         self.listen("status", self._on_status)
         self.listen("quality", self._on_quality)
         self.message_port_register_out(_RETRAIN)
-        self.widget = ConsoleWidget(self._state, checks.positive("max_db", max_db), self.retrain)
+        self.message_port_register_out(_CALIBRATE)
+        max_db = checks.positive("max_db", max_db)
+        self.widget = ConsoleWidget(self._state, max_db, self.retrain, self.calibrate)
+        self.widget.calibrate_button.setToolTip(self._instruction)
+
+    def set_world(self, world: World | None) -> None:
+        """Show another truth. As in a channel, a mover whose course has changed sets out now.
+
+        Args:
+            world: A `World`, or None for no truth.
+        """
+        self._state.set_world(None if world is None else checks.instance("world", world, World))
+
+    def calibrate(self) -> None:
+        """Ask the receiver to calibrate its array, and the user to walk, as the button does."""
+        self._state.instruct(self._instruction, self._walk_seconds)
+        self.message_port_pub(_CALIBRATE, _messages.to_dictionary(self._calibration))
 
     def retrain(self) -> None:
         """Ask the receiver to forget its clutter, as the button does."""
@@ -51,6 +97,7 @@ class radar_console(Block):
 
     def opening(self) -> None:
         self._state.retrain_is_wired = self.is_heard(_RETRAIN)
+        self._state.calibrate_is_wired = self.is_heard(_CALIBRATE)
         self._state.map_arrivals.has_ended = False
 
     def closing(self) -> None:
