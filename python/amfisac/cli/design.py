@@ -11,6 +11,7 @@ from .. import (
     Echo,
     InputError,
     Waveform,
+    World,
     db,
     design_dpi,
     load_model,
@@ -25,6 +26,7 @@ from ..files.scene_file import SceneFile
 from ..signal.pilots import DEFAULT_PILOT_POWER
 from ..theory.average import predicted_scnr
 from .console import PATH, progress, table, warn
+from .world import with_one_antenna
 
 
 @click.command()
@@ -105,6 +107,8 @@ def _setting(source: Path, model_path: Path | None, target_delay: float | None) 
         return SceneFile(Waveform(model.n), scene, DEFAULT_PILOT_POWER)
     setting = load_scene(source)
     scene = setting.scene
+    if isinstance(scene, World):
+        scene = with_one_antenna(scene, "Pilot design")
     if model_path is not None:
         scene = load_model(model_path, setting.waveform.n).scene(scene.targets)
     with naming(source):

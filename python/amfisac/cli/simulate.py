@@ -46,7 +46,7 @@ from .console import (
     warn,
 )
 from .design import design_with_progress
-from .world import chain_options, link_budget, run_world
+from .world import chain_options, for_clutter, link_budget, run_world, with_one_antenna
 
 _FILTERS = ("mf", "rf", "amf")
 _PILOTS = {"ones": "all-one", "zadoff-chu": "Zadoff-Chu", "dpi": "DPI", "dpd": "DPD"}
@@ -120,6 +120,7 @@ def simulate(
         given = given_options(options | {"slots": slots}, "static")
         samples = _stored_pilot(pilot, setting.waveform) if pilot else "zadoff-chu"
         seconds = checks.positive("--seconds", seconds)
+        world = for_clutter(world, given["clutter"])
         run_world(WorldRun(world, seconds, given, seed, samples, flaws, record), out)
         return
     if idle := [name for name, value in options.items() if value is not None]:
@@ -128,6 +129,8 @@ def simulate(
     with naming(scene):
         checks.positive("the first target's SNR", setting.scene.target_snr)
     if world:
+        world = with_one_antenna(world, "Comparing pilots")
+        setting = replace(setting, scene=world)
         click.echo(link_budget(world))
         click.echo("Comparing pilots at time 0. To let it move and track it, give --seconds.")
     _compare(setting, pilot, out, slots, seed)

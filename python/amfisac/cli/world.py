@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from .. import MapLayout, World, db
 from ..files.detections import TRUTH_HEADER, truth_rows
 from ..offline.simulation import WorldRun
+from ..plan_view import Plan, PlanHistory
 from ..radio.simulation.flaws import PRESETS, too_much_leakage
 from ..radio.status import Status
 from ..radio.survey import later_path
@@ -36,6 +38,36 @@ def chain_options(**flags: str | None) -> Callable[[Any], Any]:
     return settings_options(kinds, _FLAGS | {"training_slots": "--train"} | flags, unstated)
 
 
+def with_one_antenna(world: World, purpose: str) -> World:
+    """The world without its array. Where it has one, this says so and names the purpose."""
+    if _antennas(world) > 1:
+        click.echo(f"{purpose} takes one antenna, so the world's array is left out.")
+    return replace(world, array=None)
+
+
+def for_clutter(world: World, clutter: str) -> World:
+    """The world as this kind of clutter can take it."""
+    return world if clutter == "static" else with_one_antenna(world, f"--clutter {clutter}")
+
+
+def _antennas(world: World) -> int:
+    return len(world.array) if world.array else 1
+
+
+def _array_lines(world: World) -> list[str]:
+    if world.array is None or len(world.array) == 1:
+        return []
+    array = world.array
+    carrier = world.radio.carrier_hz
+    low, high = array.field_of_view(carrier)
+    view = "all round" if high - low >= 360 else f"from {low:.0f}° to {high:.0f}°"
+    return [
+        f"It receives with {len(array)} antennas, which add {db(len(array)):.1f} dB in a map. "
+        f"Beamwidth: {array.beamwidth(carrier):.0f}°. Field of view: {view}.",
+        *(f"{each[0].upper()}{each[1:]}." for each in array.ambiguities(carrier)),
+    ]
+
+
 def link_budget(world: World, layout: MapLayout | None = None) -> str:
     """The powers and the resolutions. With a layout, also the SNR that its maps give."""
     radio, n = world.radio, world.waveform.n
@@ -47,6 +79,7 @@ def link_budget(world: World, layout: MapLayout | None = None) -> str:
         f"{world.waveform.basis.upper()}, N = {n}.",
         f"It sends {db(1e3 * world.transmit_power):.1f} dBm through antennas of "
         f"{radio.antenna_gain_dbi:g} dBi. The noise is {db(1e3 * world.noise_power):.1f} dBm.",
+        *_array_lines(world),
         f"Range resolution: {reach / world.waveform.used_count:.4g} m. The prefix reaches "
         f"{radio.range_cell * world.prefix:.4g} m, and a slot {reach:.4g} m.",
         f"Speeds alias beyond ±{fastest:.4g} m/s.",
@@ -55,7 +88,7 @@ def link_budget(world: World, layout: MapLayout | None = None) -> str:
     if layout:
         lines[-1] = f"Speed resolution: {2 * fastest / layout.slots:.3g} m/s. {lines[-1]}"
         lines.append(str(layout))
-        gain *= layout.presum * layout.slow_time_window(0).weights.sum() ** 2
+        gain *= _antennas(world) * layout.presum * layout.slow_time_window(0).weights.sum() ** 2
     if radio.sway_m:
         speed = 2 * math.pi * radio.sway_hz * radio.sway_m
         lines.append(f"The antennas sway by {radio.sway_m:g} m, at about {speed:.2g} m/s (RMS).")
@@ -86,7 +119,7 @@ def link_budget(world: World, layout: MapLayout | None = None) -> str:
 
 
 def run_world(job: WorldRun, out: Path) -> None:
-    """Print the link budget, and write detections, tracks, the truth and a picture."""
+    """Print the link budget, and write detections, tracks, the truth and pictures."""
     from .. import figures
 
     world = job.world
@@ -111,6 +144,7 @@ def run_world(job: WorldRun, out: Path) -> None:
             "enough for the fastest mover it takes far fewer"
         )
     plotted: list[Detection] = []
+    history = PlanHistory()
     thinning = math.ceil(job.slots / layout.hop_slots / _MOST_PLOTTED_MAPS)
     with (
         result_files(out) as write,
@@ -119,11 +153,19 @@ def run_world(job: WorldRun, out: Path) -> None:
     ):
         for sensed in job.run(advance):
             write(sensed)
+            history.add(sensed)
             times = np.array([*map(layout.middle, sensed.slots)]) / world.slot_rate
             truth.writelines(truth_rows(world, sensed.slots, times))
             found = (*sensed.detections, *sensed.tracks)
             plotted += [each for each in found if not each.slot // layout.hop_slots % thinning]
     figures.save(figures.tracks_figure(world, seconds, layout, plotted), out / "tracks.png")
+    written = ["detections.csv", "tracks.csv", "truth.csv", "tracks.png"]
+    if plan := Plan.of(job.chain):
+        title = f"Tracks over the truth, from above: {seconds:g} s"
+        figures.save(figures.plan_figure(title, plan, history, world, seconds), out / "plan.png")
+        written.append("plan.png")
+        if plan.problem:
+            warn(plan.problem)
     status = job.chain.status
     if status.warning:
         warn(status.warning)
@@ -132,7 +174,7 @@ def run_world(job: WorldRun, out: Path) -> None:
     click.echo(
         f"Clutter: {status.clutter}. Maps: {status.maps}. Detections: {status.detections}. "
         f"Tracks: {status.tracks}, of {len(world.movers)} movers.\n"
-        f"Wrote detections.csv, tracks.csv, truth.csv and tracks.png in {out}"
+        f"Wrote {', '.join(written[:-1])} and {written[-1]} in {out}"
     )
     if job.record:
         files = " ".join(f"--{end} {job.record}-{end}.sigmf-meta" for end in ("tx", "rx"))
