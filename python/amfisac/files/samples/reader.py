@@ -1,7 +1,7 @@
 """Telling a file's format, and which of its axes are samples, channels, and I and Q."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +30,7 @@ class Request:
 
     Attributes:
         format, channels: Of bare samples.
+        takes_array: Without a choice, a collection of an array's channels opens as a whole.
     """
 
     choice: Choice = None
@@ -37,6 +38,7 @@ class Request:
     channels: int | None = None
     choice_option: str = ""
     format_option: str = ""
+    takes_array: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,11 +47,13 @@ class Rows:
 
     Attributes:
         read: Gives the complex samples of a row, from a first one up to an end.
+        read_all: Likewise (samples, rows), where that is no more work than one row.
     """
 
     count: int
     length: int
     read: Callable[[int, int, int], Array]
+    read_all: Callable[[int, int], Array] | None = None
 
 
 def open_stored(path: Path, request: Request) -> Stored:
@@ -87,9 +91,9 @@ def _described(path: Path, request: Request) -> Stored | None:
     if (headers := Path(f"{path}.hdr")).is_file() and file_meta.is_header(headers.read_bytes()):
         return file_meta.open_file_meta(path, headers)
     if suffix == sigmf_file.COLLECTION:
-        stored = sigmf_file.open_collection(path, *names)
+        stored = sigmf_file.open_collection(path, *names, request.takes_array)
     elif path.name.lower().endswith(sigmf_file.ARCHIVES) or head[257:262] == b"ustar":
-        stored = sigmf_file.open_archive(path, *names)
+        stored = sigmf_file.open_archive(path, *names, request.takes_array)
     elif head.startswith(b"PK\x03\x04") or suffix == ".npz":
         stored = containers.open_npz(path, *names)
     elif head.startswith(_HDF5) or head[_MATLAB_HEADER:].startswith(_HDF5):
@@ -110,6 +114,10 @@ def channels_of(stored: Stored, request: Request) -> Rows:
     """As a recording: the longest axis is time, and real numbers come in pairs of I and Q."""
     axes = sorted(_long_axes(stored), key=lambda axis: -stored.shape[axis])
     sizes = [stored.shape[axis] for axis in axes]
+    if stored.is_interleaved:
+        return replace(
+            _rows(stored, 0, 1), read_all=lambda a, b: stored.take((slice(a, b), slice(None)))
+        )
     if stored.is_stream:
         return _rows(stored, 0, 1)
     if stored.is_complex and len(axes) <= 2:

@@ -7,12 +7,14 @@ import tarfile
 import zipfile
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from ... import checks
 from ...checks import Array, InputError
 from ..access import UNDECODABLE, naming, parse_json, read_bytes
+from . import spatial
 from .stored import Choice, Coding, Index, Spool, Stored, choose, interleaved
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
@@ -21,8 +23,8 @@ ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip", ".sigmf.tar")
 _DATATYPE = re.compile(r"c(f32|f64|[iu]32|[iu]16|[iu]8)(?:_([lb])e)?")
 
 
-def open_pair(path: Path) -> Stored:
-    """From either of its files."""
+def open_pair(path: Path, geometry: Any = None) -> Stored:
+    """From either of its files, with any geometry of its collection."""
     meta = path.with_suffix(META)
     if not meta.exists() and path.exists():
         raise InputError(f"its metadata {meta} is missing")
@@ -30,26 +32,29 @@ def open_pair(path: Path) -> Stored:
     data = meta.parent / _data_name(document, meta.name)
     if not data.is_file():
         raise InputError(f"its data file {data} is missing")
-    return _samples(document, data, 0, data.stat().st_size)
+    return _samples(document, geometry, data, 0, data.stat().st_size)
 
 
-def open_collection(path: Path, wanted: Choice, option: str) -> Stored:
-    """One recording of a collection, by its name or by the number of a channel."""
+def open_collection(path: Path, wanted: Choice, option: str, takes_array: bool) -> Stored:
+    """One recording of a collection, by its name or by the number of a channel, or its array."""
+    names, geometry = _collection(read_bytes(path))
 
     def open_member(name: str) -> Stored:
         with naming(f"its recording {checks.shown(name)}"):
             meta = path.parent / (name + META)
             if not meta.is_file():
                 raise InputError(f"has no {META} file beside the collection")
-            return open_pair(meta)
+            return open_pair(meta, geometry)
 
-    names = _stream_names(read_bytes(path))
     if isinstance(wanted, int):
         return _with_channel(wanted, names, open_member)
+    if wanted is None and takes_array and (whole := _whole_array(names, open_member)):
+        return whole
     return open_member(choose("recording", names, wanted, option))
 
 
-def _stream_names(content: bytes) -> list[str]:
+def _collection(content: bytes) -> tuple[list[str], Any]:
+    """The names of its recordings, and any geometry of their array."""
     document = parse_json(content)
     collection = document.get("collection") if isinstance(document, dict) else None
     if not isinstance(collection, dict):
@@ -57,7 +62,19 @@ def _stream_names(content: bytes) -> list[str]:
     streams = collection.get("core:streams")
     if not isinstance(streams, list) or not streams:
         raise InputError(f"core:streams must list its recordings, not {checks.shown(streams)}")
-    return [_stream_name(stream) for stream in streams]
+    return [_stream_name(stream) for stream in streams], collection.get(spatial.GEOMETRY)
+
+
+def _whole_array(names: list[str], open_member: Callable[[str], Stored]) -> Stored | None:
+    """The first recording with the others, if all say that they are of an array."""
+    members = {}
+    for name in names:
+        members[name] = open_member(name)
+        if members[name].elements is None:
+            return None
+    spatial.with_phase_reference([each.elements or [] for each in members.values()])
+    first = members.pop(names[0])
+    return replace(first, further=members)
 
 
 def _stream_name(stream: Any) -> str:
@@ -92,21 +109,28 @@ def _renumbered(member: Stored, first_channel: int) -> Stored:
         return member.take((span, channel - first_channel))
 
     length, channels = member.shape
-    return replace(member, shape=(length, first_channel + channels), take=take)
+    return replace(
+        member,
+        shape=(length, first_channel + channels),
+        take=take,
+        is_interleaved=False,
+        elements=member.elements and [spatial.Element()] * first_channel + member.elements,
+    )
 
 
-def open_archive(path: Path, wanted: Choice, option: str) -> Stored:
-    """One recording of an archive. A compressed one is unpacked into a temporary file."""
+def open_archive(path: Path, wanted: Choice, option: str, takes_array: bool) -> Stored:
+    """As `open_collection`. A compressed archive is unpacked into a temporary file."""
+    choice = wanted, option, takes_array
     try:
         if path.name.lower().endswith(".zip"):
             with zipfile.ZipFile(path) as zipped:
-                return _from_archive(zipped.namelist(), zipped.open, None, wanted, option)
+                return _from_archive(zipped.namelist(), zipped.open, None, *choice)
         with tarfile.open(path) as tar:
             members = {each.name: each for each in tar if each.isreg()}
             is_plain = isinstance(tar.fileobj, io.BufferedReader)
             places = {name: (path, each.offset_data, each.size) for name, each in members.items()}
             return _from_archive(
-                list(members), tar.extractfile, places if is_plain else None, wanted, option
+                list(members), tar.extractfile, places if is_plain else None, *choice
             )
     except (InputError, OSError):
         raise
@@ -121,6 +145,7 @@ def _from_archive(
     places: dict[str, tuple[Path, int, int]] | None,
     wanted: Choice,
     option: str,
+    takes_array: bool,
 ) -> Stored:
     # macOS adds a hidden file for each real one.
     stems = [
@@ -133,18 +158,23 @@ def _from_archive(
         unpacked = Spool(extract(name))
         return read_bytes(unpacked.path)
 
-    def open_member(name: str) -> Stored:
+    def open_member(name: str, geometry: Any = None) -> Stored:
         meta = PurePosixPath(choose("recording", stems, name, option) + META)
         document = _document(content(full[str(meta)]))
         if (data := str(meta.with_name(_data_name(document, meta.name)))) not in full:
             raise InputError(f"its data file {checks.shortened(data, 200)} is missing")
         if places:
-            return _samples(document, *places[full[data]])
+            return _samples(document, geometry, *places[full[data]])
         spool = Spool(extract(full[data]))
-        return _samples(document, spool, 0, spool.path.stat().st_size)
+        return _samples(document, geometry, spool, 0, spool.path.stat().st_size)
 
-    if isinstance(wanted, int) and len(collections) == 1 and len(stems) > 1:
-        return _with_channel(wanted, _stream_names(content(collections[0])), open_member)
+    if len(collections) == 1 and len(stems) > 1 and not isinstance(wanted, str):
+        streams, geometry = _collection(content(collections[0]))
+        open_stream = partial(open_member, geometry=geometry)
+        if wanted is not None:
+            return _with_channel(wanted, streams, open_stream)
+        if takes_array and (whole := _whole_array(streams, open_stream)):
+            return whole
     return open_member(choose("recording", stems, wanted, option))
 
 
@@ -159,7 +189,9 @@ def _data_name(document: dict[str, Any], meta_name: str) -> str:
     return str(document["global"].get("core:dataset") or Path(meta_name).with_suffix(DATA))
 
 
-def _samples(document: dict[str, Any], data: Path | Spool, position: int, size: int) -> Stored:
+def _samples(
+    document: dict[str, Any], geometry: Any, data: Path | Spool, position: int, size: int
+) -> Stored:
     fields, captures = document["global"], document.get("captures") or [{}]
     captures = checks.list_of("captures", captures, dict, 2**24)
     coding = _coding(fields.get("core:datatype"))
@@ -185,6 +217,7 @@ def _samples(document: dict[str, Any], data: Path | Spool, position: int, size: 
         frequency = checks.real("core:frequency", capture.get("core:frequency", 0))
         stored.carriers.append((start, frequency))
     stored.fields = fields
+    stored.elements, stored.warnings = spatial.read_elements(fields, captures, channels, geometry)
     return stored
 
 

@@ -17,6 +17,7 @@ import numpy as np
 from ... import checks
 from ...checks import Array, InputError
 from ...radio.sync.frames import MAX_CLOCK_OFFSET
+from .spatial import Element
 
 Index = tuple[int | slice, ...]
 # An index, or the name of a variable or of a recording in an archive.
@@ -40,6 +41,9 @@ class Stored:
         spare_bytes: What follows the last whole sample.
         likely_channels: How many channels bare samples seem to have, if not those of `shape`.
         warnings: What its user should know, each to follow the file's name.
+        is_interleaved: Its channels take turns, and `take` gives all of them for a slice.
+        elements: Each channel's antenna, if it says that its channels are an array's.
+        further: By name, the other recordings of that array, where it is a collection.
     """
 
     shape: tuple[int, ...]
@@ -53,6 +57,9 @@ class Stored:
     spare_bytes: int = 0
     likely_channels: int | None = None
     warnings: list[str] = field(default_factory=list)
+    is_interleaved: bool = False
+    elements: list[Element] | None = None
+    further: dict[str, "Stored"] = field(default_factory=dict)
 
     @classmethod
     def of(cls, array: Array) -> "Stored":
@@ -129,7 +136,8 @@ def interleaved(
         return coding.decode(b"".join(parts)).reshape(-1, channels)[:, index[1]]
 
     spare = max(spans[-1][1], 0) % size if spans else 0
-    return Stored((starts[-1], channels), True, take, is_stream=True, spare_bytes=spare)
+    shape = starts[-1], channels
+    return Stored(shape, True, take, is_stream=True, spare_bytes=spare, is_interleaved=True)
 
 
 def read_exactly(file: IO[bytes], position: int, count: int) -> bytes:
@@ -183,6 +191,7 @@ def with_gaps(stream: Stored, gaps: Iterable[tuple[int, int]]) -> Stored:
         shape=(length + shifts[-1], channels),
         take=take,
         carriers=carriers,
+        is_interleaved=False,
         warnings=[*stream.warnings, warning],
     )
 
