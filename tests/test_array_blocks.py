@@ -5,7 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from amfisac import AntennaArray, Channel, Frame, InputError, Mover, Radio, Waveform, World
+from amfisac import (
+    AntennaArray,
+    Channel,
+    Frame,
+    InputError,
+    Mover,
+    Radio,
+    RadioFlaws,
+    SimulatedRadio,
+    Waveform,
+    World,
+)
 from amfisac.files.recording import Recording
 from gnuradio import amfisac, blocks, gr
 
@@ -38,3 +49,33 @@ def test_a_channel_gives_each_antenna_an_output_and_the_recorder_takes_them(tmp_
     assert np.abs(error).max() < 1e-5 * np.abs(expected).max()
     with pytest.raises(InputError, match="cannot change from 3 to 1"):
         channel.set_scene(replace(WORLD, array=None))
+
+
+def test_a_radio_gives_each_antenna_an_output_and_the_recorder_takes_them(tmp_path):
+    flaws = RadioFlaws(rx_image_dbc=-30, gain_mismatch_db=2, phase_mismatch_deg=180)
+    radio = amfisac.simulated_radio(WORLD, flaws, seed=5)
+    error = recorded(radio, Frame(WAVEFORM), tmp_path) - SimulatedRadio(WORLD, flaws, seed=5)(SENT)
+    assert np.abs(error).max() < 1e-5
+    with pytest.raises(InputError, match="cannot change from 3 to 2"):
+        radio.set_world(replace(WORLD, array=AntennaArray.linear(2, 0.06)))
+
+
+@pytest.mark.parametrize("seed", [None, 1])
+def test_a_radio_without_a_seed_takes_new_phases_at_a_restart(seed):
+    world = World(replace(RADIO, isolation_db=40), array=ARRAY)
+    radio = amfisac.simulated_radio(world, RadioFlaws(phase_mismatch_deg=180), seed=seed)
+    graph = gr.top_block()
+    source = blocks.vector_source_c(SENT)
+    sinks = [blocks.vector_sink_c() for _ in range(3)]
+    graph.connect(source, radio)
+    for port, sink in enumerate(sinks):
+        graph.connect((radio, port), sink)
+    phasors = []
+    for _ in range(3):
+        graph.run()
+        received = np.array([sink.data() for sink in sinks])
+        phasors.append(received @ received[0].conj() / np.vdot(received[0], received[0]))
+        source.rewind()
+        for sink in sinks:
+            sink.reset()
+    assert (np.abs(np.diff(phasors, axis=0)).max() > 1e-3) == (seed is None)

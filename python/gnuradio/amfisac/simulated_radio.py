@@ -13,7 +13,8 @@ class simulated_radio(QueueingBlock):
     """Samples to samples through a world, in place of an SDR's sink and source.
 
     Its time passes only with the samples, and for a moment where a mapper pauses, so that what
-    was sent arrives.
+    was sent arrives. Each antenna of the world's array has an output. Without a seed, their
+    receivers take new phases whenever the flowgraph starts.
 
     Args:
         world: The radio, its reflectors and its movers.
@@ -54,7 +55,8 @@ class simulated_radio(QueueingBlock):
             frame=frame,
             seed=seed,
         )
-        super().__init__([np.complex64], [np.complex64], 8 * SMALL_BATCH, 4 * SMALL_BATCH)
+        outputs = [np.complex64] * world.antennas
+        super().__init__([np.complex64], outputs, 8 * SMALL_BATCH, 4 * SMALL_BATCH)
         self.warn_once(*self._radio.warnings)
 
     @property
@@ -64,7 +66,7 @@ class simulated_radio(QueueingBlock):
 
     @between_batches
     def set_world(self, world: World) -> None:
-        """Use another world from the next sample on.
+        """Use another world from the next sample on. It must have as many antennas.
 
         Args:
             world: The radio, its reflectors and its movers.
@@ -90,11 +92,19 @@ class simulated_radio(QueueingBlock):
         """
         self._radio.set_rx_gain_db(rx_gain_db)
 
+    def restarting(self) -> None:
+        super().restarting()
+        self._radio.restart()
+
     def take(self, inputs: list[Array]) -> None:
         count, pauses = _messages.until_pause(
             self, self._radio.best_cut(self.paced(len(inputs[0])))
         )
-        self.emit(0, self._radio(inputs[0][:count]))
+        self._emit_antennas(self._radio(inputs[0][:count]))
         if pauses:
-            self.emit(0, self._radio.silence())
+            self._emit_antennas(self._radio.silence())
         self.consume_each(count)
+
+    def _emit_antennas(self, received: Array) -> None:
+        for port, samples in enumerate(np.atleast_2d(received.T)):
+            self.emit(port, samples)

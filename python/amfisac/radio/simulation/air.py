@@ -48,33 +48,35 @@ class Air:
         heard = [(delay, gains) for delay, gains in echoes.standing if delay < _LATEST_ECHO]
         self._first = kernel(self._delay)[0]
         longest = math.ceil(max([delay for delay, _ in heard], default=0))
-        self._standing = np.zeros(longest + 2 * REACH + 1, complex)
+        self._standing = np.zeros((world.antennas, longest + 2 * REACH + 1), complex)
         for delay, gains in heard:
             first, taps = kernel(self._delay + delay)
-            self._standing[first - self._first :][: len(taps)] += gains[0] * taps
+            place = first - self._first
+            self._standing[:, place : place + len(taps)] += np.outer(gains, taps)
         if self._echoes:
             echoes.take_over(self._echoes, float(self._times(np.array(self._line.count))))
         self._echoes = echoes
 
-    def __call__(self, sent: Array) -> Array:
-        """What arrives while these next samples leave. They must lie within one block."""
+    def __call__(self, sent: Array) -> list[Array]:
+        """What reaches each antenna while these next samples leave, which lie within one block."""
         assert self._echoes is not None
         span = range(self._line.count, self._line.count + len(sent))
         self._line.push(sent)
-        total = self._line.convolved(span, self._first, self._standing)
+        totals = [self._line.convolved(span, self._first, taps) for taps in self._standing]
         edges = BLOCK * (span.start // BLOCK + np.arange(2))
         skipped, radio = span.start % self._run, self._echoes.radio
         updates = np.arange(span.start - skipped, span.stop + self._run, self._run)
-        paths, gains = self._echoes.at(self._times(np.concatenate([edges, updates])))
-        delays, paths, gains = radio.delays(paths[:2]), paths[2:], gains[2:]
+        paths, gains = self._echoes.on_antennas(self._times(np.concatenate([edges, updates])))
+        delays = radio.delays(paths[:2])
+        paths = paths[2:]
         turns = -2 * np.pi * np.diff(paths, axis=0) / radio.wavelength / self._run
-        gains = (gains * radio.phasors(paths))[:-1]
+        gains = (gains[:, 2:] * radio.phasors(paths))[:, :-1]
         for (start, end), turn, gain in zip(delays.T, turns.T, gains.T, strict=True):
             if max(start, end) < _LATEST_ECHO and gain.any():
                 echo = self._line.gliding(span, self._delay + start, self._delay + end, _TOLERANCE)
-                echo *= self._by_sample(turn, gain)[skipped : skipped + len(span)]
-                total += echo
-        return total
+                for total, own in zip(totals, gain.T, strict=True):
+                    total += echo * self._by_sample(turn, own)[skipped : skipped + len(span)]
+        return totals
 
     def _times(self, samples: Array) -> Array:
         return (samples - self._time_zero) / self._rate

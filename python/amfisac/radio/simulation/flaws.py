@@ -37,16 +37,28 @@ class RadioFlaws(Settings):
         Limits(float, 0.1, 0.99),
         "The share of the sample rate that the receiver's Butterworth filter passes.",
     )
-    rx_image_dbc: float | None = setting(None, _DBC, "The receiver's IQ image.")
-    dc_dbc: float | None = setting(None, _DBC, "The receiver's DC offset.")
+    rx_image_dbc: float | None = setting(None, _DBC, "Each receiver's IQ image.")
+    dc_dbc: float | None = setting(None, _DBC, "Each receiver's DC offset.")
     bits: int | None = setting(None, Limits(int, 2, 24), "Of the converters, which clip at ±1.")
+    gain_mismatch_db: float | None = setting(
+        None,
+        Limits(float, 0, 20),
+        "Each further antenna's receiver has up to so much more or less gain than the first's, "
+        "the same for every seed.",
+    )
+    phase_mismatch_deg: float | None = setting(
+        None,
+        Limits(float, 0, 180),
+        "Each further antenna's receiver takes a phase within so much of the first's, anew at "
+        "every start.",
+    )
 
 
 # Named by the converters' bits and by the level of their IQ images.
 PRESETS = {
     "ideal": RadioFlaws(),
-    "12-bit-45-dbc": RadioFlaws(-45, -60, -45, -45, -45, 1e3, 0.95, -45, -35, 12),
-    "8-bit-30-dbc": RadioFlaws(-30, -45, -30, -30, -35, 1e3, 0.9, -30, -20, 8),
+    "12-bit-45-dbc": RadioFlaws(-45, -60, -45, -45, -45, 1e3, 0.95, -45, -35, 12, 1, 180),
+    "8-bit-30-dbc": RadioFlaws(-30, -45, -30, -30, -35, 1e3, 0.9, -30, -20, 8, 2, 180),
 }
 
 

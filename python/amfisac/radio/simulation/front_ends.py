@@ -110,45 +110,74 @@ class Transmitter:
         return self._amplifier(signal) if self._amplifier else signal
 
 
-class Receiver:
-    """The oscillator's offset and phase noise, thermal noise, a filter, the image, a gain, DC.
+class Oscillator:
+    """The offset and the phase noise that all receivers share.
 
     Args:
         offset: In cycles a sample.
     """
 
     def __init__(
-        self, flaws: RadioFlaws, sample_rate: float, offset: float, seeds: np.random.SeedSequence
+        self, flaws: RadioFlaws, sample_rate: float, offset: float, seed: np.random.SeedSequence
     ) -> None:
-        import scipy.signal  # It takes half a second, which no other command should wait for.
-
-        self._noise_rng, self._phase_rng = map(np.random.default_rng, seeds.spawn(2))
-        self._offset, self._count = offset, 0
-        self._image = _factor(flaws.rx_image_dbc, _RX_IMAGE_PHASE)
-        self._dc = _factor(flaws.dc_dbc, _DC_PHASE)
+        self._rng = np.random.default_rng(seed)
+        self._offset = offset
+        self._count = 0
         self._wander = abs(_factor(flaws.phase_noise_dbc, 0))
         pole = math.exp(-2 * math.pi * flaws.phase_corner_hz / sample_rate)
         one_pole = np.array([[math.sqrt(1 - pole**2), 0, 0, 1, -pole, 0]])
-        self._one_pole = Recursive(one_pole, pole * self._phase_rng.normal())
-        self._filter = None
-        if flaws.bandwidth:
-            sections = scipy.signal.butter(_FILTER_ORDER, flaws.bandwidth, output="sos")
-            self._filter = Recursive(sections)
-        self.gain, self.noise_power = 1.0, 0.0
+        self._one_pole = Recursive(one_pole, pole * self._rng.normal())
 
-    def __call__(self, signal: Array) -> Array:
-        if self._offset or self._wander:
-            signal = signal * dsp.phasors(self._phase(len(signal)))
-        signal = with_noise(signal, self._noise_rng, self.noise_power)
-        if self._filter:
-            signal = self._filter(signal)
-        return mixed(signal, self._image, self.gain, self._dc)
+    def __call__(self, signals: list[Array]) -> list[Array]:
+        if not self._offset and not self._wander:
+            return signals
+        phasors = dsp.phasors(self._phase(len(signals[0])))
+        return [signal * phasors for signal in signals]
 
     def _phase(self, count: int) -> Array:
         cycles = self._offset * self._count % 1 + self._offset * np.arange(count)
         self._count += count
         phase = np.float32(2 * np.pi) * (cycles - np.rint(cycles)).astype(np.float32)
         if self._wander:
-            steps = with_noise(np.zeros(count, np.complex64), self._phase_rng, 2)
+            steps = with_noise(np.zeros(count, np.complex64), self._rng, 2)
             phase += self._wander * self._one_pole(steps).real
         return phase
+
+
+class Receiver:
+    """One antenna's phase, thermal noise, filter, image, gain and DC.
+
+    Attributes:
+        phase: Against the first antenna's, in radians.
+    """
+
+    def __init__(self, flaws: RadioFlaws, antenna: int, seed: np.random.SeedSequence) -> None:
+        import scipy.signal  # It takes half a second, which no other command should wait for.
+
+        self._rng = np.random.default_rng(seed)
+        gain, image, dc = _tolerances(antenna)
+        self._own_gain = 10 ** (gain * (flaws.gain_mismatch_db or 0) / 20)
+        self._image = _factor(flaws.rx_image_dbc, _RX_IMAGE_PHASE + math.pi * image)
+        self._dc = _factor(flaws.dc_dbc, _DC_PHASE + math.pi * dc)
+        self._filter = None
+        if flaws.bandwidth:
+            sections = scipy.signal.butter(_FILTER_ORDER, flaws.bandwidth, output="sos")
+            self._filter = Recursive(sections)
+        self.phase = 0.0
+
+    def __call__(self, signal: Array, noise_power: float, gain: float) -> Array:
+        if self.phase:
+            signal = signal * np.complex64(cmath.rect(1, self.phase))
+        signal = with_noise(signal, self._rng, noise_power)
+        if self._filter:
+            signal = self._filter(signal)
+        return mixed(signal, self._image, gain * self._own_gain, self._dc)
+
+
+def _tolerances(antenna: int) -> list[float]:
+    """Three numbers from −1 to 1 that belong to this antenna's receiver, and are 0 for the first.
+
+    They are Weyl sequences in its number's square: in the number itself, they would look like a
+    plane wave.
+    """
+    return [(antenna**2 * math.sqrt(prime) + 1) % 2 - 1 for prime in (3, 2, 7)]

@@ -8,7 +8,7 @@ from ... import checks
 from ...checks import Array, InputError
 from ...numerics import dsp
 from ...signal.frame import Frame
-from ...signal.scene import Echo
+from ...signal.scene import Echo, check_same_antennas
 from ...world.limits import shortfalls
 from ...world.world import World
 from ..framing import DEFAULT_BACKOFF_DB
@@ -16,7 +16,7 @@ from ..sync.preambles import MAX_OFFSET_SUBCARRIERS
 from .air import Air
 from .delay_line import BLOCK, SampleClock, within_blocks
 from .flaws import HEADROOM_DB, RadioFlaws, flaws_of, too_much_leakage
-from .front_ends import Receiver, Transmitter, convert
+from .front_ends import Oscillator, Receiver, Transmitter, convert
 
 # The filters inside take up to the least. The most is what a synchroniser searches by default.
 LEAST_LATENCY, DEFAULT_LATENCY, MAX_LATENCY = 300, 1000, 1_000_000
@@ -32,7 +32,8 @@ _PULLS, _MERGING_CELLS = 0.3, (0.25, 2)
 class SimulatedRadio:
     """From the samples for an SDR's sink to those from its source.
 
-    The world's `slot_rate_hz` plays no part: the stream has its own times.
+    The world's `slot_rate_hz` plays no part: the stream has its own times. The antennas of its
+    array share one oscillator and one sample clock, and each has a receiver of its own.
 
     Args:
         world: The radio, its reflectors and its movers.
@@ -76,8 +77,9 @@ class SimulatedRadio:
         self._offset = offset / radio.sample_rate_hz
         self._drive = 10 ** (checks.real("backoff_db", backoff_db, 0, 200) / 20)
         fading, noises = np.random.SeedSequence(checks.seed(seed)).spawn(2)
-        self._transmitter, self._clock = Transmitter(flaws), SampleClock(ppm) if ppm else None
-        time_zero = latency - (self._clock.delay if self._clock else 0)
+        self._transmitter = Transmitter(flaws)
+        self._clocks = [SampleClock(ppm) for _ in range(world.antennas) if ppm]
+        time_zero = latency - (self._clocks[0].delay if self._clocks else 0)
         self._air = Air(
             world,
             time_zero - self._transmitter.delay,
@@ -85,10 +87,19 @@ class SimulatedRadio:
             self._frame.slot_samples,
             int(fading.generate_state(1)[0]),
         )
-        self._receiver = Receiver(flaws, radio.sample_rate_hz, self._offset, noises)
+        first_noise, wander, starts, *further_noises = noises.spawn(2 + world.antennas)
+        self._oscillator = Oscillator(flaws, radio.sample_rate_hz, self._offset, wander)
+        self._receivers = [
+            Receiver(flaws, antenna, noise)
+            for antenna, noise in enumerate([first_noise, *further_noises])
+        ]
+        self._start_seed = None if seed is None else starts
+        self.restart()
         others = [echo for _, echo in world.other_echoes()]
         heard = [*world.clutter, *world.targets, *others]
         echoes = dsp.power(np.array([echo.gain for echo in heard]))
+        if world.array and world.array.gains:
+            echoes *= np.abs(world.array.gains).max() ** 2
         self._nominal_power = world.transmit_power * float(echoes.sum()) + world.noise_power
         self._sent = 0
         self.set_tx_gain_db(tx_gain_db)
@@ -97,7 +108,7 @@ class SimulatedRadio:
     @property
     def full_scale_power(self) -> float:
         """The watts at the receiver's antenna that give samples of unit power."""
-        return self._nominal_power * 10 ** (HEADROOM_DB / 10) / self._receiver.gain**2
+        return self._nominal_power * 10 ** (HEADROOM_DB / 10) / self._rx_gain**2
 
     @property
     def warnings(self) -> list[str]:
@@ -142,6 +153,13 @@ class SimulatedRadio:
         is_strong = abs(echo.gain) > _PULLS * self.world.radio.direct_gain
         return is_strong and _MERGING_CELLS[0] < cells < _MERGING_CELLS[1]
 
+    def restart(self) -> None:
+        """Give the receivers new phases, as a real radio's start does. A seed fixes them."""
+        most = math.radians(self._flaws.phase_mismatch_deg or 0)
+        rng = np.random.default_rng(self._start_seed)
+        for receiver in self._receivers[1:]:
+            receiver.phase = rng.uniform(-most, most)
+
     def set_world(self, world: World) -> None:
         """Use another world from the next sample on. The receiver's gain stays as it is.
 
@@ -151,6 +169,7 @@ class SimulatedRadio:
         old, new = self.world.radio, checks.instance("world", world, World).radio
         if (new.sample_rate_hz, new.carrier_hz) != (old.sample_rate_hz, old.carrier_hz):
             raise InputError("a running radio cannot change its sample rate or its carrier")
+        check_same_antennas(self.world, world)
         self._air.set_world(world)
         self.world = world
 
@@ -169,10 +188,12 @@ class SimulatedRadio:
         Args:
             rx_gain_db: The gain before the converter, in dB.
         """
-        self._receiver.gain = _amplitude("rx_gain_db", rx_gain_db)
+        self._rx_gain = _amplitude("rx_gain_db", rx_gain_db)
 
     def __call__(self, sent: Array) -> Array:
         """What is received while these next samples are sent: as many, but for the clocks.
+
+        That is (samples,), or (samples, antennas) for a `World` with several antennas.
 
         Args:
             sent: Complex, (samples,), against a full scale of 1.
@@ -187,7 +208,11 @@ class SimulatedRadio:
             sent[span.start - start : span.stop - start]
             for span in within_blocks(start, self._sent)
         )
-        return np.concatenate([sent[:0], *map(self._pass, parts)])
+        passed = [self._pass(part) for part in parts]
+        received = np.empty((self.world.antennas, sum(len(each[0]) for each in passed)), sent.dtype)
+        for antenna, row in enumerate(received):
+            np.concatenate([sent[:0], *(each[antenna] for each in passed)], out=row)
+        return received[0] if len(received) == 1 else received.T
 
     def best_cut(self, offered: int) -> int:
         """How many of so many next samples to give it at once, for the least work a sample.
@@ -202,13 +227,22 @@ class SimulatedRadio:
         """What is received while nothing is sent, until the last that was has arrived."""
         return self(np.zeros(math.ceil(self._latency), np.complex64))
 
-    def _pass(self, sent: Array) -> Array:
-        signal = self._air(self._transmitter(dsp.scaled(convert(sent, self._bits), self._drive)))
-        signal = dsp.scaled(signal, math.sqrt(self.world.transmit_power / self._nominal_power))
-        if self._clock and not len(signal := self._clock(signal)):
-            return signal
-        self._receiver.noise_power = self.world.noise_power / self._nominal_power
-        return convert(dsp.scaled(self._receiver(signal), 10 ** (-HEADROOM_DB / 20)), self._bits)
+    def _pass(self, sent: Array) -> list[Array]:
+        """Each antenna's samples."""
+        signals = self._air(self._transmitter(dsp.scaled(convert(sent, self._bits), self._drive)))
+        scale = math.sqrt(self.world.transmit_power / self._nominal_power)
+        signals = [dsp.scaled(signal, scale) for signal in signals]
+        if self._clocks:
+            signals = [clock(signal) for clock, signal in zip(self._clocks, signals, strict=True)]
+        if not len(signals[0]):
+            return signals
+        noise_power = self.world.noise_power / self._nominal_power
+        received = (
+            receiver(signal, noise_power, self._rx_gain)
+            for receiver, signal in zip(self._receivers, self._oscillator(signals), strict=True)
+        )
+        headroom = 10 ** (-HEADROOM_DB / 20)
+        return [convert(dsp.scaled(signal, headroom), self._bits) for signal in received]
 
 
 def _amplitude(name: str, gain_db: float) -> float:
