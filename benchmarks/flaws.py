@@ -60,9 +60,33 @@ class Radio:
 
     def __call__(self, sent, rays, seed=0):
         """What is received. `sent` starts `LATENCY` samples into it."""
+        return self._receive(self._air(self._sent(sent), rays), seed)
+
+    def antennas(self, sent, rays, interferer=None, seed=0):
+        """(samples, antennas), from a list of rays for each. Every receiver has the same gain.
+
+        They share the oscillator and the clock. Each has its own noise, and its DC offset and
+        image at a phase of its own.
+
+        Args:
+            interferer: The complex amplitude at each antenna of one source of white noise.
+        """
+        signal = self._sent(sent)
+        air = np.array([self._air(signal, own) for own in rays])
+        if interferer is not None:
+            air += np.outer(interferer, gaussian(air.shape[1], seed + 70))
+        level = np.sqrt(np.var(air, axis=1).max() + 1)
+        streams = [self._receive(own, seed, index, level) for index, own in enumerate(air)]
+        return np.stack(streams, axis=1)
+
+    def _sent(self, sent):
+        """As it leaves the amplifier, at a length that is fast to transform; and its own length."""
         signal = np.pad(sent.astype(complex) / np.std(sent), (LATENCY, _TAIL))
         count = len(signal)
-        signal = self._transmit(np.pad(signal, (0, scipy.fft.next_fast_len(count) - count)))
+        return self._transmit(np.pad(signal, (0, scipy.fft.next_fast_len(count) - count))), count
+
+    def _air(self, sent, rays):
+        signal, count = sent
         spectrum, bins = scipy.fft.fft(signal), scipy.fft.fftfreq(len(signal))
         time, air = np.arange(count), np.zeros(count, complex)
         for doppler in {ray.doppler for ray in rays}:
@@ -72,7 +96,7 @@ class Radio:
                 if ray.doppler == doppler
             )
             air += scipy.fft.ifft(spectrum * response)[:count] * np.exp(2j * np.pi * doppler * time)
-        return self._receive(resampled(air, self.ppm) if self.ppm else air, seed)
+        return resampled(air, self.ppm) if self.ppm else air
 
     def _transmit(self, signal):
         signal = signal + _gain(self.tx_image, 1.1) * signal.conj() + _gain(self.tx_carrier, -2)
@@ -87,16 +111,17 @@ class Radio:
         fine += _gain(self.fifth_order, 0.5) * fifth / 12**0.5
         return scipy.signal.resample(fine, len(signal))
 
-    def _receive(self, air, seed):
+    def _receive(self, air, seed, antenna=0, level=None):
         time = np.arange(len(air))
         phase = 2 * np.pi * time * (self.offset + self.drift * time / len(air) / 2)
         if self.phase_noise is not None:
             pole = np.exp(-2 * np.pi * _PHASE_CORNER)
             steps = np.sqrt(2 * (1 - pole**2)) * gaussian(len(air), seed + 50).real
             phase += amplitude(self.phase_noise) * scipy.signal.lfilter([1], [1, -pole], steps)
-        samples = air * np.exp(1j * phase) + gaussian(len(air), seed + 60)
-        samples += _gain(self.rx_image, -0.6) * samples.conj()
-        samples = amplitude(-self.headroom_db) * (samples / np.std(samples) + _gain(self.dc, 0.9))
+        samples = air * np.exp(1j * phase) + gaussian(len(air), seed + 60 + 100 * antenna)
+        samples += _gain(self.rx_image, 2 * antenna - 0.6) * samples.conj()
+        samples = samples / (level or np.std(samples)) + _gain(self.dc, 0.9 + 2.5 * antenna)
+        samples *= amplitude(-self.headroom_db)
         if self.bits:
             steps = 2 ** (self.bits - 1)
             parts = np.clip(np.rint(samples.view(float) * steps), -steps, steps - 1)

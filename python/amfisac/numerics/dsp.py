@@ -159,8 +159,8 @@ def unwrap(phase: Array) -> Array:
 def fade_ends(samples: Array, count: int) -> None:
     """Fade so many samples in at the start and out at the end, in place."""
     fade = np.sin(np.pi / 2 * (np.arange(count, dtype=np.float32) + 0.5) / count) ** 2
-    samples[:count] *= fade
-    samples[-count:] *= fade[::-1]
+    samples[..., :count] *= fade
+    samples[..., -count:] *= fade[::-1]
 
 
 def pieces(slots: int, n: int, samples: int = PIECE_SAMPLES) -> Iterator[slice]:

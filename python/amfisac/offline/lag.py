@@ -48,23 +48,29 @@ def searchable_span(recording: Recording) -> tuple[int, int]:
 
 
 def check_signal(recording: Recording) -> None:
-    """Refuse a recording that never changes, as from a dead or unused channel."""
+    """Refuse a recording in which no channel ever changes, as if dead or unused."""
     (first,) = recording.read(0, 1)
     for start in range(0, recording.length, _CHUNK):
         if (recording.read(start, min(_CHUNK, recording.length - start)) != first).any():
             return
-    held = "one constant value" if first else "zeros or NaN"
+    held = "one constant value" if first.any() else "zeros or NaN"
     raise InputError(f"{recording.label} has no signal: it holds only {held}")
 
 
-def find_lag(tx: Recording, rx: Recording, grid: SlotGrid | None = None) -> int:
-    """Where the sent recording's first sample lies in the received one. Either may start first."""
+def find_lag(tx: Recording, rx: Recording, grid: SlotGrid | None = None) -> tuple[int, Recording]:
+    """Where the sent recording's first sample lies in the received one. Either may start first.
+
+    Returns:
+        That lag, and the antenna of `rx` that shows it.
+    """
+    antennas = [rx.antenna(index) for index in range(rx.antennas)] if rx.antennas > 1 else [rx]
     found = []
-    for own, other, sign in ((tx, rx, 1), (rx, tx, -1)):
+    for own, other, sign in [(tx, rx, 1), *((each, tx, -1) for each in antennas)]:
         first, end = searchable_span(own)
         excerpt = excerpt_at(own, first, min(end - first, other.length), grid)
         if match := find(excerpt, other, -min(len(excerpt), EXCERPT) // 2, other.length):
-            found.append((match.share, sign * (match.position - first)))
+            heard = antennas[match.antenna] if sign > 0 else own
+            found.append((match.share, sign * (match.position - first), heard))
             if match.share > SURE_SHARE:
                 break
     if not found:
@@ -72,7 +78,7 @@ def find_lag(tx: Recording, rx: Recording, grid: SlotGrid | None = None) -> int:
             f"{tx.path} and {rx.path} do not correlate: they are not of the same transmission, "
             "or one has I and Q exchanged"
         )
-    return max(found)[1]
+    return max(found, key=lambda each: each[:2])[1:]
 
 
 def slot_span(tx: Recording, grid: SlotGrid) -> tuple[int, int]:

@@ -58,6 +58,8 @@ class Pairing:
             )
         if tx.role == "rx":
             raise InputError(f"{tx.path} holds what was received: swap --tx and --rx")
+        if tx.antennas > 1:
+            raise InputError(f"{tx.label} has {tx.antennas} channels, but what was sent is one")
         check_signal(tx)
         check_signal(rx)
         self.warnings: list[str] = []
@@ -65,7 +67,7 @@ class Pairing:
             size, hop = slot_shape(MapSettings.pick(options))
             if tx.length < LEAST_EXCERPT:  # It is of use only if it was looped.
                 tx = tx.looped(rx.length // tx.length + 1)
-            played, lag = self._look(tx, rx, find_lag(tx, rx))
+            played, lag = self._look(tx, *find_lag(tx, rx))
             self.open = partial(
                 StreamPairs, played, rx, SlotGrid(size, hop - size), lag, (0, played.length)
             )
@@ -78,12 +80,13 @@ class Pairing:
         """Whether the start of the recordings bears that out."""
         pairs, samples = self.open(shared_clock=True, cancel=False, spectra=True), 0
         for paired in pairs if pairs.clock else ():
-            samples += paired.y.size
+            samples += len(paired.y) * pairs.n
             if samples > _CLOCK_SAMPLES or (pairs.clock and pairs.clock.warning):
                 break
         return bool(pairs.clock and not pairs.clock.warning)
 
-    def _look(self, tx: Recording, rx: Recording, lag: int) -> tuple[Recording, int]:
+    def _look(self, tx: Recording, lag: int, rx: Recording) -> tuple[Recording, int]:
+        """Warn of a mix-up, and give `as_played`, by one antenna."""
         first, end = active_span(tx)
         first = max(first, -lag)
         count = max(min(_PROBE_SAMPLES, end - first, rx.length - lag - first), 0)
@@ -99,7 +102,8 @@ class Pairing:
         n = checks.integer("--n", n, MIN_N, MAX_N)
         grid = SlotGrid(n, checks.integer("--cp", cp, 0, n))
         origin, end = slot_span(tx, grid)
-        played, lag = self._look(tx, rx, first_lag := find_lag(tx, rx, grid))
+        first_lag, heard = find_lag(tx, rx, grid)
+        played, lag = self._look(tx, first_lag, heard)
         if played is not tx and tx.length % grid.period:
             played, lag = tx, first_lag
             self.warnings.append(

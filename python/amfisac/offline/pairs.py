@@ -65,6 +65,7 @@ class FramedPairs:
             cancel=cancel,
             recorded=_RecordedSlots(tx, frame),
             spectra=spectra,
+            antennas=rx.antennas,
         )
         self.status = self._synchroniser.status
         self.clock = self._synchroniser.front_end.clock
@@ -110,16 +111,22 @@ class AlignedPairs:
     def __iter__(self) -> Iterator[Paired]:
         for rows in dsp.pieces(self.slots, self.n, _CHUNK):
             span = rows.start * self.n, (rows.stop - rows.start) * self.n
-            y, x = (each.read(*span).reshape(-1, self.n) for each in self._recordings)
+            y, x = (self._slots(each.read(*span)) for each in self._recordings)
             if rows.start == 0:
                 self._check_related(y, x)
-            yield Paired(rows.start, y, x, 0)
+            yield Paired(rows.start, y.swapaxes(0, -2), x, 0)
+
+    def _slots(self, samples: Array) -> Array:
+        """(slots, n), or (antennas, slots, n) of (samples, antennas)."""
+        return np.ascontiguousarray(samples.T).reshape(*samples.shape[1:], -1, self.n)
 
     def _check_related(self, y: Array, x: Array) -> None:
         # Without their means, so that a fixed pilot in both does not count.
-        Y, X = (dsp.fft(each - each.mean(axis=0)).astype(complex) for each in (y, x))
-        profile = dsp.power(dsp.delay_sums(X.conj() * Y)).mean(axis=0)
-        if len(y) >= 16 and profile.max() < (1 + 3 / np.sqrt(len(y))) * np.median(profile):
+        Y, X = (dsp.fft(each - each.mean(axis=-2, keepdims=True)) for each in (y, x))
+        profiles = dsp.power(dsp.delay_sums(X.astype(complex).conj() * Y)).mean(axis=-2)
+        heard = [each for each in np.atleast_2d(profiles) if each.any()]
+        by_chance = [each.max() < (1 + 3 / np.sqrt(len(x))) * np.median(each) for each in heard]
+        if len(x) >= 16 and heard and all(by_chance):
             raise InputError(
                 f"{self._recordings[1].path} and {self._recordings[0].path} do not correlate"
             )

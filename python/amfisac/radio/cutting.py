@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 from ..checks import Array
 from ..numerics import dsp
+from .antennas import each_slots
 from .fine_timing import FineTiming
 from .leakage.slots import SlotCanceller
 from .survey import Paths, survey
@@ -75,12 +76,13 @@ class Cutter:
                 X.reshape(len(timings), slots, -1),
                 lambda run: self.plain(stream, [timings[run]], slots),
                 final=slots < self._slots,
-            ).reshape(X.shape)
+            ).reshape(*stream.shape[:-1], *X.shape)
         else:
             Y = self.plain(stream, timings, slots)
-        self.fine_timing.learn(Y[:slots], X[:slots])
+        timed = each_slots(Y)[timings[0].antenna]
+        self.fine_timing.learn(timed[:slots], X[:slots])
         if not self._shared_clock:
-            advance(Y, self.fine_timing.delays(Y, X, len(timings)))
+            advance(Y, self.fine_timing.delays(timed, X, len(timings)))
         return Y
 
     def _at_first_path(self, timings: Sequence[Timing]) -> Sequence[Timing]:
@@ -96,14 +98,16 @@ class Cutter:
         blocks = SlotGrid(size, 0, is_planned=False)
         X = dsp.fft(blocks.sent_slots(sent))
         Y = blocks.spectra(stream, [timing], len(X))
-        paths = survey(Y, X, min(FIRST_PATH_REACH, size // 4))
+        surveys = [survey(own, X, min(FIRST_PATH_REACH, size // 4)) for own in each_slots(Y)]
+        paths = surveys[timing.antenna]
         if paths is None:
             return
         self._is_surveyed = True
         if abs(paths.first - self.paths.first) > _SAME_PATH or not paths.first:
             self.paths = paths
         if self._canceller:
-            self._reach(math.ceil(paths.last - paths.first))
+            last = max(each.last for each in surveys if each)
+            self._reach(math.ceil(last - paths.first))
 
     def _reach(self, delay: int) -> None:
         """Cancel the clutter up to this delay, or say that it is too far."""

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..checks import Array
+from .antennas import each_stream
 from .clipping import ClippingMeter
 from .clocks import SharedClock
 from .cutting import Cutter, SentSamples
@@ -25,6 +26,7 @@ class FrontEnd:
         shared_clock: Hold timing and phase still once locked, in place of following them.
         cancel: Take out what the radio did to its leakage.
         spectra: Give y and x as their unitary spectra, which the sensing chain starts from.
+        antennas: With several, a stream is (antennas, samples), and Y is (antennas, slots, n).
 
     Attributes:
         clock: With `shared_clock`, what holds the delay.
@@ -32,11 +34,17 @@ class FrontEnd:
     """
 
     def __init__(
-        self, grid: SlotGrid, slots: int, shared_clock: bool, cancel: bool, spectra: bool
+        self,
+        grid: SlotGrid,
+        slots: int,
+        shared_clock: bool,
+        cancel: bool,
+        spectra: bool,
+        antennas: int = 1,
     ) -> None:
         self._grid = grid
         self._gives_spectra = bool(spectra)
-        self._clipping = ClippingMeter()
+        self._meters = [ClippingMeter() for _ in range(antennas)]
         self._delay = 0.0
         self._skipped = 0
         self.cutter = Cutter(grid, slots, bool(shared_clock), bool(cancel))
@@ -88,15 +96,28 @@ class FrontEnd:
         status.carrier_offset = timings[-1].offset * self._grid.n / (2 * np.pi)
         status.clock_offset_ppm = 1e6 * (timings[-1].step - 1)
         starts = [max(round(each.start), 0) for each in timings]
-        self._clipping.measure_stretches(stream, starts, length)
-        status.clipped_samples = self._clipping.clipped
+        for meter, own in zip(self._meters, each_stream(stream), strict=True):
+            meter.measure_stretches(own, starts, length)
+        status.clipped_samples = sum(meter.clipped for meter in self._meters)
         if self.clock:
             timings = [
-                Timing(start + self.clock.hold(delay, each.offset, length), dc=each.dc)
+                Timing(
+                    start + self.clock.hold(delay, each.offset, length),
+                    dc=each.dc,
+                    antenna=each.antenna,
+                )
                 for each, start, delay in zip(timings, sent_at.tolist(), delays, strict=True)
             ]
-        status.warning = self._clipping.warning or (self.clock.warning if self.clock else None)
+        status.warning = self._clipping_warning or (self.clock.warning if self.clock else None)
         return timings
+
+    @property
+    def _clipping_warning(self) -> str | None:
+        clipping = [index for index, meter in enumerate(self._meters) if meter.warning]
+        if not clipping or len(self._meters) == 1:
+            return self._meters[0].warning
+        which = "antenna" + "s" * (len(clipping) > 1) + " " + ", ".join(map(str, clipping))
+        return f"at {which} {self._meters[clipping[0]].warning}"
 
     def cut(
         self, stream: Array, timings: Sequence[Timing], x: Array, sent: SentSamples
@@ -116,8 +137,8 @@ class FrontEnd:
         status.warning = status.warning or self.cutter.warning
         gap = 0 if self.next_slot is None else max(first_slot - self.next_slot, 0)
         status.lost_slots += max(gap - self._skipped, 0)
-        self.next_slot = first_slot + len(Y)
+        self.next_slot = first_slot + Y.shape[-2]
         self._skipped = 0
         if self._gives_spectra:
-            return Paired(first_slot, Y, X, gap, are_spectra=True)
-        return Paired(first_slot, self._grid.dft.ifft(Y), x, gap)
+            return Paired(first_slot, Y.swapaxes(0, -2), X, gap, are_spectra=True)
+        return Paired(first_slot, self._grid.dft.ifft(Y).swapaxes(0, -2), x, gap)

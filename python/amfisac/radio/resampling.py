@@ -24,20 +24,22 @@ def resample(
     The time that it takes grows with |step − 1|·count, which should stay under 2 or so.
 
     Args:
+        samples: (..., samples).
         band_edge: In cycles per sample. Beyond it the signal is rolled off.
     """
     drift = (step - 1) * (np.arange(count, dtype=np.float32) - (count - 1) / 2)
     middle = first + (step - 1) * (count - 1) / 2
     faded = samples.copy()
     dsp.fade_ends(faded, FADE)
-    length, whole = fourier.length_for(len(faded)), round(middle)
+    length, whole = fourier.length_for(faded.shape[-1]), round(middle)
     omega, roll_off = band(length, band_edge)
     spectrum: Array = fourier.forward(faded, length) * roll_off
     if middle != whole:
         spectrum *= dsp.phasors(omega * (middle - whole))
-    result, factor = np.zeros(count, np.complex64), np.ones(count, np.float32)
+    result = np.zeros((*samples.shape[:-1], count), np.complex64)
+    factor = np.ones(count, np.float32)
     for order in itertools.count(1):
-        result += factor * fourier.backward(spectrum)[whole : whole + count]
+        result += factor * fourier.backward(spectrum)[..., whole : whole + count]
         factor *= drift / order
         if np.pi**order * abs(factor[0]) < _TOLERANCE:
             break

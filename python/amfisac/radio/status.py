@@ -49,6 +49,7 @@ class Status:
 class Paired:
     """Consecutive slots from `first_slot` on, and how many are missing just before them.
 
+    y is (slots, n), or (slots, antennas, n) as a view of memory that lies antenna by antenna.
     x is a view, valid until more reference is fed. Without a reference it has no rows.
     """
 

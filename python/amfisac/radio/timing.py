@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..checks import Array
 from ..numerics import dsp, fast, fourier, passes
+from .antennas import each_slots
 
 # After a step of Newton's method this small, in samples, the next would be under a millionth.
 _SETTLED = 1e-3
@@ -23,8 +24,9 @@ def rotate(rows: Array, start: Array, slope: Array, axis: Array) -> None:
 
 
 def windows(stream: Array, starts: Array, n: int, dc: Array) -> Array:
-    """The n samples from each start on, less its DC offset."""
-    return sliding_window_view(stream, n)[starts] - dc.astype(stream.dtype)[:, None]
+    """The n samples of (..., samples) from each start on, less the DC offsets (..., starts)."""
+    samples = sliding_window_view(stream, n, axis=-1)[..., starts, :]
+    return np.subtract(samples, dc.astype(stream.dtype)[..., None], order="C")
 
 
 @fast.has_twin("timing")
@@ -52,8 +54,9 @@ def cut_spectra(
 
 
 def advance(spectra: Array, samples: Array) -> None:
-    """Take this delay out of each row, in place."""
-    rotate(spectra, np.zeros(len(spectra)), samples, _angular_frequencies(spectra.shape[1]))
+    """Take this delay out of each row of each antenna, in place."""
+    for rows in each_slots(spectra):
+        rotate(rows, np.zeros(len(rows)), samples, _angular_frequencies(rows.shape[1]))
 
 
 @lru_cache(maxsize=8)
@@ -112,26 +115,28 @@ class Template:
 
 @dataclass(frozen=True)
 class Timing:
-    """Where a run of slots lies in a received stream.
+    """Where a run of slots lies in a received stream. It holds for all antennas.
 
     Attributes:
         start: The position of its first prefix.
         step: Received samples for each that was sent.
         phase, offset: The carrier's phase at `start`, and its offset in radians per sample.
-        dc: The receiver's DC offset.
+        dc: The receiver's DC offset: one for all antennas, or one for each.
+        antenna: The one that it was measured on.
     """
 
     start: float
     step: float = 1.0
     phase: float = 0.0
     offset: float = 0.0
-    dc: complex = 0j
+    dc: complex | Array = 0j
+    antenna: int = 0
 
     def after(self, sent: float) -> "Timing":
         """From so many sent samples later on."""
         since = sent * self.step
         phase = self.phase + self.offset * since
-        return Timing(self.start + since, self.step, phase, self.offset, self.dc)
+        return Timing(self.start + since, self.step, phase, self.offset, self.dc, self.antenna)
 
 
 class SlotGrid:
@@ -174,16 +179,21 @@ class SlotGrid:
         return np.ascontiguousarray(rows[:, self.cp :])
 
     def spectra(self, stream: Array, timings: Sequence[Timing], slots: int) -> Array:
-        """Y of so many slots from each timing on, without the offsets of the clocks and of DC."""
+        """Y of so many slots from each timing on, without the offsets of the clocks and of DC.
+
+        Args:
+            stream: (samples,), or (antennas, samples), which gives Y as (antennas, slots, n).
+        """
         figures = np.array([(each.start, each.step, each.phase, each.offset) for each in timings])
         start, step, phase, offset = figures.T[..., None]
         since = (self.prefix + self.period * np.arange(slots)) * step
         starts = (start + since).ravel()
         first = np.rint(starts).astype(int) - self.lead
-        first = np.minimum(np.maximum(first, 0), len(stream) - self.n)
+        first = np.minimum(np.maximum(first, 0), stream.shape[-1] - self.n)
         early = starts - first
         offsets = np.repeat(offset, slots)
         carrier = np.array([(phase + offset * since).ravel() - offsets * early, offsets])
         # DC must go first, or it would turn.
-        dc = np.repeat([each.dc for each in timings], slots)
+        dc = np.empty((*stream.shape[:-1], len(starts)), complex)
+        dc[:] = np.repeat([each.dc for each in timings], slots, axis=0).T
         return cut_spectra(self.dft, stream, first, dc, carrier, early)

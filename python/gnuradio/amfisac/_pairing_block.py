@@ -9,6 +9,7 @@ import numpy as np
 import pmt
 
 from amfisac.checks import Array
+from amfisac.radio.antennas import each_slots
 from amfisac.radio.pairing.synchroniser import Synchroniser
 from amfisac.radio.pairing.troubles import Trouble
 from amfisac.radio.status import Paired, Status
@@ -36,12 +37,23 @@ def sample_buffer(samples: int = 2 * BATCH_SAMPLES, n: int = 1) -> Any:
     return copy
 
 
+def slots_by_antenna(paired: Paired) -> list[Array]:
+    """y for each antenna's port."""
+    return each_slots(paired.y.swapaxes(0, -2))
+
+
 class _synchroniser(QueueingBlock):
     """Pairs, tags, and tells the user when nothing comes out.
+
+    The inputs are antenna 0's samples and any x, and the outputs its y, any x and any bytes.
+    Further antennas follow on both sides.
 
     Args:
         make: Gives a new synchroniser for each run.
         further_status: Gives more entries for the status messages.
+
+    Attributes:
+        sample_inputs, y_outputs: Each antenna's ports.
     """
 
     def __init__(
@@ -57,7 +69,14 @@ class _synchroniser(QueueingBlock):
         inputs = [np.complex64, *slots[1:] * (not decodes)]
         # A whole batch of the core goes out in one call, since each waits for the interpreter.
         writes = items(BATCH_SAMPLES, waveform.n)
-        super().__init__(inputs, slots + [np.uint8] * decodes, batch, writes)
+        outputs = slots + [np.uint8] * decodes
+        further = self.core.antennas - 1
+        self._takes_reference = len(inputs) > 1
+        self.sample_inputs = [0, *range(len(inputs), len(inputs) + further)]
+        self.y_outputs = [0, *range(len(outputs), len(outputs) + further)]
+        super().__init__(
+            inputs + inputs[:1] * further, outputs + outputs[:1] * further, batch, writes
+        )
         self._link = LinkPorts(self) if decodes else None
         self._port = StatusPort(self)
         self._idle, self._logged_losses = False, 0
@@ -91,29 +110,34 @@ class _synchroniser(QueueingBlock):
         if not self._idle:
             return [0] * ninputs
         self._idle = noutput_items > 1
-        return [0, 1] if self.core.waits_for_reference else [1, 0][:ninputs]
+        awaited = [1] if self.core.waits_for_reference else self.sample_inputs
+        return [int(port in awaited) for port in range(ninputs)]
 
     def take(self, inputs: list[Array]) -> None:
         core, now = self.core, time.monotonic()
-        if 0 < len(inputs[0]) < _GATHERED_SAMPLES and now < self._last_input + _GATHER_SECONDS:
+        waiting = min(len(inputs[port]) for port in self.sample_inputs)
+        if 0 < waiting < _GATHERED_SAMPLES and now < self._last_input + _GATHER_SECONDS:
             time.sleep(self._last_input + _GATHER_SECONDS - now)
             self._idle = False
             return
-        samples = inputs[0][: self.paced(len(inputs[0]))]
+        offered = self.paced(waiting)
         skipped = core.status.skipped_slots
         if core.shedder:
-            core.shedder.waiting = len(inputs[0])
-        used = [core.feed(samples), *map(self._feed_reference, inputs[1:])]
-        for port, count in enumerate(used):
-            self.consume(port, count)
-        progress = any(used)
+            core.shedder.waiting = waiting
+        used = core.feed_streams([inputs[port][:offered] for port in self.sample_inputs])
+        for port in self.sample_inputs:
+            self.consume(port, used)
+        progress = bool(used)
+        if self._takes_reference:
+            self.consume(1, used := self._feed_reference(inputs[1]))
+            progress |= bool(used)
         while paired := core.pull():
             self._put(paired)
             progress = True
         if core.status.skipped_slots > skipped:
             progress, self._last_output = True, now
             self.warn_once("the host lags behind the radio, so whole maps are skipped")
-        if len(samples):
+        if offered:
             if self._trouble is Trouble.NO_SAMPLES:
                 self._last_output = now
             self._last_input = now
@@ -126,7 +150,7 @@ class _synchroniser(QueueingBlock):
                 time.sleep(POLL_SECONDS)
             elif paired := core.flush():
                 self._put(paired)
-        elif self._idle and len(inputs[int(core.waits_for_reference)]):
+        elif self._idle and (len(inputs[1]) if core.waits_for_reference else waiting):
             time.sleep(POLL_SECONDS)  # The scheduler will not sleep while that input is there.
         self._watch(now)
 
@@ -148,7 +172,8 @@ class _synchroniser(QueueingBlock):
         if paired.gap:
             tags[_messages.GAP] = pmt.from_uint64(paired.gap)
         self._next_slot, self._last_output = paired.first_slot + len(paired.y), time.monotonic()
-        self.emit(0, paired.y, tags)
+        for port, y in zip(self.y_outputs, slots_by_antenna(paired), strict=True):
+            self.emit(port, y, tags)
         if self.ports == 2:
             self.emit(1, paired.x, tags)
         if self._link and (regenerator := self.core.regenerator):

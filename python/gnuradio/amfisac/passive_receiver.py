@@ -1,10 +1,18 @@
 import time
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 import pmt
 
-from amfisac import ClutterSettings, DetectorSettings, MapSettings, TrackerSettings, checks
+from amfisac import (
+    AntennaArray,
+    ClutterSettings,
+    DetectorSettings,
+    MapSettings,
+    TrackerSettings,
+    checks,
+)
 from amfisac.checks import Array
 from amfisac.radio.buffers import SampleWindow
 from amfisac.radio.pairing.mixups import mixup
@@ -17,6 +25,7 @@ from amfisac.settings import documents
 
 from . import _messages
 from ._block import END_PAUSE_SECONDS, LARGE_BATCH, POLL_SECONDS, QueueingBlock, items
+from ._pairing_block import slots_by_antenna
 from ._status import StatusPort
 from .chain_hierarchy import ChainHierarchy
 
@@ -38,7 +47,8 @@ class passive_receiver(ChainHierarchy):
     The inputs are what was received, and the reference: what was sent, or a passive radar's
     antenna on the transmitter. It finds their lag and carrier offset, cancels the clutter, and
     runs the sensing chain with static clutter. The message outputs are "detections", "tracks",
-    "status", and "maps" for `radar_console`.
+    "status", and "maps" for `radar_console`. With an `array`, the first input is antenna 0, and
+    the further antennas come after the reference.
 
     Args:
         sample_rate: Complex samples a second, in Hz. It gives ranges in metres.
@@ -78,6 +88,9 @@ class passive_receiver(ChainHierarchy):
         limb_speed: float = TrackerSettings.limb_speed,
         in_place: bool = DetectorSettings.in_place,
         range_offset: float = MapSettings.range_offset,
+        array: AntennaArray | None = None,
+        receiver_position: Sequence[float] | None = None,
+        transmitter_position: Sequence[float] | None = None,
     ) -> None:
         checks.positive("carrier", carrier)
         chain = passive_chain(locals())
@@ -85,9 +98,10 @@ class passive_receiver(ChainHierarchy):
         self._pairing = pairing = _passive_receiver(
             chain, bool(shared_clock), bool(cancel), max_lag
         )
-        super().__init__("passive_receiver", [1, 1], chain, map_output, are_spectra=True)
+        inputs = [1] * (chain.antennas + 1)
+        super().__init__("passive_receiver", inputs, chain, map_output, are_spectra=True)
         self._sensing.log_info(str(chain.layout))
-        for port in (0, 1):
+        for port in range(len(inputs)):
             self.connect((self, port), (pairing, port), (self._sensing, port))
         self.pass_messages_out(pairing, "status")
 
@@ -115,13 +129,18 @@ class _passive_receiver(QueueingBlock):
             reach=reach,
         )
         batch = LARGE_BATCH // 4
-        super().__init__([np.complex64] * 2, [(np.complex64, n)] * 2, batch, items(batch, n))
+        ports = chain.antennas + 1
+        self._antenna_ports = [0, *range(2, ports)]
+        super().__init__(
+            [np.complex64] * ports, [(np.complex64, n)] * ports, batch, items(batch, n)
+        )
         self._port, self._known_shortfalls = StatusPort(self), len(chain.shortfalls)
         self.restarting()
 
     def restarting(self) -> None:
         super().restarting()
-        self._windows = [SampleWindow(_HELD_SAMPLES + 4 * self._reach) for _ in range(2)]
+        capacity = _HELD_SAMPLES + 4 * self._reach
+        self._windows = [SampleWindow(capacity, self._chain.antennas), SampleWindow(capacity)]
         self.core = self._make_pairer(self._windows[1], self._windows[0])
         self._last_input: float | None = None
         self._next_slot: int | None = None
@@ -135,8 +154,9 @@ class _passive_receiver(QueueingBlock):
             window.drop_before(max(first, window.end - _HELD_SAMPLES // 2 - 4 * self._reach))
         has_ended = False
         if count := self.paced(min(*map(len, inputs), _HELD_SAMPLES // 2)):
-            for window, samples in zip(self._windows, inputs, strict=True):
-                window.append(samples[:count])
+            received, sent = self._windows
+            received.append_streams([inputs[port][:count] for port in self._antenna_ports])
+            sent.append(inputs[1][:count])
             self.consume_each(count)
             self._last_input = time.monotonic()
         elif time.monotonic() - (self._last_input or 0) < END_PAUSE_SECONDS:
@@ -149,16 +169,16 @@ class _passive_receiver(QueueingBlock):
             jumps = paired.first_slot != self._next_slot
             tags = {_messages.SLOT: pmt.from_uint64(paired.first_slot)} if jumps else {}
             self._next_slot = paired.first_slot + len(paired.y)
-            self.emit(0, paired.y, tags)
+            for port, y in zip(self._antenna_ports, slots_by_antenna(paired), strict=True):
+                self.emit(port, y, tags)
             self.emit(1, paired.x, tags)
         self._report(has_ended)
 
     def _check_order(self, first_slot: int, slots: int) -> None:
         hop, lag = self._chain.layout.axes.slot_samples, round(self.core.status.delay)
-        received, sent = (
-            window.read(first_slot * hop + late, slots * hop)
-            for window, late in zip(self._windows, (lag, 0), strict=True)
-        )
+        heard = self._windows[0].antenna(self.core.antenna)
+        received = heard.read(first_slot * hop + lag, slots * hop)
+        sent = self._windows[1].read(first_slot * hop, slots * hop)
         self.warn_once(mixup(sent, received, ("the reference", "the received stream")))
 
     def _report(self, has_ended: bool) -> None:

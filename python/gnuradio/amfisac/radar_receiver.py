@@ -1,6 +1,9 @@
+from collections.abc import Sequence
+
 from numpy.typing import ArrayLike
 
 from amfisac import (
+    AntennaArray,
     ClutterSettings,
     DetectorSettings,
     Frame,
@@ -31,6 +34,7 @@ class radar_receiver(ChainHierarchy):
 
     It is the synchroniser, the canceller, and the sensing chain with static clutter.
     The message outputs are "detections", "tracks", "status", and "maps" for `radar_console`.
+    With an `array`, the first input is antenna 0, and the further antennas come last.
 
     Args:
         frame: The prefix and the slots between preambles, as both ends have them.
@@ -89,6 +93,9 @@ class radar_receiver(ChainHierarchy):
         real_time: bool = False,
         in_place: bool = DetectorSettings.in_place,
         range_offset: float = MapSettings.range_offset,
+        array: AntennaArray | None = None,
+        receiver_position: Sequence[float] | None = None,
+        transmitter_position: Sequence[float] | None = None,
     ) -> None:
         checks.instance("frame", frame, Frame)
         decodes = checks.choice("reference", reference, ("live", "stored", "decoded")) == "decoded"
@@ -113,17 +120,24 @@ class radar_receiver(ChainHierarchy):
                 regenerator=regenerator,
                 shedder=Shedder(chain.layout, sample_rate) if real_time else None,
                 spectra=True,
+                antennas=chain.antennas,
             )
 
         pairing = _synchroniser(make_synchroniser, lambda: vars(chain.status))
         inputs = [1] if decodes else [1, frame.waveform.n]
+        inputs += [1] * (chain.antennas - 1)
         super().__init__(
             "radar_receiver", inputs, chain, map_output, gives_bytes=decodes, are_spectra=True
         )
         self._sensing.log_info(str(chain.layout))
         self._pairing, shedder = pairing, pairing.core.shedder
-        self._samples = sample_buffer(shedder.buffer_samples) if shedder else sample_buffer()
-        self.connect(self, self._samples, pairing, self._sensing)
+        self._samples = []
+        for antenna, port in enumerate(pairing.sample_inputs):
+            buffer = sample_buffer(shedder.buffer_samples) if shedder else sample_buffer()
+            self._samples.append(buffer)
+            self.connect((self, port), buffer, (pairing, port))
+            y_input = antenna + 1 if antenna else 0
+            self.connect((pairing, pairing.y_outputs[antenna]), (self._sensing, y_input))
         self.connect((pairing, 1), (self._sensing, 1))
         self.pass_messages_out(pairing, "status")
         if decodes:

@@ -20,6 +20,8 @@ class synchroniser(Hierarchy):
         max_delay: The longest delay of the received stream behind the reference, in samples.
         shared_clock: Hold timing and phase still once locked, in place of following them.
         cancel: Take out what the radio did to its leakage. The leakage itself stays in y.
+        antennas: How many are received. Each further one adds a last input of samples and a last
+            output of y. All are cut at the same times, so the phases between them stay.
     """
 
     def __init__(
@@ -30,17 +32,30 @@ class synchroniser(Hierarchy):
         *,
         shared_clock: bool = False,
         cancel: bool = False,
+        antennas: int = 1,
     ) -> None:
         checks.choice("reference", reference, ("live", "stored", "none"))
         pairing = _synchroniser(
             lambda: Synchroniser(
-                frame, reference, max_delay, shared_clock=shared_clock, cancel=cancel
+                frame,
+                reference,
+                max_delay,
+                shared_clock=shared_clock,
+                cancel=cancel,
+                antennas=antennas,
             )
         )
         slots = [frame.waveform.n] * pairing.ports
-        super().__init__("synchroniser", [1, *slots[1:]], slots)
-        self._samples, self._pairing = sample_buffer(), pairing
-        self.connect(self, self._samples, pairing, self)
+        further = pairing.core.antennas - 1
+        inputs = [1, *slots[1:], *[1] * further]
+        super().__init__("synchroniser", inputs, slots + slots[:1] * further)
+        self._pairing = pairing
+        self._samples = [sample_buffer() for _ in pairing.sample_inputs]
+        for buffer, port, output in zip(
+            self._samples, pairing.sample_inputs, pairing.y_outputs, strict=True
+        ):
+            self.connect((self, port), buffer, (pairing, port))
+            self.connect((pairing, output), (self, output))
         if pairing.ports == 2:
             self.connect((self, 1), (pairing, 1), (self, 1))
         self.pass_messages_out(pairing, "status")

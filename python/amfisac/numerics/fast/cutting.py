@@ -20,13 +20,15 @@ _LEAST_ENERGY = 1e-25
 def cut_spectra(
     dft: "Dft", stream: Array, starts: Array, dc: Array, carrier: Array, early: Array
 ) -> Array:
-    if not dft.fast:
+    if not dft.fast or stream.ndim > 2 or dc.shape != (*stream.shape[:-1], len(starts)):
         return NotImplemented
-    if len(starts) and not 0 <= starts.min() <= starts.max() <= len(stream) - dft.length:
+    if len(starts) and not 0 <= starts.min() <= starts.max() <= stream.shape[-1] - dft.length:
         raise IndexError("a window lies outside the stream")
-    spectra, turns = np.empty((len(starts), dft.length), np.complex64), carrier / (-2 * np.pi)
-    arrays = rows_of(stream)[0], starts.astype(np.int64), dc.astype(np.complex64)
-    _cut(dft.fast.plans[0], *arrays, turns, early.astype(np.float32), spectra.view(np.float32))
+    spectra = np.empty((*dc.shape, dft.length), np.complex64)
+    shared = carrier / (-2 * np.pi), early.astype(np.float32)
+    for antenna in np.ndindex(stream.shape[:-1]):
+        own = rows_of(stream[antenna])[0], starts.astype(np.int64), dc[antenna].astype(np.complex64)
+        _cut(dft.fast.plans[0], *own, *shared, spectra[antenna].view(np.float32))
     return spectra
 
 
@@ -53,7 +55,7 @@ def _cut(
 
 
 def echo_sums(dft: "Dft", Y: Array, X: Array, most: int) -> tuple[int, Array, float, Array]:
-    if not dft.fast or not len(X):
+    if not dft.fast or not len(X) or Y.ndim != 2 or Y.shape != X.shape:
         return NotImplemented
     sums = np.zeros((3, dft.length), np.float32)
     in_range = _echo_sums(dft.fast.plans[1], rows_of(Y[:most]), rows_of(X[:most]), sums)

@@ -1,5 +1,7 @@
 """The twins of the canceller's passes over its samples, in `radio.leakage`."""
 
+from typing import Any
+
 import numpy as np
 
 from ...checks import Array
@@ -22,6 +24,8 @@ _ROWS_AT_ONCE = 8
 
 
 def combined(spectra: Array, responses: Array) -> Array:
+    if responses.shape != (len(spectra), spectra.shape[-1]):
+        return NotImplemented
     total, parts = np.empty(spectra.shape[1:], np.complex64), rows_of(spectra)
     _combine(parts.reshape(len(spectra), -1, parts.shape[1]), rows_of(responses), rows_of(total))
     return total
@@ -35,26 +39,40 @@ def _combine(spectra: Array, responses: Array, total: Array) -> None:
             add_product(spectra[k, m], responses[k], total[m])
 
 
-def add_echo(Y: Array, X: Array, response: Array, turns: Array) -> None:
+def add_echo(Y: Array, X: Array, response: Array, turns: Array) -> Any:
+    fits = X.shape == Y.shape[-X.ndim :] and turns.shape == X.shape[:-1]
+    if not (fits and response.shape[:-1] == Y.shape[:-2] and Y.flags.c_contiguous):
+        return NotImplemented
     _add_echo(rows_of(Y), rows_of(X), rows_of(response), rows_of(turns).reshape(-1, 2))
+    return None
 
 
 @kernel("void(f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1])")
 def _add_echo(Y: Array, X: Array, responses: Array, turns: Array) -> None:
     turned, each = np.empty_like(responses[0]), len(Y) // len(responses)
     for m in range(len(Y)):
-        times_complex(turns[m, 0], turns[m, 1], responses[m // each], turned)
-        add_product(X[m], turned, Y[m])
+        slot = m % len(X)
+        times_complex(turns[slot, 0], turns[slot, 1], responses[m // each], turned)
+        add_product(X[slot], turned, Y[m])
 
 
-def without_constant(samples: Array, constant: complex) -> Array:
+def without_constant(samples: Array, constant: Array | complex) -> Array:
     rest = np.empty(samples.shape, np.complex64)
-    subtract_complex(rows_of(samples).ravel(), constant.real, constant.imag, floats(rest))
+    constants = np.asarray(constant)
+    if constants.shape != samples.shape[: constants.ndim]:
+        return NotImplemented
+    for antenna, each in np.ndenumerate(constants):
+        own = rows_of(samples[antenna]).ravel()
+        subtract_complex(own, each.real, each.imag, floats(rest[antenna]))
     return rest
 
 
 def subtract(received: Array, leakage: Array, turns: Array | None) -> Array:
     if received.dtype != np.complex64 or not received.flags.c_contiguous:
+        return NotImplemented
+    if leakage.shape != received.shape:
+        return NotImplemented
+    if turns is not None and turns.shape != received.shape[-turns.ndim :]:
         return NotImplemented
     energy, factors = np.empty(received.shape[:-1]), received[:0] if turns is None else turns
     parts = floats(factors.reshape(-1, received.shape[-1]), received.shape[-1])
@@ -67,7 +85,7 @@ def _subtract(received: Array, leakage: Array, turns: Array, energy: Array) -> N
     turned = np.empty(received.shape[1], np.float32)
     for m in range(len(received)):
         if len(turns):
-            multiply(leakage[m], turns[m], turned)
+            multiply(leakage[m], turns[m % len(turns)], turned)
         add_by_real(-1, turned if len(turns) else leakage[m], received[m])
         energy[m] = dot(received[m], received[m])
 
@@ -114,6 +132,8 @@ def _window_sums(stretches: Array, n: int, hop: int, sums: Array) -> None:
 
 
 def group_sums(received: Array, model: Array) -> tuple[Array, Array]:
+    if received.shape != model.shape:
+        return NotImplemented
     shape = (*model.shape[:-1], model.shape[-1] // _GROUP)
     products, energy = np.empty(shape, np.complex64), np.empty(shape, np.float32)
     _group_sums(rows_of(received), rows_of(model), rows_of(products), energy.reshape(-1, shape[-1]))
@@ -226,11 +246,12 @@ def solve_hermitian(upper: Array, loading: Array, products: Array) -> Array | No
     """LAPACK is faster, but its threads then spin on every core for many times as long."""
     if not np.isfinite(upper.diagonal().real + loading).all():
         return NotImplemented
-    # The products ride along as a last row, which gives the forward substitution.
-    lower = np.vstack([upper.T, products])
+    # The products ride along as last rows, which gives the forward substitution.
+    lower = np.vstack([upper.T, products.reshape(-1, len(upper))])
     lower[np.diag_indices(len(upper))] += loading
-    re, im, step = lower.real.copy(), -lower.imag.copy(order="C"), np.empty(len(upper), complex)
-    return step if _cholesky(re, im, step) else None
+    re, im = lower.real.copy(), -lower.imag.copy(order="C")
+    steps = np.empty(products.shape, complex)
+    return steps if _cholesky(re, im, steps.reshape(-1, len(upper))) else None
 
 
 @kernel("c16(f8[:, ::1], f8[:, ::1], u8, u8)")
@@ -243,11 +264,11 @@ def _inner(re: Array, im: Array, i: int, j: int) -> complex:
     return complex(total_re, total_im)
 
 
-@kernel("b1(f8[:, ::1], f8[:, ::1], c16[::1])")
-def _cholesky(re: Array, im: Array, step: Array) -> bool:
-    size = len(step)
-    for first in range(0, size + 1, _ROWS_AT_ONCE):
-        end = min(first + _ROWS_AT_ONCE, size + 1)
+@kernel("b1(f8[:, ::1], f8[:, ::1], c16[:, ::1])")
+def _cholesky(re: Array, im: Array, steps: Array) -> bool:
+    size = steps.shape[1]
+    for first in range(0, len(re), _ROWS_AT_ONCE):
+        end = min(first + _ROWS_AT_ONCE, len(re))
         for j in range(min(end, size)):
             for i in range(max(first, j), end):
                 rest = complex(re[i, j], im[i, j]) - _inner(re, im, i, j)
@@ -257,9 +278,11 @@ def _cholesky(re: Array, im: Array, step: Array) -> bool:
                     re[i, i] = np.sqrt(rest.real)
                 else:
                     return False
-    step[:] = re[size] - 1j * im[size]
-    for i in range(size - 1, -1, -1):
-        step[i] /= re[i, i]
-        for j in range(i):
-            step[j] -= complex(re[i, j], -im[i, j]) * step[i]
+    for k in range(len(steps)):
+        step = steps[k]
+        step[:] = re[size + k] - 1j * im[size + k]
+        for i in range(size - 1, -1, -1):
+            step[i] /= re[i, i]
+            for j in range(i):
+                step[j] -= complex(re[i, j], -im[i, j]) * step[i]
     return True

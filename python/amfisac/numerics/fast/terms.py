@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...checks import Array
-from .jit import imag, kernel, real, rows_of
+from .jit import floats, imag, kernel, real, rows_of
 from .passes import add_product, multiply
 from .transform import give_block, take_block, transform
 
@@ -15,14 +15,16 @@ if TYPE_CHECKING:
 
 def through(terms: "Terms", sent: Array, responses: Array) -> Array:
     blocks = terms.blocks
-    if not blocks.dft.fast:
+    if not blocks.dft.fast or responses.ndim > 3:
         return NotImplemented
     windows = np.repeat(
         blocks.windows(sent.shape[-1], terms.fade) * np.float32(terms.scale), 2, axis=1
     )
-    leakage = np.empty((*sent.shape[:-1], sent.shape[-1] - blocks.overlap), np.complex64)
+    count = sent.shape[-1] - blocks.overlap
+    leakage = np.empty((*responses.shape[:-2], *sent.shape[:-1], count), np.complex64)
     shifts = terms.shifts.view(np.float32)
-    arrays = rows_of(sent), windows, shifts, rows_of(responses), rows_of(leakage)
+    by_antenna = floats(responses, *responses.shape[-2:])
+    arrays = rows_of(sent), windows, shifts, by_antenna, rows_of(leakage)
     _through(*blocks.dft.fast.plans, blocks.hop, blocks.before, *arrays)
     return leakage
 
@@ -49,7 +51,7 @@ def _odd_power(signal: Array, times: int, result: Array) -> None:
         result[real(i)], result[imag(i)] = re * gain, im * gain
 
 
-@kernel("void(u8, u8, i8, i8, f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1])")
+@kernel("void(u8, u8, i8, i8, f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, :, ::1], f4[:, ::1])")
 def _through(
     forward: int,
     backward: int,
@@ -61,16 +63,18 @@ def _through(
     responses: Array,
     leakage: Array,
 ) -> None:
-    work = np.empty((5, windows.shape[1]), np.float32)
-    block, linear, part, spectrum, total = work[0], work[1], work[2], work[3], work[4]
-    powers = (len(responses) - 2) // (len(shifts) + 1)
+    antennas = len(responses)
+    work = np.empty((4 + antennas, windows.shape[1]), np.float32)
+    block, linear, part, spectrum, totals = work[0], work[1], work[2], work[3], work[4:]
+    powers = (responses.shape[1] - 2) // (len(shifts) + 1)
     for m in range(len(sent)):
         for index in range(-(-leakage.shape[1] // (2 * hop))):
             take_block(sent[m], index, hop, windows, block)
             transform(forward, block, linear)
             _mirror(linear, spectrum)
-            multiply(linear, responses[0], total)
-            add_product(spectrum, responses[1], total)
+            for a in range(antennas):
+                multiply(linear, responses[a, 0], totals[a])
+                add_product(spectrum, responses[a, 1], totals[a])
             for phase in range(len(shifts) + 1):
                 if phase:
                     multiply(linear, shifts[phase - 1], spectrum)
@@ -78,6 +82,8 @@ def _through(
                 for power in range(powers):
                     _odd_power(block, power + 1, part)
                     transform(forward, part, spectrum)
-                    add_product(spectrum, responses[2 + phase * powers + power], total)
-            transform(backward, total, block)
-            give_block(block, index, hop, before, leakage[m])
+                    for a in range(antennas):
+                        add_product(spectrum, responses[a, 2 + phase * powers + power], totals[a])
+            for a in range(antennas):
+                transform(backward, totals[a], block)
+                give_block(block, index, hop, before, leakage[a * len(sent) + m])

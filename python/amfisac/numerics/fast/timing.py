@@ -1,5 +1,7 @@
 """The twins of `radio.timing` and `radio.clipping`, each as one loop."""
 
+from typing import Any
+
 import numpy as np
 
 from ...checks import Array
@@ -12,9 +14,12 @@ _S3, _S5, _S7 = (np.float32(1 / each) for each in (-6, 120, -5040))
 _C0, _C2, _C4, _C6, _C8 = (np.float32(1 / each) for each in (1, -2, 24, -720, 40320))
 
 
-def rotate(rows: Array, start: Array, slope: Array, axis: Array) -> None:
+def rotate(rows: Array, start: Array, slope: Array, axis: Array) -> Any:
+    if rows.ndim != 2:
+        return NotImplemented
     first, rate = start / (2 * np.pi) % 1, slope / (2 * np.pi)
     _rotate(rows.view(np.float32), first.astype(np.float32), rate.astype(np.float32), axis)
+    return None
 
 
 @kernel("void(f4[::1], f4, f4, f4[::1])", reorder=False)
@@ -39,6 +44,8 @@ def _rotate(rows: Array, firsts: Array, rates: Array, axis: Array) -> None:
 
 
 def correlate(X: Array, Y: Array, frames: int, first: int, end: int) -> Array:
+    if Y.ndim != 2 or X.shape != Y.shape:
+        return NotImplemented
     sums = np.zeros((frames, X.shape[1]), np.complex64)
     _correlate(X.view(np.float32), Y.view(np.float32), first, end, sums.view(np.float32))
     return sums
@@ -53,6 +60,8 @@ def _correlate(X: Array, Y: Array, first: int, end: int, sums: Array) -> None:
 
 
 def rails(parts: Array, starts: Array, length: int) -> tuple[Array, Array]:
+    if parts.ndim != 1:
+        return NotImplemented
     bits, counts = np.empty((len(starts), 2), np.uint32), np.empty((len(starts), 2), np.int64)
     _rails(floats(parts).view(np.uint32), starts, length, bits, counts)
     return bits.view(np.float32), counts

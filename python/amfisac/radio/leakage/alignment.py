@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ...checks import Array
 from ...numerics import dsp, fourier, passes
 from .. import resampling
+from ..buffers import excerpts
 from ..timing import Timing
 
 # A roll-off this wide is short enough.
@@ -22,7 +23,10 @@ _BLOCKS = fourier.Blocks(resampling.MARGIN, resampling.MARGIN)
 
 @dataclass(frozen=True)
 class Aligned:
-    """For each stretch: its samples, the factors that took a carrier offset out, the delay left."""
+    """For each stretch: its samples, the factors that took a carrier offset out, the delay left.
+
+    The samples have the stream's axis of antennas first, if that has one.
+    """
 
     samples: Array
     derotation: Array | None
@@ -62,16 +66,18 @@ def align(
         if spoiled is not None:
             aligned[spoiled] = np.nan
         return Aligned(aligned, None, late)
-    aligned, derotation = (np.empty((len(timings), count), np.complex64) for _ in range(2))
+    derotation = np.empty((len(timings), count), np.complex64)
+    aligned = np.empty((*stream.shape[:-1], *derotation.shape), np.complex64)
     for row, timing in enumerate(timings):
         extra = resampling.MARGIN + math.ceil(abs(timing.step - 1) * count)
-        (samples,), spoiled = _excerpts(stream, [corners[row]], count, extra, reach)
+        samples, spoiled = _excerpts(stream, [corners[row]], count, extra, reach)
         first = extra + late[row]
-        samples *= _ramp(timing.phase - timing.offset * first, timing.offset, len(samples))
-        aligned[row] = resampling.resample(samples, first, timing.step, count, edge)
+        samples *= _ramp(timing.phase - timing.offset * first, timing.offset, samples.shape[-1])
+        own = aligned[..., row : row + 1, :]
+        own[:] = resampling.resample(samples, first, timing.step, count, edge)
         derotation[row] = _ramp(timing.phase, timing.offset * timing.step, count)
         if spoiled is not None:
-            aligned[row, spoiled[0]] = np.nan
+            own[spoiled] = np.nan
     return Aligned(aligned, derotation, np.zeros(len(timings)))
 
 
@@ -108,16 +114,16 @@ def _excerpts(
 
     They are zeros where the stream has none, or none that is sound.
     """
-    samples = passes.excerpts(stream, np.array(starts) - extra, count + 2 * extra)
-    if is_surely_sound(passes.mean_power(samples), samples.shape[1]):
+    samples = excerpts(stream, np.array(starts) - extra, count + 2 * extra)
+    if is_surely_sound(passes.mean_power(samples), samples.shape[-1]):
         return samples, None
     samples[damaged := ~is_sound(samples)] = 0
-    return samples, scipy.ndimage.maximum_filter1d(damaged, 2 * reach + 1)[:, extra:-extra]
+    return samples, scipy.ndimage.maximum_filter1d(damaged, 2 * reach + 1)[..., extra:-extra]
 
 
 def _rolled_off(samples: Array, count: int, edge: float) -> Array:
     if edge >= 0.5:
-        return samples[:, resampling.MARGIN :][:, :count].copy()
+        return samples[..., resampling.MARGIN :][..., :count].copy()
     gains = resampling.band(_BLOCKS.size, edge)[1]
     return fourier.filtered(_BLOCKS, samples, resampling.FADE, gains)
 

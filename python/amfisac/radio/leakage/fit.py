@@ -1,5 +1,6 @@
 """Recursive least squares on delayed copies of the transmitter's terms, a stretch at a time."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -16,6 +17,8 @@ from .terms import Terms, combined, margin, through
 
 # Diagonal loading. The normal matrix comes from transforms in single precision.
 _LOADING = 1e-6
+# So that a column of zeros is loaded too.
+_LEAST_DIAGONAL = np.finfo(float).tiny / _LOADING
 # No residual is taken to lie further under the received power: single precision ends there.
 _DEEPEST = 1e-12
 # Noise gives one weight in 10⁸ this many times its share of the residual.
@@ -29,10 +32,11 @@ _MOVERS_SHARE = 0.25
 class Stretch:
     """Received samples, and the sent ones with a `margin` on each side. Both are finite.
 
-    The arrays of several stretches have a row for each, and indexing picks some.
+    The arrays of several stretches have a row for each, and indexing picks some. What several
+    antennas received has a first axis for them, and all else is shared.
 
     Attributes:
-        power, sent_power: The mean powers of the two.
+        power, sent_power: The mean powers of the two, over all antennas.
         valid: Which received samples count, or None if all do. The others are zeros.
         derotation: The factors that took the carrier offset out of `received`, if any did.
         band_edge: Beyond this frequency `received` was rolled off.
@@ -57,16 +61,29 @@ class Stretch:
     ) -> "Stretch":
         """Of any samples. Those that are not sound, and those that they reach, do not count."""
         powers, valid = (passes.mean_power(received), passes.mean_power(sent)), None
-        if not is_surely_sound(powers, sent.shape[-1]):
+        antennas = tuple(range(received.ndim - sent.ndim))
+        if not all(is_surely_sound(each, sent.shape[-1]) for each in powers):
             reached = scipy.ndimage.maximum_filter1d(~is_sound(sent), 2 * settings.taps + 1)
-            valid = is_sound(received) & ~reached[..., margin(settings) : -margin(settings)]
+            is_heard = is_sound(received).all(axis=antennas)
+            valid = is_heard & ~reached[..., margin(settings) : -margin(settings)]
             received, sent = np.where(valid, received, 0), np.where(is_sound(sent), sent, 0)
             powers = passes.mean_power(received), passes.mean_power(sent)
-        return cls(received, sent, *powers, valid, derotation, band_edge)
+        power = powers[0].mean(axis=0) if antennas else powers[0]
+        return cls(received, sent, power, powers[1], valid, derotation, band_edge)
+
+    @property
+    def antenna_axis(self) -> tuple[int, ...]:
+        """The shape that the antennas add: none for one."""
+        return self.received.shape[: self.received.ndim - self.sent.ndim]
+
+    @property
+    def length(self) -> int:
+        """The received samples in a stretch."""
+        return self.received.shape[-1]
 
     def __getitem__(self, rows: int | slice) -> "Stretch":
         arrays = self.valid, self.derotation
-        received, sent = self.received[rows], self.sent[rows]
+        received, sent = self.received[..., rows, :], self.sent[rows]
         valid, derotation = (None if each is None else each[rows] for each in arrays)
         return Stretch(
             received,
@@ -81,7 +98,7 @@ class Stretch:
 
 @dataclass
 class Trial:
-    """A fit's weights on one stretch, or on several.
+    """A fit's weights on one stretch, or on several. The antennas share `turns` and `power`.
 
     Attributes:
         leakage: The transmitter's part of the model.
@@ -98,7 +115,8 @@ class Trial:
 
     def __getitem__(self, rows: int | slice | None) -> "Trial":
         turns, power = None if self.turns is None else self.turns[rows], np.asarray(self.power)
-        return Trial(self.leakage[rows], turns, self.left[rows], power[rows], self.response)
+        own = np.s_[..., rows, :]
+        return Trial(self.leakage[own], turns, self.left[own], power[rows], self.response)
 
     @property
     def turned_leakage(self) -> Array:
@@ -126,17 +144,28 @@ class Forecast(NamedTuple):
 class Fit:
     """The weights of every term at every delay, and of the receiver's DC offset and image.
 
+    Each antenna has its own weights. All share the terms, and so the normal matrix, which is
+    factored once. Only the receiver's image under two clocks is an antenna's own column, and
+    borders that matrix.
+
     Attributes:
-        taps: (terms, taps), from delay −lead on, for the sent signal times `terms.scale`.
+        taps: (..., terms, taps), from delay −lead on, for the sent signal times `terms.scale`.
+        tap_count: How many of those an antenna has.
     """
 
     def __init__(self, settings: CancellerSettings, first: Stretch) -> None:
         self._settings, self.terms = settings, Terms(settings, first.sent, first.band_edge)
         self._blocks = self.terms.blocks
         self._delays = np.arange(settings.taps) - settings.lead
-        self.taps = np.zeros((settings.terms, settings.taps), complex)
-        self._flaws = np.zeros(1 if first.derotation is None else 3, complex)
-        self._normal = np.zeros((self.taps.size + len(self._flaws),) * 2, complex)
+        antennas = first.antenna_axis
+        self.taps = np.zeros((*antennas, settings.terms, settings.taps), complex)
+        self.tap_count = settings.terms * settings.taps
+        # A constant. Under two clocks also the receiver's DC offset and its image, which turn.
+        self._flaws = np.zeros((*antennas, 1 if first.derotation is None else 3), complex)
+        shared = self.tap_count + (1 if first.derotation is None else 2)
+        self._normal = np.zeros((shared, shared), complex)
+        # Each image's inner products with the shared columns, and last with itself.
+        self._borders = np.zeros((math.prod(antennas), shared + 1), complex)
         self._responses = self.terms.responses(self.taps, self._delays)
 
     def multiply(self, gain: complex) -> None:
@@ -159,56 +188,75 @@ class Fit:
 
     def judge(self, stretch: Stretch, leakage: Array) -> Trial:
         """`trial`, where the transmitter's part is known."""
-        constant, *weights = self._flaws.tolist()
-        received = without_constant(stretch.received, constant)
-        for weight, column in zip(weights, _turning_flaws(leakage, stretch), strict=True):
-            received -= weight * column
+        received = without_constant(stretch.received, self._flaws[..., 0])
+        if stretch.derotation is not None:
+            by_antenna = *stretch.antenna_axis, *[1] * stretch.sent.ndim
+            dc, image = self._flaws.T[1:].astype(np.complex64).reshape(2, *by_antenna)
+            received -= dc * stretch.derotation
+            received -= image * _image(leakage, stretch.derotation)
         if stretch.valid is not None:
             received, leakage = received * stretch.valid, leakage * stretch.valid
-        turns = phase_noise(received, leakage, self._settings.max_doppler)
-        power = np.maximum(subtract(received, leakage, turns), _DEEPEST * stretch.power)
-        return Trial(leakage, turns, received, power, self.taps[0] * self.terms.scale)
+        has_antennas = bool(stretch.antenna_axis)
+        turns = phase_noise(received, leakage, self._settings.max_doppler, has_antennas)
+        power = subtract(received, leakage, turns)
+        power = np.maximum(power.mean(axis=0) if has_antennas else power, _DEEPEST * stretch.power)
+        return Trial(leakage, turns, received, power, self.taps[..., 0, :] * self.terms.scale)
 
     def linear_share(self, trial: Trial, stretch: Stretch) -> float:
         """The share of what is left that the best single delay of the sent signal explains."""
         spectra = self._blocks.dft.forward(self._blocks.split(stretch.sent[None]))
-        best = dsp.power(self._correlate(trial.left[None], spectra)).max()
-        return float(best / (trial.power * stretch.sent_power * len(trial.left) ** 2))
+        best = dsp.power(self._correlate(np.atleast_2d(trial.left), spectra)).max(axis=(1, 2))
+        return float(best.mean() / (trial.power * stretch.sent_power * stretch.length**2))
 
     def misfits(self, trial: Trial, stretch: Stretch) -> bool:
         """Whether one weight alone would explain more of what is left than chance does.
 
         The level of what is left cannot tell: a mover hides a change, and a slow one creeps up.
         """
-        columns, spectra = _columns(trial, stretch), self.terms.spectra(stretch.sent)
-        flaws, left, count = columns[:-1], columns[-1:], len(trial.left)
-        by_term = dsp.power(self._correlate(left, spectra)[0]).max(axis=1)
-        explained = np.concatenate([by_term, dsp.power(dsp.inner(flaws, left).astype(complex))])
-        powers = dsp.mean_power(spectra).mean(axis=1) / self._blocks.size, dsp.mean_power(flaws)
-        least = np.full(len(explained), _OVER_CHANCE)
-        least[0] = max(_OVER_CHANCE, _MOVERS_SHARE * count)
-        return bool((explained > least * np.concatenate(powers) * count * trial.power).any())
+        shared, images, left = _columns(trial, stretch)
+        spectra = self.terms.spectra(stretch.sent)
+        by_term = dsp.power(self._correlate(left, spectra)).max(axis=2)
+        term_powers = dsp.mean_power(spectra).mean(axis=1) / self._blocks.size
+        # Each antenna is held to its own residual, since their gains may differ.
+        residuals = np.maximum(dsp.mean_power(left), _DEEPEST * stretch.power)
+        for antenna, residual in enumerate(residuals):
+            flaws = np.concatenate([shared, images[antenna : antenna + 1]])
+            by_flaw = dsp.power(dsp.inner(flaws, left[antenna]).astype(complex))
+            explained = np.concatenate([by_term[antenna], by_flaw])
+            powers = np.concatenate([term_powers, dsp.mean_power(flaws)])
+            least = np.full(len(explained), _OVER_CHANCE)
+            least[0] = max(_OVER_CHANCE, _MOVERS_SHARE * stretch.length)
+            if (explained > least * powers * stretch.length * residual).any():
+                return True
+        return False
 
     def update(self, trial: Trial, stretch: Stretch, kept: float) -> None:
         """Take one stretch in, and keep the share `kept` of the earlier ones.
 
         It counts by the inverse of `trial.power`, and so less where it is disturbed.
         """
-        columns = _columns(trial, stretch)
+        shared, images, left = _columns(trial, stretch)
+        columns = np.concatenate([shared, images, left])
         blocks, spectra = self._blocks, self.terms.spectra(stretch.sent)
         samples = blocks.whole(blocks.dft.backward(spectra), len(stretch.sent))
         if spectra.shape[1] > 1:
             # Blocks must agree where they overlap, for the normal matrix to be exact.
             spectra = blocks.dft.forward(blocks.split(samples))
-        with_terms = self._correlate(columns, spectra).reshape(len(columns), -1).T
-        with_flaws = dsp.inner(columns[:-1, None].astype(complex), columns[None])
-        products = np.concatenate([with_terms, with_flaws]) / trial.power
-        size, normal = self.taps.size, kept * self._normal
-        add_covariance(normal, *self._edges(samples, spectra, len(trial.left)), 1 / trial.power)
-        normal[:, size:] += products[:, :-1]
-        step = _solve_loaded(normal, size, products[:, -1])
-        self.taps = self.taps + step[:size].reshape(self.taps.shape)
-        self._flaws, self._normal = self._flaws + step[size:], normal
+        with_terms = self._correlate(columns, spectra).reshape(len(columns), -1)
+        with_shared = dsp.inner(shared[None].astype(complex), columns[:, None])
+        products = np.concatenate([with_terms, with_shared], axis=1) / trial.power
+        of_shared, of_images, of_left = np.split(products, [len(shared), -len(left)])
+        size, normal = self.tap_count, kept * self._normal
+        add_covariance(normal, *self._edges(samples, spectra, stretch.length), 1 / trial.power)
+        normal[:, size:] += of_shared.T
+        if len(images):
+            with_image = dsp.inner(images.astype(complex), np.array([images, left])) / trial.power
+            self._borders = kept * self._borders + np.column_stack([of_images, with_image[0]])
+            of_left = np.column_stack([of_left, with_image[1]])
+        steps = _solve_loaded(normal, size, of_left, self._borders if len(images) else None)
+        self.taps = self.taps + steps[:, :size].reshape(self.taps.shape)
+        self._flaws = self._flaws + steps[:, size:].reshape(self._flaws.shape)
+        self._normal = normal
         self._responses = self.terms.responses(self.taps, self._delays)
 
     def _correlate(self, columns: Array, spectra: Array) -> Array:
@@ -247,9 +295,10 @@ def add_covariance(normal: Array, first: Array, gained: Array, lost: Array, weig
 
 
 @fast.has_twin("leakage")
-def without_constant(samples: Array, constant: complex) -> Array:
-    """A copy from which it has been subtracted."""
-    return samples - constant
+def without_constant(samples: Array, constant: Array | complex) -> Array:
+    """A copy from which it has been subtracted: one number, or one for each antenna."""
+    constants = np.asarray(constant, samples.dtype)
+    return samples - constants.reshape(constants.shape + (1,) * (samples.ndim - constants.ndim))
 
 
 @fast.has_twin("leakage")
@@ -259,36 +308,77 @@ def subtract(received: Array, leakage: Array, turns: Array | None) -> Array:
     return dsp.mean_power(received)
 
 
-def _columns(trial: Trial, stretch: Stretch) -> Array:
-    """The receiver's flaws and then what is left, without the phase noise."""
-    ones = np.ones_like(trial.left)
-    columns = np.array([ones, *_turning_flaws(trial.leakage, stretch), trial.left], np.complex64)
-    return trial.turned_back(columns if stretch.valid is None else columns * stretch.valid)
+def _columns(trial: Trial, stretch: Stretch) -> tuple[Array, Array, Array]:
+    """Rows of samples, without the phase noise.
+
+    Returns:
+        The receiver's flaws that all antennas share; each one's image, or none under one clock;
+        and what is left on each.
+    """
+    left = np.atleast_2d(trial.left).astype(np.complex64, copy=False)
+    shared, images = np.ones_like(left[:1]), left[:0]
+    if stretch.derotation is not None:
+        shared = np.vstack([shared, stretch.derotation])
+        images = np.atleast_2d(_image(trial.leakage, stretch.derotation))
+    shared, images, left = (
+        trial.turned_back(each if stretch.valid is None else each * stretch.valid)
+        for each in (shared, images, left)
+    )
+    return shared, images, left
 
 
-def _turning_flaws(leakage: Array, stretch: Stretch) -> list[Array]:
-    """The receiver's flaws beside a constant: its DC and image, which a carrier offset turns."""
-    if (derotation := stretch.derotation) is None:
-        return []
-    return [derotation, derotation**2 * leakage.conj()]
+def _image(leakage: Array, derotation: Array) -> Array:
+    """The receiver's, which turns twice as fast as a carrier offset."""
+    return derotation**2 * leakage.conj()
 
 
-def _solve_loaded(upper: Array, taps: int, products: Array) -> Array:
-    """With a normal matrix, of which only the upper triangle counts. Its first rows are `taps`."""
+def _solve_loaded(upper: Array, taps: int, products: Array, borders: Array | None) -> Array:
+    """For each antenna's row of products, with diagonal loading.
+
+    Args:
+        upper: The normal matrix, of which only the upper triangle counts. It starts with `taps`.
+        borders: A last column of it for each antenna, if they have one.
+    """
     diagonal = upper.diagonal().real.copy()
     # A term may be all but zero, as the image of a real signal is once s has had its share.
     diagonal[:taps] = np.maximum(diagonal[:taps], diagonal[0])
-    loading = _LOADING * diagonal + np.finfo(float).tiny
-    while (step := solve_hermitian(upper, loading, products)) is None:
-        loading *= 10  # Rounding has outweighed it, as it can for a tone.
-    return step
+    share = _LOADING
+    while True:
+        loading = share * (diagonal + _LEAST_DIAGONAL)
+        if borders is None:
+            steps = solve_hermitian(upper, loading, products)
+        else:
+            corners = borders[:, -1].real + share * (borders[:, -1].real + _LEAST_DIAGONAL)
+            steps = _solve_bordered(upper, loading, borders[:, :-1], corners, products)
+        if steps is not None:
+            return steps
+        share *= 10  # Rounding has outweighed it, as it can for a tone.
+
+
+def _solve_bordered(
+    upper: Array, loading: Array, borders: Array, corners: Array, products: Array
+) -> Array | None:
+    """`solve_hermitian` with a further row and column for each antenna, by Schur complements."""
+    solved = solve_hermitian(upper, loading, np.concatenate([products[:, :-1], borders]))
+    if solved is None:
+        return None
+    without_last, for_borders = np.split(solved, 2)
+    complements = corners - dsp.inner(borders, for_borders).real
+    if (complements <= 0).any():
+        return None
+    last = (products[:, -1] - dsp.inner(borders, without_last)) / complements
+    return np.column_stack([without_last - last[:, None] * for_borders, last])
 
 
 @fast.has_twin("leakage")
 def solve_hermitian(upper: Array, loading: Array, products: Array) -> Array | None:
-    """By Cholesky's method, with `loading` added to the diagonal. None if that is not definite."""
+    """By Cholesky's method, with `loading` added to the diagonal. None if that is not definite.
+
+    Args:
+        products: One right-hand side, or a row for each.
+    """
     try:
         factor = scipy.linalg.cho_factor(upper + np.diag(loading), overwrite_a=True)
     except np.linalg.LinAlgError:
         return None
-    return scipy.linalg.cho_solve(factor, products, check_finite=False)
+    return scipy.linalg.cho_solve(factor, products.T, check_finite=False).T

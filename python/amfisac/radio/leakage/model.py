@@ -37,7 +37,7 @@ class LeakageModel:
 
     Args:
         stride: Once its memory is full, it learns from at most one stretch in so many.
-        drifts: Whether to follow a steady change of gain and phase without lag.
+        drifts: Whether to follow a steady change of gain and phase without lag, on one antenna.
 
     Attributes:
         depth_db: The last stretch's received power over what was left, or None.
@@ -70,7 +70,7 @@ class LeakageModel:
 
     def cancel_each(self, stretches: Stretch, forecast: Forecast | None) -> Iterator[Trial]:
         """`cancel` on each in turn, but faster. Each trial is for one or more of them."""
-        done, count = 0, len(stretches.received)
+        done, count = 0, len(stretches.sent)
         while done < count:
             if (fit := self._fit) is None or self._drifts or not self._is_settled(stretches):
                 yield self.cancel(stretches[done])[None]
@@ -79,10 +79,10 @@ class LeakageModel:
             # The weights seldom change, so they are tried on many, and again from where they did.
             rest, taps = stretches[done:][: self._schedule.pause(self._age)], fit.taps
             if forecast and fit.holds(forecast):
-                trials = fit.judge(rest, forecast.leakage[done:][: len(rest.received)])
+                trials = fit.judge(rest, forecast.leakage[..., done : done + len(rest.sent), :])
             else:
                 trials = fit.trial(rest)
-            for index in range(len(rest.received)):
+            for index in range(len(rest.sent)):
                 trial = self._cancel(rest[index], tried := trials[index])
                 if trial is not tried or fit.taps is not taps:
                     break
@@ -95,7 +95,8 @@ class LeakageModel:
     def _cancel(self, stretch: Stretch, tried: Trial | None) -> Trial:
         """`tried` is the fit's trial on this stretch, where that is known."""
         if not stretch.power or not (stretch.sent_power or self._fit):
-            nothing, taps = np.zeros_like(stretch.received), np.zeros(self._settings.taps)
+            nothing = np.zeros_like(stretch.received)
+            taps = np.zeros((*stretch.antenna_axis, self._settings.taps))
             return Trial(nothing, None, stretch.received, stretch.power, taps)
         if self._fit is None or stretch.sent_power * self._fit.terms.scale**2 > _LOUDER:
             trial = self._adopt(*self._fit_afresh(stretch))
@@ -105,10 +106,10 @@ class LeakageModel:
         return trial
 
     def _is_settled(self, stretch: Stretch) -> bool:
-        return self._age * stretch.received.shape[-1] > self._settings.memory
+        return self._age * stretch.length > self._settings.memory
 
     def _go_on(self, fit: Fit, stretch: Stretch, tried: Trial | None) -> Trial:
-        count, drift = len(stretch.received), None
+        count, drift = stretch.length, None
         if self._rate:
             along = np.linspace(-0.5, 0.5, count, dtype=np.float32)
             drift = np.exp(self._rate.real * along) * dsp.phasors(self._rate.imag * along)
@@ -181,4 +182,4 @@ class LeakageModel:
 
 def _unbiased(trial: Trial, fit: Fit) -> float:
     """The residual of a fit on its own stretch, with the noise that it took for leakage."""
-    return trial.power / max(1 - fit.taps.size / len(trial.left), 1e-3)
+    return trial.power / max(1 - fit.tap_count / trial.left.shape[-1], 1e-3)

@@ -14,6 +14,7 @@ from ...checks import Array
 from ...numerics import dsp, fast, passes
 from ...numerics.ahead import one_ahead
 from ...sensing.doppler import equal_runs
+from ..antennas import each_slots
 from ..timing import SlotGrid, Timing, cut_spectra
 from . import alignment, terms
 from .alignment import align, band_edge
@@ -111,6 +112,7 @@ class SlotCanceller:
         """The spectra of some runs of slots, with the direct path at delay 0.
 
         Args:
+            stream: (samples,), or (antennas, samples). The result then has that first axis too.
             sent: A row for each run as it was sent, with prefixes and a `margin` on each side.
             X: Its slots' spectra, (runs, slots, n).
             plain: Gives one run's spectra without cancelling. They are taken where they are
@@ -118,12 +120,16 @@ class SlotCanceller:
             final: Learn nothing from it: it is the loose end of a stream.
         """
         Y = self._cancelled(stream, timings, sent, X, final)
-        for run in range(len(Y)):
+        antenna = timings[0].antenna
+        for run in range(len(X)):
             if self._harms or self._runs % _COMPARE_EVERY == 0:
                 as_cut = plain(run)
-                self._harms = _is_cleaner(as_cut, Y[run], X[run])
+                cancelled = Y[..., run, :, :]
+                self._harms = _is_cleaner(
+                    each_slots(as_cut)[antenna], each_slots(cancelled)[antenna], X[run]
+                )
                 if self._harms:
-                    Y[run] = as_cut
+                    cancelled[:] = as_cut
             self._runs += not final
         return Y
 
@@ -155,16 +161,17 @@ class SlotCanceller:
         if grid.overlap and self._settings.order > 1 and self.depth_db is None:
             self._drop_needless_terms(stretches_of(batches[0])[0][0])
         model = self._model.copy() if final else self._model
-        Y = np.empty_like(X)
+        X = X.reshape(-1, grid.n)
+        Y = np.empty((*stream.shape[:-1], *X.shape), X.dtype)
         for batch, (stretches, late, forecast) in zip(
             batches, one_ahead(prepare, batches), strict=True
         ):
             spectra, result = (
-                each.reshape(-1, grid.n)[batch.rows].reshape(len(late), -1, grid.n)
+                each[..., batch.rows, :].reshape(*each.shape[:-2], len(late), -1, grid.n)
                 for each in (X, Y)
             )
             self._cut(model.cancel_each(stretches, forecast), stretches, late, spectra, result)
-        return Y
+        return Y.reshape(*stream.shape[:-1], len(timings), -1, grid.n)
 
     def _drop_needless_terms(self, stretch: Stretch) -> None:
         """A reference antenna has heard the amplifier too."""
@@ -179,30 +186,33 @@ class SlotCanceller:
     def _cut(
         self, cancelled: Iterable[Trial], stretches: Stretch, late: Array, X: Array, Y: Array
     ) -> None:
-        """Fill Y for these X, both (stretches, slots, n)."""
+        """Fill Y for these X, (stretches, slots, n). Y may have a first axis of antennas."""
         grid = self._grid
         early = grid.lead + late
         first_delay = grid.lead - self._settings.lead
         loud = self._last_loud(stretches)
         done = 0
         for trials in cancelled:
-            own = slice(done, done := done + len(trials.left))
+            own = slice(done, done := done + trials.left.shape[-2])
             left = self._spectra(trials.left, early[own], X.shape[1])
             if loud is not None and own.start <= loud < own.stop:
-                self._measure_depth(left[loud - own.start], stretches.power[loud], X[loud])
-            Y[own] = with_linear_part(left, trials, X[own], grid.period, first_delay, early[own])
+                of_loud = left[..., loud - own.start, :, :].reshape(-1, grid.n)
+                self._measure_depth(of_loud, stretches.power[loud], X[loud])
+            Y[..., own, :, :] = with_linear_part(
+                left, trials, X[own], grid.period, first_delay, early[own]
+            )
         if stretches.valid is not None:
             valid = sliding_window_view(stretches.valid, grid.n, axis=1)[:, :: grid.period]
-            Y[~valid.all(axis=2)] = np.nan
+            Y[..., ~valid.all(axis=2), :] = np.nan
 
     def _spectra(self, stretches: Array, early: Array, slots: int) -> Array:
-        """Of the slots in each, (stretches, slots, n), with this delay taken out."""
-        count, length = stretches.shape
+        """Of the slots in each, (..., stretches, slots, n), with this delay taken out."""
+        *antennas, count, length = stretches.shape
         starts = (length * np.arange(count)[:, None] + self._grid.period * np.arange(slots)).ravel()
-        zeros = np.zeros((2, len(starts)))
-        delays = np.repeat(early, slots)
-        spectra = cut_spectra(self._grid.dft, stretches.ravel(), starts, zeros[0], zeros, delays)
-        return spectra.reshape(count, slots, -1)
+        streams = stretches.reshape(*antennas, -1)
+        dc, carrier = np.zeros((*antennas, len(starts))), np.zeros((2, len(starts)))
+        spectra = cut_spectra(self._grid.dft, streams, starts, dc, carrier, np.repeat(early, slots))
+        return spectra.reshape(*antennas, count, slots, -1)
 
     def _batches(self, runs: int, slots: int) -> list[_Batch]:
         period = self._grid.period
@@ -264,12 +274,14 @@ def with_linear_part(
         first_delay: That of the model's first tap, in the windows.
         early: The delay that was taken out of each stretch's spectra.
     """
-    response, turns = np.zeros(n := X.shape[-1], complex), np.ones(X.shape[:-1], np.complex64)
-    delays = first_delay + np.arange(len(cancelled.response))
-    np.add.at(response, delays % n, cancelled.response)
+    n = X.shape[-1]
+    *antennas, taps = cancelled.response.shape
+    response = np.zeros((*antennas, n), complex)
+    np.add.at(response.T, (first_delay + np.arange(taps)) % n, cancelled.response.T)
+    turns = np.ones(X.shape[:-1], np.complex64)
     if cancelled.turns is not None:
         turns = dsp.unit(window_sums(cancelled.turns, n, hop))
-    responses = scipy.fft.fft(response) * passes.delay_response(n, -early)
+    responses = scipy.fft.fft(response)[..., None, :] * passes.delay_response(n, -early)
     add_echo(left, X, responses.astype(np.complex64), turns)
     return left
 
@@ -282,7 +294,7 @@ def window_sums(stretches: Array, n: int, hop: int) -> Array:
 
 @fast.has_twin("leakage")
 def add_echo(Y: Array, X: Array, response: Array, turns: Array) -> None:
-    """Add X·response to Y, with a response for each stretch and a factor for each slot."""
+    """Add X·response to Y, with a response for each antenna and stretch, and a factor a slot."""
     Y += X * response[..., None, :] * turns[..., None]
 
 

@@ -76,7 +76,9 @@ class Terms:
         return np.array([linear, dft.forward(blocks.conj()), *powers])
 
     def responses(self, taps: Array, delays: Array) -> Array:
-        """What `through` takes for these (terms, taps) at these delays."""
+        """What `through` takes for these (..., terms, taps) at these delays."""
+        if taps.ndim > 2:
+            return np.array([self.responses(each, delays) for each in taps])
         padded = np.zeros((len(taps), self.blocks.size), np.complex64)
         padded[:, delays] = taps / self.blocks.size
         return combined(self._mixing, self.blocks.dft.forward(padded))
@@ -89,8 +91,16 @@ class Terms:
 
 @fast.has_twin("terms")
 def through(terms: Terms, sent: Array, responses: Array) -> Array:
-    """The sum of the terms through their taps, without the margins of these (..., samples)."""
-    blocks = terms.blocks.dft.delay_sums(combined(terms.parts(sent), responses))
+    """The sum of the terms through their taps, without the margins of these (..., samples).
+
+    Where the responses have a first axis of antennas, so has the result.
+    """
+    parts = terms.parts(sent)
+    if responses.ndim > 2:
+        total = np.array([combined(parts, each) for each in responses])
+    else:
+        total = combined(parts, responses)
+    blocks = terms.blocks.dft.delay_sums(total)
     return terms.blocks.join(blocks, sent.shape[-1] - terms.blocks.overlap)
 
 

@@ -3,6 +3,7 @@
 import math
 import sys
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,7 +39,10 @@ _MOST_SKIP = 2**20
 
 @dataclass(frozen=True)
 class _Batch:
-    """Samples of both streams, and where they start in those. `raw` still has any DC offset."""
+    """Samples of both streams, and where they start in those. `raw` still has any DC offset.
+
+    What several antennas received is (antennas, samples).
+    """
 
     sent: Array
     received: Array
@@ -51,6 +55,7 @@ class StreamPairer:
     """Slot m starts at the sample origin + m·period of the sent stream.
 
     Args:
+        received: Of one antenna or several. They are timed on the one with the clearest match.
         shared_clock, cancel, spectra: As for `FrontEnd`.
         reach: How far from the last lag to look for a new one.
         lag: Where to look first.
@@ -82,13 +87,16 @@ class StreamPairer:
         self._room = resampling.MARGIN + _DRIFT + FIRST_PATH_REACH + grid.prefix
         self.slot = max(-((self._origin + lag) // grid.period), 0)
         self.slots = self._slots_left(0)
-        self._follower = StreamFollower(grid) if grid.overlap else SlotFollower(grid)
+        self._follower = self._follower_of(0)
+        self._has_new_follower = False
         self._run_slots = max(min(_RUN_SLOTS, BATCH_SAMPLES // grid.n), _LEAST_RUN_SLOTS)
         if grid.overlap:
             self._run_slots = ample_slots(grid)
         if span:
             self._run_slots = max(min(self._run_slots, self.slots), 1)
-        self.front_end = FrontEnd(grid, self._run_slots, shared_clock, cancel, spectra)
+        self.front_end = FrontEnd(
+            grid, self._run_slots, shared_clock, cancel, spectra, received.antennas
+        )
         self.status = self.front_end.status
         self._is_found = False
         self._locked_at = 0, 0.0
@@ -100,6 +108,11 @@ class StreamPairer:
     def needed(self) -> tuple[int, int]:
         """The first sample that is still needed of the received stream, and of the sent one."""
         return self._start + int(self._lag) - self._reach - EXCERPT, self._start - self._room
+
+    @property
+    def antenna(self) -> int:
+        """The one that is timed."""
+        return self._follower.antenna
 
     def pull(self, is_whole: bool) -> Paired | None:
         """The next slots, or None if they need more samples.
@@ -126,6 +139,11 @@ class StreamPairer:
     def _start(self) -> int:
         return self._origin + self.slot * self._grid.period
 
+    def _follower_of(self, antenna: int) -> StreamFollower | SlotFollower:
+        if self._grid.overlap:
+            return StreamFollower(self._grid, antenna)
+        return SlotFollower(self._grid, antenna, self._received.antennas)
+
     def _slots_left(self, spare: int) -> int:
         """Those that both streams have from the next on, with so many samples to spare."""
         heard = self._received.length + self._grid.lead - round(self._lag)
@@ -138,7 +156,8 @@ class StreamPairer:
         near = None
         # What repeats in a waveform matches in other places too, but less than the last lock did.
         for reach in sorted({min(_DRIFT, self._reach), min(EXCERPT, self._reach), self._reach}):
-            wider = find(excerpt, self._received, max(due - reach, -self._grid.lead), due + reach)
+            first = max(due - reach, -self._grid.lead)
+            wider = find(excerpt, self._received, first, due + reach, self._follower.antenna)
             near = max(filter(None, [near, wider]), key=lambda each: each.share, default=None)
             if near and near.share > (self._share / 2 or SURE_SHARE):
                 break
@@ -150,6 +169,9 @@ class StreamPairer:
         self._lag = float(near.position - self._start)
         self._share = near.share
         self._skip = EXCERPT // 2
+        if near.antenna != self._follower.antenna:
+            self._follower = self._follower_of(near.antenna)
+            self._has_new_follower = True
         self._follower.restart(near.offset)
         self._is_found = True
 
@@ -163,9 +185,9 @@ class StreamPairer:
         start = self._start + self._lag - batch.received_from
         for first in range(0, runs * advance, advance):
             own = slice(first, first + grid.samples(slots) + 2 * room)
-            streams = batch.received[own], batch.sent[own][room:-room]
+            streams = batch.received[..., own], batch.sent[own][room:-room]
             if not (first or self.status.locked):  # The channel is learned from this run.
-                streams = without_clicks(streams[0]), without_clicks(streams[1])
+                streams = _on_each(without_clicks, streams[0]), without_clicks(streams[1])
             timing, good = self._follower.follow(*streams, start)
             if good < slots:
                 self._put_out(batch, timings, slots)
@@ -183,9 +205,11 @@ class StreamPairer:
         sent_from = self._start - self._room
         received_from = sent_from + int(self._lag)
         sent = self._sent.read(sent_from, count + 2 * self._room)
-        raw = self._received.read(received_from, count + 2 * self._room)
+        raw = np.ascontiguousarray(self._received.read(received_from, count + 2 * self._room).T)
         if self._grid.overlap:  # With prefixes, the follower tells DC from the signal.
-            return _Batch(without_dc(sent), without_dc(raw), raw, sent_from, received_from)
+            return _Batch(
+                without_dc(sent), _on_each(without_dc, raw), raw, sent_from, received_from
+            )
         return _Batch(sent, raw, raw, sent_from, received_from)
 
     def _put_out(self, batch: _Batch, timings: list[Timing], slots: int) -> None:
@@ -200,7 +224,9 @@ class StreamPairer:
         delays = [each.start - at for each, at in zip(timings, sent_at.tolist(), strict=True)]
         if not self.status.locked:
             follower = self._follower
-            front_end.lock(self.slot, delays[0], not follower.keeps_its_channel, follower.cell)
+            is_new_channel = self._has_new_follower or not follower.keeps_its_channel
+            front_end.lock(self.slot, delays[0], is_new_channel, follower.cell)
+            self._has_new_follower = False
             self._locked_at = self._start, delays[0]
         self._lag = delays[-1] + (timings[-1].step - 1) * advance
         timings = front_end.accept(batch.raw, timings, sent_at, delays, advance)
@@ -215,3 +241,8 @@ class StreamPairer:
         cut = front_end.cut(batch.received, timings, x, sent)
         self._ready.append(front_end.put_out(self.slot, *cut))
         self.slot += len(x)
+
+
+def _on_each(function: Callable[[Array], Array], streams: Array) -> Array:
+    """This function of each antenna's stream."""
+    return np.array([function(each) for each in streams]) if streams.ndim > 1 else function(streams)

@@ -1,15 +1,17 @@
 """Pairing by the numbers in our preambles."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ... import checks
+from ...array.geometry import MAX_ANTENNAS
 from ...checks import Array, InputError
 from ...link.regeneration import Regenerator
 from ...numerics import dsp, passes
 from ...signal.frame import Frame
+from ..antennas import antenna_axis, each_slots, each_stream
 from ..front_end import FrontEnd
 from ..status import Paired
 from ..sync.frames import BATCH_SAMPLES, FrameTracker, Lock, Span
@@ -44,6 +46,7 @@ class Synchroniser:
         shared_clock, cancel, spectra: As for `FrontEnd`.
         recorded: All of the reference, in place of `feed_reference`.
         shedder: Says which frames to skip. Their preambles are still followed.
+        antennas: With several, samples are (samples, antennas). All are cut at the same times.
 
     Attributes:
         waits_for_reference: Whether the last `pull` ended for want of it.
@@ -62,6 +65,7 @@ class Synchroniser:
         regenerator: Regenerator | None = None,
         shedder: Shedder | None = None,
         spectra: bool = False,
+        antennas: int = 1,
     ) -> None:
         self.frame = checks.instance("frame", frame, Frame)
         self.reference = checks.choice("reference", reference, REFERENCES)
@@ -74,9 +78,12 @@ class Synchroniser:
                 f"packet_slots = {regenerator.slots} must divide the {frame.slots} slots of a "
                 "frame, for a reference that is decoded"
             )
-        self._tracker = FrameTracker(frame)
+        self.antennas = checks.integer("antennas", antennas, 1, MAX_ANTENNAS)
+        self._tracker = FrameTracker(frame, self.antennas)
         self._grid = SlotGrid(n, frame.prefix)
-        self.front_end = FrontEnd(self._grid, frame.slots, shared_clock, cancel, spectra)
+        self.front_end = FrontEnd(
+            self._grid, frame.slots, shared_clock, cancel, spectra, self.antennas
+        )
         self.status = self.front_end.status
         self._reach = (max_delay + _BUFFERED_SAMPLES) // n + 4 * frame.slots
         self._window = ReferenceWindow(self._reach if self._is_fed and not recorded else 0, n)
@@ -89,10 +96,19 @@ class Synchroniser:
 
     def feed(self, samples: Array) -> int:
         """Take received samples, and return how many."""
+        samples = np.asarray(samples)
+        if not samples.ndim or samples.shape[1:] != antenna_axis(self.antennas):
+            shape = f"(samples, {self.antennas})" if self.antennas > 1 else "(samples,)"
+            raise InputError(f"samples must have the shape {shape}, not {samples.shape}")
+        return self.feed_streams(each_stream(samples.T))
+
+    def feed_streams(self, streams: Sequence[Array]) -> int:
+        """Likewise from an array for each antenna. It takes as many of each."""
         self._tracker.forget_used()
-        if count := self._tracker.received.append(samples):
-            latest = np.asarray(samples[max(count - _LEVEL_SAMPLES, 0) : count], complex)
-            self.status.level_db = float(dsp.db(np.nansum(dsp.power(latest)) / len(latest)))
+        if count := self._tracker.received.append_streams(streams):
+            last = slice(max(count - _LEVEL_SAMPLES, 0), count)
+            latest = np.array([each[last] for each in streams], complex)
+            self.status.level_db = float(dsp.db(np.nansum(dsp.power(latest)) / latest.size))
             self._paused = False
         return count
 
@@ -302,11 +318,12 @@ class Synchroniser:
         return is_echo_of(*self._as_cut(span, slice(0, self.frame.slots)), self._grid.dft)
 
     def _as_cut(self, span: Span, rows: slice) -> tuple[Array, Array]:
-        """Y and X of these rows of a frame that nothing vouches for yet."""
+        """Y and X of these rows of a frame that nothing vouches for yet, on the timed antenna."""
         received = self._tracker.received
         x = self._sent.slots(self._slots_of(span)[0] + rows.start, rows.stop - rows.start)
         timing = span.timing(self.frame, received.start, rows.start)
-        return self.front_end.cutter.plain(received.items, [timing], len(x)), self._grid.dft.fft(x)
+        Y = self.front_end.cutter.plain(received.streams, [timing], len(x))
+        return each_slots(Y)[timing.antenna], self._grid.dft.fft(x)
 
     def _skip(self, lock: Lock) -> None:
         lock.spans.popleft()
@@ -320,22 +337,23 @@ class Synchroniser:
         if self._is_fed and not (slots := self._vouched_for(lock, spans[0], rows, confirmed)):
             return None
         front_end = self.front_end
-        stream = self._tracker.received.items
+        stream = self._tracker.received.streams
         first_slot = self._slots_of(spans[0])[0] + rows.start
         timings = self._accept(lock, spans, rows.start, confirmed)
         if self._is_fed:
             x = self._sent.slots(first_slot, len(spans) * slots)
             return front_end.put_out(first_slot, *self._cut(timings, first_slot, x))
         Y = front_end.cutter.plain(stream, timings, slots)
+        timed = each_slots(Y)[timings[0].antenna]
         if not self.regenerator:
-            return front_end.put_out(first_slot, Y, Y[:0], Y[:0])
-        x = self.regenerator(Y, first_slot)
+            return front_end.put_out(first_slot, Y, timed[:0], timed[:0])
+        x = self.regenerator(timed, first_slot)
         X = np.zeros_like(x)
         self.status.warning = self.status.warning or self.regenerator.warning
         for index, timing in enumerate(timings):
             own = slice(index * slots, (index + 1) * slots)
             if x[own].any(axis=1).all():
-                Y[own], _, spectra = self._cut([timing], first_slot + own.start, x[own])
+                Y[..., own, :], _, spectra = self._cut([timing], first_slot + own.start, x[own])
                 X[own][: len(spectra)] = spectra
             else:  # A packet did not decode, so the frame has no reference and stays as cut.
                 x[own] = 0
@@ -369,7 +387,7 @@ class Synchroniser:
         timings = [each.timing(frame, received.start, row) for each in spans]
         firsts = np.array([self._slots_of(each)[0] + row for each in spans])
         sent_at = frame.prefix_starts(firsts) - received.start
-        timings = self.front_end.accept(received.items, timings, sent_at, closing, frame.length)
+        timings = self.front_end.accept(received.streams, timings, sent_at, closing, frame.length)
         self.status.clock_offset_ppm = 1e6 * (lock.length / frame.length - 1)
         return timings
 
@@ -378,7 +396,7 @@ class Synchroniser:
             by_frame = x.reshape(len(timings), -1, x.shape[1])
             return _framed(self.frame, first_slot, by_frame, margin)
 
-        return self.front_end.cut(self._tracker.received.items, timings, x, sent)
+        return self.front_end.cut(self._tracker.received.streams, timings, x, sent)
 
 
 def _framed(frame: Frame, first_slot: int, slots: Array, margin: int) -> Array:

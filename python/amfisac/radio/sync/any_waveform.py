@@ -7,6 +7,7 @@ import numpy as np
 from ...checks import Array
 from ...numerics import dsp, passes
 from ...signal.subcarriers import filled_share
+from ..antennas import each_stream
 from ..timing import SlotGrid, Template, Timing, correlate
 from .paths import direct_path
 
@@ -26,13 +27,15 @@ class StreamFollower:
     """Times one run of slots after another, by groups of short blocks.
 
     Attributes:
+        antenna: The one that it times.
         cell: The samples in a range cell.
     """
 
     keeps_its_channel = False
 
-    def __init__(self, grid: SlotGrid) -> None:
+    def __init__(self, grid: SlotGrid, antenna: int = 0) -> None:
         self._grid = grid
+        self.antenna = antenna
         self._blocks = SlotGrid(_BLOCK, 0)
         self.cell = 1.0
         self.restart(0)
@@ -44,8 +47,9 @@ class StreamFollower:
         self._usual = np.zeros((2, 1))
         self._usual_power = 0.0
 
-    def follow(self, stream: Array, sent: Array, start: float) -> tuple[Timing, int]:
+    def follow(self, streams: Array, sent: Array, start: float) -> tuple[Timing, int]:
         """Time the sent samples that are due at `start`, and count their slots: all, or none."""
+        stream = each_stream(streams)[self.antenna]
         X = self._blocks.dft.fft(self._blocks.sent_slots(sent))
         timing = replace(self._next, start=start)
         if self._template is None:
@@ -59,7 +63,7 @@ class StreamFollower:
         phase = measured.after(advance).phase % (2 * np.pi)
         step = (measured.step + timing.step) / 2
         self._next = Timing(0, step, phase, (measured.offset + timing.offset) / 2)
-        return measured, advance // self._grid.period
+        return replace(measured, antenna=self.antenna), advance // self._grid.period
 
     def _acquire(self, stream: Array, X: Array, timing: Timing) -> Timing:
         power = dsp.power(X).sum(axis=0, dtype=float)

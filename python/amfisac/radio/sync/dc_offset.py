@@ -1,5 +1,7 @@
 """The receiver's DC offset, told from the signal by what was sent."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...checks import Array
@@ -55,3 +57,8 @@ class DcOffset:
         self._weight = (not jumped) * _KEPT * self._weight + 1 / variance
         self._mean += (dc - self._mean) / (variance * self._weight)
         return jumped
+
+
+def dc_values(offsets: Sequence[DcOffset]) -> complex | Array:
+    """`Timing.dc`, from each antenna's."""
+    return np.array([each.value for each in offsets]) if len(offsets) > 1 else offsets[0].value

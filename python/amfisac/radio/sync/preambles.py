@@ -168,6 +168,21 @@ class PreambleFinder:
         rows = zip(*(each[:count].tolist() for each in figures), strict=True)
         return [Mark(number + index, *row) for index, row in enumerate(rows)]
 
+    def dc_offsets(
+        self, stream: Array, number: int, positions: Array, tuning: Tuning
+    ) -> tuple[Array, Array]:
+        """`Mark.dc` and its variance, for preambles that were timed on another antenna."""
+        spectra, sent = self._spectra(stream, number, positions, tuning)
+        dc, variance = measure_dc(spectra, sent, self._dft.fft(self._derotation(tuning.offset)))
+        return tuning.dc + dc, variance
+
+    def snr(self, stream: Array, mark: Mark) -> float:
+        """What this preamble's three symbols have in common, over what they do not."""
+        dc = complex(self._samples(stream, round(mark.position), 0).mean())
+        symbols = self._symbols(stream, mark.number, mark.position, Tuning(mark.offset, dc))
+        common = symbols.mean(axis=0)
+        return float(dsp.power(common).mean() / (dsp.power(symbols - common).mean() + 1e-200))
+
     def _samples(self, stream: Array, starts: Array | int, dc: complex) -> Array:
         return finite_windows(
             stream, np.reshape(starts, (-1, 1)) + self._starts, self._preamble.size, dc

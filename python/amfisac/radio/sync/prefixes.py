@@ -8,9 +8,10 @@ import scipy.ndimage
 from ...checks import Array
 from ...numerics import dsp
 from ...signal.subcarriers import occupied
+from ..antennas import each_stream
 from ..fine_timing import slots_before
 from ..timing import SlotGrid, Template, Timing
-from .dc_offset import DcOffset, measure_dc
+from .dc_offset import DcOffset, dc_values, measure_dc
 from .paths import Rivals, direct_path, path_before_mover
 
 # A slot is not the channel's under this share of the usual match, or this far off in samples.
@@ -43,17 +44,23 @@ def without_pilot(sent: Array, grid: SlotGrid) -> Array:
 
 
 class SlotFollower:
-    """Times one run of slots after another against the channel that it saw first."""
+    """Times one run of slots after another against the channel that it saw first.
+
+    Args:
+        antenna: The one to time, of so many `antennas`.
+    """
 
     keeps_its_channel = True
     cell = 1.0
 
-    def __init__(self, grid: SlotGrid) -> None:
+    def __init__(self, grid: SlotGrid, antenna: int = 0, antennas: int = 1) -> None:
         self._grid = grid
+        self.antenna = antenna
         # The whole channel while it stands, and then the direct path alone.
         self._templates: list[Template] = []
         self._next = Timing(0)
-        self._dc = DcOffset()
+        self._dc_offsets = [DcOffset() for _ in range(antennas)]
+        self._dc = self._dc_offsets[antenna]
         self._usual: Array | None = None
         self._is_fresh = True
 
@@ -63,9 +70,10 @@ class SlotFollower:
         if not self._templates:
             self._next = Timing(0, offset=offset)
 
-    def follow(self, stream: Array, sent: Array, start: float) -> tuple[Timing, int]:
+    def follow(self, streams: Array, sent: Array, start: float) -> tuple[Timing, int]:
         """Time the sent samples that are due at `start`, and count the slots that are there."""
         period = self._grid.period
+        stream = each_stream(streams)[self.antenna]
         X = self._grid.dft.fft(self._grid.sent_slots(sent))
         timing = replace(self._next, start=start)
         if self._is_fresh:
@@ -84,7 +92,7 @@ class SlotFollower:
         weights = np.abs(match[:good])
         slope = late = turn = 0.0
         if np.count_nonzero(weights) >= 4:
-            self._measure_dc(stream, X[:good], timing, Y[:good])
+            self._measure_dc(streams, self._dc_offsets, X[:good], timing, Y[:good])
             slope, late = np.polyfit(np.arange(good), delays[:good], 1, w=weights) / [period, 1]
             turn = float(np.angle(np.vdot(match[: good - 1], match[1:good]))) / period
         # A few slots under a burst can show any slope.
@@ -92,7 +100,10 @@ class SlotFollower:
         phase = timing.after(len(sent)).phase % (2 * np.pi)
         self._next = Timing(0, timing.step + slope / 2, phase, timing.offset + turn / 4)
         start = timing.start + late
-        return replace(timing, start=start, step=timing.step + slope, dc=self._dc.value), good
+        dc = dc_values(self._dc_offsets)
+        return Timing(
+            start, timing.step + slope, timing.phase, timing.offset, dc, self.antenna
+        ), good
 
     def _spectra(self, stream: Array, X: Array, timing: Timing) -> Array:
         return self._grid.spectra(stream, [replace(timing, dc=self._dc.value)], len(X))
@@ -113,10 +124,17 @@ class SlotFollower:
         match = fits[1] * np.exp(1j * np.angle(match))
         return delays, match, _smooth(np.where(X.any(axis=1), fits / (self._usual + 1e-300), 1))
 
-    def _measure_dc(self, stream: Array, X: Array, timing: Timing, Y: Array) -> None:
-        constant = self._grid.spectra(np.ones_like(stream), [timing], len(X))
-        dc, variance = measure_dc(Y, X, constant)
-        self._dc.add(self._dc.value + complex(dc), float(variance))
+    def _measure_dc(
+        self, streams: Array, offsets: list[DcOffset], X: Array, timing: Timing, timed: Array
+    ) -> None:
+        """On each of these antennas. The spectra of the timed one are known already."""
+        constant = self._grid.spectra(np.ones(streams.shape[-1], streams.dtype), [timing], len(X))
+        for stream, offset in zip(each_stream(streams), offsets, strict=True):
+            Y = timed
+            if offset is not self._dc:
+                Y = self._grid.spectra(stream, [replace(timing, dc=offset.value)], len(X))
+            dc, variance = measure_dc(Y, X, constant)
+            offset.add(offset.value + complex(dc), float(variance))
 
     def _acquire(self, stream: Array, X: Array, timing: Timing) -> Timing:
         """Find the direct path, and at first also the carrier offset and the templates."""
@@ -126,7 +144,7 @@ class SlotFollower:
         first = not self._templates
         if first:
             timing = self._tuned(stream, X, timing)
-            self._measure_dc(stream, X, timing, self._spectra(stream, X, timing))
+            self._measure_dc(stream, [self._dc], X, timing, self._spectra(stream, X, timing))
         correlation = self._correlation(stream, X, timing)
         if direct := path_before_mover(correlation, used, cp):
             timing = replace(timing, start=timing.start + direct[0])

@@ -1,6 +1,6 @@
 """Where a stretch of one stream lies in another, whatever the waveform and the carrier offset."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -10,6 +10,7 @@ import scipy.ndimage
 from ...checks import Array
 from ...numerics import dsp, passes
 from ...signal.subcarriers import filled_share
+from ..antennas import CLEARER, starting_with
 from ..timing import SlotGrid
 from .prefixes import without_pilot
 
@@ -42,8 +43,15 @@ class Source(Protocol):
     def length(self) -> int:
         """In samples."""
 
+    @property
+    def antennas(self) -> int:
+        """How many it has."""
+
     def read(self, start: int, count: int) -> Array:
-        """So many finite complex64 samples."""
+        """So many finite complex64 samples: (count,), or (count, antennas) of several."""
+
+    def antenna(self, index: int) -> "Source":
+        """This one alone."""
 
 
 @dataclass(frozen=True)
@@ -54,11 +62,17 @@ class Match:
         position: Of the excerpt's first sample in the other stream.
         offset: That stream's carrier against the excerpt's, in radians per sample.
         share: Of that stream's power there, within the band.
+        antenna: That stream's, on which it was found.
     """
 
     position: int
     offset: float
     share: float
+    antenna: int = 0
+
+    def is_clearer_than(self, other: "Match") -> bool:
+        """Whether its share over the rest is clearly larger."""
+        return self.share * (1 - other.share) > CLEARER * other.share * (1 - self.share)
 
 
 def excerpt_at(stream: Source, start: int, most: int, grid: SlotGrid | None) -> Array:
@@ -77,23 +91,42 @@ def excerpt_at(stream: Source, start: int, most: int, grid: SlotGrid | None) -> 
     return stream.read(start, longer) if longer > len(samples) else samples
 
 
-def find(excerpt: Array, stream: Source, start: int, end: int) -> Match | None:
-    """The first sure match from `start` to `end`, or else the best, if there is one."""
+def find(excerpt: Array, stream: Source, start: int, end: int, antenna: int = 0) -> Match | None:
+    """The first sure match from `start` to `end`, or else the best, if there is one.
+
+    Args:
+        antenna: The one to keep to, unless another has a clearer match.
+    """
     best = None
     if len(excerpt) < LEAST_EXCERPT or not excerpt.any():
         return None
-    own, size = _steps(excerpt), len(excerpt)
+    steps = _steps(excerpt)
     for first in range(start, end, _CHUNK):
-        count = min(_CHUNK, end - first)
-        samples = stream.read(first, count + size)
-        if not samples.any():
-            continue
-        found = _confirm(excerpt, stream, first + _candidate(own, _steps(samples), count))
+        found = _clearest(excerpt, steps, stream, first, min(_CHUNK, end - first), antenna)
         if found and (best is None or found.share > best.share):
             best = found
         # A match at a chunk's very end may be the skirt of a better one, but `_confirm` climbs it.
         if best and best.share > SURE_SHARE:
             break
+    return best
+
+
+def _clearest(
+    excerpt: Array, steps: Array, stream: Source, first: int, count: int, antenna: int
+) -> Match | None:
+    """Of all antennas' matches within so many samples from the first."""
+    best = None
+    for index in starting_with(antenna, stream.antennas):
+        own = stream.antenna(index) if stream.antennas > 1 else stream
+        if best and best.share > SURE_SHARE:
+            position = best.position
+        elif (samples := own.read(first, count + len(excerpt))).any():
+            position = first + _candidate(steps, _steps(samples), count)
+        else:
+            continue
+        found = _confirm(excerpt, own, position)
+        if found and (best is None or found.is_clearer_than(best)):
+            best = replace(found, antenna=index)
     return best
 
 
