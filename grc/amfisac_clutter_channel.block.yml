@@ -29,6 +29,7 @@ outputs:
   domain: stream
   dtype: complex
   vlen: ${ waveform.n }
+  multiplicity: ${ amfisac.canvas.antennas(scene) }
 
 asserts:
 - ${ amfisac.canvas.check_fields() }
@@ -46,6 +47,8 @@ documentation: |-
   Applies the scene's echoes to each slot, circularly, and adds its noise.
 
   The scene can change while it runs. A seed gives the same samples on every run.
+
+  A World with an Antenna Array has an output for each antenna, and their number cannot change.
 
   Parameters:
   - Waveform: The slots' length n, basis, constellation and data power.

@@ -64,6 +64,21 @@ parameters:
   options: [monostatic, bistatic]
   option_labels: [Monostatic, Bistatic]
   hide: part
+- id: array
+  label: Antenna Array
+  dtype: raw
+  default: None
+  hide: ${ 'part' if array is None else 'none' }
+- id: receiver_position
+  label: Receiver Position (m)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if receiver_position is None else 'none' }
+- id: transmitter_position
+  label: Transmitter Position (m)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if transmitter_position is None else 'none' }
 - id: derotate
   label: Remove Clutter Phase
   dtype: bool
@@ -141,9 +156,18 @@ inputs:
 - label: reference
   domain: stream
   dtype: complex
+- label: further received
+  domain: stream
+  dtype: complex
+  multiplicity: ${ amfisac.canvas.antennas(array) - 1 }
+  hide: ${ amfisac.canvas.antennas(array) == 1 }
 - domain: message
   id: retrain
   optional: true
+- domain: message
+  id: calibrate
+  optional: true
+  hide: ${ amfisac.canvas.antennas(array) == 1 }
 
 outputs:
 - label: map
@@ -206,6 +230,9 @@ templates:
         confirm_maps=${confirm_maps},
         coast=${coast},
         limb_speed=${limb_speed},
+        array=${array},
+        receiver_position=${receiver_position},
+        transmitter_position=${transmitter_position},
     )
   callbacks:
   - set_pfa(${pfa})
@@ -218,6 +245,10 @@ documentation: |-
   range-Doppler maps. Give Max Range, Max Speed and Speed Resolution: it cuts its slots to suit them.
 
   Connect maps and status to a QT GUI Radar Console.
+
+  With an Antenna Array, the first input is antenna 0 and the others come last. Connect the
+  console's calibrate back too: without a calibration there are no true azimuths. Bistatic places
+  need the Transmitter Position.
 
   Parameters:
   - Sample Rate (Hz): Complex samples a second, in Hz. It gives ranges in metres.

@@ -101,6 +101,21 @@ parameters:
   options: [monostatic, bistatic]
   option_labels: [Monostatic, Bistatic]
   hide: part
+- id: array
+  label: Antenna Array
+  dtype: raw
+  default: None
+  hide: ${ 'part' if array is None else 'none' }
+- id: receiver_position
+  label: Receiver Position (m)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if receiver_position is None else 'none' }
+- id: transmitter_position
+  label: Transmitter Position (m)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if transmitter_position is None else 'none' }
 - id: derotate
   label: Remove Clutter Phase
   dtype: bool
@@ -171,30 +186,43 @@ parameters:
   default: '3.0'
   hide: part
 
+# A hidden port keeps its number. So without x, the first port stands for all antennas.
 inputs:
 - label: samples
   domain: stream
   dtype: complex
+  multiplicity: ${ amfisac.canvas.antennas(array) if reference == 'decoded' else 1 }
 - label: x
   domain: stream
   dtype: complex
   vlen: ${ frame.waveform.n }
   hide: ${ reference == 'decoded' }
+- label: further samples
+  domain: stream
+  dtype: complex
+  multiplicity: ${ amfisac.canvas.antennas(array) - 1 }
+  hide: ${ amfisac.canvas.antennas(array) == 1 or reference == 'decoded' }
 - domain: message
   id: retrain
   optional: true
+- domain: message
+  id: calibrate
+  optional: true
+  hide: ${ amfisac.canvas.antennas(array) == 1 }
 
+# Likewise without maps, the first port stands for the bytes.
 outputs:
 - label: map
   domain: stream
-  dtype: complex
-  vlen: ${ amfisac.MapLayout.plan(frame.waveform.n, amfisac.MapSettings(slots or frame.map_slots(64), max_range=max_range, max_speed=max_speed, speed_resolution=speed_resolution, sample_rate=sample_rate, carrier=carrier, geometry=str(geometry), frame=frame)).cells }
-  hide: ${ not map_output }
+  dtype: ${ 'complex' if map_output else 'byte' }
+  vlen: ${ amfisac.MapLayout.plan(frame.waveform.n, amfisac.MapSettings(slots or frame.map_slots(64), max_range=max_range, max_speed=max_speed, speed_resolution=speed_resolution, sample_rate=sample_rate, carrier=carrier, geometry=str(geometry), frame=frame)).cells if map_output else 1 }
+  optional: ${ not map_output }
+  hide: ${ not map_output and reference != 'decoded' }
 - label: bytes
   domain: stream
   dtype: byte
   optional: true
-  hide: ${ reference != 'decoded' }
+  hide: ${ reference != 'decoded' or not map_output }
 - domain: message
   id: detections
   optional: true
@@ -269,6 +297,9 @@ templates:
         pilot=${pilot},
         pilot_power=${pilot_power},
         real_time=${real_time},
+        array=${array},
+        receiver_position=${receiver_position},
+        transmitter_position=${transmitter_position},
     )
   callbacks:
   - set_pfa(${pfa})
@@ -294,6 +325,10 @@ documentation: |-
   tracks gives each confirmed track in each map; the Tracker tab sets how they are made. status
   reports lock, the depth of cancellation, clipping, and what to check. Connect maps and status to
   a QT GUI Radar Console, and its retrain back.
+
+  With an Antenna Array, the first input is antenna 0 and the others come last. Connect the
+  console's calibrate back too: without a calibration there are no true azimuths. Bistatic places
+  need the Transmitter Position.
 
   Parameters:
   - Frame: The prefix and the slots between preambles, as both ends have them.

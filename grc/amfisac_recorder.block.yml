@@ -31,6 +31,11 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: array
+  label: Antenna Array
+  dtype: raw
+  default: None
+  hide: ${ 'part' if array is None else 'none' }
 
 inputs:
 - label: received
@@ -41,6 +46,12 @@ inputs:
   domain: stream
   dtype: complex
   vlen: ${ getattr(layout, "n", 1) }
+- label: further received
+  domain: stream
+  dtype: complex
+  vlen: ${ getattr(layout, "n", 1) }
+  multiplicity: ${ amfisac.canvas.antennas(array, settings) - 1 }
+  hide: ${ amfisac.canvas.antennas(array, settings) == 1 }
 
 asserts:
 - ${ amfisac.canvas.check_fields() }
@@ -58,6 +69,7 @@ templates:
         carrier=${carrier},
         overwrite=${overwrite},
         settings=${settings},
+        array=${array},
     )
 
 documentation: |-
@@ -66,6 +78,8 @@ documentation: |-
 
   With a Frame it takes the radio's samples and the Framer's. With a Waveform it takes slots.
   A recording that is cut short still opens.
+
+  With an Antenna Array, the first input is antenna 0 and the others come last.
 
   Parameters:
   - Frame or Waveform: A Frame for the sample streams of a radio, or a Waveform for streams of

@@ -132,6 +132,21 @@ parameters:
   options: [monostatic, bistatic]
   option_labels: [Monostatic, Bistatic]
   hide: part
+- id: array
+  label: Antenna Array
+  dtype: raw
+  default: None
+  hide: ${ 'part' if array is None else 'none' }
+- id: receiver_position
+  label: Receiver Position (m)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if receiver_position is None else 'none' }
+- id: transmitter_position
+  label: Transmitter Position (m)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if transmitter_position is None else 'none' }
 - id: frame
   label: Frame
   dtype: raw
@@ -187,10 +202,20 @@ inputs:
   domain: stream
   dtype: complex
   vlen: ${ waveform.n }
+- label: further y
+  domain: stream
+  dtype: complex
+  vlen: ${ waveform.n }
+  multiplicity: ${ amfisac.canvas.antennas(array, scene) - 1 }
+  hide: ${ amfisac.canvas.antennas(array, scene) == 1 }
 - domain: message
   id: retrain
   optional: true
   hide: ${ clutter in ('known', 'paths') }
+- domain: message
+  id: calibrate
+  optional: true
+  hide: ${ amfisac.canvas.antennas(array, scene) == 1 }
 
 outputs:
 - label: map
@@ -272,6 +297,9 @@ templates:
         confirm_maps=${confirm_maps},
         coast=${coast},
         limb_speed=${limb_speed},
+        array=${array},
+        receiver_position=${receiver_position},
+        transmitter_position=${transmitter_position},
     )
   callbacks:
   - set_scene(${scene})
@@ -301,6 +329,9 @@ documentation: |-
 
   tracks gives each confirmed track in each map; the Tracker tab sets how they are made. Connect
   maps and status to a QT GUI Radar Console, and its retrain back.
+
+  With an Antenna Array, or a World that has one, each further antenna has an input after x, and
+  detections and tracks have azimuths and places. That needs Static and a Carrier.
 
   Parameters:
   - Waveform: The slots' length n, basis, constellation and data power.

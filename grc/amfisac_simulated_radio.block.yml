@@ -62,6 +62,7 @@ outputs:
 - label: rx
   domain: stream
   dtype: complex
+  multiplicity: ${ amfisac.canvas.antennas(world) }
 
 asserts:
 - ${ amfisac.canvas.check_fields() }
@@ -96,8 +97,12 @@ documentation: |-
   convolved linearly, and movers keep moving within a slot. Put a Throttle before it.
 
   Flaws is a preset, or amfisac.RadioFlaws(...) with any of third_order_dbc, fifth_order_dbc,
-  tx_image_dbc, tx_carrier_dbc, phase_noise_dbc, phase_corner_hz, bandwidth, rx_image_dbc, dc_dbc
-  and bits. The presets are named by their converters and their IQ images.
+  tx_image_dbc, tx_carrier_dbc, phase_noise_dbc, phase_corner_hz, bandwidth, rx_image_dbc, dc_dbc,
+  bits, gain_mismatch_db and phase_mismatch_deg. The presets are named by their converters and
+  their IQ images.
+
+  A World with an Antenna Array has an output for each antenna. With a flawed preset and no Seed,
+  their phases are new at every start, as a real radio's are.
 
   A Clock Offset gives the receiver a crystal of its own, which shifts both its samples and its
   carrier: turn the Radar Receiver's Shared Clock off then.

@@ -29,27 +29,46 @@ parameters:
   dtype: bool
   default: 'False'
   hide: ${ 'none' if cancel else 'part' }
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if antennas == 1 else 'none' }
 
+# A hidden port keeps its number. So without x, the first port stands for all antennas.
 inputs:
 - label: samples
   domain: stream
   dtype: complex
+  multiplicity: ${ antennas if reference == 'none' else 1 }
 - label: x
   domain: stream
   dtype: complex
   vlen: ${ frame.waveform.n }
   hide: ${ reference == 'none' }
+- label: further samples
+  domain: stream
+  dtype: complex
+  multiplicity: ${ antennas - 1 }
+  hide: ${ antennas == 1 or reference == 'none' }
 
 outputs:
 - label: y
   domain: stream
   dtype: complex
   vlen: ${ frame.waveform.n }
+  multiplicity: ${ antennas if reference == 'none' else 1 }
 - label: x
   domain: stream
   dtype: complex
   vlen: ${ frame.waveform.n }
   hide: ${ reference == 'none' }
+- label: further y
+  domain: stream
+  dtype: complex
+  vlen: ${ frame.waveform.n }
+  multiplicity: ${ antennas - 1 }
+  hide: ${ antennas == 1 or reference == 'none' }
 - domain: message
   id: status
   optional: true
@@ -58,6 +77,7 @@ asserts:
 - ${ amfisac.canvas.check_fields() }
 - ${ isinstance(frame, amfisac.Frame) }
 - ${ max_delay >= 0 }
+- ${ 1 <= antennas <= 64 }
 - ${ not cancel or reference != 'none' }
 
 templates:
@@ -69,6 +89,7 @@ templates:
         max_delay=${max_delay},
         shared_clock=${shared_clock},
         cancel=${cancel},
+        antennas=${antennas},
     )
 
 documentation: |-

@@ -66,6 +66,11 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'all' if source == 'file' else 'part' }
+- id: array
+  label: Antenna Array
+  dtype: raw
+  default: None
+  hide: ${ 'all' if source == 'file' else 'part' if array is None else 'none' }
 - id: prefix
   label: Prefix (Samples)
   dtype: raw
@@ -107,13 +112,13 @@ parameters:
   default: '1'
   hide: ${ 'all' if source == 'file' else 'part' }
 - id: contents
-  label: ${ amfisac.canvas.contents(amfisac.canvas.world_file(path) if source == 'file' else amfisac.World(amfisac.Radio(carrier, sample_rate, slot_rate, antenna_gain, noise_figure, isolation, receiver_position, prefix, sway_m, sway_hz), reflectors, movers, waveform=waveform, pilot_power=pilot_power, vegetation=vegetation, walls=walls, rain=rain)) }
+  label: ${ amfisac.canvas.contents(amfisac.canvas.world_file(path) if source == 'file' else amfisac.World(amfisac.Radio(carrier, sample_rate, slot_rate, antenna_gain, noise_figure, isolation, receiver_position, prefix, sway_m, sway_hz), reflectors, movers, waveform=waveform, pilot_power=pilot_power, vegetation=vegetation, walls=walls, rain=rain, array=array)) }
   dtype: enum
   default: shown
   options: [shown]
   option_labels: [at time 0]
 
-value: ${ amfisac.canvas.world_file(path) if source == 'file' else amfisac.World(amfisac.Radio(carrier, sample_rate, slot_rate, antenna_gain, noise_figure, isolation, receiver_position, prefix, sway_m, sway_hz), reflectors, movers, waveform=waveform, pilot_power=pilot_power, vegetation=vegetation, walls=walls, rain=rain) }
+value: ${ amfisac.canvas.world_file(path) if source == 'file' else amfisac.World(amfisac.Radio(carrier, sample_rate, slot_rate, antenna_gain, noise_figure, isolation, receiver_position, prefix, sway_m, sway_hz), reflectors, movers, waveform=waveform, pilot_power=pilot_power, vegetation=vegetation, walls=walls, rain=rain, array=array) }
 
 asserts:
 - ${ amfisac.canvas.check_fields() }
@@ -127,7 +132,7 @@ templates:
     amfisac.watch_scene(${path}, self.set_${id})
     % endif
     % else:
-    self.${id} = ${id} = amfisac.World(amfisac.Radio(${carrier}, ${sample_rate}, ${slot_rate}, ${antenna_gain}, ${noise_figure}, ${isolation}, ${receiver_position}, ${prefix}, ${sway_m}, ${sway_hz}), ${reflectors}, ${movers}, waveform=${waveform}, pilot_power=${pilot_power}, vegetation=${vegetation}, walls=${walls}, rain=${rain})
+    self.${id} = ${id} = amfisac.World(amfisac.Radio(${carrier}, ${sample_rate}, ${slot_rate}, ${antenna_gain}, ${noise_figure}, ${isolation}, ${receiver_position}, ${prefix}, ${sway_m}, ${sway_hz}), ${reflectors}, ${movers}, waveform=${waveform}, pilot_power=${pilot_power}, vegetation=${vegetation}, walls=${walls}, rain=${rain}, array=${array})
     % endif
   # In a callback, GRC would take a keyword for the variable of that name.
   callbacks:
@@ -135,7 +140,7 @@ templates:
     % if source == 'file':
     self.set_${id}(amfisac.load_scene(${path}).scene)
     % else:
-    self.set_${id}(amfisac.World(amfisac.Radio(${carrier}, ${sample_rate}, ${slot_rate}, ${antenna_gain}, ${noise_figure}, ${isolation}, ${receiver_position}, ${prefix}, ${sway_m}, ${sway_hz}), ${reflectors}, ${movers}, **{'waveform': ${waveform}, 'pilot_power': ${pilot_power}, 'vegetation': ${vegetation}, 'walls': ${walls}, 'rain': ${rain}}))
+    self.set_${id}(amfisac.World(amfisac.Radio(${carrier}, ${sample_rate}, ${slot_rate}, ${antenna_gain}, ${noise_figure}, ${isolation}, ${receiver_position}, ${prefix}, ${sway_m}, ${sway_hz}), ${reflectors}, ${movers}, **{'waveform': ${waveform}, 'pilot_power': ${pilot_power}, 'vegetation': ${vegetation}, 'walls': ${walls}, 'rain': ${rain}, 'array': ${array}}))
     % endif
 
 documentation: |-
@@ -146,7 +151,8 @@ documentation: |-
 
   The transmitter is at the origin and sends the Waveform's Data Power and the Pilot Power, in
   watts. A Receiver Position (x, y) makes it bistatic. Isolation is the loss of the leakage, or None.
-  Slot Rate is None for slots that are back to back. Prefix is None for N/4.
+  Slot Rate is None for slots that are back to back. Prefix is None for N/4. Antenna Array is the
+  ID of such a block, or None for one antenna.
 
   A reflector is amfisac.Reflector(position_m, rcs_dbsm). A mover is
   amfisac.Mover(position_m, velocity_mps, rcs_dbsm, name), or has waypoints_m=, speed_mps= and
@@ -158,8 +164,9 @@ documentation: |-
   amfisac.Wall(start_m, end_m). Rain is amfisac.Rain(rate_mm_per_h, far_m), or None.
 
   Sliders in these fields, and a followed file, change the world while it runs. A mover whose
-  course changes sets out on the new one. The waveform, the rates and the carrier cannot change.
-  Do not give a slider the ID of a keyword, such as speed_mps: GRC mixes them up.
+  course changes sets out on the new one. The waveform, the rates, the carrier and the number of
+  antennas cannot change. Do not give a slider the ID of a keyword, such as speed_mps: GRC mixes
+  them up.
 
   Parameters:
   - Source: Where its figures come from.

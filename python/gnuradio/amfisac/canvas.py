@@ -11,8 +11,21 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
-from amfisac import Frame, InputError, MapLayout, MapSettings, Scene, Waveform, World, load_scene
+from amfisac import (
+    AntennaArray,
+    Frame,
+    InputError,
+    MapLayout,
+    MapSettings,
+    Scene,
+    Waveform,
+    World,
+    checks,
+    load_array,
+    load_scene,
+)
 from amfisac.files.access import as_path
+from amfisac.files.receiver_settings import recorded_array
 from amfisac.files.scene_file import SceneFile
 from amfisac.numerics import dsp
 from amfisac.sensing.passive import passive_maps, slot_shape
@@ -26,13 +39,25 @@ _WORLD_FIGURES = {
     "geometry": "radio.geometry",
 }
 _MOST_LISTED = 5
+# The fields that set the number of antennas, and the label of the ports that follow it.
+_ANTENNA_FIELDS = ("array", "scene", "world", "settings")
+_FURTHER = "further "
 _NOT_SETTINGS = {"id", "comment", "alias", "affinity", "gui_hint", "minoutbuf", "maxoutbuf"}
 
 
 def scene_file(path: str) -> SceneFile:
     """Read a scene file from the flowgraph's folder, where GRC will run it."""
+    return load_scene(_beside_flowgraph(path))
+
+
+def array_file(path: str) -> AntennaArray:
+    """Likewise an array file."""
+    return load_array(_beside_flowgraph(path))
+
+
+def _beside_flowgraph(path: str) -> Path | str:
     beside = Path(_flowgraph_path()).parent / as_path(path)
-    return load_scene(beside if beside.exists() else path)
+    return beside if beside.exists() else path
 
 
 def _flowgraph_path() -> str:
@@ -66,11 +91,31 @@ def passive_cells(**settings: Any) -> int:
     return MapLayout.plan(slot_shape(maps)[0], passive_maps(maps)).cells
 
 
+def antennas(*values: Any) -> int:
+    """How many the first array has, among these arrays, worlds and receivers' settings.
+
+    While such a field has an error the number stays, or GRC would cut the antennas' wires.
+    """
+    count = next((len(array) for array in map(_array_in, values) if array), 1)
+    if block := _caller("params", "asserts"):
+        if all(block.params[key].is_valid() for key in _ANTENNA_FIELDS if key in block.params):
+            block._amfisac_antennas = count
+        return int(vars(block).get("_amfisac_antennas", count))
+    return count
+
+
+def _array_in(value: Any) -> AntennaArray | None:
+    array = value.get("array") if isinstance(value, dict) else getattr(value, "array", value)
+    return array if isinstance(array, AntennaArray) else None
+
+
 def check_fields() -> bool:
     """Tell the user of the usual mistakes in the block that GRC is validating."""
     if block := _caller("params", "asserts"):
         _explain_value(block)
         _check_defaults(block)
+        _check_antennas(block)
+        _label_ports(block)
         _warn_of_sliders(block)
     return True
 
@@ -99,6 +144,43 @@ def _check_defaults(block: Any) -> None:
                 f"{field.name} is at its default, but this flowgraph has its own: give it "
                 f"{' or '.join(own)}."
             )
+
+
+def _check_antennas(block: Any) -> None:
+    """Turn a receiver or a recorder red where it would refuse its array."""
+    values = {key: field.get_evaluated() for key, field in block.params.items()}
+    try:
+        if "transmitter_position" in values:
+            _check_receiver(values)
+        elif "settings" in values:
+            recorded_array(values["array"], values["settings"])
+    except InputError as error:
+        block.add_error_message(str(error))
+
+
+def _check_receiver(values: dict[str, Any]) -> None:
+    names = "array", "receiver_position", "transmitter_position"
+    world = values.get("scene") if isinstance(values.get("scene"), World) else None
+    given = {name: values[name] for name in names}
+    maps = MapSettings(geometry=str(values["geometry"]), **given).with_axes_of(world)
+    if maps.array is None or maps.antennas == 1:
+        return
+    if values.get("clutter", "static") != "static":
+        raise InputError(f"With {maps.antennas} antennas, Clutter must be Static.")
+    if not (carrier := maps.carrier or values["carrier"]):
+        raise InputError("An Antenna Array needs a Carrier, which gives the wavelength.")
+    maps.array.beamwidth(checks.positive("carrier", carrier))  # It refuses other units than metres.
+
+
+def _label_ports(block: Any) -> None:
+    """A definition's labels are fixed, and GRC would count the further antennas from 0."""
+    for port in block.sources:
+        if port._base_name == "map":
+            port.name = "bytes" if port.dtype == "byte" else "map"
+    for ports in (block.sinks, block.sources):
+        further = [port for port in ports if port._base_name.startswith(_FURTHER)]
+        for antenna, port in enumerate(further, 1):
+            port.name = f"{port._base_name.removeprefix(_FURTHER)}{antenna}"
 
 
 def _warn_of_sliders(block: Any) -> None:
@@ -160,6 +242,8 @@ def _content_lines(scene: Scene) -> list[str]:
             ),
             f"{len(scene.reflectors)} reflector{'s' * (len(scene.reflectors) != 1)}",
         ]
+        if scene.antennas > 1:
+            lines[-1] += f", {scene.antennas} antennas"
         return [*lines, "Ranges"]
     lines = []
     for name, echoes in (("Target", scene.targets), ("Clutter", scene.clutter)):
@@ -184,6 +268,11 @@ def _expected(values: dict[str, Any], namespace: dict[str, Any]) -> dict[str, di
     if values.get("clutter") in ("learned", "static") and not values.get("scnr_output"):
         kinds.pop("scene", None)
     expected = {key: _variables(namespace, kind) for key, kind in kinds.items()}
+    # A recorder without the array would silently leave out all antennas but the first.
+    if "settings" in values and not _array_in(values["settings"]):
+        worlds = _variables(namespace, World).items()
+        arrays = {f"{name}.array": each.array for name, each in worlds if each.antennas > 1}
+        expected["array"] = _variables(namespace, AntennaArray) or arrays
     # A World block has figures of its own, and a Sensing Receiver takes them from its world.
     has_own = "movers" in values or (
         "max_range" in values and isinstance(values.get("scene"), World)
