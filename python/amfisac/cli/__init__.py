@@ -8,6 +8,7 @@ import click
 from .. import InputError, __version__
 from ..runtime import MissingDependency
 from .bench import bench
+from .calibrate import calibrate
 from .companion import examples, grc, grcc
 from .design import design
 from .doctor import doctor
@@ -17,7 +18,7 @@ from .reproduce import reproduce
 from .simulate import demo, simulate
 from .tradeoff import tradeoff
 
-_COMMANDS = [demo, live, simulate, design, tradeoff, reproduce, process]
+_COMMANDS = [demo, live, simulate, design, tradeoff, reproduce, process, calibrate]
 _COMMANDS += [grc, grcc, examples, doctor, bench]
 
 

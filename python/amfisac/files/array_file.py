@@ -29,6 +29,15 @@ def load_array(path: PathLike) -> AntennaArray:
             return array_from_table(values)
 
 
+def is_array_file(path: PathLike) -> bool:
+    """Whether it holds an array and nothing else."""
+    try:
+        keys = {key.strip().lower() for key in read_toml(as_path(path), VERSION)}
+    except InputError:
+        return False
+    return keys - {"format_version"} == {"array"}
+
+
 def save_array(path: PathLike, array: AntennaArray) -> None:
     """Write an array file, which takes the place of any other once it is whole.
 

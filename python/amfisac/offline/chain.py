@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,12 +17,14 @@ from ..sensing.clutter import filters
 from ..sensing.clutter.base import valid_slots
 from ..sensing.clutter.model import ClutterModel
 from ..sensing.clutter.static.canceller import LEAST_ROWS
+from ..sensing.detection import Detection
 from ..sensing.layout import MapLayout
 from ..sensing.passive import passive_chain
 from ..sensing.settings import MIN_TRAINING_SLOTS, ClutterSettings, MapSettings
 from ..signal.scene import Scene
 from ..signal.waveform import Waveform
 from .pairing import Pairing, is_any_waveform
+from .pairs import AlignedPairs
 
 # A map within a frame is worth having from this many slots on. Otherwise it is the frame.
 _LEAST_MAP_SLOTS = 16
@@ -32,6 +34,7 @@ _BASELINE_SLOTS = 64
 _LITTLE_PAIRED = 0.5
 _WALKING_MPS = 1.4
 _LOOPS = "A loop is followed only if it has no gaps between its laps"
+_Found = TypeVar("_Found", bound=Detection)
 
 
 class RecordingRun:
@@ -83,6 +86,7 @@ class RecordingRun:
             "slots": _map_slots(pairs.slots, tx.frame.slots if tx.frame else None),
             "frame": tx.frame,
             "cp": max(pairs.slot_samples - pairs.n, 0),
+            "from_radio": not isinstance(pairs, AlignedPairs),
             **options,
         }
         if static and pairs.slots < LEAST_ROWS:
@@ -123,7 +127,8 @@ class RecordingRun:
                 yield self._counted_from(origin, sensed)
             baseline_slots += self._add_baseline(paired)
             self.paired_slots += len(paired.y)
-            self._note(self.pairs.status.warning)
+            for warning in (self.pairs.status.warning, *self.chain.antenna_warnings):
+                self._note(warning)
             progress(len(paired.y))
         status = self.chain.status
         if empty := self.chain.clutter.empty_maps:
@@ -135,7 +140,8 @@ class RecordingRun:
                 f"{self._paths} gave {self.paired_slots} paired slots and no whole map: "
                 + ("lower --train or --slots" if self.train else "ask for shorter maps")
             )
-        self._note(status.warning)
+        for warning in (self.chain.clutter.warning, *self.chain.shortfalls):
+            self._note(warning)
         if (
             share := self.paired_slots * self.pairs.slot_samples / self._rx.length
         ) < _LITTLE_PAIRED:
@@ -156,18 +162,16 @@ class RecordingRun:
     def _counted_from(self, origin: int, sensed: Sensed) -> Sensed:
         """The chain's slot 0 is the recording's `origin`."""
         late = origin / (self.chain.layout.axes.slots_per_second or 1)
+
+        def shifted(found: _Found) -> _Found:
+            time_s = None if found.time_s is None else found.time_s + late
+            return replace(found, slot=found.slot + origin, time_s=time_s)
+
         return replace(
             sensed,
             slots=sensed.slots + origin,
-            detections=[replace(each, slot=each.slot + origin) for each in sensed.detections],
-            tracks=[
-                replace(
-                    each,
-                    slot=each.slot + origin,
-                    time_s=None if each.time_s is None else each.time_s + late,
-                )
-                for each in sensed.tracks
-            ],
+            detections=list(map(shifted, sensed.detections)),
+            tracks=list(map(shifted, sensed.tracks)),
         )
 
     def _note(self, warning: str | None) -> None:
@@ -184,6 +188,8 @@ class RecordingRun:
 
     def _add_baseline(self, paired: Paired) -> int:
         y, x = (each[:: math.ceil(len(each) / _BASELINE_SLOTS)] for each in (paired.y, paired.x))
+        if y.ndim == 3:
+            y = y[:, np.argmax(np.nansum(dsp.power(y[0]), axis=1))]
         valid = valid_slots(y, x)
         Y, X = (each[valid].astype(complex) for each in (y, x))
         if not paired.are_spectra:

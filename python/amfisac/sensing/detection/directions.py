@@ -50,8 +50,7 @@ class Directions:
         """Go on with another calibration, or trust none while one is under way."""
         self.array = array
         self._is_calibrating = is_calibrating
-        self.warnings = list(filter(None, [self._doubt()]))
-        self.is_calibrated = not self.warnings
+        self._note(self._doubt())
 
     def __call__(self, peaks: Peaks, maps: Maps, pfa: float) -> tuple[Peaks, list[dict[str, Any]]]:
         """The peaks, with two for a cell that holds two echoes; and the figures of each."""
@@ -98,8 +97,6 @@ class Directions:
     def _doubt(self) -> str | None:
         """Why the array's own gains do not hold."""
         array = self.array
-        if self._is_calibrating:
-            return "azimuths count as uncalibrated until the calibration has ended"
         if array.gains is None:
             return UNCALIBRATED if self._from_radio else None
         if array.carrier_hz and abs(self._carrier / array.carrier_hz - 1) > _SAME_CARRIER:
@@ -115,7 +112,7 @@ class Directions:
         gains = np.array(array.gains or [1] * len(array), complex)
         doubt = self._doubt()
         notes = [_dead(np.flatnonzero(~is_live), array)]
-        if array.leakage is not None and not doubt:
+        if array.leakage is not None and not (doubt or self._is_calibrating):
             stored = np.array(array.leakage)
             if leakage is None or not stored[is_live].all():
                 doubt = (
@@ -127,9 +124,12 @@ class Directions:
                 change = leakage[is_live] / stored[is_live]
                 gains[is_live] *= change / np.abs(change).mean()
                 notes.append(_changed_levels(change))
-        self.is_calibrated = doubt is None
-        self.warnings = list(filter(None, [doubt, *notes]))
+        self._note(doubt, *notes)
         return gains
+
+    def _note(self, doubt: str | None, *notes: str | None) -> None:
+        self.is_calibrated = not (doubt or self._is_calibrating)
+        self.warnings = list(filter(None, [None if self._is_calibrating else doubt, *notes]))
 
 
 def leakages(maps: Maps) -> list[Array | None]:
