@@ -17,8 +17,8 @@ _MOST_ERROR_DEG = 25.0
 _CLEAR_MISFIT = 2.0
 # Two directions have six unknowns, which three antennas' values would always fit.
 _LEAST_RANK_FOR_TWO = 4
-# Errors of the gains, and a body's width, scatter a tenth of an echo's power on each antenna over all
-# directions, as in a measured millimetre-wave frame. A second echo must be five times that.
+# Errors of the gains, and a body's width, scatter a tenth of an echo's power on each antenna over
+# all directions, as in a measured millimetre-wave frame. A second echo must be five times that.
 _OVER_GAIN_ERRORS = 0.5
 # A second echo explains this share of what one leaves.
 _EXPLAINED = 0.75

@@ -68,8 +68,8 @@ _OPTIONS = [
     click.option(
         "--shared-clock/--no-shared-clock",
         default=None,
-        help="Hold timing and phase still, in place of following two clocks.  [default: with static "
-        "clutter, if the recording shows one clock]",
+        help="Hold timing and phase still, in place of following two clocks.  [default: with "
+        "static clutter, if the recording shows one clock]",
     ),
     click.option("--model", type=PATH, help="A saved clutter model, in place of training."),
     click.option("--save-model", "save_path", type=PATH, help="Where to save the learned model."),

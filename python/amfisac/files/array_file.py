@@ -5,6 +5,7 @@ from typing import Any
 
 from .. import checks
 from ..array.geometry import AntennaArray
+from ..checks import InputError
 from .access import PathLike, as_path, naming, write_text
 from .records import complex_pair, field_names
 from .table import Table

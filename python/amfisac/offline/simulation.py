@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..array.geometry import AntennaArray
 from ..checks import Array, InputError
 from ..files.recording import RecordingWriter
 from ..numerics import dsp
@@ -64,10 +65,16 @@ class WorldRun:
         if frame:
             slot_rate = world.radio.sample_rate_hz / frame.slot_samples
             world = replace(world, radio=replace(world.radio, slot_rate_hz=slot_rate))
+        options = dict(options or {})
+        if options.get("array") and not world.array:
+            world = replace(world, array=AntennaArray(options["array"].positions_m))
+        if frame and world.array:
+            # A world's gains are its antennas' own, and say nothing of a radio's receivers.
+            options["array"] = options.get("array") or AntennaArray(world.array.positions_m)
         self.world = world
         self.seconds = seconds
         self.record = record
-        options = world_options(world, seconds, options or {})
+        options = world_options(world, seconds, options)
         self.chain = SensingChain.from_options(waveform, options | {"frame": frame}, world)
         layout = self.chain.layout
         self.slots = int(seconds * world.slot_rate / (1 + layout.pause / layout.frame_slots))
@@ -83,10 +90,14 @@ class WorldRun:
             if options["clutter"] == "known":
                 raise InputError("a radio's gain is not known: choose another clutter than 'known'")
             self.radio = SimulatedRadio(world, flaws, frame=frame, seed=seed + 1)
-            self._air = _Samples(self.radio, frame)
+            self._air = _Samples(self.radio, frame, self.chain.antennas)
         else:
             self._air = _Slots(Channel(waveform.n, world, seed + 1))
         settings = options | {"geometry": layout.axes.geometry, "slot_rate": layout.axes.slot_rate}
+        settings["array"] = self.chain.array
+        if station := self.chain.station:
+            settings["receiver_position"] = station.position_m
+            settings["transmitter_position"] = station.transmitter_m
         rates = world.radio.sample_rate_hz, world.radio.carrier_hz
         self._writers = [
             RecordingWriter(f"{record}-{role}", role, frame or waveform, *rates, None, settings)
@@ -134,10 +145,10 @@ class _Slots:
 class _Samples:
     """The radio's level, as from `framer` to `radar_receiver`."""
 
-    def __init__(self, radio: SimulatedRadio, frame: Frame) -> None:
+    def __init__(self, radio: SimulatedRadio, frame: Frame, antennas: int) -> None:
         self._radio = radio
         self._framer = Framer(frame, pilot_power=radio.world.pilot_power)
-        self.synchroniser = Synchroniser(frame, shared_clock=True, cancel=True, spectra=True)
+        self.synchroniser = Synchroniser(frame, shared_clock=True, cancel=True, spectra=True, antennas=antennas)
 
     def __call__(self, x: Array, is_last: bool) -> tuple[Array, Array, Iterable[Paired]]:
         sent = self._framer(x)
