@@ -12,7 +12,10 @@ from .geometry import AntennaArray, wrapped_degrees
 # A parabola through three such points of a beam errs by under a thousandth of its width.
 _POINTS_PER_BEAM = 32
 # An azimuth that is less sure than this says nothing, as where two antennas null a transmitter.
-_MOST_ERROR_DEG = 25.0
+_MOST_ERROR_DEG = 20.0
+# Nor does one that has under this probability of being right within so many degrees. The two ends
+# of a line's field of view look alike.
+_LEAST_PROBABILITY, _SAME_LOBE_DEG = 0.75, 45.0
 # What one direction leaves unexplained counts as noise where it is this far over the noise.
 _CLEAR_MISFIT = 2.0
 # Two directions have six unknowns, which three antennas' values would always fit.
@@ -121,11 +124,13 @@ class AzimuthFinder:
         best = inner.argmax(axis=1)[:, None]
         bends = -np.take_along_axis(np.diff(likelihoods, 2), best, axis=1)[:, 0]
         sharp = self._step / np.sqrt(np.maximum(bends, 1e-12))
-        # The whole posterior also shows other lobes, and the flat top along a line of antennas.
+        # The posterior also shows near lobes, and the flat top along a line of antennas.
         posterior = np.exp(inner - inner.max(axis=1, keepdims=True))
         apart = wrapped_degrees(self._azimuths[1:-1] - azimuths[:, None])
-        broad = np.sqrt((posterior * apart**2).sum(axis=1) / posterior.sum(axis=1))
+        near = posterior * (np.abs(apart) < _SAME_LOBE_DEG)
+        broad = np.sqrt((near * apart**2).sum(axis=1) / near.sum(axis=1))
         errors = np.where(broad > self._step, broad, np.minimum(sharp, self._step))
+        errors[near.sum(axis=1) < _LEAST_PROBABILITY * posterior.sum(axis=1)] = np.inf
         return [
             Arrival(azimuth, error) if error < _MOST_ERROR_DEG else Arrival(None, None)
             for azimuth, error in zip(

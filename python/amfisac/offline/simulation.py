@@ -148,7 +148,9 @@ class _Samples:
     def __init__(self, radio: SimulatedRadio, frame: Frame, antennas: int) -> None:
         self._radio = radio
         self._framer = Framer(frame, pilot_power=radio.world.pilot_power)
-        self.synchroniser = Synchroniser(frame, shared_clock=True, cancel=True, spectra=True, antennas=antennas)
+        self.synchroniser = Synchroniser(
+            frame, shared_clock=True, cancel=True, spectra=True, antennas=antennas
+        )
 
     def __call__(self, x: Array, is_last: bool) -> tuple[Array, Array, Iterable[Paired]]:
         sent = self._framer(x)

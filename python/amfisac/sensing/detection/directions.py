@@ -57,6 +57,7 @@ class Directions:
         arrivals: list[Arrival] = []
         sources: list[int] = []
         figures = []
+        levels = _levels(peaks, maps)
         for item, (whitening, leakage) in enumerate(
             zip(maps.whitening, leakages(maps), strict=True)
         ):
@@ -67,7 +68,7 @@ class Directions:
             threshold = -math.log(pfa) if self.is_calibrated else math.inf
             cells = peaks.values[own]
             rank = int(maps.ranks[item])
-            found = self._finder(cells, peaks.level[own], whitening * gains, rank, threshold)
+            found = self._finder(cells, levels[own], whitening * gains, rank, threshold)
             by_antenna = (cells @ np.linalg.pinv(whitening).T * whitening.any(axis=0)).tolist()
             for source, echoes, values in zip(own.tolist(), found, by_antenna, strict=True):
                 arrivals += echoes
@@ -142,6 +143,18 @@ def leakages(maps: Maps) -> list[Array | None]:
         own if usable else None
         for own, usable in zip(maps.leakage * is_live, is_usable, strict=True)
     ]
+
+
+def _levels(peaks: Peaks, maps: Maps) -> Array:
+    """What blurs each peak's direction.
+
+    Following the clutter's phase takes a part of a mover in the clutter's range cell, from the
+    clutter's direction. The ghost at the opposite Doppler is as strong as that part.
+    """
+    rows = maps.layout.rows
+    ghosts = maps.cells[peaks.item, (rows // 2 * 2 - peaks.row) % rows, peaks.delay]
+    most = (maps.mirroring[peaks.item, 2 * peaks.delay] * peaks.height) ** 2
+    return np.maximum(peaks.level, np.minimum(dsp.power(ghosts), most))
 
 
 def _placed_apart(peaks: Peaks, arrivals: list[Arrival], maps: Maps) -> Peaks:

@@ -100,10 +100,9 @@ class StaticCanceller:
             yield self._at_unit_noise(residual, followed, own, slots[run], units[run])
 
     def _cancel(self, rows: Rows, window: SlowTimeWindow) -> _Cancelled:
-        standing, spectrum = fit = rows.fit(window.weights)
+        fit = rows.fit(window.weights)
         beams = clutter_beam(rows.correlation, rows.power)
-        in_beam = Rows(standing[:, :, None], spectrum).beam(beams).correlation[:, :, 0]
-        disturbed = is_disturbed(rows.beam(beams), in_beam, spectrum, window, self._derotate)
+        disturbed = is_disturbed(rows, beams, *fit, window, self._derotate)
         if disturbed.all():
             return self._cancel_hard(rows, beams, window, disturbed)
         share = np.broadcast_to(window.share, rows.power.shape[:2])
@@ -120,7 +119,7 @@ class StaticCanceller:
     ) -> _Cancelled:
         """Strong movers blur the weights and the phase, so those are measured twice."""
         corrections = measure_corrections(
-            rows.beam(beams), None, window, self._derotate, self._gate, disturbed
+            rows, None, beams, window, self._derotate, self._gate, disturbed
         )
         share = window.share * corrections.by_row
         residual = self._clean(
@@ -139,9 +138,7 @@ class StaticCanceller:
         """With the corrections that the rows show without the first fit's movers."""
         movers = first.residual.sure_movers()
         still = self._clean.without(rows, movers, window, first.corrections.phasors)
-        corrections = measure_corrections(
-            still.beam(beams), rows.beam(beams), window, self._derotate, self._gate
-        )
+        corrections = measure_corrections(still, rows, beams, window, self._derotate, self._gate)
         changed = corrections.differ_from(first.corrections)
         if not changed.any():
             return first

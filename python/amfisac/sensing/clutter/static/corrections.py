@@ -1,6 +1,7 @@
 """What maps need before their clutter stands still: weights, and a common phase taken out.
 
-They are measured on one beam of the antennas, and applied to all alike, which keeps the azimuths.
+All antennas get the same, which keeps the azimuths. The weights are measured on all of them, and
+the phase on `beams`: for each map, the `clutter_beam`, which nulls another transmitter.
 """
 
 from dataclasses import dataclass, replace
@@ -21,7 +22,7 @@ from .interference import (
     has_interference,
     interference_weights,
 )
-from .rows import Rows
+from .rows import Rows, in_beam
 
 
 @dataclass(frozen=True)
@@ -65,13 +66,20 @@ class _WeightedFit(Batch):
 
 
 def is_disturbed(
-    rows: Rows, standing: Array, spectrum: Array, window: SlowTimeWindow, derotate: bool
+    rows: Rows,
+    beams: Array,
+    standing: Array,
+    spectrum: Array,
+    window: SlowTimeWindow,
+    derotate: bool,
 ) -> Array:
     """Which maps show interference or a wandering phase, by their `Rows.fit`."""
     used = occupied(spectrum)
     disturbed = np.zeros(len(used), bool)
     if derotate:
-        disturbed = phase_wanders(rows.factors(standing, used), window.share)
+        disturbed = phase_wanders(
+            rows.beam(beams).factors(in_beam(beams, standing), used), window.share
+        )
     if disturbed.all():
         return disturbed
     valid = np.broadcast_to(window.share > 0, rows.power.shape[:2])
@@ -82,6 +90,7 @@ def is_disturbed(
 def measure_corrections(
     rows: Rows,
     with_movers: Rows | None,
+    beams: Array,
     window: SlowTimeWindow,
     derotate: bool,
     gate: float,
@@ -98,18 +107,25 @@ def measure_corrections(
     if needed is None or not needed.all():
         standing, spectrum = rows.fit(window.weights)
         if needed is None:
-            needed = is_disturbed(rows, standing, spectrum, window, derotate)
+            needed = is_disturbed(rows, beams, standing, spectrum, window, derotate)
         if not needed.all():
             factors = rows.factors(standing, np.ones(spectrum.shape[1]))
             needed = needed | ~is_steady(factors, window.share)
     if not needed.any():
         return corrections
     whole = with_movers[needed] if with_movers else None
-    return corrections.updated(needed, _measured(rows[needed], whole, window, derotate, gate))
+    return corrections.updated(
+        needed, _measured(rows[needed], whole, beams[needed], window, derotate, gate)
+    )
 
 
 def _measured(
-    rows: Rows, with_movers: Rows | None, window: SlowTimeWindow, derotate: bool, gate: float
+    rows: Rows,
+    with_movers: Rows | None,
+    beams: Array,
+    window: SlowTimeWindow,
+    derotate: bool,
+    gate: float,
 ) -> Corrections:
     fit = _leading_fit(rows, window)
     # Weighted rows give a map a window of its own, and so a detector's call of its own.
@@ -119,12 +135,12 @@ def _measured(
     found = replace(Corrections.none(rows), by_row=by_row, by_subcarrier=fit.by_subcarrier)
     if not derotate:
         return found
-    whole = (
-        with_movers.factors(fit.response, fit.by_subcarrier)
-        if with_movers and gate
-        else fit.factors
-    )
-    echo = LeadingEcho(rows, fit.response, fit.factors, window.share * fit.by_row, whole)
+    response = in_beam(beams, fit.response)
+    beam = rows.beam(beams)
+    whole = factors = fit.factors if beam is rows else beam.factors(response, fit.by_subcarrier)
+    if with_movers and gate:
+        whole = with_movers.beam(beams).factors(response, fit.by_subcarrier)
+    echo = LeadingEcho(beam, response, factors, window.share * fit.by_row, whole)
     wanders = phase_wanders(echo.factors, echo.share) & is_phase_reference(echo)
     if not wanders.any():
         return found

@@ -7,7 +7,6 @@ import scipy.special
 
 from ....checks import Array
 from ....numerics import dsp, fourier, passes
-from ...stages import only_antenna
 from .rows import TINY, Rows
 
 # Of iteratively reweighted least squares. Each lowers what leaks into a fit by 15 to 20 dB.
@@ -81,13 +80,13 @@ def interference_weights(
     by_row = inverse_variance(passes.dot_rows(power, by_subcarrier), valid, width)
     if (raised := valid & (by_row < 1)).any():
         maps = np.nonzero(raised)[0]
-        clutter = only_antenna(response, axis=1)[maps]
+        clutter = response[maps]
         if factors is not None:
-            clutter = clutter * factors[raised][:, None]
-        sent = rows.power[raised]
-        left = only_antenna(rows.correlation, axis=1)[raised] - sent * clutter
-        left *= np.sqrt(by_subcarrier.astype(np.float32)[maps] / (sent + np.float32(TINY)))
-        echo = _is_echo(passes.power(fourier.planned(left.shape[1]).delay_sums(left)))
+            clutter = clutter * factors[raised][:, None, None]
+        sent = rows.power[raised][:, None]
+        left = rows.correlation.swapaxes(1, 2)[raised] - sent * clutter
+        left *= np.sqrt(by_subcarrier.astype(np.float32)[maps, None] / (sent + np.float32(TINY)))
+        echo = _is_echo(passes.power(fourier.planned(left.shape[2]).delay_sums(left)))
         by_row[raised] = np.where(echo, 1, by_row[raised])
     by_subcarrier = inverse_variance(passes.sum_rows(by_row, power), used, count)
     if (raised := used & (by_subcarrier < 1)).any():
@@ -97,10 +96,12 @@ def interference_weights(
             # So does the noise of a reference antenna, but that has no Doppler.
             maps = maps[echo]
             columns = columns[echo]
-            sent = rows.power[maps, :, columns]
-            clutter = response[maps, 0, columns, None] * (1 if factors is None else factors[maps])
-            left = only_antenna(rows.correlation, axis=1)[maps, :, columns] - sent * clutter
-            left *= np.sqrt(by_row[maps] / (sent + TINY))
+            sent = rows.power[maps, None, :, columns]
+            clutter = response[maps, :, columns, None]
+            if factors is not None:
+                clutter = clutter * factors[maps, None]
+            left = rows.correlation[maps, :, :, columns] - sent * clutter
+            left *= np.sqrt(by_row[maps, None] / (sent + TINY))
             echo[echo] = _is_echo(dsp.power(dsp.fft(left)))
         by_subcarrier[raised] = np.where(echo, 1, by_subcarrier[raised])
     return by_row, by_subcarrier
@@ -115,6 +116,10 @@ def _follows(left: Array, sent: Array, weights: Array) -> Array:
 
 
 def _is_echo(cells: Array) -> Array:
-    """Whether each row's power lies in few cells. Noise has a median of ln 2 times its mean."""
+    """Whether the power of each (antennas, cells) lies in few cells.
+
+    Noise on one antenna has a median of ln 2 times its mean, and on several a higher one.
+    """
+    cells = cells.sum(axis=1)
     limit = _SPREAD_SHARE * np.log(2) * cells.mean(axis=1, keepdims=True)
     return 2 * (cells < limit).sum(axis=1) > cells.shape[1]

@@ -36,9 +36,9 @@ class Rows(Batch):
 
     def beam(self, weights: Array) -> "Rows":
         """As one antenna would have them that sums these with the weights (maps, 1, antennas)."""
-        if weights.shape[2] == 1:
-            return self
-        return Rows(transformed(weights, self.correlation), self.power)
+        return (
+            self if weights.shape[2] == 1 else Rows(in_beam(weights, self.correlation), self.power)
+        )
 
     def standing(self, weights: Array, factors: Array | None = None) -> Array:
         """The response H that best explains the rows as `factors`·H, under these row weights."""
@@ -95,3 +95,8 @@ class Rows(Batch):
     def _echo(self, response: Array, factors: Array | None) -> tuple[Array, Array]:
         factors = self._ones if factors is None else factors
         return response[:, :, None], factors[..., None, None, :]
+
+
+def in_beam(weights: Array, values: Array) -> Array:
+    """`Rows.beam` for any (maps, antennas, ...). One antenna is its own beam."""
+    return values if weights.shape[2] == 1 else transformed(weights, values)
