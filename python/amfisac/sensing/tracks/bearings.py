@@ -151,7 +151,7 @@ class AzimuthFilter:
     @property
     def bearing(self) -> Bearing:
         """Where the body is expected."""
-        return Bearing(self.azimuth, self.aa, self._last.per_metre, self._last.width)
+        return replace(self._last, azimuth=self.azimuth)
 
     def shares_beam(self, other: "AzimuthFilter") -> bool:
         """Whether the two may lie too near each other for the array to resolve."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from ..detection import Detection
 from .bearings import Bearing, Compass, joined
 from .candidate import STRENGTH_DB, Candidate
-from .plots import LOBE_CELLS, PERSON_METRES, Plot, gap_metres
+from .plots import LOBE_CELLS, PERSON_METRES, Plot, body_gap, side_gap
 from .scale import Scale
 
 # A wheel or a rotor is this much weaker than its body.
@@ -18,14 +18,13 @@ _WAIT_SECONDS = 2.0
 
 @dataclass(frozen=True)
 class _Extent:
-    """Where a body lies, and the most cells and metres between its neighbouring echoes."""
+    """Where a body lies, and the speed by which it counts as a person or a vehicle."""
 
     middle: float
     length: float
     doppler: float
-    gap: float
+    fastest: float
     bearing: Bearing | None
-    gap_m: float
 
 
 class BodyClusterer:
@@ -81,14 +80,13 @@ class BodyClusterer:
         scale = self._scale
         for candidate in known:
             state = candidate.filter
-            # A vehicle that has slowed down is one still.
             change = abs(self._scale.faster(peak.doppler, state.doppler))
             if change**2 >= state.vv:
                 continue
-            gap_m = gap_metres((state.fastest if candidate.number else state.doppler) * scale.mps)
+            # A vehicle that has slowed down is one still.
+            speed = state.fastest if candidate.number else state.doppler
             bearing = candidate.azimuth.bearing if candidate.azimuth else None
-            gap = gap_m / scale.metres
-            body = _Extent(state.delay, state.length, peak.doppler, gap, bearing, gap_m)
+            body = _Extent(state.delay, state.length, peak.doppler, speed, bearing)
             if self._is_piece(peak, body):
                 yield body
 
@@ -96,9 +94,8 @@ class BodyClusterer:
         """Single-linkage clustering along range. The peaks that it joins leave `peaks`."""
         scale = self._scale
         own = list(self._expected(strongest, known))
-        gap_m = max([gap_metres(strongest.doppler * scale.mps), *(each.gap_m for each in own)])
-        gap = gap_m / scale.metres
-        extent = _Extent(strongest.delay, 0, strongest.doppler, gap, strongest.bearing, gap_m)
+        fastest = max([abs(strongest.doppler), *(abs(each.fastest) for each in own)])
+        extent = _Extent(strongest.delay, 0, strongest.doppler, fastest, strongest.bearing)
         members = [strongest]
         powers = {0.0: 1.0}  # By the offset from the strongest.
         while pieces := [
@@ -113,7 +110,7 @@ class BodyClusterer:
             members += pieces
             bearing = joined([(each.bearing, each.snr_db) for each in members if each.bearing])
             length = max(powers) - min(powers)
-            extent = _Extent(middle, length, strongest.doppler, gap, bearing, gap_m)
+            extent = _Extent(middle, length, strongest.doppler, fastest, bearing)
         self._mark_parts([extent, *own], strongest, peaks)
         centre = sum(offset * power for offset, power in powers.items()) / sum(powers.values())
         if len(members) == 1:
@@ -125,12 +122,19 @@ class BodyClusterer:
     def _is_piece(self, peak: Plot, body: _Extent) -> bool:
         """Whether it has the body's speed, and lies within a gap of its ends."""
         scale = self._scale
-        if self._beyond(peak, body) > 1 + body.gap or _is_aside(peak, body):
+        if self._beyond(peak, body) > 1 + body_gap(scale, body.fastest):
             return False
         # A body subtends an angle, so the radial speeds of its points differ by that share.
         angle = 2 * PERSON_METRES / scale.metres / max(body.middle, 1)
         apart = abs(scale.faster(peak.doppler, body.doppler))
-        return apart <= LOBE_CELLS / 2 + abs(body.doppler) * angle
+        has_its_speed = apart <= LOBE_CELLS / 2 + abs(body.doppler) * angle
+        return has_its_speed and not self._is_aside(peak, body)
+
+    def _is_aside(self, peak: Plot, body: _Extent) -> bool:
+        """Whether its azimuth puts it more than a gap to the side of the body."""
+        if body.bearing is None:
+            return False
+        return not body.bearing.is_within(side_gap(self._scale, body.fastest), peak.bearing)
 
     def _beyond(self, peak: Plot, body: _Extent) -> float:
         """How far it lies outside the body."""
@@ -143,7 +147,7 @@ class BodyClusterer:
         beside = [
             plot
             for plot in weaker
-            if any(self._beyond(plot, each) <= 1 and not _is_aside(plot, each) for each in extents)
+            if any(self._beyond(plot, e) <= 1 and not self._is_aside(plot, e) for e in extents)
         ]
         offsets = [scale.faster(each.doppler, body.doppler) for each in beside]
         under = [body.snr_db - each.snr_db for each in beside]
@@ -158,8 +162,3 @@ class BodyClusterer:
             # What hardly moves is clutter, which has neither wheels nor rotors.
             is_line = db >= FAR_WEAKER_DB and (has_rotor or can_wait) and speed > LOBE_CELLS
             plot.is_part |= is_split or is_limb or is_line
-
-
-def _is_aside(peak: Plot, body: _Extent) -> bool:
-    """Whether its azimuth puts it more than a gap to the side of the body."""
-    return body.bearing is not None and not body.bearing.is_within(body.gap_m, peak.bearing)

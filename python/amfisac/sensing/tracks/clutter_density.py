@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from .candidate import STRENGTH_DB, Candidate, speed_jitter
-from .plots import LOBE_CELLS, Plot, body_gap, gap_metres
+from .plots import LOBE_CELLS, Plot, body_gap, side_gap
 from .scale import Scale
 
 # Three seconds of the usual maps.
@@ -48,7 +48,7 @@ class ClutterDensity:
         reach = LOBE_CELLS + body_gap(self._scale, plot.doppler)
         least_db = plot.snr_db - STRENGTH_DB
         bearing = plot.bearing
-        metres = gap_metres(plot.doppler * self._scale.mps) if bearing else 0
+        metres = side_gap(self._scale, plot.doppler) if bearing else 0
         dopplers = [
             math.copysign(other.doppler, plot.doppler) if either_sign else other.doppler
             for plots in self._maps

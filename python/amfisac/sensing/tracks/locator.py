@@ -12,7 +12,7 @@ from ..layout import MapLayout
 from .bearings import CROSSING_MPS, AzimuthFilter, Bearing, Compass
 from .candidate import Candidate, speed_jitter
 from .places import Measurement, PlaceFilter
-from .plots import NOTCH_CELLS, Plot, gap_metres
+from .plots import NOTCH_CELLS, Plot, side_gap
 from .scale import Scale
 
 # On a steady course, the velocity changes by this share of what `acceleration` allows.
@@ -89,7 +89,7 @@ class Locator:
 
     def _take(self, candidate: Candidate, now: float) -> None:
         plot = candidate.last
-        glint_m = _GLINT_SHARE * gap_metres(candidate.filter.fastest * self._scale.mps)
+        glint_m = _GLINT_SHARE * side_gap(self._scale, candidate.filter.fastest)
         if plot.bearing and candidate.azimuth:
             candidate.azimuth.glint_m = glint_m
             candidate.azimuth.update(plot.bearing)

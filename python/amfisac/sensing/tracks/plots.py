@@ -51,9 +51,11 @@ class Plot:
 
 def body_gap(scale: Scale, doppler: float) -> float:
     """The most range cells between neighbouring echoes of a body that can reach this speed."""
-    return gap_metres(doppler * scale.mps) / scale.metres
+    is_vehicle = abs(doppler) * scale.mps > WALKING_MPS
+    return (VEHICLE_METRES if is_vehicle else PERSON_METRES) / scale.metres
 
 
-def gap_metres(mps: float) -> float:
-    """The same in metres, for a speed in m/s."""
-    return VEHICLE_METRES if abs(mps) > WALKING_MPS else PERSON_METRES
+def side_gap(scale: Scale, doppler: float) -> float:
+    """The same across the beam, and in metres."""
+    is_vehicle = abs(doppler) * scale.mps / scale.legs > WALKING_MPS
+    return VEHICLE_METRES if is_vehicle else PERSON_METRES

@@ -23,6 +23,7 @@ class Scale:
         hop: Seconds from one map to the next.
         repeats: How many maps in a row share slots, and so their noise.
         delays, dopplers: The cells after which each axis repeats.
+        legs: How many legs of the path a range and a speed count: two if they are bistatic.
     """
 
     metres: float
@@ -34,6 +35,7 @@ class Scale:
     repeats: int
     delays: int
     dopplers: int
+    legs: int = 1
 
     @classmethod
     def of(cls, layout: MapLayout) -> "Scale":
@@ -52,6 +54,7 @@ class Scale:
             repeats=round(layout.rows / layout.hop),
             delays=layout.n,
             dopplers=layout.rows,
+            legs=2 if layout.axes.geometry == "bistatic" else 1,
         )
 
     def farther(self, delay: float, other: float) -> float:

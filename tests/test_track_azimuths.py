@@ -1,0 +1,290 @@
+"""What the tracker does with azimuths. Each rule has a test here that fails without it.
+
+Detections are made up from movers' courses. Monostatic cells are 1 m and 0.1 m/s, and a map lasts
+0.1 s.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from amfisac import AntennaArray, MapLayout, MapSettings, Tracker, TrackerSettings
+from amfisac.array.geometry import wrapped_degrees
+from amfisac.array.station import Station
+from amfisac.sensing.detection import Detection
+from amfisac.sensing.tracks.tracker import in_words
+from test_place_filter import observed
+from test_tracker import AXES, SLOTS, numbers
+
+HERE = Station()
+BISTATIC = Station((0, -10), (0, 0))
+CIRCLE = AntennaArray.circular(5, 0.008)
+LINE = AntennaArray.linear(4, 0.01)
+
+
+def echo(metres, mps, azimuth, db=30, std=0.5, calibrated=True):
+    direction = {"azimuth_deg": azimuth, "azimuth_std_deg": std, "calibrated": calibrated}
+    return Detection(0, metres, db, mps / 50, **direction)
+
+
+def mover(place, velocity, count, station=HERE, notch_mps=0.0, seed=1, **more):
+    """Each map's detections of a point on a straight course."""
+    rng = np.random.default_rng(seed)
+    legs = 2 if station.transmitter_m else 1
+    maps = []
+    for k in range(count):
+        true = observed(station, [*(place + 0.1 * k * np.array(velocity)), *velocity])
+        metres, mps, azimuth = (true / [legs, legs, 1] + rng.normal(0, [0.05, 0.01, 0.5])).tolist()
+        is_seen = abs(true[1]) / legs >= notch_mps
+        maps.append([echo(metres, mps, wrapped_degrees(azimuth), **more)] if is_seen else [])
+    return maps
+
+
+def radial(metres, mps, azimuth, count, **more):
+    return [[echo(metres - 0.1 * k * mps, mps, azimuth, **more)] for k in range(count)]
+
+
+def together(*targets):
+    return [[each for found in echoes for each in found] for echoes in zip(*targets, strict=True)]
+
+
+def changed(maps, **fields):
+    return [[replace(each, **fields) for each in found] for found in maps]
+
+
+def track(maps, station=HERE, array=CIRCLE, settings=None, **axes):
+    geometry = "bistatic" if station and station.transmitter_m else "monostatic"
+    layout = MapLayout.plan(128, MapSettings(SLOTS, **{"geometry": geometry} | AXES | axes))
+    tracker = Tracker(layout, settings, notch=True, station=station, array=array)
+    return [tracker(k * SLOTS, found) for k, found in enumerate(maps)]
+
+
+def count(maps, *more, **options):
+    return len({number for each in numbers(track(maps, *more, **options)) for number in each})
+
+
+# Places.
+
+
+@pytest.mark.parametrize("station", [HERE, BISTATIC, Station((5, 5), facing_deg=140)])
+def test_a_track_has_its_place_and_its_velocity(station):
+    (last,) = track(mover((30, 4), (-2, 1), 40, station), station)[-1]
+    assert (last.x_m, last.y_m) == pytest.approx((22.2, 7.9), abs=0.25)
+    assert (last.vx_mps, last.vy_mps) == pytest.approx((-2, 1), abs=0.15)
+    true = observed(station, [22.2, 7.9, 0, 0])[2]
+    assert abs(last.azimuth_deg - true) < 3 * last.azimuth_std_deg < 1.5 and last.calibrated
+
+
+def test_a_new_track_knows_its_velocity_from_the_plots_that_confirmed_it():
+    (first,) = track(mover((10, 0), (-2, 4), 3))[-1]
+    assert first.vy_mps == pytest.approx(4, abs=1.5)
+
+
+def test_a_place_has_the_ranges_offset():
+    (last,) = track(radial(30, 2, 0, 11), range_offset=5)[-1]
+    assert (last.range_m, last.x_m) == pytest.approx((33, 33), abs=0.05)
+
+
+@pytest.mark.parametrize("axes", [{"geometry": "bistatic"}, {"sample_rate": None}])
+def test_without_a_station_azimuths_still_keep_movers_apart(axes):
+    pair = together(radial(30, 1.4, -20, 9), radial(30, 1.4, 20, 9))
+    last = track(pair, None, **axes)[-1]
+    assert [(round(each.azimuth_deg), each.x_m) for each in last] == [(-20, None), (20, None)]
+
+
+def test_plots_without_an_azimuth_go_on_with_the_place():
+    maps = mover((30, 4), (-2, 1), 40)
+    maps[25:] = changed(maps[25:], azimuth_deg=None, azimuth_std_deg=None)
+    found = track(maps)
+    assert (found[-1][0].x_m, found[-1][0].y_m) == pytest.approx((22.2, 7.9), abs=0.5)
+    assert found[-1][0].azimuth_std_deg > 2 * found[24][0].azimuth_std_deg
+
+
+def test_a_place_that_its_plots_have_left_starts_afresh():
+    # Its speed aliases from 25 to -25 m/s, while range cells of 150 m show no travel.
+    speeds = [(24.5 + 0.05 * k + 25) % 50 - 25 for k in range(13)]
+    (last,) = track([[echo(9, each, 0)] for each in speeds], sample_rate=1e6)[-1]
+    assert last.vx_mps == pytest.approx(-last.velocity_mps, abs=0.2)
+
+
+@given(
+    st.lists(
+        st.lists(
+            st.builds(
+                echo,
+                st.floats(-0.5, 3),
+                st.floats(-3, 3),
+                st.none() | st.floats(-180, 180),
+                st.floats(5, 80),
+                st.sampled_from([None, 0, 1, 1e3, math.inf]),
+            ),
+            max_size=3,
+        ),
+        max_size=12,
+    ),
+    st.sampled_from([HERE, BISTATIC, None]),
+    st.sampled_from([CIRCLE, LINE, None]),
+)
+def test_whatever_comes_near_the_antennas_gives_finite_figures(maps, station, array):
+    for found in track(maps, station, array, TrackerSettings(confirm_hits=1)):
+        assert all(np.isfinite(list(each.known().values())).all() for each in found)
+
+
+def test_a_line_of_words_tells_the_place_and_no_uncalibrated_azimuth():
+    maps = radial(21, 1, 30, 11)
+    assert "at 20.0 m and 30° (x 17.3 m, y 10.0 m), appr" in in_words(track(maps)[-1][0].known())
+    assert "at 20.0 m, appr" in in_words(track(changed(maps, calibrated=False))[-1][0].known())
+
+
+# Calibration.
+
+
+def test_uncalibrated_azimuths_steer_nothing_and_give_no_place():
+    rng = np.random.default_rng(1)
+    maps = together(radial(30, 1.4, 0, 20), radial(30, 1.4, 0, 20), radial(50, -4, 0, 20))
+    wild = [
+        [replace(each, azimuth_deg=rng.uniform(-90, 90), calibrated=False) for each in found]
+        for found in maps
+    ]
+    blank = {"azimuth_deg": None, "azimuth_std_deg": None, "calibrated": None}
+    found = track(wild)
+    assert changed(found, **blank) == track(changed(maps, **blank))
+    assert (found[-1][1].azimuth_deg, found[-1][1].calibrated) == (wild[-1][2].azimuth_deg, False)
+
+
+def test_a_calibration_may_come_and_go_and_be_another_when_it_returns():
+    maps = radial(30, 1.4, 20, 40)
+    for part in (slice(0, 10), slice(20, 30)):
+        maps[part] = changed(maps[part], azimuth_deg=-70, calibrated=False)
+    maps[30:] = changed(maps[30:], azimuth_deg=50)
+    found = track(maps)
+    assert numbers(found)[2:] == [[1]] * 38
+    shown = [(each.calibrated, round(each.azimuth_deg), bool(each.x_m)) for (each,) in found[9::10]]
+    assert shown == [(False, -70, False), (True, 20, True), (False, -70, False), (True, 50, True)]
+
+
+# The ends of the scale.
+
+
+@pytest.mark.parametrize("station", [HERE, None])
+def test_a_track_passes_behind_a_circle_where_azimuths_wrap(station):
+    found = track(mover((-20, 3), (-2, -2), 30), station)
+    assert numbers(found)[2:] == [[1]] * 28 and not any(each.missed_maps for (each,) in found[2:])
+    assert found[-1][0].azimuth_deg == pytest.approx(-173.8, abs=1)
+
+
+def seen_by_a_line(maps, spacing):
+    """With antennas so many wavelengths apart."""
+
+    def folded(azimuth):
+        sine = (math.sin(math.radians(azimuth)) + 0.5 / spacing) % (1 / spacing) - 0.5 / spacing
+        return math.degrees(math.asin(sine))
+
+    return [[replace(each, azimuth_deg=folded(each.azimuth_deg)) for each in e] for e in maps]
+
+
+def test_what_passes_behind_a_line_keeps_its_number_and_shows_as_its_mirror_image():
+    found = track(seen_by_a_line(mover((6, 3), (-2.4, 0), 50, notch_mps=1), 0.5), array=LINE)
+    assert numbers(found)[2:] == [[1]] * 48
+    assert (found[-1][0].x_m, found[-1][0].vx_mps) == pytest.approx((5.76, 2.4), abs=0.3)
+
+
+def test_what_leaves_a_wide_lines_view_keeps_its_number_on_the_other_side():
+    maps = seen_by_a_line(mover((20, 9), (0, 2), 30), 1)
+    found = track(maps, array=AntennaArray.linear(4, 0.02))
+    assert numbers(found)[2:] == [[1]] * 28
+    assert found[-1][0].azimuth_deg == pytest.approx(maps[-1][0].azimuth_deg, abs=1.5)
+
+
+def test_at_a_lines_end_noise_may_throw_an_azimuth_to_the_other_end():
+    maps = radial(30, 2, 86, 12, std=4)
+    maps[6::2] = changed(maps[6::2], azimuth_deg=-85)
+    found = track(maps, array=LINE)[2:]
+    assert all(each.y_m > 0 and not each.missed_maps for (each,) in found)
+
+
+# The notch.
+
+
+@pytest.mark.parametrize("station", [HERE, Station((0, -3), (0, 3))])
+def test_a_walker_who_crosses_the_beam_keeps_a_number_and_a_place_through_the_notch(station):
+    maps = mover((8, -8), (0, 1.2), 134, station, notch_mps=0.4)
+    found = track(maps, station)
+    assert numbers(found)[2:] == [[1]] * 132
+    last_unseen = max((each for (each,) in found[2:]), key=lambda each: each.missed_maps)
+    assert last_unseen.missed_maps == maps.count([]) > 45
+    true = [8, -8 + 1.2 * (last_unseen.time_s - 0.05), 0, 1.2]
+    assert (last_unseen.x_m, last_unseen.y_m) == pytest.approx(true[:2], abs=0.6)
+    assert last_unseen.velocity_mps == pytest.approx(observed(station, true)[1], abs=0.15)
+
+
+def test_what_stops_in_the_notch_is_waited_for_no_longer_than_before():
+    speeds = np.r_[np.full(60, 1.4), np.linspace(1.4, 0.3, 12)]
+    ranges = 30 - 0.1 * np.cumsum(speeds)
+    maps = [[echo(metres, mps, 10)] for metres, mps in zip(ranges, speeds, strict=True)]
+    assert sum(map(len, track(maps + [[]] * 60)[len(maps) :])) in (29, 30)
+
+
+# Keeping apart.
+
+
+def test_two_people_at_one_range_and_speed_are_two_tracks_unless_they_touch():
+    pairs = [together(radial(10, 1.4, 0, 9), radial(10, 1.4, apart, 9)) for apart in (12, 4)]
+    assert [count(each) for each in pairs] == [2, 1]
+
+
+def test_azimuths_that_their_errors_explain_are_one_body():
+    assert count(together(radial(30, 1.4, 0, 9, std=4), radial(30, 1.4, 12, 9, std=4))) == 1
+
+
+def test_a_weaker_echo_is_a_limb_only_in_the_bodys_direction():
+    pairs = [together(radial(30, 1.4, 0, 5), radial(30, 2, side, 5, db=22)) for side in (1, 15)]
+    assert [count(each) for each in pairs] == [1, 2]
+
+
+def test_a_near_car_that_subtends_many_degrees_is_one_track_at_its_middle():
+    corners = [radial(9 + k / 2, -5, 14 * k, 9) for k in range(3)]
+    (last,) = track(together(*corners))[-1]
+    assert last.azimuth_deg == pytest.approx(14, abs=1)
+
+
+def test_two_who_meet_in_range_and_speed_keep_their_numbers():
+    # At the meeting each takes on the other's speed, so range and speed alone would swap them.
+    left = radial(31.5, 1.5, 20, 10) + radial(30, 1.3, 20, 10)
+    right = radial(31.3, 1.3, 15, 10) + radial(30, 1.5, 15, 10)
+    found = track(together(left, right))
+    assert [round(each.azimuth_deg) for each in found[-1]] == [20, 15]
+    assert not any(each.missed_maps for tracks in found for each in tracks)
+
+
+def test_a_track_takes_no_plot_from_another_direction():
+    assert track(radial(30, 1.4, 0, 10) + radial(28.6, 1.4, 5, 1))[-1][0].missed_maps == 1
+
+
+def test_of_two_plots_in_its_gate_a_track_takes_the_one_in_its_direction():
+    rivals = [echo(28.7, 1.4, 5, db=31), echo(28.7, 1.4, -0.5)]
+    assert track([*radial(32.2, 1.4, 0, 20), *[[]] * 5, rivals])[-1][0].scnr_db == 30
+
+
+def test_a_bush_in_another_direction_delays_no_track():
+    rng = np.random.default_rng(1)
+
+    def first_map(azimuth):
+        bush = [[echo(30, rng.uniform(-2, 2), azimuth)] for _ in range(60)]
+        found = track(together(bush, [[]] * 30 + radial(32.5, 1.4, 0, 30)))
+        return next(k for k, each in enumerate(found) if each)
+
+    assert first_map(30) == 32 < first_map(0)
+
+
+def test_a_neighbour_hides_a_track_only_within_the_beamwidth():
+    def coasted(azimuth):
+        lost = radial(30, 1.4, azimuth, 30) + [[]] * 40
+        found = track(together(radial(30, 1.4, -30, 70), lost), array=LINE)
+        return sum(len(each) == 2 for each in found[30:])
+
+    assert coasted(30) <= 10 and coasted(-10) >= 29
