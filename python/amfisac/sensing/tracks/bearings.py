@@ -153,6 +153,11 @@ class AzimuthFilter:
         """Where the body is expected."""
         return replace(self._last, azimuth=self.azimuth)
 
+    @property
+    def crossing_mps(self) -> float:
+        """The speed across the beam that it has for sure."""
+        return max(abs(self.rate) - 2 * math.sqrt(self._rr), 0) / self._last.per_metre
+
     def shares_beam(self, other: "AzimuthFilter") -> bool:
         """Whether the two may lie too near each other for the array to resolve."""
         metres = self._compass.beamwidth / self._last.per_metre

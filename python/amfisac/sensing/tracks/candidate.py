@@ -6,7 +6,7 @@ from collections import deque
 from .bearings import AzimuthFilter
 from .kalman import KalmanFilter
 from .places import PlaceFilter
-from .plots import Plot
+from .plots import Plot, side_gap
 from .scale import Scale
 
 # An echo's strength varies by so much from map to map.
@@ -60,6 +60,22 @@ class Candidate:
     def is_steady(self) -> bool:
         """Whether it has held its speed more than once, as a mover does and a branch does not."""
         return self.hits > 2 and self._jitter < speed_jitter(self.last.doppler)
+
+    @property
+    def fastest(self) -> float:
+        """The highest Doppler that it has had, or would have if it came straight on."""
+        if self.azimuth is None:
+            return self.filter.fastest
+        crossing = self.azimuth.crossing_mps * self._scale.legs / self._scale.mps
+        return max(self.filter.fastest, crossing)
+
+    @property
+    def speed_spread(self) -> float:
+        """By how many Doppler cells the ends of its body differ because it crosses the beam."""
+        if self.azimuth is None:
+            return 0.0
+        mps = math.radians(abs(self.azimuth.rate)) * side_gap(self._scale, self.fastest)
+        return mps * self._scale.legs / self._scale.mps if self.azimuth.crossing_mps else 0.0
 
     def speed_likelihood(self, plot: Plot, now: float) -> float:
         """The density of this plot's Doppler for a mover that holds its speed or its acceleration.

@@ -25,6 +25,7 @@ class _Extent:
     doppler: float
     fastest: float
     bearing: Bearing | None
+    speed_spread: float
 
 
 class BodyClusterer:
@@ -80,13 +81,14 @@ class BodyClusterer:
         scale = self._scale
         for candidate in known:
             state = candidate.filter
-            change = abs(self._scale.faster(peak.doppler, state.doppler))
+            spread = candidate.speed_spread
+            change = max(abs(scale.faster(peak.doppler, state.doppler)) - spread, 0)
             if change**2 >= state.vv:
                 continue
             # A vehicle that has slowed down is one still.
-            speed = state.fastest if candidate.number else state.doppler
+            speed = candidate.fastest if candidate.number else state.doppler
             bearing = candidate.azimuth.bearing if candidate.azimuth else None
-            body = _Extent(state.delay, state.length, peak.doppler, speed, bearing)
+            body = _Extent(state.delay, state.length, peak.doppler, speed, bearing, spread)
             if self._is_piece(peak, body):
                 yield body
 
@@ -95,7 +97,8 @@ class BodyClusterer:
         scale = self._scale
         own = list(self._expected(strongest, known))
         fastest = max([abs(strongest.doppler), *(abs(each.fastest) for each in own)])
-        extent = _Extent(strongest.delay, 0, strongest.doppler, fastest, strongest.bearing)
+        spread = max([0, *(each.speed_spread for each in own)])
+        extent = _Extent(strongest.delay, 0, strongest.doppler, fastest, strongest.bearing, spread)
         members = [strongest]
         powers = {0.0: 1.0}  # By the offset from the strongest.
         while pieces := [
@@ -110,13 +113,17 @@ class BodyClusterer:
             members += pieces
             bearing = joined([(each.bearing, each.snr_db) for each in members if each.bearing])
             length = max(powers) - min(powers)
-            extent = _Extent(middle, length, strongest.doppler, fastest, bearing)
+            extent = _Extent(middle, length, strongest.doppler, fastest, bearing, spread)
         self._mark_parts([extent, *own], strongest, peaks)
         centre = sum(offset * power for offset, power in powers.items()) / sum(powers.values())
         if len(members) == 1:
             return strongest
         return replace(
-            strongest, delay=strongest.delay + centre, length=extent.length, bearing=extent.bearing
+            strongest,
+            delay=strongest.delay + centre,
+            length=extent.length,
+            bearing=extent.bearing,
+            middle=extent.middle - strongest.delay - centre,
         )
 
     def _is_piece(self, peak: Plot, body: _Extent) -> bool:
@@ -127,7 +134,7 @@ class BodyClusterer:
         # A body subtends an angle, so the radial speeds of its points differ by that share.
         angle = 2 * PERSON_METRES / scale.metres / max(body.middle, 1)
         apart = abs(scale.faster(peak.doppler, body.doppler))
-        has_its_speed = apart <= LOBE_CELLS / 2 + abs(body.doppler) * angle
+        has_its_speed = apart <= LOBE_CELLS / 2 + abs(body.doppler) * angle + body.speed_spread
         return has_its_speed and not self._is_aside(peak, body)
 
     def _is_aside(self, peak: Plot, body: _Extent) -> bool:

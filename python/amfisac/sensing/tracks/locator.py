@@ -89,7 +89,7 @@ class Locator:
 
     def _take(self, candidate: Candidate, now: float) -> None:
         plot = candidate.last
-        glint_m = _GLINT_SHARE * side_gap(self._scale, candidate.filter.fastest)
+        glint_m = _GLINT_SHARE * side_gap(self._scale, candidate.fastest)
         if plot.bearing and candidate.azimuth:
             candidate.azimuth.glint_m = glint_m
             candidate.azimuth.update(plot.bearing)
@@ -117,10 +117,13 @@ class Locator:
     def _measurement(self, candidate: Candidate, plot: Plot) -> Measurement:
         assert self._station and candidate.azimuth
         scale = self._scale
-        length = max(plot.length, candidate.filter.length)
-        values = [(plot.delay + self._layout.delay_offset) * scale.metres, plot.doppler * scale.mps]
+        # Its echoes' power leans to one end of a long body, so take the middle between the ends.
+        # That errs by as much of the body as has faded.
+        delay = plot.delay + plot.middle + self._layout.delay_offset
+        faded = max(candidate.filter.length - plot.length, 0)
+        values = [delay * scale.metres, plot.doppler * scale.mps]
         variances = [
-            (plot.variance + length**2 / 12) * scale.metres**2,
+            (plot.variance + faded**2 / 12) * scale.metres**2,
             (plot.variance + speed_jitter(plot.doppler) ** 2) * scale.mps**2,
         ]
         if plot.bearing:
