@@ -1,6 +1,7 @@
 """The direction of a plot, and a Kalman filter that follows a track's. Angles are in degrees."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -20,6 +21,8 @@ _NOMINAL_M = 10.0
 _RANGE_CELLS = 0.08
 # Nothing tells a new track's speed across the beam. This is its RMS, in m/s.
 CROSSING_MPS = 8.0
+# One azimuth that jumps, as where two echoes mix, looks like such a speed for fewer plots than this.
+_SUSTAINED_PLOTS = 5
 
 
 @dataclass(frozen=True)
@@ -147,6 +150,8 @@ class AzimuthFilter:
         self.aa = self._variance(bearing)
         self._ar = 0.0
         self._rr = (CROSSING_MPS * bearing.per_metre) ** 2
+        self._least_speeds = deque([0.0], maxlen=_SUSTAINED_PLOTS)
+        self._most_speeds = deque([0.0], maxlen=_SUSTAINED_PLOTS)
 
     @property
     def bearing(self) -> Bearing:
@@ -155,8 +160,8 @@ class AzimuthFilter:
 
     @property
     def crossing_mps(self) -> float:
-        """The speed across the beam that it has for sure."""
-        return max(abs(self.rate) - 2 * math.sqrt(self._rr), 0) / self._last.per_metre
+        """The speed across the beam that it has surely had, through all of its latest plots."""
+        return max(min(self._least_speeds), -max(self._most_speeds), 0)
 
     def shares_beam(self, other: "AzimuthFilter") -> bool:
         """Whether the two may lie too near each other for the array to resolve."""
@@ -188,6 +193,9 @@ class AzimuthFilter:
         self._ar -= self.aa * self._ar / spread
         self.aa -= self.aa**2 / spread
         self._last = bearing
+        margin = 2 * math.sqrt(self._rr)
+        self._least_speeds.append((self.rate - margin) / bearing.per_metre)
+        self._most_speeds.append((self.rate + margin) / bearing.per_metre)
 
     def _innovation(self, bearing: Bearing) -> float:
         return float(wrapped_degrees(self._compass.unfolded(bearing, self.azimuth) - self.azimuth))

@@ -32,6 +32,7 @@ class Candidate:
         strength_db: Its usual SNR.
         born, seen: The times of its first plot and of its last.
         accounted_for: The last time at which it was seen, or had a reason not to be.
+        bounced: The last time at which its plot seemed a bounce off a wall.
         unmade, lately_unmade: Maps that were never made, since it was born and since it was seen.
         azimuth: Follows its direction, once a plot has had a calibrated one.
         place: Follows it on the ground, once it is confirmed, if there is a station.
@@ -47,6 +48,7 @@ class Candidate:
         self.strength_db = plot.snr_db
         self.hits = 1
         self.born = self.seen = self.accounted_for = now
+        self.bounced = now if plot.is_bounce else -math.inf
         self.unmade = self.lately_unmade = 0
         self.azimuth: AzimuthFilter | None = None
         self.place: PlaceFilter | None = None
@@ -101,6 +103,8 @@ class Candidate:
         self.filter.update(plot)
         self.strength_db += _MEAN_GAIN * (plot.snr_db - self.strength_db)
         self.last = plot
+        if plot.is_bounce:
+            self.bounced = now
         self.hits += 1
         self.lately_unmade = 0
         self.seen = self.accounted_for = now

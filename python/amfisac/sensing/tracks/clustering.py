@@ -134,7 +134,8 @@ class BodyClusterer:
         # A body subtends an angle, so the radial speeds of its points differ by that share.
         angle = 2 * PERSON_METRES / scale.metres / max(body.middle, 1)
         apart = abs(scale.faster(peak.doppler, body.doppler))
-        has_its_speed = apart <= LOBE_CELLS / 2 + abs(body.doppler) * angle + body.speed_spread
+        spread = body.speed_spread if peak.bearing else 0
+        has_its_speed = apart <= LOBE_CELLS / 2 + abs(body.doppler) * angle + spread
         return has_its_speed and not self._is_aside(peak, body)
 
     def _is_aside(self, peak: Plot, body: _Extent) -> bool:

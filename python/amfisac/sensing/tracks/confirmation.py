@@ -26,6 +26,8 @@ _RANGE_PLOTS = 16
 _PRIOR_PLOTS = 3.0
 # A track that began in clutter and then caught a mover must not owe for ever: 1 to 150 at worst.
 _LEAST_EVIDENCE = -5.0
+# A bounce does not show as one in every map. What has seemed one waits for so long.
+_BOUNCE_SECONDS = 2.0
 
 
 class _Evidence:
@@ -115,7 +117,8 @@ class MotionTest:
         self._evidence = {
             each: self._evidence.get(each) or _Evidence(self._scale, each) for each in tentative
         }
-        return [each for each in tentative if each.seen == now and self._passes(each)]
+        passed = [each for each in tentative if each.seen == now and self._passes(each)]
+        return [each for each in passed if now - each.bounced > _BOUNCE_SECONDS]
 
     def _passes(self, candidate: Candidate) -> bool:
         if candidate.hits == 1:

@@ -12,7 +12,7 @@ from ..layout import MapLayout
 from .bearings import CROSSING_MPS, AzimuthFilter, Bearing, Compass
 from .candidate import Candidate, speed_jitter
 from .places import Measurement, PlaceFilter
-from .plots import NOTCH_CELLS, Plot, side_gap
+from .plots import NOTCH_CELLS, PERSON_METRES, Plot, side_gap
 from .scale import Scale
 
 # On a steady course, the velocity changes by this share of what `acceleration` allows.
@@ -117,13 +117,16 @@ class Locator:
     def _measurement(self, candidate: Candidate, plot: Plot) -> Measurement:
         assert self._station and candidate.azimuth
         scale = self._scale
-        # Its echoes' power leans to one end of a long body, so take the middle between the ends.
-        # That errs by as much of the body as has faded.
-        delay = plot.delay + plot.middle + self._layout.delay_offset
-        faded = max(candidate.filter.length - plot.length, 0)
+        delay = plot.delay + self._layout.delay_offset
+        unsure = max(candidate.filter.length, plot.length)
+        if side_gap(scale, candidate.fastest) > PERSON_METRES:
+            # A vehicle's power leans to its near end, so take the middle between its ends, which
+            # errs by what has faded. A person's length is only that of reflections close behind.
+            delay += plot.middle
+            unsure -= plot.length
         values = [delay * scale.metres, plot.doppler * scale.mps]
         variances = [
-            (plot.variance + faded**2 / 12) * scale.metres**2,
+            (plot.variance + unsure**2 / 12) * scale.metres**2,
             (plot.variance + speed_jitter(plot.doppler) ** 2) * scale.mps**2,
         ]
         if plot.bearing:
@@ -146,7 +149,8 @@ class Locator:
 
     def _is_crossing(self, candidate: Candidate) -> bool:
         """Whether it was last seen on a course that takes it through the notch and out again."""
-        if not candidate.place or not self._station:
+        # The first of its modes is the steady course.
+        if not candidate.place or not self._station or candidate.place.probabilities.argmax():
             return False
         state = candidate.place.state
         gradient = self._station.measure(state)[1][0, :2]

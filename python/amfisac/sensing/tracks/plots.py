@@ -30,6 +30,7 @@ class Plot:
         length: From the nearest to the farthest.
         doubtful: Whether the detector took it for something that moves on the spot.
         is_part: Whether it seems a limb, a wheel or a rotor of something else.
+        is_bounce: Whether it seems another's echo by way of a wall.
         middle: From `delay` to the middle between those two.
         bearing: Its direction, where that is known and calibrated.
         strongest: The detection of its strongest peak.
@@ -46,6 +47,7 @@ class Plot:
     bearing: Bearing | None = None
     strongest: Detection | None = None
     middle: float = 0.0
+    is_bounce: bool = False
 
     def __post_init__(self) -> None:
         self.variance = _ERROR_CELLS**2 / 10 ** (max(self.scnr_db, 0) / 10) + _FLOOR_CELLS**2

@@ -12,6 +12,7 @@ from ..layout import MapLayout
 from ..settings import TrackerSettings
 from .association import NearestNeighbour
 from .bearings import Compass
+from .bounces import mark_bounces
 from .candidate import Candidate
 from .clustering import BodyClusterer
 from .clutter_density import ClutterDensity
@@ -105,6 +106,8 @@ class Tracker:
         if detections:
             self._note_calibration(detections[0].calibrated)
         plots = self.clusterer(detections, self._candidates)
+        if self._calibrated and self._scale.legs == 1:
+            mark_bounces(self._scale, plots)
         confirmed = [each for each in self._candidates if each.number]
         unexplained = self._update(confirmed, plots)
         tentative = [each for each in self._candidates if not each.number]
