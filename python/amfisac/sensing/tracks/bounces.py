@@ -11,19 +11,28 @@ One echo behind a mover that keeps pace with it proves nothing: so does someone 
 import itertools
 from collections.abc import Sequence
 
+from ...array.geometry import wrapped_degrees
 from .candidate import STRENGTH_DB, speed_jitter
 from .plots import Plot, side_gap
 from .scale import Scale
 
 
-def mark_bounces(scale: Scale, plots: Sequence[Plot]) -> None:
-    """Set `is_bounce` on those of a map's plots that form this pattern."""
+def mark_bounces(scale: Scale, beamwidth: float, plots: Sequence[Plot]) -> None:
+    """Set `is_bounce` on those of a map's plots that form this pattern.
+
+    Args:
+        beamwidth: The array's, in degrees.
+    """
     bodies = [each for each in plots if each.bearing and not each.is_part]
     for pair in itertools.combinations(bodies, 2):
         first, second = pair
         if abs(first.snr_db - second.snr_db) > STRENGTH_DB:
             continue
         if not _lies_at(scale, first, second.delay, second.doppler):
+            continue
+        # Two echoes of one cell would have shown as one, so these are neighbours in a crowd.
+        assert first.bearing and second.bearing
+        if abs(wrapped_degrees(first.bearing.azimuth - second.bearing.azimuth)) < beamwidth / 2:
             continue
         for (direct, mirrored), mover in itertools.product((pair, pair[::-1]), bodies):
             is_before = mover.delay < direct.delay - 1 and mover.snr_db > direct.snr_db

@@ -53,7 +53,8 @@ class Tracker:
         notch: Whether all that stands was taken out of the maps, as static clutter does. A slow
             peak may then be clutter that stirs, and must travel before it is confirmed.
         station: Where the radar stands. With it, detections that have an azimuth give places.
-        array: The antennas. With them, a track is followed past the ends of a line's field of view.
+        array: The antennas. With them, a track is followed past the ends of a line's field of view,
+            and some bounces off walls are known for what they are.
 
     Attributes:
         clusterer: Turns a map's detections into plots, one for each body.
@@ -80,6 +81,7 @@ class Tracker:
         self._coast = settings.coast
         self._clutter = ClutterDensity(scale)
         compass = Compass(layout, station, array)
+        self._beamwidth = compass.beamwidth
         self.clusterer = BodyClusterer(scale, layout.slots, settings.limb_speed, compass)
         self.model = MotionModel.of(scale, settings.acceleration)
         self.associator = NearestNeighbour(self._clutter)
@@ -107,7 +109,7 @@ class Tracker:
             self._note_calibration(detections[0].calibrated)
         plots = self.clusterer(detections, self._candidates)
         if self._calibrated and self._scale.legs == 1:
-            mark_bounces(self._scale, plots)
+            mark_bounces(self._scale, self._beamwidth, plots)
         confirmed = [each for each in self._candidates if each.number]
         unexplained = self._update(confirmed, plots)
         tentative = [each for each in self._candidates if not each.number]
