@@ -98,6 +98,7 @@ def test_products_with_each_cell(rows, n, seed):
     values, by_row, by_column = noise(seed, rows, n), noise(1, rows), noise(2, n, kind=float)
     values.flags.writeable = False
     assert_alike("passes", passes.power, values[:, ::2])
+    assert_alike("passes", passes.summed_power, values)
     assert_alike("passes", passes.scaled, values, by_row, by_column)
     assert_alike("passes", passes.scaled, np.abs(values), np.abs(by_row), by_column)
     assert_alike("passes", passes.delay_response, n, 99 * by_row.real, tolerance=1e-11)

@@ -23,10 +23,9 @@ _LEAST_RANK_FOR_TWO = 4
 # Errors of the gains, and a body's width, scatter a tenth of an echo's power on each antenna over
 # all directions, as in a measured millimetre-wave frame. A second echo must be five times that.
 _OVER_GAIN_ERRORS = 0.5
-# A second echo explains this share of what one leaves.
-_EXPLAINED = 0.75
-# Two directions are resolved while their steering vectors share less than this: half a beam apart.
-_RESOLVED = 0.6
+# A wide body looks like two echoes within one main lobe. So two count only where their steering
+# vectors share less than this, which is three quarters of the half-power beamwidth.
+_RESOLVED = 0.15
 _ROUNDS = 6
 
 
@@ -45,11 +44,12 @@ class Arrival:
 
 
 class AzimuthFinder:
-    """Searches the field of view of an array. Its gains are left to the caller's `transform`."""
+    """Searches the field of view of an array. Its gains are left to the caller's transforms."""
 
     def __init__(self, array: AntennaArray, carrier: float) -> None:
         self._low, self._high = array.field_of_view(carrier)
-        count = math.ceil((self._high - self._low) / array.beamwidth(carrier) * _POINTS_PER_BEAM)
+        self._beamwidth = array.beamwidth(carrier)
+        count = math.ceil((self._high - self._low) / self._beamwidth * _POINTS_PER_BEAM)
         self._step = (self._high - self._low) / count
         # One more at each end, so that a peak there has its neighbours.
         self._azimuths = self._low + self._step * np.arange(-1, count + 2)
@@ -58,43 +58,58 @@ class AzimuthFinder:
         self._steering = self._nominal.steering(self._azimuths, carrier)
 
     def __call__(
-        self, cells: Array, levels: Array, transform: Array, rank: int, threshold: float
+        self, cells: Array, levels: Array, transforms: Array, ranks: Array, thresholds: Array
     ) -> list[list[Arrival]]:
-        """The one or two echoes in each of these cells of one map.
+        """The one or two echoes in each of these cells.
 
         Args:
             cells: Whitened, (cells, antennas).
             levels: The power of the noise and the clutter in each.
-            transform: From ideal antennas to whitened cells: W·diag(gains).
-            rank: Of the noise's covariance.
-            threshold: How far over its level a second echo must be. Infinity allows none.
+            transforms: From ideal antennas to each whitened cell: W·diag(gains).
+            ranks: Of each one's covariance.
+            thresholds: The least power of a second echo. Infinity allows none.
         """
-        steering = np.einsum("ba,ga->gb", transform, self._steering)
-        matches = _matches(cells, steering)
-        totals = dsp.power(cells).sum(axis=1)
+        arguments = cells, levels, transforms, ranks, thresholds
+        pieces = dsp.pieces(len(cells), self._steering.size)
+        return [each for piece in pieces for each in self._find(*(own[piece] for own in arguments))]
+
+    def _find(
+        self, cells: Array, levels: Array, transforms: Array, ranks: Array, thresholds: Array
+    ) -> list[list[Arrival]]:
+        steering = self._steering @ transforms.swapaxes(1, 2)
+        norms = dsp.inner(steering, steering).real + 1e-300
+        # |aᴴR⁻¹z|²/(aᴴR⁻¹a) for each azimuth.
+        matches = dsp.power(dsp.inner(steering, cells[:, None])) / norms
         azimuths, explained = dsp.parabolic_peak(self._azimuths, matches)
-        misfits = totals - explained
-        likelihoods = matches / _noise(levels, misfits, rank - 1)[:, None]
+        misfits = dsp.power(cells).sum(axis=1) - explained
+        likelihoods = matches / _noise(levels, misfits, ranks - 1)[:, None]
         found = [[each] for each in self._arrivals(likelihoods)]
         # Whitening weakens a strong echo by its own sidelobes, but not what it scatters.
-        on_each = explained / dsp.power(steering).sum(axis=1)[matches.argmax(axis=1)]
-        scattered = on_each * dsp.power(transform).sum() / rank
-        least = np.maximum(threshold * levels, _OVER_GAIN_ERRORS * scattered)
-        for index in np.flatnonzero((misfits > least) & (rank >= _LEAST_RANK_FOR_TWO)):
+        on_each = explained / norms[np.arange(len(cells)), matches.argmax(axis=1)]
+        scattered = on_each * dsp.power(transforms).sum(axis=(1, 2)) / np.maximum(ranks, 1)
+        least = np.maximum(thresholds, _OVER_GAIN_ERRORS * scattered)
+        for index in np.flatnonzero((misfits > least) & (ranks >= _LEAST_RANK_FOR_TWO)):
             cell = cells[index]
-            vectors, by_azimuth = self._two_directions(cell, azimuths[index], steering, transform)
+            vectors, by_azimuth = self._two_directions(
+                cell, azimuths[index], steering[index], transforms[index]
+            )
             beams = _unit(np.array([_without(*vectors), _without(*vectors[::-1])]))
-            powers = dsp.power(dsp.inner(beams, cell))
-            left = totals[index] - powers[0] - dsp.power(dsp.inner(vectors[1], cell))
-            is_resolved = dsp.power(dsp.inner(*vectors)) < _RESOLVED
-            is_better = left < (1 - _EXPLAINED) * misfits[index] + rank * levels[index]
-            if is_resolved and is_better and powers.min() > least[index]:
-                pair = self._arrivals(by_azimuth / _noise(levels[index], left, rank - 2))
-                if all(each.azimuth_deg is not None for each in pair):
-                    found[index] = [
-                        replace(each, beam=beam) for each, beam in zip(pair, beams, strict=True)
-                    ]
+            left = dsp.power(_without(_without(cell, vectors[1]), beams[0])).sum()
+            pair = self._arrivals(by_azimuth / _noise(levels[index], left, ranks[index] - 2))
+            if misfits[index] - left > least[index] and self._are_resolved(pair):
+                found[index] = [replace(pair[own], beam=beams[own]) for own in (0, 1)]
         return found
+
+    def _are_resolved(self, pair: list[Arrival]) -> bool:
+        first, second = (each.azimuth_deg for each in pair)
+        if first is None or second is None:
+            return False
+        likeness = dsp.power(
+            dsp.inner(*_unit(self._nominal.steering([first, second], self._carrier)))
+        )
+        return bool(
+            likeness < _RESOLVED or abs(wrapped_degrees(first - second)) > 2 * self._beamwidth
+        )
 
     def _two_directions(
         self, cell: Array, azimuth: float, steering: Array, transform: Array
@@ -111,7 +126,7 @@ class AzimuthFinder:
         vectors = np.array([vector(azimuth)] * 2)
         matches = np.empty((2, len(steering)))
         for own, other in [(1, 0), (0, 1)] * _ROUNDS:
-            matches[own] = _matches(cell[None], _without(steering, vectors[other]))
+            matches[own] = dsp.power(dsp.inner(_unit(_without(steering, vectors[other])), cell))
             vectors[own] = vector(dsp.parabolic_peak(self._azimuths, matches[own, None])[0][0])
         return vectors, matches
 
@@ -139,14 +154,9 @@ class AzimuthFinder:
         ]
 
 
-def _matches(cells: Array, steering: Array) -> Array:
-    """|aᴴR⁻¹z|²/(aᴴR⁻¹a), from both whitened: (cells, azimuths)."""
-    return dsp.power(dsp.inner(_unit(steering), cells[:, None]))
-
-
-def _noise(levels: Array, misfits: Array, freedom: int) -> Array:
+def _noise(levels: Array, misfits: Array, freedom: Array) -> Array:
     """A body's width and a poor calibration blur an azimuth as noise does, and show as misfit."""
-    return np.maximum(levels, misfits / max(freedom, 1) / _CLEAR_MISFIT)
+    return np.maximum(levels, misfits / np.maximum(freedom, 1) / _CLEAR_MISFIT)
 
 
 def _without(vectors: Array, unit: Array) -> Array:

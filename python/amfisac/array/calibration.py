@@ -60,8 +60,8 @@ class Calibrator:
         self._maps = 0
         self._leakage = np.zeros((len(array), len(array)), complex)
 
-    def add(self, values: Array, snrs: Array, approaches: Array, leakage: Array | None) -> None:
-        """Take one map's echoes, with their values on the antennas, and its leakage if any."""
+    def add(self, values: Array, snrs: Array, approaches: Array, leakage: Array) -> None:
+        """Take one map's echoes, with their values on the antennas, and its leakage or zeros."""
         strongest = [
             index for index in np.argsort(-snrs)[:_MOST_ECHOES] if snrs[index] > _LEAST_SNR
         ]
@@ -71,7 +71,7 @@ class Calibrator:
             weight = min(snrs[index], _AMPLE_SNR)
             self._echoes.append((self._maps, weight, approaches[index], values[index]))
         self._maps += 1
-        if leakage is not None:
+        if leakage.any():
             self._leakage += np.outer(leakage, leakage.conj()) / dsp.power(leakage).sum()
 
     def result(self) -> Calibration:

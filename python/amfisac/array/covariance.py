@@ -13,9 +13,11 @@ import scipy.special
 from ..checks import Array
 from ..numerics import dsp, passes
 
-# A map's covariance is taken from so many of its cells, or so many for each antenna. Its error then
-# costs under 0.02 dB, and raises the false alarms by about a tenth.
-_TRAINING_CELLS, _CELLS_PER_ANTENNA = 2048, 256
+# A map's covariance is taken from so many of its cells. By Reed, Mallett and Brennan's rule its
+# error then costs 16 antennas 0.03 dB.
+_TRAINING_CELLS = 2048
+# The first round only has to tell the peaks from the noise.
+_FIRST_ROUND_STRIDE = 7
 # A cell this far over the median holds an echo, and is left out. So is 1% of the noise at most.
 _CENSORED = 4.0
 # Diagonal loading, for sums in single precision. Two rounds then span 100 dB.
@@ -32,6 +34,14 @@ def transformed(matrices: Array, values: Array) -> Array:
     return sums.reshape(maps, -1, *rest)
 
 
+def total_power(values: Array) -> Array:
+    """Of (maps, antennas, ...), summed over the antennas."""
+    maps, antennas, *rest = values.shape
+    if antennas == 1:
+        return passes.power(values[:, 0])
+    return passes.summed_power(values.reshape(maps, antennas, -1)).reshape(maps, *rest)
+
+
 def whitening_of(cells: Array) -> tuple[Array, Array]:
     """W for each map without its peaks, and the rank of its covariance.
 
@@ -41,10 +51,10 @@ def whitening_of(cells: Array) -> tuple[Array, Array]:
         cells: (maps, antennas, rows, n), with an empty middle row: the clutter's notch.
     """
     maps, antennas, rows, n = cells.shape
-    training = cells.reshape(maps, antennas, -1).take(_training_cells(antennas, rows, n), axis=2)
-    first = _robust_whitening(training)
+    training = cells.reshape(maps, antennas, -1).take(_training_cells(rows, n), axis=2)
+    first = _robust_whitening(np.ascontiguousarray(training[..., ::_FIRST_ROUND_STRIDE]))
     training = transformed(first, training)
-    power = passes.power(training).sum(axis=1)
+    power = total_power(training)
     is_noise = power < _CENSORED * dsp.medians(power)[:, None]
     shares = is_noise / np.maximum(is_noise.sum(axis=1, keepdims=True), 1)
     second, ranks = _inverse_root(_covariance(training, shares))
@@ -64,10 +74,10 @@ def combined_power(whitened: Array, ranks: Array) -> Array:
     its false-alarm rate, both in noise and in clutter that comes from one direction.
     """
     maps, antennas, rows, n = whitened.shape
+    power = total_power(whitened)
     if antennas == 1:
-        return passes.power(whitened[:, 0])
-    power = passes.power(whitened).sum(axis=1)
-    medians = dsp.medians(power.reshape(maps, -1).take(_training_cells(antennas, rows, n), axis=1))
+        return power
+    medians = dsp.medians(power.reshape(maps, -1).take(_training_cells(rows, n), axis=1))
     for own, median, rank in zip(power, medians, ranks.tolist(), strict=True):
         if rank > 1 and median > 0:
             noise = np.float32(median / scipy.special.gammaincinv(rank, 0.5))
@@ -120,7 +130,7 @@ def _robust_whitening(samples: Array) -> Array:
 
 def _sign_covariance(samples: Array) -> Array:
     """The spatial sign covariance: that of the samples' directions alone."""
-    power = passes.power(samples).sum(axis=1)
+    power = total_power(samples)
     return _covariance(samples, 1 / (samples.shape[2] * np.maximum(power, np.float32(1e-30))))
 
 
@@ -151,9 +161,9 @@ def _log_series(power: Array, terms: int) -> Array:
 
 
 @lru_cache(maxsize=8)
-def _training_cells(antennas: int, rows: int, n: int) -> Array:
+def _training_cells(rows: int, n: int) -> Array:
     """Spread evenly over a map but for its middle row, by Weyl's sequence along each row."""
-    count = max(_TRAINING_CELLS, _CELLS_PER_ANTENNA * antennas)
+    count = _TRAINING_CELLS
     cells = np.arange((rows - 1) * n)
     if len(cells) > count:
         golden = np.arange(count) * (math.sqrt(5) - 1) / 2 % 1

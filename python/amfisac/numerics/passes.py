@@ -18,6 +18,12 @@ def prepare() -> None:
 
 
 @_twin
+def summed_power(values: Array) -> Array:
+    """Of each column, over its rows."""
+    return dsp.power(values).sum(axis=-2)
+
+
+@_twin
 def subtracted(correlation: Array, sent: Array, responses: Array, factors: Array) -> Array:
     """X*·Y less |X|²·Σ factor·response, for (..., echoes, n) and (..., echoes, rows) of those."""
     responses, factors = responses.astype(np.complex64), factors.astype(np.complex64)

@@ -311,7 +311,7 @@ def _directions(maps: MapSettings, clutter: ClutterSettings, from_radio: bool) -
     return Directions(maps.array, maps.carrier, maps.station, from_radio)
 
 
-def _add_to(calibrator: Calibrator, detections: list[Detection], leakage: Array | None) -> None:
+def _add_to(calibrator: Calibrator, detections: list[Detection], leakage: Array) -> None:
     movers = [each for each in detections if each.by_antenna and not each.doubtful]
     calibrator.add(
         np.array([each.by_antenna for each in movers]),

@@ -181,6 +181,22 @@ def _sum_by_complex(weights: Array, values: Array, sums: Array) -> None:
             add_by_complex(own[real(r)], own[imag(r)], rows[r], sums[m])
 
 
+def summed_power(values: Array) -> Array:
+    if values.dtype != np.complex64:
+        return NotImplemented
+    *maps, rows, n = values.shape
+    sums = np.zeros((*maps, n), np.float32)
+    _sum_power(floats(values, rows, n), sums.reshape(-1, n))
+    return sums
+
+
+@kernel("void(f4[:, :, ::1], f4[:, ::1])")
+def _sum_power(values: Array, sums: Array) -> None:
+    for m in range(len(sums)):
+        for r in range(values.shape[1]):
+            add_power(1, values[m, r], sums[m])
+
+
 def dot_rows(values: Array, weights: Array) -> Array:
     maps = _maps(weights.shape[:-1], values.shape[:-2])
     if values.dtype not in _SINGLE or maps is None:

@@ -18,10 +18,18 @@ _LEAKAGE_SNR = 10**2.6
 # A smaller retune turns no antenna's phase by more than a degree or so.
 _SAME_CARRIER = 1e-3
 # A restart leaves the receivers' levels alone. A larger change in dB has another cause.
-_MOST_LEVEL_CHANGE_DB = 3.0
-UNCALIBRATED = (
+_MOST_CHANGE_DB = 3.0
+_UNCALIBRATED = (
     "the antennas are not calibrated, so azimuths are marked as such, and there are no places: "
     "calibrate them with a walk towards the radar"
+)
+_WEAK_LEAKAGE = (
+    "the leakage is too weak to give the receivers' phases, so azimuths count as uncalibrated: let "
+    "more of the transmitter reach every antenna"
+)
+_CHANGED_LEAKAGE = (
+    "the leakage's levels on the antennas have changed since the calibration. Unless a receiver's "
+    "gain was changed, something near the antennas has moved: calibrate again"
 )
 
 
@@ -54,39 +62,47 @@ class Directions:
 
     def __call__(self, peaks: Peaks, maps: Maps, pfa: float) -> tuple[Peaks, list[dict[str, Any]]]:
         """The peaks, with two for a cell that holds two echoes; and the figures of each."""
-        arrivals: list[Arrival] = []
-        sources: list[int] = []
-        figures = []
+        gains, is_calibrated = self.check(maps)
+        item = peaks.item
         levels = _levels(peaks, maps)
-        for item, (whitening, leakage) in enumerate(
-            zip(maps.whitening, leakages(maps), strict=True)
-        ):
-            gains = self._gains(whitening.any(axis=0), leakage)
-            if not len(own := np.flatnonzero(peaks.item == item)):
-                continue
-            # To an array with wrong gains, any one echo looks like several.
-            threshold = -math.log(pfa) if self.is_calibrated else math.inf
-            cells = peaks.values[own]
-            rank = int(maps.ranks[item])
-            found = self._finder(cells, levels[own], whitening * gains, rank, threshold)
-            by_antenna = (cells @ np.linalg.pinv(whitening).T * whitening.any(axis=0)).tolist()
-            for source, echoes, values in zip(own.tolist(), found, by_antenna, strict=True):
-                arrivals += echoes
-                sources += [source] * len(echoes)
-                figures += [
-                    {
-                        "azimuth_deg": each.azimuth_deg,
-                        "azimuth_std_deg": each.std_deg,
-                        "calibrated": self.is_calibrated,
-                        "by_antenna": tuple(values),
-                    }
-                    for each in echoes
-                ]
+        # To an array with wrong gains, any one echo looks like several.
+        thresholds = np.where(is_calibrated[item], -math.log(pfa) * levels, np.inf)
+        transforms = (maps.whitening * gains[:, None])[item]
+        found = self._finder(peaks.values, levels, transforms, maps.ranks[item], thresholds)
+        by_antenna = np.einsum("pab,pb->pa", _colouring(maps)[item], peaks.values).tolist()
+        sources = [source for source, echoes in enumerate(found) for _ in echoes]
+        arrivals = [each for echoes in found for each in echoes]
+        figures = [
+            {
+                "azimuth_deg": each.azimuth_deg,
+                "azimuth_std_deg": each.std_deg,
+                "calibrated": bool(is_calibrated[item[source]]),
+                "by_antenna": tuple(by_antenna[source]),
+            }
+            for source, each in zip(sources, arrivals, strict=True)
+        ]
         return _placed_apart(peaks[np.array(sources, int)], arrivals, maps), figures
 
-    def check(self, maps: Maps) -> None:
-        """Bring the account up to date from maps that have no peaks."""
-        self._gains(maps.whitening[-1].any(axis=0), leakages(maps)[-1])
+    def check(self, maps: Maps) -> tuple[Array, Array]:
+        """Bring the account up to date. Return each map's gains, and whether they hold."""
+        array = self.array
+        count = len(maps.slots)
+        is_live = maps.whitening.any(axis=1)
+        gains = np.tile(np.array(array.gains or [1] * len(array), complex), (count, 1))
+        doubt = self._doubt()
+        holds = np.full(count, not (doubt or self._is_calibrating))
+        notes = [_dead(np.flatnonzero(~is_live[-1]), array)]
+        if array.leakage is not None and holds.any():
+            # It reaches the antennas as it did, so its change is that of the receivers.
+            stored = np.array(array.leakage)
+            change = leakages(maps) / np.where(stored != 0, stored, np.inf)
+            holds = ((change != 0) | ~is_live).all(axis=1)
+            gains[holds] *= change[holds]
+            doubt = None if holds[-1] else _WEAK_LEAKAGE
+            if holds[-1] and np.ptp(dsp.db(dsp.power(change[-1, is_live[-1]]))) > _MOST_CHANGE_DB:
+                notes.append(_CHANGED_LEAKAGE)
+        self._note(doubt, *notes)
+        return gains, holds
 
     def place(self, figures: dict[str, Any]) -> dict[str, float]:
         """x_m and y_m, where a detection's other figures give them."""
@@ -99,7 +115,7 @@ class Directions:
         """Why the array's own gains do not hold."""
         array = self.array
         if array.gains is None:
-            return UNCALIBRATED if self._from_radio else None
+            return _UNCALIBRATED if self._from_radio else None
         if array.carrier_hz and abs(self._carrier / array.carrier_hz - 1) > _SAME_CARRIER:
             return (
                 f"the antennas were calibrated at {array.carrier_hz:.9g} Hz, and are tuned to "
@@ -107,42 +123,23 @@ class Directions:
             )
         return None
 
-    def _gains(self, is_live: Array, leakage: Array | None) -> Array:
-        """Those of one map. It brings the account up to date."""
-        array = self.array
-        gains = np.array(array.gains or [1] * len(array), complex)
-        doubt = self._doubt()
-        notes = [_dead(np.flatnonzero(~is_live), array)]
-        if array.leakage is not None and not (doubt or self._is_calibrating):
-            stored = np.array(array.leakage)
-            if leakage is None or not stored[is_live].all():
-                doubt = (
-                    "the leakage is too weak to give the receivers' phases, so azimuths count as "
-                    "uncalibrated: let more of the transmitter reach every antenna"
-                )
-            else:
-                # It reaches the antennas as it did, so its change is that of the receivers.
-                change = leakage[is_live] / stored[is_live]
-                gains[is_live] *= change / np.abs(change).mean()
-                notes.append(_changed_levels(change))
-        self._note(doubt, *notes)
-        return gains
-
     def _note(self, doubt: str | None, *notes: str | None) -> None:
         self.is_calibrated = not (doubt or self._is_calibrating)
         self.warnings = list(filter(None, [None if self._is_calibrating else doubt, *notes]))
 
 
-def leakages(maps: Maps) -> list[Array | None]:
-    """Each map's, or None where it is lost in the noise of some antenna that is not dead."""
+def leakages(maps: Maps) -> Array:
+    """Each map's, or zeros where it is lost in the noise of some antenna that is not dead."""
     is_live = maps.whitening.any(axis=1)
-    noise = dsp.power(np.linalg.pinv(maps.whitening)).sum(axis=2)
+    noise = dsp.power(_colouring(maps)).sum(axis=2)
     is_clear = (dsp.power(maps.leakage) > _LEAKAGE_SNR * noise) | ~is_live
-    is_usable = is_clear.all(axis=1) & is_live.any(axis=1)
-    return [
-        own if usable else None
-        for own, usable in zip(maps.leakage * is_live, is_usable, strict=True)
-    ]
+    return maps.leakage * (is_live & is_clear.all(axis=1, keepdims=True))
+
+
+def _colouring(maps: Maps) -> Array:
+    """From whitened cells back to the antennas' own."""
+    is_live = maps.whitening.any(axis=1)[:, :, None]
+    return np.linalg.inv(maps.whitening + np.eye(is_live.shape[1]) * ~is_live) * is_live
 
 
 def _levels(peaks: Peaks, maps: Maps) -> Array:
@@ -177,12 +174,3 @@ def _dead(numbers: Array, array: AntennaArray) -> str | None:
     if array.gains and not all(array.gains[each] for each in numbers):
         cure += ", and calibrate again"
     return f"{subject} dead and left out (antennas count from 0): {cure}"
-
-
-def _changed_levels(change: Array) -> str | None:
-    if np.ptp(dsp.db(dsp.power(change))) <= _MOST_LEVEL_CHANGE_DB:
-        return None
-    return (
-        "the leakage's levels on the antennas have changed since the calibration. Unless a "
-        "receiver's gain was changed, something near the antennas has moved: calibrate again"
-    )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....array.covariance import clutter_beam
+from ....array.covariance import clutter_beam, combined_power
 from ....checks import Array
 from ....numerics import dsp, memory, passes
 from ....signal.subcarriers import occupied
@@ -218,7 +218,7 @@ class StaticCanceller:
         has_movers = residual.movers.counts > 0
         if has_movers.any():
             cells = restored(residual, window)
-            background = residual.power * scale**2
+            background = combined_power(residual.cells, residual.ranks) * scale**2
             cleaned_above[has_movers] = (
                 SCALLOPING * np.sqrt(background.max(axis=(1, 2)))[has_movers]
             )

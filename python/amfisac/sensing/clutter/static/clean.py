@@ -110,7 +110,7 @@ class Clean:
         movers = residual.movers
         least = self._least_peak(residual)
         columns = residual.power.argmax(axis=2)
-        heights = np.sqrt(residual.power.max(axis=2), dtype=float)
+        heights = np.sqrt(residual.power.max(axis=2, initial=0), dtype=float)
         for _ in range(self._most):
             peaks = heights.max(axis=1)
             chosen = (peaks**2 > least) & (movers.counts < self._most)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....array.covariance import combined_power, one_antenna, transformed, whitening_of
+from ....array.covariance import one_antenna, total_power, transformed, whitening_of
 from ....checks import Array
 from ....numerics import dsp, fourier, passes
 from ...detection.cfar import noise_floor
@@ -90,7 +90,7 @@ class Residual(Batch):
         share: Each row's gain for an echo, (maps, rows).
         spectrum: The rows' power under the Doppler window.
         cells: Their whitened range-Doppler map, (maps, antennas, rows, n).
-        power: That of all antennas together, (maps, rows, n).
+        power: That of all antennas, less the mean noise of all but one: (maps, rows, n).
         floor: The noise's mean power in it.
         whitening, ranks: As `whitening_of` gives them.
     """
@@ -159,9 +159,11 @@ class MapMaker:
         else:
             cells = np.ascontiguousarray(window.transform(self._dft.delay_sums(values)))
         if cells.shape[1] == 1:
-            whitening, ranks = one_antenna(len(cells))
-        else:
-            whitening, ranks = whitening_of(cells)
-            cells = transformed(whitening, cells)
-        power = combined_power(cells, ranks)
-        return cells, power, noise_floor(power, window.live_rows), whitening, ranks
+            power = total_power(cells)
+            return cells, power, noise_floor(power, window.live_rows), *one_antenna(len(cells))
+        whitening, ranks = whitening_of(cells)
+        cells = transformed(whitening, cells)
+        power = total_power(cells)
+        power -= (ranks - 1).astype(np.float32)[:, None, None]
+        power[:, window.rows // 2] = 0
+        return cells, power, np.ones(len(cells)), whitening, ranks
