@@ -96,18 +96,18 @@ class Plan:
     @classmethod
     def of(cls, chain: SensingChain) -> "Plan | None":
         """As this chain is now, or None where it has one antenna."""
-        if chain.array is None:
-            return None
         axes = chain.layout.axes
-        if not axes.carrier or not axes.sample_rate:
-            return cls((), "Places need the carrier and the sample rate: give the receiver both.")
+        if chain.array is None or axes.carrier is None:
+            return None
+        if not axes.sample_rate:
+            return cls((), "Places need ranges in metres: give the receiver its sample_rate.")
         if chain.station is None:
             return cls((), _NO_TRANSMITTER)
         reach_m = chain.layout.extent[1]
         if reach_m <= 0:
             return cls((), "No range of the maps is above 0: raise range_offset or max_range.")
         coverage = Coverage(chain.station, _field_of_view(chain.array, axes.carrier), reach_m)
-        is_uncalibrated = getattr(chain.status, "calibrated", None) is False
+        is_uncalibrated = chain.status.calibrated is False
         return cls((coverage,), _NOT_CALIBRATED if is_uncalibrated else "")
 
     def antennas(self) -> tuple[list[tuple[str, Array]], list[tuple[str, Array]]]:

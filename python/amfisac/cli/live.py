@@ -1,5 +1,6 @@
 """gr-amfisac live"""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from ..runtime import (
     require_gnuradio,
 )
 from .console import PATH, WHOLE, Quantity, given_options, make_folder
-from .world import chain_options, link_budget
+from .world import chain_options, for_clutter, link_budget
 
 _DEFAULT_PICTURE = Path("amfisac-live", "console.png")
 
@@ -36,7 +37,7 @@ def live(
     """Watch a scene file in the radar console, in real time. By default it is a street.
 
     The window follows the file whenever that is saved. For a world, the clutter is static and
-    the maps suit its movers, unless they are given.
+    the maps suit its movers, unless they are given. With an array it shows them from above.
 
     Without a display it prints the tracks for five seconds, or longer where maps are slow, and
     saves the console's picture as amfisac-live/console.png.
@@ -47,6 +48,7 @@ def live(
     given = given_options(options, "static" if isinstance(setting.scene, World) else "known")
     if isinstance(setting.scene, World):
         given = world_options(setting.scene, None, given)
+        setting = replace(setting, scene=for_clutter(setting.scene, given["clutter"]))
     require_gnuradio()
     if problem := qt_problem():
         raise MissingDependency(problem)

@@ -5,6 +5,7 @@ import os
 import signal
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -53,7 +54,7 @@ class LiveWindow:
         self._path, self._scene, self._graph = path, scene, gr.top_block()
         self.receiver = amfisac.sensing_receiver(waveform, scene, **options)
         self._channel = amfisac.clutter_channel(waveform, scene, None if seed is None else seed + 1)
-        self._console = amfisac.radar_console()
+        self._console = amfisac.radar_console(world=scene if isinstance(scene, World) else None)
         rate = scene.slot_rate if isinstance(scene, World) else _SCENE_SAMPLE_RATE / waveform.n
         x = amfisac.modulator(waveform, pilot_power=setting.pilot_power)
         source, throttle = (
@@ -62,6 +63,8 @@ class LiveWindow:
         )
         self._graph.connect(source, throttle, x, self._channel, self.receiver)
         self._graph.connect(x, (self.receiver, 1))
+        for antenna in range(1, scene.antennas):
+            self._graph.connect((self._channel, antenna), (self.receiver, antenna + 1))
         for port in ("maps", "status"):
             self._graph.msg_connect(self.receiver, port, self._console, port)
         self._graph.msg_connect(self._console, "retrain", self.receiver, "retrain")
@@ -135,12 +138,16 @@ class LiveWindow:
         return max(_LEAST_MAPS, self._confirm_hits * overlapping + _STARTING_MAPS)
 
     def _follow(self, scene: Scene) -> None:
+        if isinstance(scene, World) and self.receiver.status.clutter != "static":
+            scene = replace(scene, array=None)
         if _fixed(scene) != _fixed(self._scene):
             raise InputError(
-                f"{self._path}: a new waveform, pilot, rate or carrier needs a restart"
+                f"{self._path}: a new waveform, pilot, rate, carrier, array or place of the "
+                "receiver needs a restart"
             )
         self.receiver.set_scene(scene)
         self._channel.set_scene(scene)
+        self._console.set_world(scene if isinstance(scene, World) else None)
         self._warn_of(scene)
 
     def _warn_of(self, scene: Scene) -> None:
@@ -154,4 +161,6 @@ def _fixed(scene: Scene) -> tuple[object, ...]:
         return (scene.waveform,)
     radio = scene.radio
     axes = radio.carrier_hz, radio.sample_rate_hz, radio.slot_rate_hz, radio.geometry
-    return scene.waveform, scene.pilot_power, *axes
+    # Only places depend on where the receiver stands.
+    antennas = (scene.array, radio.receiver_position_m) if scene.antennas > 1 else None
+    return scene.waveform, scene.pilot_power, antennas, *axes

@@ -40,7 +40,7 @@ def chain_options(**flags: str | None) -> Callable[[Any], Any]:
 
 def with_one_antenna(world: World, purpose: str) -> World:
     """The world without its array. Where it has one, this says so and names the purpose."""
-    if _antennas(world) > 1:
+    if world.antennas > 1:
         click.echo(f"{purpose} takes one antenna, so the world's array is left out.")
     return replace(world, array=None)
 
@@ -48,10 +48,6 @@ def with_one_antenna(world: World, purpose: str) -> World:
 def for_clutter(world: World, clutter: str) -> World:
     """The world as this kind of clutter can take it."""
     return world if clutter == "static" else with_one_antenna(world, f"--clutter {clutter}")
-
-
-def _antennas(world: World) -> int:
-    return len(world.array) if world.array else 1
 
 
 def _array_lines(world: World) -> list[str]:
@@ -88,7 +84,7 @@ def link_budget(world: World, layout: MapLayout | None = None) -> str:
     if layout:
         lines[-1] = f"Speed resolution: {2 * fastest / layout.slots:.3g} m/s. {lines[-1]}"
         lines.append(str(layout))
-        gain *= _antennas(world) * layout.presum * layout.slow_time_window(0).weights.sum() ** 2
+        gain *= world.antennas * layout.presum * layout.slow_time_window(0).weights.sum() ** 2
     if radio.sway_m:
         speed = 2 * math.pi * radio.sway_hz * radio.sway_m
         lines.append(f"The antennas sway by {radio.sway_m:g} m, at about {speed:.2g} m/s (RMS).")

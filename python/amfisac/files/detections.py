@@ -20,7 +20,9 @@ _ECHO_COLUMNS = (
 _PLACE_COLUMNS = ("azimuth_deg", "azimuth_std_deg", "calibrated", "x_m", "y_m")
 COLUMNS = (*_ECHO_COLUMNS, "time_s", *_PLACE_COLUMNS)
 TRACK_COLUMNS = (*_ECHO_COLUMNS, "track", "time_s", "length_m", *_PLACE_COLUMNS, "vx_mps", "vy_mps")
-TRUTH_HEADER = "slot,time_s,mover,name,range_m,velocity_mps,snr_db,x_m,y_m,z_m\n"
+TRUTH_HEADER = (
+    "slot,time_s,mover,name,range_m,velocity_mps,snr_db,x_m,y_m,z_m,azimuth_deg,vx_mps,vy_mps\n"
+)
 _WHOLE = ("slot", "track")
 
 
@@ -50,7 +52,14 @@ def truth_rows(world: World, slots: Array, times: Array) -> Iterator[str]:
     for index, (slot, time) in enumerate(zip(slots, times, strict=True)):
         for number, (name, each) in enumerate(zip(world.mover_names, truths, strict=True), 1):
             snr_db = dsp.db(unit_snr * each.gain[index] ** 2)
-            figures = each.range_m[index], each.velocity_mps[index], snr_db, *each.position_m[index]
+            figures = (
+                each.range_m[index],
+                each.velocity_mps[index],
+                snr_db,
+                *each.position_m[index],
+                each.azimuth_deg[index],
+                *each.velocity_vector_mps[index, :2],
+            )
             numbers = ",".join(f"{figure + 0:.7g}" for figure in figures)
             quoted = name.replace('"', '""')
             yield f'{slot},{time:.12g},{number},"{quoted}",{numbers}\n'

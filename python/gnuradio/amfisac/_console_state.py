@@ -55,7 +55,7 @@ class Headline:
 
     Attributes:
         freshness: Of the latest map and its tracks, at the same instant as the rest.
-        calibration: What the user must do for one, and what the receiver says of it.
+        calibration: What the user must do for one, and after that what the receiver says of it.
     """
 
     state: str
@@ -167,9 +167,9 @@ class ConsoleState:
             details.append(pace)
         warnings = filter(None, [self.notice, status.get("radio_warning"), status.get("warning")])
         warning = textwrap.shorten("; ".join(warnings), _MOST_LETTERS)
-        instruction = self._instruction if time.monotonic() < self._instruction_ends else ""
-        sentences = filter(None, [instruction, str(status.get("calibration", ""))])
-        calibration = "  ·  ".join(textwrap.shorten(each, _MOST_LETTERS) for each in sentences)
+        calibration = textwrap.shorten(str(status.get("calibration", "")), _MOST_LETTERS)
+        if time.monotonic() < self._instruction_ends:
+            calibration = self._instruction
         return Headline(state, is_good, details, warning, freshness, calibration)
 
     def waterfall(self, moments: list[Moment]) -> tuple[Array, float]:

@@ -9,6 +9,7 @@ from . import _messages
 from ._block import Block, message_handler
 from ._console_state import ConsoleState
 from ._snapshot import Snapshot
+from .calibration_controls import DEFAULT_SECONDS
 
 _RETRAIN = pmt.intern("retrain")
 _CALIBRATE = pmt.intern("calibrate")
@@ -42,7 +43,7 @@ class radar_console(Block):
         history_seconds: float = 20.0,
         world: World | None = None,
         calibration_azimuth: float = 0.0,
-        calibration_seconds: float = 5.0,
+        calibration_seconds: float = DEFAULT_SECONDS,
         calibration_path: PathLike | None = None,
     ) -> None:
         from ._console_widget import ConsoleWidget  # Qt is needed only with a window.
