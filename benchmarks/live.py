@@ -1,17 +1,22 @@
 """Sending and sensing in one process, on a stand-in radio that runs by the wall clock.
 
+And the load of `gr-amfisac live` on the street, with its console drawn off screen.
+
 .venv/bin/python benchmarks/live.py [NAME...]
 """
 
+import os
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 import pmt
 
 import stand_in
-from amfisac import fast
+from amfisac import examples_folder, fast, load_scene
 from amfisac.cli.console import table
+from amfisac.offline.simulation import world_options
 from gnuradio import amfisac, blocks, gr
 from leakage import CARRIER, FRAME
 from link import random_bytes
@@ -112,8 +117,29 @@ def latency():
         )
 
 
+def street(seconds=30):
+    """Cores are processor time over the stream's time, so a busy machine changes them little."""
+    from amfisac.cli.live_window import LiveWindow
+
+    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    path = examples_folder() / "street.toml"
+    setting = load_scene(path)
+    rows = [["antennas", "pace", "cores", "of those, the window"]]
+    windows = []  # Qt must not free a window while another runs.
+    for world in (replace(setting.scene, array=None), setting.scene):
+        options = world_options(world, None, {})
+        windows.append(window := LiveWindow(path, replace(setting, scene=world), options, 1))
+        before = np.array([time.process_time(), time.thread_time()])
+        window.run(seconds, None)
+        used = np.array([time.process_time(), time.thread_time()]) - before
+        streamed = window.receiver.status.maps * window.receiver.layout.hop_slots / world.slot_rate
+        figures = streamed / seconds, *(used / streamed)
+        rows.append([str(world.antennas), *(f"{each:.2f}" for each in figures)])
+    print(table(rows))
+
+
 if __name__ == "__main__":
     fast.compile_all()
-    for each in (rates, latency):
+    for each in (rates, latency, street):
         if each.__name__ in sys.argv[1:] or not sys.argv[1:]:
             each()
