@@ -17,7 +17,8 @@ from amfisac.cli.console import table
 from amfisac.offline.simulation import WorldRun
 from movers import MOVING, SCAN_AXES, SCANS_IN_MAP, nearest_change, replay
 
-STREET = load_scene(examples_folder() / "street.toml").scene
+# With one antenna, so that tracks are in range and speed alone.
+STREET = replace(load_scene(examples_folder() / "street.toml").scene, array=None)
 # Three weak movers that fade, and each meet the others in range.
 CROSSING = replace(
     STREET,

@@ -167,7 +167,7 @@ def test_tracks_go_stale_without_a_transmitter_come_back_and_end_with_the_flowgr
     moves = """
 widget = top.view.widget
 def shows(state, track):
-    cell = widget.table.item(0, 3)
+    cell = widget.table.item(0, widget.table.columnCount() - 1)
     return widget.state_label.text() == state and cell and cell.text() == track
 until(lambda: shows("Sensing", "seen"))
 with top.modulator.busy:
@@ -505,7 +505,7 @@ assert "give it world.radio.geometry." in errors("bistatic_tx", "radar_receiver"
 assert "give it world.pilot_power." in errors("street_live", "modulator")[0]
 rates = {"waveform": "world.waveform", "sample_rate": "75e6"}
 assert "give it world.radio.slot_rate_hz." in errors("street_live", "sensing_receiver", **rates)[0]
-assert not errors("street_live", "sensing_receiver", scene="world", **rates)[0]
+assert not errors("street_live", "sensing_receiver", scene="world", clutter="static", **rates)[0]
 assert not errors("street_live", "world", waveform="world.waveform")[0]
 power = {"pilot_power": "world.pilot_power"}
 text, block = errors("street_live", "modulator", waveform="world.waveform", **power)

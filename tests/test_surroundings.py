@@ -390,6 +390,7 @@ def test_grcs_world_block_passes_on_plants_walls_rain_and_sway(tmp_path):
     block["parameters"] |= {
         "source": "typed",
         "slot_rate": "5000",
+        "array": "amfisac.AntennaArray.linear(4, 0.006)",
         "vegetation": "[amfisac.Vegetation((20, 5), 0)]",
         "walls": "[amfisac.Wall((0, -4), (30, -4))]",
         "rain": "amfisac.Rain(5, 40)",
