@@ -1,6 +1,7 @@
 """Every example is compiled. Those for radios are never run."""
 
 import csv
+import math
 import os
 import shutil
 import socket
@@ -10,6 +11,7 @@ import sys
 import pytest
 import yaml
 
+from amfisac import load_array, load_scene
 from amfisac.runtime import blocks_folder
 from conftest import ROOT, command
 from test_blocks import wait_for
@@ -125,7 +127,7 @@ def test_two_processes_on_loopback(compiled, tmp_path):
             process.wait()
 
 
-@pytest.mark.parametrize("name", ["radio_uhd", "radio_soapy"])
+@pytest.mark.parametrize("name", ["radio_uhd", "radio_soapy", "array_b210"])
 def test_radio_flowgraphs_compile_and_start_at_low_gain(compiled, name):
     code = (compiled / f"{name}.py").read_text()
     compile(code, name, "exec")
@@ -141,6 +143,65 @@ def test_radio_flowgraphs_compile_with_their_recorder_and_track_sink(compiled, t
     assert command("grcc", f"{name}.grc", cwd=tmp_path).returncode == 0
     code = (tmp_path / f"{name}.py").read_text()
     assert "settings=dict(max_range=4200" in code and "amfisac.track_sink" in code
+
+
+def test_the_b210_sends_on_as_many_channels_as_it_receives(compiled, tmp_path):
+    shutil.copy(compiled / "two_antennas.toml", tmp_path)
+    text = (compiled / "array_b210.grc").read_text()
+    (tmp_path / "array_b210.grc").write_text(text.replace("state: disabled", "state: enabled"))
+    assert command("grcc", "array_b210.grc", cwd=tmp_path).returncode == 0
+    code = (tmp_path / "array_b210.py").read_text()
+    assert code.count("channels=list(range(0,2))") == code.count('spec("A:A A:B", 0)') == 2
+    assert "(self.zeros, 0), (self.radio_out, 1)" in code
+    assert "(self.radio_in, 1), (self.radar, 2)" in code
+    assert "(self.radio_in, 1), (self.recorder, 2)" in code
+
+
+def assert_tracks_are_at_the_movers(path, world, metres):
+    """The last two rows, with places that count from the receiver."""
+    found = []
+    for row in rows(path)[-2:]:
+        places = [
+            world.radio.from_receiver(t.position_m[0]) for t in world.truth(float(row["time_s"]))
+        ]
+        errors = [math.dist(each[:2], (float(row["x_m"]), float(row["y_m"]))) for each in places]
+        found += [mover for mover, error in enumerate(errors) if error < metres]
+    assert sorted(found) == [0, 1]
+
+
+@pytest.mark.long
+def test_two_antennas_are_calibrated_once_for_every_later_start(compiled, tmp_path):
+    for name in "array_simulated.py", "field.toml", "two_antennas.toml":
+        shutil.copy(compiled / name, tmp_path)
+
+    def run(moves, condition):
+        sink = "top.msg_connect(top.radar, 'tracks', amfisac.track_sink('t.csv'), 'tracks')"
+        driver = DRIVER.replace("top.start()", f"{sink}; top.start()")
+        arguments = [sys.executable, "-c", driver, "array_simulated", "", moves, condition]
+        environment = os.environ | {"QT_QPA_PLATFORM": "offscreen"}
+        subprocess.run(arguments, cwd=tmp_path, env=environment, check=True)
+
+    run("top.radar.calibrate(0, 2, 'calibrated.toml')", "top.radar.sensing_status.calibrated")
+    assert load_array(tmp_path / "calibrated.toml").leakage
+    shutil.copy(tmp_path / "calibrated.toml", tmp_path / "two_antennas.toml")
+    run("", "top.radar.sensing_status.maps > 20")
+    # That is 2° at the person's range.
+    assert_tracks_are_at_the_movers(
+        tmp_path / "t.csv", load_scene(compiled / "field.toml").scene, 5
+    )
+
+
+@pytest.mark.long
+def test_five_channels_are_recorded_and_both_aircraft_are_placed(compiled):
+    record = [sys.executable, "passive_array_record.py", "--seconds", "1.2"]
+    subprocess.run(record, cwd=compiled, check=True)
+    script = "from PyQt5 import Qt; app = Qt.QApplication(['', '-platform', 'offscreen']); "
+    script += "import passive_array as p; p.amfisac.run(p.passive_array())"
+    subprocess.run([sys.executable, "-c", script], cwd=compiled, check=True)
+    (compiled / "five_channels.cf32").unlink()
+    world = load_scene(compiled / "airfield.toml").scene
+    # That is under 1° at their ranges.
+    assert_tracks_are_at_the_movers(compiled / "passive_array_tracks.csv", world, 30)
 
 
 def test_every_block_works_with_its_defaults(tmp_path):
