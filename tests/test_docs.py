@@ -12,7 +12,7 @@ import pytest
 import sigmf
 
 import reference
-from amfisac import Frame, Waveform
+from amfisac import AntennaArray, Frame, Waveform
 from amfisac.files.recording import Recording, RecordingWriter
 from conftest import ROOT, command
 from test_examples import DRIVER, peak_at
@@ -65,13 +65,14 @@ def test_the_tutorial_names_every_example_and_its_radar_works(tmp_path):
 
 def test_the_sigmf_extension_describes_what_the_recorder_writes(tmp_path):
     page = (ROOT / "docs/amfisac.sigmf-ext.md").read_text()
-    writer = RecordingWriter(str(tmp_path / "a"), "tx", Frame(Waveform()), 1e6, None, False, {})
+    array = AntennaArray([(0, 0), (0, 1)], [1, 1], leakage=[1, 1], carrier_hz=1e8)
+    writer = RecordingWriter(f"{tmp_path}/a", "rx", Frame(Waveform()), 1e6, None, False, {}, array)
     writer.open()
-    writer.write(np.ones(4))
+    writer.write(np.ones((4, 2)))
     writer.close()
     fields = json.loads((meta := tmp_path / "a.sigmf-meta").read_text())["global"]
     names = {key.removeprefix("amfisac:") for key in fields if key.startswith("amfisac:")}
-    names |= {*fields["amfisac:waveform"], *fields["amfisac:frame"]}
+    names |= {*fields["amfisac:waveform"], *fields["amfisac:frame"], *fields["amfisac:calibration"]}
     assert names == set(re.findall(r"`(\w+)`", " ".join(re.findall(r"(?m)^\|[^|]*", page))))
     meta.write_text(page.split("```json")[1].split("```")[0])
     sigmf.fromfile(str(meta)).validate()
