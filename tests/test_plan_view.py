@@ -290,7 +290,7 @@ def in_a_window(moves, course, gains=None, **arguments):
 @pytest.mark.gnuradio
 def test_the_window_draws_a_track_on_its_truth_with_its_heading_at_equal_scales():
     moves = """
-until(lambda: 1 in plan.tracks and len(plan.tracks[1].trail.getData()[0]) > 12)
+until(lambda: 1 in plan.tracks and np.ptp(plan.tracks[1].trail.getData()[0]) > 1)
 mark = plan.tracks[1]
 place = np.array([mark.head.x(), mark.head.y()])
 assert plan.plot.isVisible() and np.hypot(*(place - np.ravel(plan.movers.getData()))) < 0.5
@@ -302,10 +302,18 @@ for size in ((1000, 580), (1100, 900)):
     widget.resize(*size)
     app.processEvents()
     assert np.isclose(*plan.plot.getViewBox().viewPixelSize(), rtol=0.01)
+    assert plan.plot.viewRect().contains(88, -8) and plan.plot.viewRect().contains(0, 0)
+plan.plot.setRange(xRange=(10, 20), yRange=(0, 5))
+plan.plot.getPlotItem().autoBtn.clicked.emit(None)
+assert plan.plot.viewRect().contains(88, -8)
+# The shop front's echo, against the radar equation and the gain of four antennas.
+snr = world.transmit_power * abs(world.clutter[1].gain) ** 2 / world.noise_power
+unfiltered = widget.profile.listDataItems()[0].getData()[1]
+assert -4 < unfiltered[6:10].max() - amfisac.db(snr * 4 * 64 * 512) < 0
 console.set_world(None)
 until(lambda: not len(plan.movers.getData()[0]))
 """
-    in_a_window(moves, "(30, 5), (-2, 2)")
+    in_a_window(moves, "(60, 5), (-1, 1)")
 
 
 @pytest.mark.gnuradio
@@ -329,3 +337,27 @@ until(lambda: widget.calibration_label.text() == chain.status.calibration)
         calibration_path=str(tmp_path / "array.toml"),
     )
     assert "gains" in (tmp_path / "array.toml").read_text()
+
+
+@pytest.mark.gnuradio
+def test_live_follows_the_truth_of_its_file_but_keeps_its_array(tmp_path):
+    script = f"""
+import pathlib, shutil
+from amfisac import load_scene
+from amfisac.cli.live_window import LiveWindow, QtWidgets, refresh_with
+path = pathlib.Path(shutil.copy("{STREET_FILE}", "."))
+window = LiveWindow(path, load_scene(path), dict(clutter="static", slots=512), 1)
+(widget,) = (each for each in QtWidgets.QApplication.allWidgets() if hasattr(each, "plan"))
+added = "[[mover]]\\nposition_m = [20, -15]\\nvelocity_mps = [0.1, 0]\\nrcs_dbsm = 0"
+edits = {{3: path.read_text() + added, 4: path.read_text().replace("0.00936", "0.009")}}
+def edit():
+    if text := edits.pop(len(widget.plan.movers.getData()[0]), None):
+        path.write_text(text)
+    if "array" in widget.warning_label.text():
+        widget.close()
+refresh_with(widget, edit)
+window.run(60, None)
+assert "needs a restart" in widget.warning_label.text()
+assert list(widget.plan.movers.getData()[1]).count(-15) == 1
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=OFFSCREEN, check=True)

@@ -199,8 +199,14 @@ class ConsoleWidget(QtWidgets.QWidget):
         layout, (history, span) = snapshot.layout, self._state.waterfall(moments)
         left, right, bottom, top = layout.extent
         area = QtCore.QRectF(left, bottom, right - left, top - bottom)
-        _show_power(self._map, snapshot.power, area)
-        _show_power(self._history, history, QtCore.QRectF(-span, bottom, span, top - bottom))
+        past = QtCore.QRectF(-span, bottom, span, top - bottom)
+        for plot, image, power, place in (
+            (self.plot, self._map, snapshot.power, area),
+            (self.waterfall, self._history, history, past),
+        ):
+            # Beside the plan view the plots are lower than _MOST_CELLS allows for.
+            rows = _pixel_rows(plot, top - bottom) if snapshot.places else _MOST_CELLS
+            _show_power(image, power, place, rows)
         self.waterfall.setXRange(-span, 0, padding=0)
         if self._shown is None or layout != self._shown.layout:
             self._arrange(has_array=snapshot.places is not None)
@@ -262,10 +268,16 @@ def _state_colour(headline: Headline) -> str:
     return MUTED if headline.freshness is Freshness.ENDED else GOOD
 
 
-def _show_power(image: pyqtgraph.ImageItem, power: Array, area: QtCore.QRectF) -> None:
-    for axis, size in enumerate(power.shape):
-        if size > _MOST_CELLS * (1 + axis):
-            starts = np.linspace(0, size, _MOST_CELLS * (1 + axis), endpoint=False).astype(int)
+def _pixel_rows(plot: pyqtgraph.PlotWidget, height: float) -> int:
+    """How many show this height at the present zoom, up to the most cells of an image."""
+    low, high = plot.viewRange()[1]
+    return int(np.clip(plot.getViewBox().height() * height / (high - low), 1, _MOST_CELLS))
+
+
+def _show_power(image: pyqtgraph.ImageItem, power: Array, area: QtCore.QRectF, rows: int) -> None:
+    for axis, most in enumerate((rows, 2 * _MOST_CELLS)):
+        if power.shape[axis] > most:
+            starts = np.linspace(0, power.shape[axis], most, endpoint=False).astype(int)
             power = np.maximum.reduceat(power, starts, axis)
     image.setImage(dsp.db(power), autoLevels=False)
     image.setRect(area)

@@ -44,6 +44,12 @@ class PlanWidget(QtWidgets.QStackedWidget):
 
     def __init__(self) -> None:
         super().__init__()
+        self._plan: Plan | None = None
+        self._world: World | None = None
+        self._title = ""
+        self._ground: list[QtWidgets.QGraphicsItem] = []
+        self._azimuths: list[tuple[pyqtgraph.TextItem, Array]] = []
+        self._mover_names: list[pyqtgraph.TextItem] = []
         self.plot = new_plot(None)
         self.plot.setAspectLocked()
         fit_button = self.plot.getPlotItem().autoBtn
@@ -68,12 +74,6 @@ class PlanWidget(QtWidgets.QStackedWidget):
         self._add(self.detections, _TEXT_LAYER)
         self._add(self.movers, _TRUTH_LAYER)
         self._add(self._courses, _TRUTH_LAYER)
-        self._plan: Plan | None = None
-        self._world: World | None = None
-        self._title = ""
-        self._ground: list[QtWidgets.QGraphicsItem] = []
-        self._azimuths: list[tuple[pyqtgraph.TextItem, Array]] = []
-        self._mover_names: list[pyqtgraph.TextItem] = []
 
     def show_ground(self, plan: Plan, world: World | None) -> None:
         """Draw what stands, and bring it into view. Nothing happens while it stays the same."""

@@ -105,7 +105,7 @@ class Snapshot:
             chain.layout,
             slot,
             dsp.power(sensed.maps[-1]),
-            standing,
+            standing * chain.antennas,  # It is one antenna's, and the map has the gain of all.
             _rows(detections, _DETECTION_FIELDS),
             _rows(tracks, _TRACK_FIELDS),
             Places.of(plan, detections, tracks) if plan else None,
