@@ -11,10 +11,11 @@ from .geometry import AntennaArray, wrapped_degrees
 
 # A parabola through three such points of a beam errs by under a thousandth of its width.
 _POINTS_PER_BEAM = 32
-# An azimuth that is less sure than this says nothing, as where two antennas null a transmitter.
-_MOST_ERROR_DEG = 20.0
-# Nor does one that has under this probability of being right within so many degrees. The two ends
-# of a line's field of view look alike.
+# Where two antennas null a transmitter, every direction fits but for the noise. That lifts the best
+# one's log-likelihood so far over the median once in a thousand times.
+_LEAST_CONTRAST = 7.0
+# An azimuth also says nothing if it has under this probability of being right within so many
+# degrees. The two ends of a line's field of view look alike.
 _LEAST_PROBABILITY, _SAME_LOBE_DEG = 0.75, 45.0
 # What one direction leaves unexplained counts as noise where it is this far over the noise.
 _CLEAR_MISFIT = 2.0
@@ -145,12 +146,12 @@ class AzimuthFinder:
         near = posterior * (np.abs(apart) < _SAME_LOBE_DEG)
         broad = np.sqrt((near * apart**2).sum(axis=1) / near.sum(axis=1))
         errors = np.where(broad > self._step, broad, np.minimum(sharp, self._step))
-        errors[near.sum(axis=1) < _LEAST_PROBABILITY * posterior.sum(axis=1)] = np.inf
+        is_known = near.sum(axis=1) > _LEAST_PROBABILITY * posterior.sum(axis=1)
+        is_known &= inner.max(axis=1) - dsp.medians(inner) > _LEAST_CONTRAST
+        figures = zip(wrapped_degrees(azimuths).tolist(), errors.tolist(), is_known, strict=True)
         return [
-            Arrival(azimuth, error) if error < _MOST_ERROR_DEG else Arrival(None, None)
-            for azimuth, error in zip(
-                wrapped_degrees(azimuths).tolist(), errors.tolist(), strict=True
-            )
+            Arrival(azimuth, error) if known else Arrival(None, None)
+            for azimuth, error, known in figures
         ]
 
 

@@ -20,8 +20,8 @@ _TRAINING_CELLS = 2048
 _FIRST_ROUND_STRIDE = 7
 # A cell this far over the median holds an echo, and is left out. So is 1% of the noise at most.
 _CENSORED = 4.0
-# Diagonal loading, for sums in single precision. Two rounds then span 100 dB.
-_LOADING = 1e-5
+# Diagonal loading, for sums in single precision. Each of the two rounds spans 60 dB.
+_LOADING = 1e-6
 # The beam is trained on so many pairs of slots, and on so many subcarriers of each for an antenna.
 _PAIRS, _SUBCARRIERS_PER_ANTENNA = 8, 8
 _TINY = np.finfo(np.float32).tiny

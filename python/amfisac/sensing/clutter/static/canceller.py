@@ -226,7 +226,7 @@ class StaticCanceller:
         noise_gain = gain[-1] / (window.weights @ window.share)
         # The harmonic mean over the directions, so that a nulled transmitter does not count.
         noise_gain *= dsp.power(residual.whitening[-1]).sum() / max(residual.ranks[-1], 1) or 1
-        leakage = dsp.inner(range_taper(spectrum)[:, None], residual.standing) * gain[:, None]
+        at_delay_0 = range_taper(spectrum) * occupied(spectrum) * gain[:, None]
         return Maps(
             (cells.view(np.float32) * scale[:, None]).view(np.complex64),
             slots,
@@ -241,7 +241,7 @@ class StaticCanceller:
             background=background,
             whitening=residual.whitening * scale,
             ranks=residual.ranks,
-            leakage=leakage,
+            leakage=dsp.inner(at_delay_0[:, None], residual.standing),
         )
 
 
