@@ -21,6 +21,8 @@ LEAKAGE_DB = np.array([25, 45, 38, 42])
 LEAKAGE_PHASES = np.array([0.3, -2.0, 1.2, 2.9])
 MOVER_PHASES = np.pi * np.sin(np.radians(25)) * np.arange(4)
 INTERFERER = amplitude(30) * np.exp(1j * np.pi * np.sin(np.radians(-40)) * np.arange(4))
+# Two antennas' difference without it, at the noise of one.
+NULL = np.array([0, 1, 0, -1]) * dsp.unit(INTERFERER).conj() / 2**0.5
 RADIOS = {True: TYPICAL, False: replace(TWO_RADIOS, ppm=10)}
 GRIDS = {"others' OFDM": SlotGrid(128, 32), "any waveform": SlotGrid(256, -64)}
 KINDS = ("frames", *GRIDS)
@@ -89,17 +91,16 @@ class Slots:
         return (echo.conj() * self._moving()).sum(axis=(1, 2)) / dsp.power(echo).sum()
 
     def leakage(self):
-        """Likewise, by the shape of the strongest antenna's response within four samples."""
-        taps = np.fft.ifft(self.standing() * np.hanning(self.X.shape[1])[self._centred()])
-        return taps[:, 0]
+        """Likewise, at delay 0. A window keeps the walls' sidelobes out."""
+        return self.standing() @ np.fft.ifftshift(np.hanning(self.X.shape[1]))
 
-    def _centred(self):
-        return np.fft.fftshift(np.arange(self.X.shape[1]))
+    def beam(self, weights):
+        """This sum of the antennas, as one."""
+        return replace(self, Y=np.tensordot(weights, self.Y, 1)[None])
 
-    def floor_db(self, weights=None):
-        """What is left in the band beside both: on each antenna, or in this sum of them."""
+    def floor_db(self):
+        """What is left in the band beside both, on each antenna."""
         left = self._moving() - self.mover()[:, None, None] * self._mover_echo()
-        left = left if weights is None else np.tensordot(weights, left, 1)
         spectrum = dsp.power(self.X).mean(axis=0)
         return dsp.db(dsp.power(left).mean(axis=-2) @ spectrum / spectrum.sum())
 
@@ -133,7 +134,9 @@ def errors_deg(amplitudes, phases):
 
 
 def main():
-    print("| Timed by | Clocks | Mover | Leakage | Floor over that of the antenna alone |")
+    print(
+        "| Timed by | Clocks | Mover | Leakage | Floor over that of the antenna alone | In a null |"
+    )
     for kind in KINDS:
         for shared_clock in (True, False):
             received = reception(kind, shared_clock, seed=1)
@@ -142,9 +145,11 @@ def main():
             mover = np.abs(errors_deg(slots.mover(), MOVER_PHASES)).max()
             leakage = np.abs(errors_deg(slots.leakage(), LEAKAGE_PHASES)).max()
             over = slots.floor_db() - alone
+            interfered = paired(kind, reception(kind, shared_clock, True, seed=1), shared_clock)
+            (loss,) = interfered.beam(NULL).floor_db() - slots.beam(NULL).floor_db()
             print(
                 f"| {kind} | {2 - shared_clock} | {mover:.2f}° | {leakage:.2f}° | "
-                f"{over.min():+.1f} to {over.max():+.1f} dB |"
+                f"{over.min():+.1f} to {over.max():+.1f} dB | {loss:+.1f} dB |"
             )
 
 

@@ -1,7 +1,7 @@
 """The radar, the link and the simulated radio, as a user's flowgraph has them."""
 
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import IO, Any
@@ -57,21 +57,32 @@ def _packets(waveform: Waveform, code: str | None) -> Array:
     )
 
 
-@lru_cache(maxsize=2)
-def _recording(n: int, is_hard: bool) -> tuple[IO[bytes], Array]:
-    """The world through a radio with flaws, and the slots that it loops over."""
-    world, x = world_of(n, is_hard), _packets(band(n), None)
+def looped_slots(n: int) -> Array:
+    """What the radar sends, over and over."""
+    return _packets(band(n), None)
+
+
+def received(world: World, is_hard: bool, samples: int) -> Iterator[Array]:
+    """About so many samples of the world through a radio with flaws, in pieces."""
+    x = looped_slots(world.waveform.n)
     framer = Framer(Frame(world.waveform), pilot_power=world.pilot_power)
     flaws = PRESETS[FLAWS] if is_hard else replace(PRESETS[FLAWS], phase_noise_dbc=None)
     radio = SimulatedRadio(world, flaws, seed=1)
+    for _ in range(samples // x.size):
+        yield radio(framer(x))
+
+
+@lru_cache(maxsize=2)
+def _recording(n: int, is_hard: bool) -> tuple[IO[bytes], Array]:
+    """A file of what is `received`, and the slots that it loops over."""
     file = tempfile.NamedTemporaryFile()  # noqa: SIM115 - the cache keeps it open
-    for _ in range(_RADIO_SAMPLES // x.size):
-        file.write(radio(framer(x)).tobytes())
+    for samples in received(world_of(n, is_hard), is_hard, _RADIO_SAMPLES):
+        file.write(samples.tobytes())
     file.flush()
-    return file, x
+    return file, looped_slots(n)
 
 
-def _radar_options(has_long_maps: bool = True) -> dict[str, Any]:
+def radar_options(has_long_maps: bool = True) -> dict[str, Any]:
     """The gate and the maps of the radar's benchmarks."""
     max_range = (_GATE_CELLS - 1) * world_of(128).radio.range_cell
     if not has_long_maps:
@@ -87,7 +98,7 @@ def _radar(n: int, cancel: bool, is_hard: bool, has_long_maps: bool = True) -> G
         CARRIER,
         reference="stored",
         cancel=cancel,
-        **_radar_options(has_long_maps),
+        **radar_options(has_long_maps),
     )
     graph.connect(buffered(blocks.file_source(8, file.name), 1), radar)
     graph.connect(replay(x), (radar, 1))

@@ -7,6 +7,7 @@ import numpy as np
 from ...checks import Array
 from .jit import floats, imag, kernel, real, rows_of
 from .passes import (
+    add_by_complex,
     add_by_real,
     add_product,
     dot,
@@ -37,6 +38,22 @@ def _combine(spectra: Array, responses: Array, total: Array) -> None:
         total[m] = 0
         for k in range(len(spectra)):
             add_product(spectra[k, m], responses[k], total[m])
+
+
+def weighted_sum(weights: Array, samples: Array) -> Array:
+    if weights.shape != samples.shape[:-1]:
+        return NotImplemented
+    total = np.empty(samples.shape[1:], np.complex64)
+    _weighted_sum(rows_of(weights).reshape(-1, 2), rows_of(samples), rows_of(total))
+    return total
+
+
+@kernel("void(f4[:, ::1], f4[:, ::1], f4[:, ::1])")
+def _weighted_sum(weights: Array, samples: Array, total: Array) -> None:
+    for m in range(len(total)):
+        times_complex(weights[m, 0], weights[m, 1], samples[m], total[m])
+        for row in range(m + len(total), len(samples), len(total)):
+            add_by_complex(weights[row, 0], weights[row, 1], samples[row], total[m])
 
 
 def add_echo(Y: Array, X: Array, response: Array, turns: Array) -> Any:

@@ -8,6 +8,8 @@ from .passes import add_conjugate_product, add_power, delay_response
 
 
 def finite_windows(stream: Array, starts: Array, size: int, dc: complex) -> Array:
+    if stream.ndim != 1:
+        return NotImplemented
     samples = np.empty((*starts.shape, size), np.complex64)
     _finite_windows(rows_of(stream)[0], starts.astype(np.int64).ravel(), dc, rows_of(samples))
     return samples

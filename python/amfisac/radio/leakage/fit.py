@@ -11,6 +11,7 @@ import scipy.ndimage
 from ...checks import Array
 from ...numerics import dsp, fast, fourier, passes
 from .alignment import is_sound, is_surely_sound
+from .beam import leakage_beam
 from .phase_noise import phase_noise
 from .settings import CancellerSettings
 from .terms import Terms, combined, margin, through
@@ -197,7 +198,8 @@ class Fit:
         if stretch.valid is not None:
             received, leakage = received * stretch.valid, leakage * stretch.valid
         has_antennas = bool(stretch.antenna_axis)
-        turns = phase_noise(received, leakage, self._settings.max_doppler, has_antennas)
+        clearest = leakage_beam(received, leakage) if has_antennas else (received, leakage)
+        turns = phase_noise(*clearest, self._settings.max_doppler)
         power = subtract(received, leakage, turns)
         power = np.maximum(power.mean(axis=0) if has_antennas else power, _DEEPEST * stretch.power)
         return Trial(leakage, turns, received, power, self.taps[..., 0, :] * self.terms.scale)

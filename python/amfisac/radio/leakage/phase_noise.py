@@ -20,9 +20,7 @@ _BAND_TERMS, _PHASE_OVER_AMPLITUDE = 49, 3.0
 _LINE, _LINE_TERMS = 12.0, 5
 
 
-def phase_noise(
-    received: Array, model: Array, max_doppler: float, has_antennas: bool
-) -> Array | None:
+def phase_noise(received: Array, model: Array, max_doppler: float) -> Array | None:
     """The factors to turn each sample of the model by, or None if there is no phase to follow.
 
     Noise and movers vary the phase and the amplitude alike, and oscillators the phase alone. So
@@ -31,15 +29,11 @@ def phase_noise(
     Args:
         received, model: Stretches, (..., samples).
         max_doppler: Slower changes are left alone, in cycles per sample.
-        has_antennas: Whether their first axis is that of antennas. Those share one oscillator, so
-            their products are summed, which is maximum-ratio combining.
     """
     count, groups = model.shape[-1], model.shape[-1] // _GROUP
     if groups < _BAND_TERMS:
         return None
     products, energy = group_sums(received, model)
-    if has_antennas:
-        products, energy = products.sum(axis=0), energy.sum(axis=0)
     if not (usual := energy.sum(axis=-1, keepdims=True) / groups).any():
         return None
     usual[usual == 0] = 1

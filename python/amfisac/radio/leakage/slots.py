@@ -18,6 +18,7 @@ from ..antennas import each_slots
 from ..timing import SlotGrid, Timing, cut_spectra
 from . import alignment, terms
 from .alignment import align, band_edge
+from .beam import least_power_ratio
 from .fit import Forecast, Stretch, Trial
 from .model import LeakageModel
 from .settings import CancellerSettings
@@ -177,9 +178,13 @@ class SlotCanceller:
         """A reference antenna has heard the amplifier too."""
         linear = replace(self._settings, order=1)
         with_terms, without = (
-            LeakageModel(each).cancel(stretch).power for each in (self._settings, linear)
+            LeakageModel(each).cancel(stretch) for each in (self._settings, linear)
         )
-        if with_terms > _WORTH_IT * without:
+        if stretch.antenna_axis:  # An interferer that will be nulled must not hide what they gain.
+            is_needless = least_power_ratio(with_terms.left, without.left) > _WORTH_IT
+        else:
+            is_needless = with_terms.power > _WORTH_IT * without.power
+        if is_needless:
             self._settings = linear
             self._model = LeakageModel(linear, _STRIDE, drifts=False)
 
