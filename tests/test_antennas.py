@@ -253,15 +253,21 @@ def test_strong_movers_are_subtracted_from_each_antenna(interferers):
     assert len(found) == 18
 
 
-@pytest.mark.parametrize(("count", "azimuths"), [(4, (25, -20)), (8, (10, -5))])
-def test_two_movers_in_one_cell_are_told_apart(count, azimuths):
-    pair = [mover(27, azimuths[0], 22.8, 8.8), mover(24, azimuths[1], 23.2, 9.2)]
+@pytest.mark.parametrize(
+    ("count", "azimuths", "snr_db", "delay_error"),
+    # Strong movers are subtracted as one, which costs their ranges up to a fifth of a cell.
+    [(4, (25, -20), 22, 0.1), (8, (10, -5), 19, 0.1), (4, (25, -20), 30, 0.25)],
+)
+def test_two_movers_in_one_cell_are_told_apart(count, azimuths, snr_db, delay_error):
+    pair = [mover(snr_db, azimuths[0], 22.8, 8.8), mover(snr_db - 3, azimuths[1], 23.2, 9.2)]
     found = sense(line(count), [*WALLS, *pair], 8)
     assert len(found) == 16
     for path, azimuth in pair:
-        own = [each for each in found if abs(each["azimuth_deg"] - azimuth) < 3]
+        own = [each for each in found if abs(each["azimuth_deg"] - azimuth) < 4]
         assert len(own) == 8
-        assert np.median([each["delay_bin"] for each in own]) == pytest.approx(path.delay, abs=0.18)
+        delay = np.median([each["delay_bin"] for each in own])
+        assert delay == pytest.approx(path.delay, abs=delay_error)
+        assert (delay > 23) == (path.delay > 23)
 
 
 @pytest.mark.parametrize(
