@@ -360,3 +360,16 @@ def test_two_measured_people_get_the_azimuths_of_a_plain_beamformer(measured):
             own = [each for each in found if each["doppler_cycles"] * rows.start > 0]
             strongest = max(own, key=lambda each: each["scnr_db"])
             assert strongest["azimuth_deg"] == pytest.approx(azimuths[power.argmax()], abs=3.5)
+
+
+def test_the_noise_of_the_other_directions_is_no_part_of_a_weak_echo():
+    weak = mover(6, 20)
+    own, _ = of(sense(line(16), [*WALLS, weak], 40), weak)
+    assert scnr_db(own) == pytest.approx(6 + 10 * np.log10(16), abs=0.45)
+
+
+def test_wrong_gains_widen_the_standard_error():
+    source = mover(40, 20)
+    gains = np.exp(0.1j * np.array([1, 1, -1, 1, -1, -1]))
+    own, _ = of(sense(line(6), [*WALLS, source], 4, gains=gains), source)
+    assert all(abs(each["azimuth_deg"] - 20) < 4 * each["azimuth_std_deg"] for each in own)
