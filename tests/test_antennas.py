@@ -370,6 +370,7 @@ def test_the_noise_of_the_other_directions_is_no_part_of_a_weak_echo():
 
 def test_wrong_gains_widen_the_standard_error():
     source = mover(40, 20)
-    gains = np.exp(0.1j * np.array([1, 1, -1, 1, -1, -1]))
-    own, _ = of(sense(line(6), [*WALLS, source], 4, gains=gains), source)
-    assert all(abs(each["azimuth_deg"] - 20) < 4 * each["azimuth_std_deg"] for each in own)
+    rng = np.random.default_rng(1)
+    runs = (sense(line(6), [source], 1, gains=np.exp(0.1j * rng.normal(size=6))) for _ in range(16))
+    own = [each for found in runs for each in of(found, source)[0]]
+    assert rms(errors_deg(own, 20) / [each["azimuth_std_deg"] for each in own]) < 3
