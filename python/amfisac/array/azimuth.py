@@ -17,8 +17,6 @@ _LEAST_CONTRAST = 7.0
 # An azimuth also says nothing if it has under this probability of being right within so many
 # degrees. The two ends of a line's field of view look alike.
 _LEAST_PROBABILITY, _SAME_LOBE_DEG = 0.75, 45.0
-# What one direction leaves unexplained counts as noise where it is this far over the noise.
-_CLEAR_MISFIT = 2.0
 # Two directions have six unknowns, which three antennas' values would always fit.
 _LEAST_RANK_FOR_TWO = 4
 # Errors of the gains, and a body's width, scatter a tenth of an echo's power on each antenna over
@@ -157,7 +155,7 @@ class AzimuthFinder:
 
 def _noise(levels: Array, misfits: Array, freedom: Array) -> Array:
     """A body's width and a poor calibration blur an azimuth as noise does, and show as misfit."""
-    return np.maximum(levels, misfits / np.maximum(freedom, 1) / _CLEAR_MISFIT)
+    return np.maximum(levels, misfits / np.maximum(freedom, 1) - levels)
 
 
 def _without(vectors: Array, unit: Array) -> Array:
