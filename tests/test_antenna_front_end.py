@@ -102,6 +102,16 @@ def test_the_timed_antenna_may_die(kind, shared_clock):
     assert (late.floor_db() < [-57, -37.5, -37.5]).all()
 
 
+@pytest.mark.parametrize("kind", KINDS[:2])
+def test_the_channel_is_surveyed_again_on_the_next_antenna(kind):
+    """Only the first has a weak path before its strongest, from which its ranges count."""
+    rays = [[Ray(0.41, 28), Ray(9.41, 45)], [Ray(9.41, 10)]]
+    received = Radio().antennas(transmission(kind)[1], rays)
+    assert paired(kind, received[:80_000], True, cancel=False).status.strongest_delay > 8
+    received[80_000:, 0] = 0
+    assert paired(kind, received, True, cancel=False).status.strongest_delay is None
+
+
 @EVERY_KIND
 @BOTH_CLOCKS
 def test_an_interferer_gets_through_whole_and_can_be_nulled(kind, shared_clock):
@@ -121,6 +131,16 @@ def test_the_clearest_antenna_is_timed(kind):
     both = paired(kind, received, False, cancel=False)
     alone = paired(kind, received[:, 1], False, cancel=False)
     assert np.allclose(both.Y[1], alone.Y[0], atol=1e-5)
+
+
+@EVERY_KIND
+def test_timing_stays_on_its_antenna_unless_another_is_clearly_better(kind):
+    """Among equals, a change would cost the channel that lets maps span a lost lock."""
+    rays = [leaky_room(20)[:2], leaky_room(21)[:2]]
+    received = Radio(offset=0.3 / 128).antennas(transmission(kind)[1], rays)
+    both = paired(kind, received, False, cancel=False)
+    alone = paired(kind, received[:, 0], False, cancel=False)
+    assert np.allclose(both.Y[0], alone.Y[0], atol=1e-5)
 
 
 def test_clutter_that_only_one_antenna_hears_is_cancelled():

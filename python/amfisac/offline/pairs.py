@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..checks import Array, InputError
 from ..files.recording import Recording
 from ..numerics import dsp
+from ..radio.antennas import batch_of_each
 from ..radio.pairing.streams import StreamPairer
 from ..radio.pairing.synchroniser import Synchroniser
 from ..radio.status import Paired, Status
@@ -74,8 +75,9 @@ class FramedPairs:
         self.slots = min(tx.length, rx.length) * frame.slots // frame.length
 
     def __iter__(self) -> Iterator[Paired]:
-        for start in range(0, self._rx.length, BATCH_SAMPLES):
-            count = min(BATCH_SAMPLES, self._rx.length - start)
+        batch = batch_of_each(BATCH_SAMPLES, self._rx.antennas)
+        for start in range(0, self._rx.length, batch):
+            count = min(batch, self._rx.length - start)
             is_last = start + count == self._rx.length
             yield from self._synchroniser.pairs(self._rx.read(start, count), is_last)
 

@@ -12,6 +12,15 @@ def antenna_axis(antennas: int) -> tuple[int, ...]:
     return (antennas,) if antennas > 1 else ()
 
 
+def batch_of_each(samples: int, antennas: int) -> int:
+    """The samples of each antenna in a batch that would have so many of one antenna.
+
+    All together have at most twice that. The memory of larger arrays would go back to the system
+    after every batch, and fault in again: see `numerics.memory`.
+    """
+    return min(samples, 2 * samples // antennas)
+
+
 def each_stream(streams: Array) -> list[Array]:
     """Each antenna's, of (antennas, samples) or (samples,)."""
     return list(streams) if streams.ndim > 1 else [streams]

@@ -14,7 +14,7 @@ from ...checks import Array
 from ...numerics import dsp, fast, passes
 from ...numerics.ahead import one_ahead
 from ...sensing.doppler import equal_runs
-from ..antennas import each_slots
+from ..antennas import batch_of_each, each_slots
 from ..timing import SlotGrid, Timing, cut_spectra
 from . import alignment, terms
 from .alignment import align, band_edge
@@ -158,7 +158,8 @@ class SlotCanceller:
             stretches, late = stretches_of(batch)
             return stretches, late, model.forecast(stretches)
 
-        batches = self._batches(*X.shape[:2])
+        antennas = math.prod(stream.shape[:-1])
+        batches = self._batches(len(X), X.shape[1], batch_of_each(_BATCH_SAMPLES, antennas))
         if grid.overlap and self._settings.order > 1 and self.depth_db is None:
             self._drop_needless_terms(stretches_of(batches[0])[0][0])
         model = self._model.copy() if final else self._model
@@ -219,14 +220,14 @@ class SlotCanceller:
         spectra = cut_spectra(self._grid.dft, streams, starts, dc, carrier, np.repeat(early, slots))
         return spectra.reshape(*antennas, count, slots, -1)
 
-    def _batches(self, runs: int, slots: int) -> list[_Batch]:
+    def _batches(self, runs: int, slots: int, samples: int) -> list[_Batch]:
         period = self._grid.period
         before = self._grid.prefix - self._grid.lead
         parts = np.array_split(np.arange(slots), math.ceil(slots / self._slots))
         places = [(run, int(rows[0]), len(rows)) for run in range(runs) for rows in parts]
         batches, row = [], 0
         for alike, each in equal_runs([place[2] for place in places]):
-            for piece in dsp.pieces(alike.stop - alike.start, each * period, _BATCH_SAMPLES):
+            for piece in dsp.pieces(alike.stop - alike.start, each * period, samples):
                 starts = [(run, first * period + before) for run, first, _ in places[alike][piece]]
                 batches.append(_Batch(starts, each, slice(row, row := row + len(starts) * each)))
         return batches

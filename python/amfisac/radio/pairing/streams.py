@@ -11,6 +11,7 @@ import numpy as np
 from ...checks import Array
 from ...numerics import passes
 from .. import resampling
+from ..antennas import batch_of_each
 from ..cutting import FIRST_PATH_REACH
 from ..front_end import FrontEnd
 from ..leakage.slots import ample_slots
@@ -128,7 +129,8 @@ class StreamPairer:
                 return None
             if self._is_found:
                 slots = min(left, self._run_slots)
-                self._pair(max(min(left, BATCH_SAMPLES // period) // slots, 1), slots)
+                batch = batch_of_each(BATCH_SAMPLES, self._received.antennas)
+                self._pair(max(min(left, batch // period) // slots, 1), slots)
             elif is_whole or left * period > self._reach + 2 * EXCERPT:
                 self._search(left * period - (0 if is_whole else self._reach))
             else:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...checks import Array
 from ...signal.frame import FRAME_NUMBERS, Frame
-from ..antennas import CLEARER, each_stream, starting_with
+from ..antennas import CLEARER, batch_of_each, each_stream, starting_with
 from ..buffers import SampleWindow
 from ..timing import Timing
 from .dc_offset import DcOffset, dc_values
@@ -227,8 +227,8 @@ class FrameTracker:
         # Each antenna has a channel of its own.
         self._finders = [PreambleFinder(frame) for _ in range(antennas)]
         self._antenna = 0
-        capacity = 2 * frame.length + 4 * self._finder.margin + BATCH_SAMPLES
-        self.received = SampleWindow(capacity, antennas)
+        batch = batch_of_each(BATCH_SAMPLES, antennas)
+        self.received = SampleWindow(2 * frame.length + 4 * self._finder.margin + batch, antennas)
         self.locks: deque[Lock] = deque()
         self._searched = self.expected_number = 0
 
