@@ -66,6 +66,13 @@ def test_each_antenna_is_cancelled_as_deep_as_alone(kind, shared_clock):
     assert max(alone) < NOISE_DB + (3 if kind == "any waveform" else 1)
 
 
+def test_strong_phase_noise_is_followed_as_well_as_alone():
+    rays = [leaky_room(level)[:2] for level in (55, 52, 50)]
+    received = Radio(phase_noise=-25).antennas(transmission("frames")[1], rays)
+    alone = paired("frames", received[:, 0], True).floor_db()[0]
+    assert paired("frames", received, True).floor_db()[0] < alone + 0.1
+
+
 @pytest.mark.parametrize("kind", KINDS[:2])
 @BOTH_CLOCKS
 def test_each_antenna_loses_its_own_dc_offset_without_the_canceller(kind, shared_clock):

@@ -20,14 +20,16 @@ def leakage_beam(received: Array, model: Array) -> tuple[Array, Array]:
     """These (antennas, ..., samples) in Capon's beam towards the model, for each stretch."""
     antennas = len(model)
     step = max(model.shape[-1] // (_SAMPLES_PER_ANTENNA * antennas), 1)
-    heard, leakage = (
-        each[..., ::step].astype(complex).swapaxes(0, -2) for each in (received, model)
-    )
-    covariance = _covariance(heard - leakage)
+    heard, leakage = (_neighbours(each, step) for each in (received, model))
+    strongest = dsp.mean_power(leakage[0]).argmax(axis=-1)[None, ..., None, None]
+    reference = np.take_along_axis(leakage, strongest, axis=-2)
+    # Capon's beam would cancel phase noise that is in its covariance. Neighbouring samples have
+    # the same phase, so this difference of theirs is free of it.
+    left = heard - leakage
+    covariance = _covariance(left[0] * reference[1] - left[1] * reference[0])
     trace = np.einsum("...aa->...", covariance).real[..., None, None]
     covariance = covariance / np.where(trace > 0, trace, 1) + _LOADING * np.eye(antennas)
-    strongest = dsp.mean_power(leakage).argmax(axis=-1)[..., None, None]
-    steering = dsp.inner(np.take_along_axis(leakage, strongest, axis=-2), leakage)
+    steering = dsp.inner(reference[0], leakage[0])
     weights = np.linalg.solve(covariance, steering[..., None])[..., 0].conj()
     largest = np.abs(weights).max(axis=-1, keepdims=True)
     weights = (weights / np.where(largest > 0, largest, 1)).T.astype(np.complex64)
@@ -39,6 +41,11 @@ def least_power_ratio(first: Array, second: Array) -> float:
     above, below = (_covariance(each.astype(complex)) for each in (first, second))
     loading = (_LOADING * np.trace(below).real or 1) * np.eye(len(below))
     return float(scipy.linalg.eigvalsh(above + loading, below + loading)[0])
+
+
+def _neighbours(samples: Array, step: int) -> Array:
+    """(2, ..., antennas, pairs): one sample in so many, and the one after it."""
+    return np.array([samples[..., :-1:step], samples[..., 1::step]], complex).swapaxes(1, -2)
 
 
 def _covariance(samples: Array) -> Array:
