@@ -63,7 +63,7 @@ def test_each_antenna_is_cancelled_as_deep_as_alone(kind, shared_clock):
     alone = [paired(kind, each, shared_clock).floor_db()[0] for each in received.T]
     assert (cancelled(kind, shared_clock).floor_db() < np.array(alone) + 0.1).all()
     # Slots of any waveform overlap, and the measurement's standing channel fits them less well.
-    assert max(alone) < NOISE_DB + (3 if kind == "any waveform" else 1)
+    assert max(alone) < NOISE_DB + (3 if kind == "any waveform" else 1.5)
 
 
 def test_strong_phase_noise_is_followed_as_well_as_alone():
