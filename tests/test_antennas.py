@@ -374,3 +374,13 @@ def test_wrong_gains_widen_the_standard_error():
     runs = (sense(line(6), [source], 1, gains=np.exp(0.1j * rng.normal(size=6))) for _ in range(16))
     own = [each for found in runs for each in of(found, source)[0]]
     assert rms(errors_deg(own, 20) / [each["azimuth_std_deg"] for each in own]) < 3
+
+
+def test_a_stronger_movers_sidelobes_widen_the_standard_error():
+    weak = mover(30, 20, row=12)
+    pair = [weak, mover(42, -30, 23.3, 5.4)]
+    chain = chain_for(line(2), window="rectangular", max_detections=2)
+    own, _ = of(found_by(chain, *observe(line(2), [*WALLS, *pair], 8)), weak)
+    errors = errors_deg(own, 20)
+    assert rms(errors) > 2 * scenes.bounds(line(2), 30, 20)[1]
+    assert rms(errors / [each["azimuth_std_deg"] for each in own]) < 2

@@ -128,7 +128,7 @@ class Detector:
             return []
         peaks = interpolate(hits[self._within(hits, _PEAKS_PER_DETECTION * self._most)], maps)
         peaks = peaks[~screening.is_rounding(peaks, maps)]
-        peaks = peaks[screening.clear_of_sidelobes(peaks, maps)]
+        peaks = screening.clear_of_sidelobes(peaks, maps)
         peaks.doubtful |= screening.is_sideband(peaks, maps)
         peaks = screening.merge_spread(peaks, maps)
         dopplers = _cycles_per_slot(peaks, maps.layout)

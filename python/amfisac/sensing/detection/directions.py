@@ -143,7 +143,7 @@ def _colouring(maps: Maps) -> Array:
 
 
 def _levels(peaks: Peaks, maps: Maps) -> Array:
-    """What blurs each peak's direction.
+    """What blurs each peak's direction: its level, and the sidelobes of stronger echoes.
 
     Following the clutter's phase takes a part of a mover in the clutter's range cell, from the
     clutter's direction. The ghost at the opposite Doppler is as strong as that part.
@@ -151,7 +151,7 @@ def _levels(peaks: Peaks, maps: Maps) -> Array:
     rows = maps.layout.rows
     ghosts = maps.cells[peaks.item, (rows // 2 * 2 - peaks.row) % rows, peaks.delay]
     most = (maps.mirroring[peaks.item, 2 * peaks.delay] * peaks.height) ** 2
-    return np.maximum(peaks.level, np.minimum(dsp.power(ghosts), most))
+    return np.maximum(peaks.level, np.minimum(dsp.power(ghosts), most)) + peaks.sidelobes**2
 
 
 def _placed_apart(peaks: Peaks, arrivals: list[Arrival], maps: Maps) -> Peaks:

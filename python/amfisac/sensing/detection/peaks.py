@@ -28,6 +28,7 @@ class Peaks(Hits):
         unnotched: What that would be if no clutter had been removed.
         beam: (peaks, antennas). The direction in which it was placed, as a unit vector.
         values: (peaks, antennas). The whitened cells at its delay.
+        sidelobes: The most magnitude that stronger echoes leave in its cell, once that is known.
     """
 
     height: Array
@@ -37,6 +38,7 @@ class Peaks(Hits):
     unnotched: Array
     beam: Array
     values: Array
+    sidelobes: Array
 
     def __getitem__(self, chosen: Array) -> "Peaks":
         return Peaks(*(each[chosen] for each in vars(self).values()))
@@ -94,6 +96,7 @@ def interpolate(hits: Hits, maps: Maps, beam: Array | None = None) -> Peaks:
         unnotched=gain * unnotched,
         beam=beam,
         values=between[np.arange(len(hits)), :, magnitudes.argmax(axis=1)],
+        sidelobes=np.zeros(len(hits)),
     )
 
 

@@ -37,8 +37,8 @@ _SAME_DIRECTION = 0.5
 _POINT_MISFIT, _MISFIT_NOISE = 0.005, 2.0
 
 
-def clear_of_sidelobes(peaks: Peaks, maps: Maps) -> Array:
-    """Which peaks pass their threshold by more than stronger echoes can leave in their cell."""
+def clear_of_sidelobes(peaks: Peaks, maps: Maps) -> Peaks:
+    """The peaks that pass their threshold by more than stronger echoes can leave there."""
     margin = peaks.height - np.sqrt(peaks.threshold)
     waiting = peaks.magnitude**2 > _STRONG * peaks.level
     waiting[:-1] &= peaks.item[:-1] == peaks.item[1:]
@@ -56,7 +56,8 @@ def clear_of_sidelobes(peaks: Peaks, maps: Maps) -> Array:
         for turn in range(turns.max() + 1):
             own = ((turns == turn) & (margin[strong] > 0))[source]
             margin[weaker[own]] -= leakage[own]
-    return margin > 0
+    peaks.sidelobes = peaks.height - np.sqrt(peaks.threshold) - margin
+    return peaks[margin > 0]
 
 
 def _pairs(item: Array, strong: Array, clear: Array) -> tuple[Array, Array]:
