@@ -242,6 +242,10 @@ class ConsoleWidget(QtWidgets.QWidget):
         if not 0 <= self._profile_top - top <= 2 * _PROFILE_STEP_DB:
             self._profile_top = top
             self.profile.setYRange(0, top, padding=0)
+            if snapshot.places:
+                # On so low a plot, pyqtgraph may choose a single tick.
+                step = _PROFILE_STEP_DB * math.ceil(top / (4 * _PROFILE_STEP_DB))
+                self.profile.getAxis("left").setTickSpacing(step, step)
 
     def _draw_trails(self, trails: dict[int, Array], height: float) -> None:
         for number in set(self._trails) - set(trails):
