@@ -6,7 +6,7 @@ has learned and before the files end.
 
 import argparse
 import multiprocessing
-import resource
+import re
 import statistics
 import tempfile
 import time
@@ -68,7 +68,8 @@ def measure(folder, n, antennas, options):
     samples, seconds, processor_seconds = (
         end - start for start, end in zip(*readings, strict=True)
     )
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    # Not by getrusage, which would give the parent's peak where that is higher.
+    megabytes = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
     return 1e9 * seconds / samples, 1e9 * processor_seconds / samples, megabytes
 
 
