@@ -71,17 +71,17 @@ parameters:
   label: Antenna Array
   dtype: raw
   default: None
-  hide: part
+  hide: ${ 'part' if array is None else 'none' }
 - id: receiver_position
   label: Receiver Position (m)
   dtype: raw
   default: None
-  hide: ${ 'all' if array is None else 'part' }
+  hide: ${ 'part' if receiver_position is None else 'none' }
 - id: transmitter_position
   label: Transmitter Position (m)
   dtype: raw
   default: None
-  hide: ${ 'part' if geometry == 'bistatic' else 'all' }
+  hide: ${ 'part' if transmitter_position is None else 'none' }
 
 inputs:
 - domain: message
@@ -130,6 +130,9 @@ documentation: |-
   many detections within so many maps. It coasts for Coast seconds in the zero-Doppler notch or
   beside a stronger target, and otherwise for a third of that. A weaker echo at another's range and
   within Limb Speed of it starts no track.
+
+  Tracks carry the detections' azimuths. With the Antenna Array and a Sample Rate they also have a
+  place and a velocity, for which a bistatic radio needs the Transmitter Position.
 
   A map's tracks come once a detection of a later map shows that the map is complete.
 

@@ -8,15 +8,29 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pmt
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from amfisac import AntennaArray, MapLayout, MapSettings, Tracker, TrackerSettings
+from amfisac import (
+    AntennaArray,
+    InputError,
+    MapLayout,
+    MapSettings,
+    SensingChain,
+    Tracker,
+    TrackerSettings,
+    Waveform,
+)
 from amfisac.array.geometry import wrapped_degrees
 from amfisac.array.station import Station
 from amfisac.sensing.detection import Detection
 from amfisac.sensing.tracks.tracker import in_words
+from gnuradio import amfisac, gr
+from places import run
+from streams import Messages
+from test_blocks import wait_for
 from test_place_filter import observed
 from test_tracker import AXES, SLOTS, numbers
 
@@ -288,3 +302,131 @@ def test_a_neighbour_hides_a_track_only_within_the_beamwidth():
         return sum(len(each) == 2 for each in found[30:])
 
     assert coasted(30) <= 10 and coasted(-10) >= 29
+
+
+# Vehicles.
+
+
+def test_a_car_that_crosses_the_beam_is_one_track_though_its_ends_differ_in_speed():
+    front = mover((15, -16), (0, 8), 45)
+    rear = [[]] * 10 + mover((15, -19.5), (0, 8), 45, seed=2)[10:]
+    assert count(together(front, rear)) == 1
+
+
+def test_a_car_that_only_ever_crosses_is_known_for_a_vehicle():
+    front = mover((60, -17), (0, 8), 15)
+    rear = [[]] * 10 + mover((60, -20), (0, 8), 15, seed=2)[10:]
+    assert count(together(front, rear)) == 1
+
+
+def test_one_wrong_azimuth_makes_no_vehicle_of_a_walker():
+    first = radial(30, 1.4, -5, 1) + radial(29.86, 1.4, 0, 3)
+    second = [[]] + radial(33, 1.4, 0, 3)
+    assert [each.length_m for each in track(together(first, second))[-1]] == [0, 0]
+
+
+@pytest.mark.parametrize(("mps", "behind", "expected"), [(5, 4, 2), (1.4, 1.4, 0.2)])
+def test_a_vehicles_place_is_its_middle_and_a_persons_its_strong_echo(mps, behind, expected):
+    maps = together(radial(30, mps, 0, 21), radial(30 + behind, mps, 0, 21, db=22))
+    assert track(maps)[-1][0].x_m == pytest.approx(30 - 2 * mps + expected, abs=0.05)
+
+
+def test_a_bistatic_walker_is_no_vehicle_though_its_path_shortens_twice_as_fast():
+    pair = together(radial(30, 1.4, 0, 9), radial(30, 1.4, 7, 9))
+    assert count(pair, BISTATIC) == 2
+
+
+# Walls.
+
+
+def by_wall(maps, wall_y=4, db=(24, 24, 15)):
+    """A walker's echo, and those by a wall along x: out by it, back by it, and both ways."""
+    found = []
+    for k in range(maps):
+        state = np.array([11 - 0.13 * k, -1, -1.3, 0])
+        direct = observed(HERE, state)
+        image = observed(HERE, state * [1, -1, 1, -1] + [0, 2 * wall_y, 0, 0])
+        metres, mps, _ = (direct + image) / 2
+        out, back = echo(metres, mps, direct[2], db[0]), echo(metres, mps, image[2], db[1])
+        found.append([echo(*direct, 35), out, back, echo(*image, db[2])])
+    return found
+
+
+def test_the_bounces_off_a_side_wall_get_no_track():
+    assert count(by_wall(30), array=LINE) == 1
+
+
+def test_a_bounce_that_shows_as_one_only_now_and_then_gets_none():
+    maps = [each[: 3 if k % 10 == 1 else 2] for k, each in enumerate(by_wall(30))]
+    assert count(maps, array=LINE) == 1
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        [(14, 1.3, 0, 24)],
+        [(14, 1.3, -20, 24), (14, 1.3, 20, 24)],
+        [(14, 1.3, 0, 24), (14, 1.3, 12, 24)],
+        [(14, 1.3, 0, 24), (14, 1.3, 40, 16)],
+        [(14, 1.3, 0, 24), (16, 1.3, 40, 24)],
+        [(14, 1.3, 0, 24), (14, 0.9, 40, 24)],
+        [(14, 1.3, 0, 38), (14, 1.3, 40, 38)],
+        [(7, 1.3, 0, 24), (7, 1.3, 40, 24)],
+    ],
+    ids=["in file", "not in line", "a crowd", "unequal", "farther", "slower", "stronger", "nearer"],
+)
+def test_people_who_lack_one_mark_of_a_bounce_get_their_tracks(others):
+    people = [radial(metres, mps, azimuth, 5, db=db) for metres, mps, azimuth, db in others]
+    assert count(together(radial(10, 1.3, 0, 5, db=35), *people), array=LINE) == 1 + len(others)
+
+
+def test_a_bistatic_bounce_has_no_twin_so_that_pattern_is_people():
+    assert count([each[:3] for each in by_wall(5, wall_y=12)], BISTATIC, LINE) == 3
+
+
+def test_the_chain_tells_its_tracker_of_the_array():
+    options = {"clutter": "static", "slots": SLOTS, "array": LINE} | AXES
+    tracker = SensingChain.from_options(Waveform(), options).tracker
+    assert len([tracker(k * SLOTS, found) for k, found in enumerate(by_wall(9))][-1]) == 1
+
+
+# Whole scenes, and the block.
+
+
+@pytest.mark.parametrize("name", ["crossing-walker", "abreast"])
+def test_people_in_a_world_have_one_track_each_at_their_places(name):
+    result = run(4, name, 1)
+    assert set(result.numbers) == {1} and not result.score.false_tracks
+    assert all(np.percentile(each, 95) < 0.3 for each in result.place_errors)
+
+
+@pytest.mark.long
+def test_in_a_minute_of_the_street_each_mover_has_one_track_and_the_median_error_is_small():
+    result = run(4, "street", 1)
+    assert result.numbers == [1, 1, 1] and not result.score.false_tracks
+    assert np.median(np.concatenate(result.place_errors)) < 0.5
+
+
+def test_the_separate_block_gives_the_trackers_places():
+    maps = mover((30, 4), (-2, 1), 8, BISTATIC)
+    places = {"receiver_position": (0, -10), "transmitter_position": (0, 0)}
+    block = amfisac.tracker(Waveform(), SLOTS, geometry="bistatic", array=CIRCLE, **places, **AXES)
+    graph = gr.top_block()
+    tracks = Messages(graph, block, "tracks")
+    graph.start()
+    for k, (found,) in enumerate(maps):
+        block._post(pmt.intern("detections"), pmt.to_pmt(replace(found, slot=k * SLOTS).known()))
+    try:
+        wait_for(lambda: len(tracks.values) >= 5)
+    finally:
+        graph.stop()
+        graph.wait()
+    assert tracks.values[:5] == [each.known() for (each,) in track(maps, BISTATIC)[2:7]]
+
+
+def test_the_separate_block_trusts_no_unmarked_azimuth_and_refuses_a_broken_one():
+    from gnuradio.amfisac.tracker import _direction
+
+    assert _direction({"azimuth_deg": 20}) == {"azimuth_deg": 20, "calibrated": False}
+    with pytest.raises(InputError, match="azimuth_deg"):
+        _direction({"azimuth_deg": math.nan})
