@@ -1,6 +1,6 @@
 """Tracks in x and y against a world's truth, and the tracks of one antenna beside those of four.
 
-.venv/bin/python benchmarks/places.py [NAME...] [--seeds 5] [--first-seed 11]
+.venv/bin/python benchmarks/places.py [NAME...] [--seeds 3] [--first-seed 11]
 """
 
 import collections
@@ -16,8 +16,8 @@ from site_kinds import KINDS, Site, furnished, indoors, make_site, outdoors
 from site_scores import Score, misfits, score
 
 STREET = load_scene(examples_folder() / "street.toml").scene
-# With an azimuth, a track must also lie so near a mover's place, beyond half a vehicle's length.
-NEAR_M = 3.0
+# Where several tracks fit a mover in range and speed, so many metres of place count as one limit.
+PLACE_M = 3.0
 
 
 def person(place, velocity):
@@ -106,6 +106,7 @@ OWN_KINDS = {
     for each in (street, random, bistatic, crossing_walker, crossing_car, abreast, in_file, hall)
 }
 NAMES = [*OWN_KINDS, *KINDS]
+DEFAULT_NAMES = [*OWN_KINDS, "wall-bounces", "crowd"]
 
 
 def site_with(antennas, name, seed):
@@ -161,7 +162,7 @@ class Result:
             errors = np.array(found, float).reshape(-1, 1, 4) - truth[:, [0, 1, 3, 4]]
             distances = np.hypot(errors[..., 0], errors[..., 1])
             misfit = misfits(site, time, states)
-            cost = misfit + np.nan_to_num(distances) / NEAR_M
+            cost = misfit + np.nan_to_num(distances) / PLACE_M
             rows, columns = linear_sum_assignment(np.where(misfit > 1, 1e6, cost))
             own = {row: k for row, k in zip(rows, columns, strict=True) if misfit[row, k] <= 1}
             for row, track in enumerate(tracks):
@@ -194,16 +195,16 @@ def errors(results, movers=slice(None)):
 
 @click.command()
 @click.argument("names", nargs=-1, type=click.Choice(NAMES))
-@click.option("--seeds", type=click.IntRange(1), default=5, help="Runs of each kind.")
+@click.option("--seeds", type=click.IntRange(1), default=3, help="Runs of each kind.")
 @click.option("--first-seed", type=click.IntRange(0), default=11, help="The others follow it.")
 def main(names, seeds, first_seed):
-    """Print the tracks of one antenna and of four, for these kinds of site or for all."""
+    """Print the tracks of one antenna and of four, for these kinds of site or the docs' ones."""
     fast.compile_all()
     print(
         "| Site | One: tracked | False | Renumbered | Four: tracked | False | Renumbered "
         "| Place: median | 95% | Velocity: median |"
     )
-    for name in names or NAMES:
+    for name in names or DEFAULT_NAMES:
         one, four = ([run(count, name, first_seed + k) for k in range(seeds)] for count in (1, 4))
         print(f"| `{name}` | {counts(one)} | {counts(four)} | {errors(four)} |", flush=True)
         for k, mover in enumerate(STREET.mover_names if name == "street" else ()):

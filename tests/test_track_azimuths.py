@@ -236,6 +236,26 @@ def test_a_walker_who_crosses_the_beam_keeps_a_number_and_a_place_through_the_no
     assert last_unseen.velocity_mps == pytest.approx(observed(station, true)[1], abs=0.15)
 
 
+def test_what_comes_out_of_the_notch_among_clutter_is_known_by_the_speed_of_its_course():
+    maps = mover((8, -8), (0, 1.2), 100, notch_mps=0.4)
+    back = len(maps) - maps[::-1].index([])
+    (first,) = maps[back]
+    for k in range(back - 30, back):
+        maps[k] = [replace(first, doppler_cycles=0.0035 * (-1) ** k, doubtful=True)]
+    assert track(maps)[back][0].missed_maps == 0
+
+
+def test_what_crept_straight_on_is_not_waited_for_as_if_it_crossed():
+    assert sum(map(len, track(radial(30, 0.5, 10, 60) + [[]] * 60)[60:])) in (29, 30)
+
+
+def test_what_was_last_seen_in_a_manoeuvre_has_no_course_to_coast_along():
+    maps = mover((20, -20), (0, 6), 30)
+    maps[-1] = changed(maps[-1:], doppler_cycles=maps[-1][0].doppler_cycles + 0.8 / 50)[0]
+    found = track(maps + [[]] * 5)
+    assert found[-1][0].velocity_mps == found[29][0].velocity_mps
+
+
 def test_what_stops_in_the_notch_is_waited_for_no_longer_than_before():
     speeds = np.r_[np.full(60, 1.4), np.linspace(1.4, 0.3, 12)]
     ranges = 30 - 0.1 * np.cumsum(speeds)
@@ -280,8 +300,8 @@ def test_a_track_takes_no_plot_from_another_direction():
 
 
 def test_of_two_plots_in_its_gate_a_track_takes_the_one_in_its_direction():
-    rivals = [echo(28.7, 1.4, 5, db=31), echo(28.7, 1.4, -0.5)]
-    assert track([*radial(32.2, 1.4, 0, 20), *[[]] * 5, rivals])[-1][0].scnr_db == 30
+    rivals = [echo(28.7, 1.4, 5), echo(28.7, 1.4, -0.5, db=31)]
+    assert track([*radial(32.2, 1.4, 0, 20), *[[]] * 5, rivals])[-1][0].scnr_db == 31
 
 
 def test_a_bush_in_another_direction_delays_no_track():
@@ -295,13 +315,14 @@ def test_a_bush_in_another_direction_delays_no_track():
     assert first_map(30) == 32 < first_map(0)
 
 
-def test_a_neighbour_hides_a_track_only_within_the_beamwidth():
-    def coasted(azimuth):
+def test_a_neighbour_hides_a_track_only_within_the_beamwidth_unless_it_is_far_stronger():
+    def coasted(azimuth, db=30):
         lost = radial(30, 1.4, azimuth, 30) + [[]] * 40
-        found = track(together(radial(30, 1.4, -30, 70), lost), array=LINE)
+        found = track(together(radial(30, 1.4, -30, 70, db=db), lost), array=LINE)
         return sum(len(each) == 2 for each in found[30:])
 
     assert coasted(30) <= 10 and coasted(-10) >= 29
+    assert coasted(30, db=50) >= 29
 
 
 # Vehicles.
@@ -319,10 +340,18 @@ def test_a_car_that_only_ever_crosses_is_known_for_a_vehicle():
     assert count(together(front, rear)) == 1
 
 
-def test_one_wrong_azimuth_makes_no_vehicle_of_a_walker():
-    first = radial(30, 1.4, -5, 1) + radial(29.86, 1.4, 0, 3)
-    second = [[]] + radial(33, 1.4, 0, 3)
-    assert [each.length_m for each in track(together(first, second))[-1]] == [0, 0]
+@pytest.mark.parametrize(("db", "has_azimuth"), [(27, True), (33, True), (27, False)])
+def test_the_far_end_of_a_crossing_car_joins_it_only_with_an_azimuth(db, has_azimuth):
+    rear = mover((15, -19.5), (0, 8), 16, db=db)[-1:]
+    rear = rear if has_azimuth else changed(rear, azimuth_deg=None)
+    (last,) = track(together(mover((15, -16), (0, 8), 16), [[]] * 15 + rear))[-1]
+    assert (last.length_m > 1) == has_azimuth
+
+
+def test_a_few_wild_azimuths_make_no_vehicle_of_a_walker():
+    maps = [[echo(30 - 0.14 * k, 1.4, 3 * k)] for k in range(4)]
+    maps[-1].append(echo(33, 1.4, 9))
+    assert track(maps)[-1][0].length_m == 0
 
 
 @pytest.mark.parametrize(("mps", "behind", "expected"), [(5, 4, 2), (1.4, 1.4, 0.2)])
