@@ -236,15 +236,6 @@ def test_a_walker_who_crosses_the_beam_keeps_a_number_and_a_place_through_the_no
     assert last_unseen.velocity_mps == pytest.approx(observed(station, true)[1], abs=0.15)
 
 
-def test_what_comes_out_of_the_notch_among_clutter_is_known_by_the_speed_of_its_course():
-    maps = mover((8, -8), (0, 1.2), 100, notch_mps=0.4)
-    back = len(maps) - maps[::-1].index([])
-    (first,) = maps[back]
-    for k in range(back - 30, back):
-        maps[k] = [replace(first, doppler_cycles=0.0035 * (-1) ** k, doubtful=True)]
-    assert track(maps)[back][0].missed_maps == 0
-
-
 def test_what_crept_straight_on_is_not_waited_for_as_if_it_crossed():
     assert sum(map(len, track(radial(30, 0.5, 10, 60) + [[]] * 60)[60:])) in (29, 30)
 

@@ -21,7 +21,7 @@ _NOMINAL_M = 10.0
 _RANGE_CELLS = 0.08
 # Nothing tells a new track's speed across the beam. This is its RMS, in m/s.
 CROSSING_MPS = 8.0
-# An azimuth that jumps, as where two echoes mix, looks like such a speed for fewer plots than this.
+# An azimuth that jumps, as where two echoes mix, looks like such a speed for fewer plots.
 _SUSTAINED_PLOTS = 5
 
 

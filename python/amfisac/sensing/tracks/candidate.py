@@ -37,7 +37,7 @@ class Candidate:
         azimuth: Follows its direction, once a plot has had a calibrated one.
         place: Follows it on the ground, once it is confirmed, if there is a station.
         unplaced: The times and the plots that `place` has yet to take.
-        crossing_doppler: While it coasts across the beam, the Doppler that its course gives it.
+        is_crossing: Whether it coasts along a course across the beam.
     """
 
     def __init__(self, scale: Scale, filter: KalmanFilter, plot: Plot, now: float) -> None:
@@ -53,7 +53,7 @@ class Candidate:
         self.azimuth: AzimuthFilter | None = None
         self.place: PlaceFilter | None = None
         self.unplaced: deque[tuple[float, Plot]] | None = None
-        self.crossing_doppler: float | None = None
+        self.is_crossing = False
         self._scale = scale
         self._acceleration = 0.0
         self._jitter = 0.0
@@ -90,10 +90,7 @@ class Candidate:
 
     def _speed_error(self, plot: Plot, now: float) -> float:
         change = self._scale.faster(plot.doppler, self.last.doppler)
-        error = min(abs(change), abs(change - self._acceleration * (now - self.seen)))
-        if self.crossing_doppler is None:
-            return error
-        return min(error, abs(self._scale.faster(plot.doppler, self.crossing_doppler)))
+        return min(abs(change), abs(change - self._acceleration * (now - self.seen)))
 
     def take(self, plot: Plot, now: float) -> None:
         """Go on with this plot."""

@@ -36,7 +36,7 @@ class CoastingDeleter:
             return maps - candidate.hits > self._misses
         excused = candidate.accounted_for - candidate.seen + _UNEXPLAINED_SHARE * self._coast
         # One that crosses the beam is sure to come out of the notch, however long that takes.
-        most = self._coast * (1 if candidate.crossing_doppler is None else _CROSSING_COASTS)
+        most = self._coast * (_CROSSING_COASTS if candidate.is_crossing else 1)
         # What was seen only briefly has not earned a long wait.
         patience = min(excused, most, 2 * (candidate.seen - candidate.born))
         chances = (self._maps - 0.5 + candidate.lately_unmade) * hop

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...array.geometry import wrapped_degrees
 from ...array.station import Station
 from ..layout import MapLayout
 from .bearings import CROSSING_MPS, AzimuthFilter, Bearing, Compass
@@ -52,16 +51,17 @@ class Locator:
         for each in candidates:
             if each.azimuth:
                 each.azimuth.predict(now)
-            if each.crossing_doppler is not None:
+            if each.is_crossing:
                 self._follow_course(each, now)
 
     def update(self, candidates: Sequence[Candidate], now: float) -> None:
         """Take the plots that they got in this map."""
         for each in candidates:
             if each.seen == now:
-                each.crossing_doppler = None
+                each.is_crossing = False
                 self._take(each, now)
-            elif each.crossing_doppler is None and self._is_crossing(each):
+            elif not each.is_crossing and self._is_crossing(each):
+                each.is_crossing = True
                 self._follow_course(each, now)
             while each.number and each.unplaced:
                 self._place(each, *each.unplaced.popleft())
@@ -69,7 +69,8 @@ class Locator:
     def forget(self, candidates: Sequence[Candidate]) -> None:
         """Their azimuths no longer hold."""
         for each in candidates:
-            each.azimuth = each.place = each.unplaced = each.crossing_doppler = None
+            each.azimuth = each.place = each.unplaced = None
+            each.is_crossing = False
 
     def describe(self, candidate: Candidate, now: float) -> dict[str, float]:
         """The fields of its `Track` that tell where it is."""
@@ -164,5 +165,5 @@ class Locator:
         assert candidate.place and candidate.azimuth and self._station
         range_m, speed, azimuth = self._station.measure(candidate.place.ahead(now)[0])[0].tolist()
         candidate.filter.delay = range_m / self._scale.metres - self._layout.delay_offset
-        candidate.filter.doppler = candidate.crossing_doppler = speed / self._scale.mps
-        candidate.azimuth.azimuth = wrapped_degrees(azimuth)
+        candidate.filter.doppler = speed / self._scale.mps
+        candidate.azimuth.azimuth = azimuth
