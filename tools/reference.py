@@ -25,13 +25,14 @@ says dB. [Blocks](blocks.md) lists the ports, tags and messages.
 RESULTS = ("Design", "MapLayout", "InputError")
 # The other public methods are for the library's own parts.
 METHODS = re.compile(
-    r"__call__|set_\w+|save_model|retrain|notify|process|flush|convert|truth|scene|with_target"
-    r"|(de)?modulate|random_symbols"
+    r"__call__|set_\w+|save_model|retrain|restart|calibrate|\w+_calibration|notify|process|flush|convert|truth|scene|with_target"
+    r"|(de)?modulate|random_symbols|linear|circular|steering|field_of_view|ambiguities|beamwidth|place"
 )
 # What a variable block makes, and its fields that are named otherwise there.
 VARIABLES = {
     "waveform": ["Waveform"],
     "frame": ["Frame"],
+    "antenna_array": ["AntennaArray"],
     "scene": ["Scene", "random_scene"],
     "world": ["World", "Radio"],
 }
@@ -50,6 +51,10 @@ ONLY_IN_GRC = {
     "path": "A scene file, from the flowgraph's folder on.",
     "watch": "Load the file again whenever it is saved.",
     "samples": "The pilot as n complex samples in time, where Pilot is Given Samples.",
+    "count": "The antennas in the line or the circle.",
+    "spacing_m": "From one antenna of the line to the next, in m. Half a wavelength is usual.",
+    "radius_m": "Of the circle, in m.",
+    "array_path": "An array file, from the flowgraph's folder on.",
     "gui_hint": "Its place in the window: row, column, rows, columns.",
 }
 _MARK = "  Parameters:\n"
@@ -79,6 +84,7 @@ def arguments(documented):
     function = documented.__init__ if inspect.isclass(documented) else documented
     given = dict(inspect.signature(function).parameters)
     given.pop("self", None)
+    given.pop("cls", None)
     if wrong := given.keys() ^ texts.keys():
         raise ValueError(f"the docstring of {documented.__qualname__} is wrong about {wrong}")
     return {name: (texts[name], each.default) for name, each in given.items()}
@@ -106,6 +112,7 @@ def entry(title, documented, takes_arguments=True):
     for name, member in own_members(documented):
         # A block's `process` is for the scheduler.
         is_inner = name == "process" and documented.__name__.islower()
+        member = member.__func__ if isinstance(member, classmethod) else member
         if inspect.isfunction(member) and METHODS.fullmatch(name) and not is_inner:
             given = arguments(member)
             texts = [" ".join(sections(member)[0].split())]

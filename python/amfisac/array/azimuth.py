@@ -57,23 +57,36 @@ class AzimuthFinder:
         self._steering = self._nominal.steering(self._azimuths, carrier)
 
     def __call__(
-        self, cells: Array, levels: Array, transforms: Array, ranks: Array, thresholds: Array
+        self,
+        cells: Array,
+        floors: Array,
+        levels: Array,
+        transforms: Array,
+        ranks: Array,
+        thresholds: Array,
     ) -> list[list[Arrival]]:
         """The one or two echoes in each of these cells.
 
         Args:
             cells: Whitened, (cells, antennas).
-            levels: The power of the noise and the clutter in each.
+            floors: The power of the noise in each.
+            levels: That of all but its own echoes: the noise, clutter and sidelobes.
             transforms: From ideal antennas to each whitened cell: W·diag(gains).
             ranks: Of each one's covariance.
             thresholds: The least power of a second echo. Infinity allows none.
         """
-        arguments = cells, levels, transforms, ranks, thresholds
+        arguments = cells, floors, levels, transforms, ranks, thresholds
         pieces = dsp.pieces(len(cells), self._steering.size)
         return [each for piece in pieces for each in self._find(*(own[piece] for own in arguments))]
 
     def _find(
-        self, cells: Array, levels: Array, transforms: Array, ranks: Array, thresholds: Array
+        self,
+        cells: Array,
+        floors: Array,
+        levels: Array,
+        transforms: Array,
+        ranks: Array,
+        thresholds: Array,
     ) -> list[list[Arrival]]:
         steering = self._steering @ transforms.swapaxes(1, 2)
         norms = dsp.inner(steering, steering).real + 1e-300
@@ -81,8 +94,8 @@ class AzimuthFinder:
         matches = dsp.power(dsp.inner(steering, cells[:, None])) / norms
         azimuths, explained = dsp.parabolic_peak(self._azimuths, matches)
         misfits = dsp.power(cells).sum(axis=1) - explained
-        likelihoods = matches / _noise(levels, misfits, ranks - 1)[:, None]
-        found = [[each] for each in self._arrivals(likelihoods)]
+        noise = _noise(levels, misfits, ranks - 1)
+        found = [[each] for each in self._arrivals(matches, floors, noise)]
         # Whitening weakens a strong echo by its own sidelobes, but not what it scatters.
         on_each = explained / norms[np.arange(len(cells)), matches.argmax(axis=1)]
         scattered = on_each * dsp.power(transforms).sum(axis=(1, 2)) / np.maximum(ranks, 1)
@@ -94,7 +107,9 @@ class AzimuthFinder:
             )
             beams = _unit(np.array([_without(*vectors), _without(*vectors[::-1])]))
             left = dsp.power(_without(_without(cell, vectors[1]), beams[0])).sum()
-            pair = self._arrivals(by_azimuth / _noise(levels[index], left, ranks[index] - 2))
+            pair = self._arrivals(
+                by_azimuth, floors[index], _noise(levels[index], left, ranks[index] - 2)
+            )
             if misfits[index] - left > least[index] and self._are_resolved(pair):
                 found[index] = [replace(pair[own], beam=beams[own]) for own in (0, 1)]
         return found
@@ -129,8 +144,9 @@ class AzimuthFinder:
             vectors[own] = vector(dsp.parabolic_peak(self._azimuths, matches[own, None])[0][0])
         return vectors, matches
 
-    def _arrivals(self, likelihoods: Array) -> list[Arrival]:
-        """From the log-likelihood of each azimuth, (cells, azimuths)."""
+    def _arrivals(self, matches: Array, floors: Array, noise: Array) -> list[Arrival]:
+        """From the matches, (cells, azimuths), which over `noise` are log-likelihoods."""
+        likelihoods = matches / np.reshape(noise, (-1, 1))
         azimuths, _ = dsp.parabolic_peak(self._azimuths, likelihoods)
         azimuths = np.clip(azimuths, self._low, self._high)
         # The curvature gives the Cramér-Rao bound.
@@ -145,7 +161,7 @@ class AzimuthFinder:
         broad = np.sqrt((near * apart**2).sum(axis=1) / near.sum(axis=1))
         errors = np.where(broad > self._step, broad, np.minimum(sharp, self._step))
         is_known = near.sum(axis=1) > _LEAST_PROBABILITY * posterior.sum(axis=1)
-        is_known &= inner.max(axis=1) - dsp.medians(inner) > _LEAST_CONTRAST
+        is_known &= matches.max(axis=1) - dsp.medians(matches) > _LEAST_CONTRAST * floors
         figures = zip(wrapped_degrees(azimuths).tolist(), errors.tolist(), is_known, strict=True)
         return [
             Arrival(azimuth, error) if known else Arrival(None, None)

@@ -1,6 +1,5 @@
 """The transforms and units that every other module shares."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -107,17 +106,6 @@ def frequencies(n: int) -> Array:
 def delay_response(n: int, delay: ArrayLike) -> Array:
     """Frequency response of each delay in samples: shape (..., n)."""
     return np.exp(-2j * np.pi * np.multiply.outer(delay, frequencies(n)))
-
-
-def sum_of_delays(n: int, delays: Array, gains: Array) -> Array:
-    """Each row's Σ gain·`delay_response`, for (rows, echoes) of both, in single precision."""
-    # A subcarrier's phasor is a coarse one times a fine one: 2√n sines in place of n.
-    step = math.isqrt(n)
-    angle = -2 * np.pi / n * (delays % n)
-    coarse = phasors(angle[:, None, :] * np.arange(-(n // 2), n - n // 2, step)[:, None])
-    coarse *= gains.astype(np.complex64)[:, None, :]
-    centred = coarse @ phasors(angle[:, :, None] * np.arange(step))
-    return np.fft.ifftshift(centred.reshape(len(delays), -1)[:, :n], axes=1)
 
 
 def phasors(angle: Array) -> Array:

@@ -282,7 +282,9 @@ def column_fit(
         floats(weights, rows),
     )
     _column_fit(*arrays, rows_of(overlap), norm.reshape(-1, n))
-    return overlap, norm
+    # Antennas that share what was sent have one norm.
+    own = np.broadcast_shapes(sent.shape[:-2], factors.shape[:-1], weights.shape[:-1])
+    return overlap, norm.reshape(math.prod(own), -1, n)[:, 0].reshape(*own, n)
 
 
 @kernel("void(f4[:, :, ::1], f4[:, :, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1])")

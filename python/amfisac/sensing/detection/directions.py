@@ -68,7 +68,9 @@ class Directions:
         # To an array with wrong gains, any one echo looks like several.
         thresholds = np.where(is_calibrated[item], -math.log(pfa) * levels, np.inf)
         transforms = (maps.whitening * gains[:, None])[item]
-        found = self._finder(peaks.values, levels, transforms, maps.ranks[item], thresholds)
+        found = self._finder(
+            peaks.values, peaks.floor, levels, transforms, maps.ranks[item], thresholds
+        )
         by_antenna = np.einsum("pab,pb->pa", _colouring(maps)[item], peaks.values).tolist()
         sources = [source for source, echoes in enumerate(found) for _ in echoes]
         arrivals = [each for echoes in found for each in echoes]

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 from ...checks import Array
-from ...numerics import dsp
+from ...numerics import dsp, passes
 from ..stages import Maps
 from .thresholds import Hits
 
@@ -80,8 +80,9 @@ def interpolate(hits: Hits, maps: Maps, beam: Array | None = None) -> Peaks:
     between = np.empty((len(hits), antennas, len(_OFFSETS)), complex)
     for piece in dsp.pieces(len(hits), antennas * n):
         columns = (delay[piece, None] + np.arange(n)) % n
-        lines = maps.samples[item[piece, None], :, row[piece, None], columns]
-        between[piece] = np.einsum("pka,sk->pas", lines, _interpolator(n))
+        lines = np.take_along_axis(maps.samples[item[piece], :, row[piece]], columns[:, None], 2)
+        by_offset = passes.dot_rows(_interpolator(n), lines.reshape(-1, n))
+        between[piece] = by_offset.reshape(-1, antennas, len(_OFFSETS))
     magnitudes = np.abs(np.einsum("pa,pas->ps", beam.conj(), between))
     offset, by_delay = dsp.parabolic_peak(_OFFSETS, magnitudes)
     near = (row[:, None] + maps.window.near) % rows

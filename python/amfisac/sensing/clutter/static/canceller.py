@@ -248,9 +248,9 @@ class StaticCanceller:
 def _normalised(rows: Rows) -> tuple[Rows, Array]:
     """Maps brought to about 1, so that squares stay within single precision; and their units."""
     sent = rows.spectrum.mean(axis=1) / rows.power.shape[1]
-    parts = np.ascontiguousarray(rows.correlation).view(np.float32)
+    parts = rows.correlation.view(np.float32)
     peak = np.maximum(np.maximum(parts.max(axis=(1, 2, 3)), -parts.min(axis=(1, 2, 3))), _TINY)
-    correlation = (parts / peak[:, None, None, None]).view(np.complex64)
+    correlation = np.divide(parts, peak[:, None, None, None], order="C").view(np.complex64)
     return Rows(correlation, rows.power / sent[:, None, None]), peak.astype(float) ** 2 / sent
 
 
