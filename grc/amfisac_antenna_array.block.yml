@@ -72,12 +72,12 @@ documentation: |-
 
   Parameters:
   - Source: Where its figures come from.
-  - Antennas: The antennas.
-  - Spacing (m): From one to the next, in m. Half a wavelength is usual.
-  - Radius (m): In m.
+  - Antennas: The antennas in the line or the circle.
+  - Spacing (m): From one antenna of the line to the next, in m. Half a wavelength is usual.
+  - Radius (m): Of the circle, in m.
   - Positions (m): [x, y] or [x, y, z] of each antenna from the receiver's place, in m, in the
     order of the channels.
   - Gains: Each channel's complex gain. Without them a radio's azimuths count as uncalibrated.
-  - File: An array file or a world file, from the flowgraph's folder on.
+  - File: An array file, from the flowgraph's folder on.
 
 file_format: 1

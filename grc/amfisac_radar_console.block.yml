@@ -95,6 +95,11 @@ documentation: |-
   Parameters:
   - Colour Scale Top (dB): The top of the colour scale. The noise lies at 0 dB.
   - History (s): What the waterfall spans. Trails span a quarter of it.
+  - World: The World that is simulated, whose truth the plan view then shows, or None.
+  - Walk From (°): The direction from which you walk to calibrate, in degrees.
+  - Walk For (s): How long that walk lasts.
+  - Save Array: The array file to save the calibration in. Without one, it lasts until the
+    flowgraph ends.
   - GUI Hint: Its place in the window: row, column, rows, columns.
 
 file_format: 1

@@ -357,6 +357,9 @@ documentation: |-
     delay 0. max_range counts without it.
   - Geometry: Range is the distance to the target (monostatic), or the echo's extra path
     (bistatic).
+  - Antenna Array: The receive antennas, where there are several.
+  - Receiver Position (m): Where the array stands, as x and y in m. By default at the origin.
+  - Transmitter Position (m): Where the transmitter stands. Bistatic places need it.
   - Remove Clutter Phase: Remove the clutter's common phase, so that it does not smear Doppler.
   - False-Alarm Rate: The false-alarm probability of one cell.
   - History: The maps that the clutter map spans, or 0 to judge by neighbours only.

@@ -90,5 +90,7 @@ documentation: |-
   - Overwrite: Replace recordings of the same name. Otherwise they are an error.
   - Receiver's Settings: The receiver's, by name, such as dict(max_speed=4,
     speed_resolution=0.25). process then uses them, with static clutter unless they name another.
+  - Antenna Array: The receive antennas, where there are several. The recording keeps their places
+    and any calibration. One among the settings stands in for it.
 
 file_format: 1

@@ -338,7 +338,7 @@ documentation: |-
   - Clutter: What the clutter is: whatever stands still now (static), what stood still in training
     (learned), or a scene's echoes with their gains (known) or only their delays (paths).
   - Scene: For the clutter kinds "known" and "paths". A World also gives the sample rate, the
-    carrier, the slot rate and the geometry, with any kind.
+    carrier, the slot rate, the geometry and the array, with any kind.
   - Rank: Clutter responses to learn.
   - Training Slots: Valid slots to learn the clutter from.
   - Memory (Slots): Slots over which a learned model forgets, or 0 to freeze it.
@@ -365,6 +365,9 @@ documentation: |-
     delay 0. max_range counts without it.
   - Geometry: Range is the distance to the target (monostatic), or the echo's extra path
     (bistatic).
+  - Antenna Array: The receive antennas, where there are several.
+  - Receiver Position (m): Where the array stands, as x and y in m. By default at the origin.
+  - Transmitter Position (m): Where the transmitter stands. Bistatic places need it.
   - Frame: The frame that the slots came in.
   - Cyclic Prefix: Samples of cyclic prefix, where there is no frame.
   - Map Output: Add an output with each map's gate: layout.cells complex values.

@@ -114,5 +114,7 @@ documentation: |-
   - Shared Clock: Hold timing and phase still once locked, in place of following them.
   - Cancel Radio's Flaws: Take out what the radio did to its leakage. The leakage itself stays in
     y.
+  - Antennas: How many are received. Each further one adds a last input of samples and a last
+    output of y. All are cut at the same times, so the phases between them stay.
 
 file_format: 1

@@ -153,5 +153,8 @@ documentation: |-
     target. Otherwise it is kept for a third of that.
   - Limb Speed (m/s): A weaker echo at another's range and within so many m/s of it is its limb,
     and starts no track.
+  - Antenna Array: The receive antennas, where there are several.
+  - Receiver Position (m): Where the array stands, as x and y in m. By default at the origin.
+  - Transmitter Position (m): Where the transmitter stands. Bistatic places need it.
 
 file_format: 1

@@ -183,6 +183,8 @@ documentation: |-
   - Isolation (dB): The loss from the transmitter straight into the receiver. Without it a
     monostatic radio has no leakage, and a bistatic one has the path through free space.
   - Receiver Position (m): (x, y) or (x, y, z). It makes the radio bistatic.
+  - Antenna Array: The receiver's AntennaArray, or None for one antenna. Its gains are the true
+    ones.
   - Prefix (Samples): The cyclic prefix that echoes must keep within. By default n/4.
   - Reflectors: A list of Reflector: what stands still.
   - Movers: A list of Mover. Pilots are designed for the first.

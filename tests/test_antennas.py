@@ -384,3 +384,11 @@ def test_a_stronger_movers_sidelobes_widen_the_standard_error():
     errors = errors_deg(own, 20)
     assert rms(errors) > 2 * scenes.bounds(line(2), 30, 20)[1]
     assert rms(errors / [each["azimuth_std_deg"] for each in own]) < 2
+
+
+@pytest.mark.parametrize("phase", np.arange(6))
+def test_two_equal_echoes_are_found_whatever_their_phases(phase):
+    path, _ = mover(30, 0)
+    pair = [(path, -17), (Path(path.delay, path.level_db, path.doppler, np.exp(1j * phase)), 15)]
+    azimuths = [each["azimuth_deg"] for each in sense(line(4), pair, 1)]
+    assert sorted(azimuths) == pytest.approx([-17, 15], abs=2.5)

@@ -25,7 +25,8 @@ _OVER_GAIN_ERRORS = 0.5
 # A wide body looks like two echoes within one main lobe. So two count only where their steering
 # vectors share less than this, which is three quarters of the half-power beamwidth.
 _RESOLVED = 0.15
-_ROUNDS = 6
+# Pairs of directions are tried on a grid of at most so many, and then refined in so many rounds.
+_MOST_COARSE_POINTS, _ROUNDS = 256, 3
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ class AzimuthFinder:
         norms = dsp.inner(steering, steering).real + 1e-300
         # |aᴴR⁻¹z|²/(aᴴR⁻¹a) for each azimuth.
         matches = dsp.power(dsp.inner(steering, cells[:, None])) / norms
-        azimuths, explained = dsp.parabolic_peak(self._azimuths, matches)
+        _, explained = dsp.parabolic_peak(self._azimuths, matches)
         misfits = dsp.power(cells).sum(axis=1) - explained
         noise = _noise(levels, misfits, ranks - 1)
         found = [[each] for each in self._arrivals(matches, floors, noise)]
@@ -102,9 +103,7 @@ class AzimuthFinder:
         least = np.maximum(thresholds, _OVER_GAIN_ERRORS * scattered)
         for index in np.flatnonzero((misfits > least) & (ranks >= _LEAST_RANK_FOR_TWO)):
             cell = cells[index]
-            vectors, by_azimuth = self._two_directions(
-                cell, azimuths[index], steering[index], transforms[index]
-            )
+            vectors, by_azimuth = self._two_directions(cell, steering[index], transforms[index])
             beams = _unit(np.array([_without(*vectors), _without(*vectors[::-1])]))
             left = dsp.power(_without(_without(cell, vectors[1]), beams[0])).sum()
             pair = self._arrivals(
@@ -126,9 +125,9 @@ class AzimuthFinder:
         )
 
     def _two_directions(
-        self, cell: Array, azimuth: float, steering: Array, transform: Array
+        self, cell: Array, steering: Array, transform: Array
     ) -> tuple[Array, Array]:
-        """Ziskind and Wax's alternating projection, from the azimuth that one echo would have.
+        """Ziskind and Wax's alternating projection, from the best pair on a coarse grid.
 
         Returns:
             The two unit steering vectors, and each one's matches with the other projected out.
@@ -137,7 +136,14 @@ class AzimuthFinder:
         def vector(azimuth: float) -> Array:
             return _unit(transform @ self._nominal.steering(azimuth, self._carrier))
 
-        vectors = np.array([vector(azimuth)] * 2)
+        coarse = _unit(
+            steering[:: max(_POINTS_PER_BEAM // 8, len(steering) // _MOST_COARSE_POINTS)]
+        )
+        overlaps = dsp.inner(coarse[:, None], coarse)
+        first = dsp.inner(coarse, cell)
+        second: Array = first[:, None] - overlaps * first
+        both = dsp.power(first) + dsp.power(second) / np.maximum(1 - dsp.power(overlaps), 1e-3)
+        vectors = coarse[list(np.unravel_index(both.argmax(), both.shape))]
         matches = np.empty((2, len(steering)))
         for own, other in [(1, 0), (0, 1)] * _ROUNDS:
             matches[own] = dsp.power(dsp.inner(_unit(_without(steering, vectors[other])), cell))

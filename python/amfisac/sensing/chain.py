@@ -129,7 +129,11 @@ class SensingChain:
         self.detector = Detector(self.layout, detector, self._directions)
         self._in_place = detector.in_place
         self.tracker = Tracker(
-            self.layout, tracker, notch=self.clutter.name == "static", station=self.station
+            self.layout,
+            tracker,
+            notch=self.clutter.name == "static",
+            station=self.station,
+            array=self.array,
         )
         self._check_maps(scene)
         self._next_slot = self._last_map = self._maps = self._detections = 0

@@ -1,6 +1,7 @@
 """The block that runs the core's sensing chain."""
 
 import math
+import sys
 import time
 
 import numpy as np
@@ -9,6 +10,7 @@ import pmt
 from amfisac import ClutterModel, Scene, SensingChain
 from amfisac.checks import Array
 from amfisac.files.access import PathLike
+from amfisac.radio.antennas import batch_of_each
 from amfisac.sensing.chain import Sensed
 from amfisac.sensing.clutter.standing import StandingProfile
 from amfisac.sensing.order_check import OrderCheck
@@ -44,6 +46,9 @@ class _sensing_receiver(ClutterControls, DetectorControls, CalibrationControls, 
             reads,
             items(reads, layout.hop_slots),
         )
+        self._batch = sys.maxsize
+        if chain.array:
+            self._batch = items(batch_of_each(LARGE_BATCH, chain.antennas), layout.n)
         self._control(chain.clutter, chain.waveform, model, save_path)
         self._watch(chain.detector)
         self._offer_calibration(chain)
@@ -77,7 +82,8 @@ class _sensing_receiver(ClutterControls, DetectorControls, CalibrationControls, 
         self._count_for_calibration(math.inf)
 
     def take(self, inputs: list[Array]) -> None:
-        count, hop = self.paced(min(map(len, inputs))), self._chain.layout.hop_slots
+        hop = self._chain.layout.hop_slots
+        count = self.paced(min(*map(len, inputs), self._batch))
         if count > hop:
             count -= (self._next_slot + count) % hop  # Whole maps need no copy.
         for rows, first_slot, tags in self._counter.runs(count):
