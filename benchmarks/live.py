@@ -118,7 +118,7 @@ def latency():
 
 
 def street(seconds=30):
-    """Cores are processor time over the stream's time, so a busy machine changes them little."""
+    """Pace is the stream's time over the wall clock's. Cores are processor time over the first."""
     from amfisac.cli.live_window import LiveWindow
 
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
