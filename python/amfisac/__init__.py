@@ -21,6 +21,7 @@ from .files.watching import watch_scene
 from .numerics import dsp as dsp
 from .numerics import fast
 from .numerics.dsp import db
+from .offline.responses import ResponseRun
 from .radio.leakage.canceller import Canceller
 from .radio.leakage.settings import CancellerSettings
 from .radio.simulation.flaws import RadioFlaws
@@ -70,6 +71,7 @@ __all__ = [
     "Rain",
     "Receiver",
     "Reflector",
+    "ResponseRun",
     "Scene",
     "SensingChain",
     "SimulatedRadio",

@@ -12,7 +12,7 @@ from ..array.geometry import AntennaArray
 from ..checks import InputError
 from ..files.array_file import is_array_file, save_array
 from .console import PATH, make_folder, progress, table, warn
-from .recordings import Inputs, recording_options
+from .recordings import open_inputs, recording_options
 from .results import result_files
 
 
@@ -41,21 +41,21 @@ def calibrate(azimuth: float, output: Path, out: Path | None, **options: Any) ->
     Walk in a straight line towards the antennas for a few seconds, while nothing else moves. The
     file then serves as --array, also after the radio is started again.
     """
-    inputs = Inputs(options)
-    if len(inputs.parts) > 1:
+    inputs = open_inputs(options)
+    if len(inputs.carriers) > 1:
         raise InputError(
             "the recording is retuned along the way, and a calibration has one carrier"
         )
-    if inputs.parts[0].antennas == 1:
+    job = inputs.job(0)
+    if job.chain.antennas == 1:
         raise InputError("a calibration needs several antennas: repeat --rx, or list --rx-channel")
     _check_replaceable(output)
     for folder in filter(None, [output.parent, out]):
         make_folder(folder)
-    job = inputs.job(inputs.parts[0])
     job.chain.start_calibration(azimuth)
     with (
         result_files(out) if out else nullcontext(lambda sensed: None) as write,
-        progress("Calibrating", job.pairs.slots) as advance,
+        progress("Calibrating", job.slots) as advance,
     ):
         try:
             for sensed in job.run(advance):

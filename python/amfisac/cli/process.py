@@ -9,8 +9,8 @@ import click
 
 from ..checks import InputError
 from ..files.model_file import save_model
-from ..files.recording import Recording
 from ..offline.chain import RecordingRun
+from ..offline.run import ChainRun
 from ..plan_view import Plan, PlanHistory
 from ..radio.survey import later_path
 from ..sensing.chain import Sensed, SensingChain
@@ -21,7 +21,7 @@ from .console import (
     progress,
     warn,
 )
-from .recordings import Inputs, recording_options
+from .recordings import open_inputs, recording_options
 from .results import result_files
 
 _MOST_MARKED = 2000
@@ -31,7 +31,7 @@ _MOST_MARKED = 2000
 @recording_options
 @out_option("amfisac-detections")
 def process(out: Path, **options: Any) -> None:
-    """Find targets in a pair of recordings.
+    """Find targets in a pair of recordings, or in measured channel responses.
 
     The files may be SigMF, bare samples, IQ WAV, GNU Radio's File Meta, KrakenSDR's frames,
     SDRangel's .sdriq, NumPy, MATLAB, HDF5 or text. Where they or --n and --cp describe the slots,
@@ -41,28 +41,28 @@ def process(out: Path, **options: Any) -> None:
     shortened to fit a short recording, unless they are given. For several antennas, repeat --rx or
     list its channels, and give --array.
     """
-    inputs = Inputs(options)
+    inputs = open_inputs(options)
     given = inputs.given
-    parts = inputs.parts
+    carriers = inputs.carriers
     make_folder(out)
     done: list[_Finished] = []
     with result_files(out) as write:
-        for part in parts:
+        for stretch, carrier in enumerate(carriers):
             try:
-                job = inputs.job(part)
-                done.append(_Finished(job, part, write, sum(each.tracks for each in done)))
+                job = inputs.job(stretch)
+                done.append(_Finished(job, carrier, write, sum(each.tracks for each in done)))
             except InputError as error:
-                if len(parts) == 1 or (part is parts[-1] and not done):
+                if stretch == len(carriers) - 1 and not done:
                     raise
-                warn(f"nothing from the stretch at {part.carrier:.9g} Hz: {error}")
+                warn(f"nothing from the stretch at {carrier:.9g} Hz: {error}")
     shown = max(done, key=lambda each: each.job.paired_slots)
     if "save_path" in given and shown.job.chain.clutter.model:
         save_model(given["save_path"], shown.job.chain.clutter.model)
     pictures = shown.draw(out)
     for each in done:
-        click.echo(f"At {each.rx.carrier or 0:.9g} Hz:\n" * (len(parts) > 1) + each.summary())
-    if len(parts) > 1:
-        click.echo(f"The pictures show the longest stretch, at {shown.rx.carrier:.9g} Hz.")
+        click.echo(f"At {each.carrier or 0:.9g} Hz:\n" * (len(carriers) > 1) + each.summary())
+    if len(carriers) > 1:
+        click.echo(f"The pictures show the longest stretch, at {shown.carrier:.9g} Hz.")
     if "geometry" not in given:
         click.echo(_assumed_geometry(shown.job.chain.layout.axes.geometry))
     click.echo(f"Wrote detections.csv, tracks.csv, {pictures} in {out}")
@@ -72,13 +72,18 @@ class _Finished:
     """Runs one stretch between retunes, and keeps what the summary and the pictures need."""
 
     def __init__(
-        self, job: RecordingRun, rx: Recording, write: Callable[[Sensed], None], earlier_tracks: int
+        self,
+        job: ChainRun,
+        carrier: float | None,
+        write: Callable[[Sensed], None],
+        earlier_tracks: int,
     ) -> None:
-        self.job, self.rx = job, rx
+        self.job = job
+        self.carrier = carrier
         self._marked: dict[tuple[int, int], Detection] = {}
         self._history = PlanHistory()
         try:
-            with progress("Processing", job.pairs.slots) as advance:
+            with progress("Processing", job.slots) as advance:
                 for sensed in job.run(advance):
                     tracks = [replace(t, track=t.track + earlier_tracks) for t in sensed.tracks]
                     sensed = replace(sensed, tracks=tracks)
@@ -101,7 +106,9 @@ class _Finished:
         """Return the pictures' names."""
         from .. import figures
 
-        job, name, layout = self.job, self.rx.path.name, self.job.chain.layout
+        job = self.job
+        name = Path(job.name).name
+        layout = job.layout
         figure = figures.profile_figure(
             f"Mean range profile: {name}", job.profiles, layout.axes, offset=layout.delay_offset
         )
@@ -117,22 +124,31 @@ class _Finished:
         return "profile.png, range_doppler.png and plan.png"
 
     def summary(self) -> str:
-        job, link, status = self.job, self.job.pairs.status, self.job.chain.status
-        offset = f"{link.carrier_offset:.3f} subcarriers"
-        if job.is_any_waveform:
-            offset = f"{link.carrier_offset * self.rx.sample_rate / job.pairs.n:.1f} Hz"
-        later = ""
-        if link.strongest_delay:
-            later = f"{later_path(link.strongest_delay, job.chain.layout.axes)}\n"
-        trained = f", trained on {job.train} slots" if job.train else ""
+        job = self.job
+        status = job.chain.status
+        trained = (
+            f", trained on {job.train} slots" if isinstance(job, RecordingRun) and job.train else ""
+        )
         return (
-            f"Paired {job.paired_slots} slots at a lag of {link.delay:.1f} samples and a carrier "
-            f"offset of {offset}; lost lock {link.lock_losses} times.\n{later}"
-            f"{_radio(job.pairs.clock is not None, link.cancellation_db)}{status.layout}\n"
+            f"{_pairing(job) if isinstance(job, RecordingRun) else ''}{status.layout}\n"
             f"{_antennas(job.chain)}"
             f"Clutter: {status.clutter}{trained}. Maps: {status.maps}. "
             f"Detections: {status.detections}. Tracks: {status.tracks}."
         )
+
+
+def _pairing(job: RecordingRun) -> str:
+    link = job.pairs.status
+    axes = job.layout.axes
+    offset = f"{link.carrier_offset:.3f} subcarriers"
+    if job.is_any_waveform:
+        offset = f"{link.carrier_offset * (axes.sample_rate or 0) / job.pairs.n:.1f} Hz"
+    later = f"{later_path(link.strongest_delay, axes)}\n" if link.strongest_delay else ""
+    return (
+        f"Paired {job.paired_slots} slots at a lag of {link.delay:.1f} samples and a carrier "
+        f"offset of {offset}; lost lock {link.lock_losses} times.\n{later}"
+        f"{_radio(job.pairs.clock is not None, link.cancellation_db)}"
+    )
 
 
 def _antennas(chain: SensingChain) -> str:

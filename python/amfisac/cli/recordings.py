@@ -19,6 +19,7 @@ from ..offline.pairing import is_any_waveform
 from ..sensing.settings import ClutterSettings, DetectorSettings, MapSettings, TrackerSettings
 from ..world.world import World
 from .console import ONLY_LEARNED, PATH, WHOLE, Quantity, given_options, settings_options, warn
+from .responses import RESPONSE_FLAGS, RESPONSE_OPTIONS, ResponseInputs
 
 # The recordings give the rest of the axes.
 FLAGS = {"training_slots": "--train", "sample_rate": None, "frame": None, "cp": None}
@@ -28,15 +29,12 @@ _FORMAT: dict[str, Any] = {
 }
 _CHANNEL = "A channel from 0 on, a variable or column, or a channel of that: NAME:INDEX."
 _OPTIONS = [
-    click.option(
-        "--tx", type=PATH, required=True, help="What was sent, or a passive radar's reference."
-    ),
+    click.option("--tx", type=PATH, help="What was sent, or a passive radar's reference."),
     click.option("--tx-format", **_FORMAT),
     click.option("--tx-channel", metavar="INDEX|NAME", help=_CHANNEL),
     click.option(
         "--rx",
         type=PATH,
-        required=True,
         multiple=True,
         help="What was received. Repeat it for each further antenna's file.",
     ),
@@ -50,7 +48,13 @@ _OPTIONS = [
         help="How many take turns in bare samples that a channel is picked from.  [default: as "
         "many as are picked, where --tx and --rx are one file]",
     ),
-    click.option("--n", type=WHOLE, help="Samples in a slot, for OFDM of other tools."),
+    *RESPONSE_OPTIONS,
+    click.option(
+        "--n",
+        type=WHOLE,
+        help="Samples in a slot, for OFDM of other tools. With --subcarriers, how many "
+        "--rate spans.",
+    ),
     click.option("--cp", type=WHOLE, help="Samples in the cyclic prefix, likewise."),
     click.option(
         "--rate",
@@ -78,18 +82,31 @@ _OPTIONS = [
 
 
 def recording_options(command: Any) -> Any:
-    """Give a command the flags that `Inputs` takes."""
+    """Give a command the flags that `open_inputs` takes."""
     for option in reversed(_OPTIONS):
         command = option(command)
     return command
 
 
-class Inputs:
+def open_inputs(flags: dict[str, Any]) -> "RecordingInputs | ResponseInputs":
+    """For a pair of recordings, or for responses."""
+    if flags["responses"]:
+        return ResponseInputs(flags)
+    for name in RESPONSE_FLAGS:
+        if flags.pop(name):
+            raise InputError(f"--{name} goes with --responses")
+    for end in ("tx", "rx"):
+        if not flags[end]:
+            raise InputError(f"Missing option '--{end}'. Give --tx and --rx, or --responses")
+    return RecordingInputs(flags)
+
+
+class RecordingInputs:
     """Opens the files that the flags name, and warns of what is amiss with them.
 
     Attributes:
         given: The chain's settings, from the flags and the recording.
-        parts: What was received, in a recording for each stretch between retunes.
+        carriers: Of each stretch between retunes.
     """
 
     def __init__(self, flags: dict[str, Any]) -> None:
@@ -110,14 +127,16 @@ class Inputs:
         self._model = load_model(given["model"]) if "model" in given else None
         if len(tx.tunings) > 1 and not rx.carrier:
             raise InputError(f"{tx.path} is retuned along the way, and {rx.path} does not say when")
-        self.parts = rx.between_retunes()
-        if len(self.parts) > 1 and "carrier" in given:
+        self._parts = rx.between_retunes()
+        self.carriers = [each.carrier for each in self._parts]
+        if len(self._parts) > 1 and "carrier" in given:
             raise InputError(
                 f"{rx.path} is retuned along the way, so no one --carrier can be right"
             )
 
-    def job(self, part: Recording) -> RecordingRun:
-        """The run on one of the parts."""
+    def job(self, stretch: int) -> RecordingRun:
+        """The run on one of the stretches."""
+        part = self._parts[stretch]
         return RecordingRun(self._tx, part, *self._slot, self.given, self._scene, self._model)
 
 

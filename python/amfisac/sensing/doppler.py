@@ -60,19 +60,28 @@ class Integrator:
 
 
 def runs_of_windows(
-    layout: MapLayout, slots: Array, valid: Array, shares: Array, notch: bool = False
+    layout: MapLayout,
+    slots: Array,
+    valid: Array,
+    shares: Array,
+    notch: bool = False,
+    offsets: Array | None = None,
 ) -> Iterator[tuple[slice, SlowTimeWindow]]:
     """The complete ones of these maps, in runs that have the same window.
 
     Args:
         valid, shares: (maps, rows). Each row's share of valid slots, and its weight.
+        offsets: Likewise from each row's nominal time to its own, if any differ.
     """
-    if not layout.pause and np.all(shares == 1):
+    if offsets is None and not layout.pause and np.all(shares == 1):
         yield slice(None), layout.slow_time_window(0, None, notch)
         return
+    offsets = np.zeros(len(slots)) if offsets is None else offsets
     windows = [
-        layout.slow_time_window(slot, share, notch) if complete else None
-        for slot, share, complete in zip(slots, shares, layout.complete(valid), strict=True)
+        layout.slow_time_window(slot, share, notch, own) if complete else None
+        for slot, share, own, complete in zip(
+            slots, shares, offsets, layout.complete(valid), strict=True
+        )
     ]
     yield from ((run, common) for run, common in equal_runs(windows) if common)
 

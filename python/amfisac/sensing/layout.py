@@ -209,10 +209,14 @@ class MapLayout:
         return share.mean(axis=-1) >= 1 - _MOST_MISSING
 
     def slow_time_window(
-        self, first_slot: int, share: Array | None = None, notch: bool = False
+        self,
+        first_slot: int,
+        share: Array | None = None,
+        notch: bool = False,
+        offsets: Array | float = 0.0,
     ) -> SlowTimeWindow:
         """The true times and the weights of the rows of the map that starts at this slot."""
-        times = np.arange(self.rows, dtype=float)
+        times = np.arange(self.rows, dtype=float) + offsets
         start = first_slot % self.frame_slots
         if self.pause and start + self.slots > self.frame_slots:
             # A row's time is the mean of its slots'. Slot m has m // frame_slots pauses before it.

@@ -73,9 +73,14 @@ def passive_chain(options: Mapping[str, Any]) -> SensingChain:
         TrackerSettings.pick(options),
         from_radio=True,
     )
-    chain.stages.insert(1, _BySentPower(chain))
+    weigh_by_sent_power(chain)
     chain.stages.append(_without_tones)
     return chain
+
+
+def weigh_by_sent_power(chain: SensingChain) -> None:
+    """Let a chain with static clutter take slots of any power, and pauses."""
+    chain.stages.insert(1, _BySentPower(chain))
 
 
 def _without_tones(maps: Maps) -> Iterator[Maps]:

@@ -88,6 +88,7 @@ class SummedSlots:
         valid: The share of each row's slots that held a measurement.
         weights: The mean weight of each row's slots, where interference made some count less.
         weights_are_powers: Whether they are what was sent instead, at any scale.
+        offsets: How much later than its slot each row was taken, in rows, where times are uneven.
     """
 
     samples: Array
@@ -96,6 +97,7 @@ class SummedSlots:
     valid: Array
     weights: Array
     weights_are_powers: bool = False
+    offsets: Array | None = None
 
 
 @dataclass(frozen=True)

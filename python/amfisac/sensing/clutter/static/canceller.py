@@ -13,7 +13,7 @@ from ... import row_times
 from ...doppler import equal_runs, runs_of_windows
 from ...dwells import Dwells
 from ...layout import MapLayout
-from ...slow_time import SlowTimeWindow
+from ...slow_time import SlowTimeWindow, slow_time_window
 from ...spectrum import range_taper
 from ...stages import Maps, SummedSlots
 from ..filters import overlap
@@ -67,8 +67,11 @@ class StaticCanceller:
     def __call__(self, summed: SummedSlots) -> Iterator[Maps]:
         layout = self._layout
         first = int(summed.slots[0]) // layout.presum
-        arrays = summed.samples.swapaxes(0, 1), summed.power, summed.valid, summed.weights
-        for starts, (correlation, power, valid, weights) in self._dwells.add(first, *arrays):
+        arrays = [summed.samples.swapaxes(0, 1), summed.power, summed.valid, summed.weights]
+        arrays += [] if summed.offsets is None else [summed.offsets]
+        for starts, (correlation, power, valid, weights, *offsets) in self._dwells.add(
+            first, *arrays
+        ):
             slots = starts * layout.presum
             if summed.weights_are_powers:
                 weights = weights / np.maximum(weights.max(axis=1, keepdims=True), _TINY)
@@ -77,7 +80,7 @@ class StaticCanceller:
             is_empty = np.count_nonzero(weights, axis=1) < LEAST_ROWS
             self.empty_maps += int(np.count_nonzero(is_empty & layout.complete(valid)))
             usable = valid * ~is_empty[:, None]
-            for run, window in runs_of_windows(layout, slots, usable, weights, notch=True):
+            for run, window in runs_of_windows(layout, slots, usable, weights, True, *offsets):
                 rows = Rows(correlation[run].swapaxes(1, 2), power[run])
                 yield from self._maps(rows, slots[run], window)
 
@@ -87,7 +90,9 @@ class StaticCanceller:
         share = cancelled.residual.share
         windows = [window] * len(slots)
         for index in np.flatnonzero((share != window.share).any(axis=1)):
-            windows[index] = self._layout.slow_time_window(slots[index], share[index], notch=True)
+            windows[index] = slow_time_window(
+                self._layout.window, window.times, share[index], notch=True
+            )
         for run, own in equal_runs(windows):
             residual = cancelled.residual[run]
             if own is not window:
