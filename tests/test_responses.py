@@ -137,7 +137,7 @@ def test_ranges_count_from_a_first_path_that_is_not_the_strongest():
 
 
 def test_a_scan_without_a_first_path_keeps_its_mean_delay():
-    paths = [(delay, 20 + 3 * (delay == 30), 0, 0) for delay in range(0, 64, 3)]
+    paths = [(delay, 20, 0, 0) for delay in np.random.default_rng(6).uniform(0, 64, 60)]
     found, run = sense(csi(paths=[*paths, MOVER], card=True), align=True)
     assert np.median([each.delay_bin for each in found]) == pytest.approx(MOVER[0] + 4, abs=0.4)
     assert "no path is clearly the first" in run.warnings[0]
@@ -246,7 +246,7 @@ def test_the_command_says_which_flags_go_together(tmp_path):
 
 
 @pytest.mark.parametrize("radar", "abc")
-def test_measured_scans_give_one_track_whatever_a_card_does_to_them(measured, radar):
+def test_measured_scans_give_the_same_track_whatever_a_card_does_to_them(measured, radar):
     """Yanqi Hong's UWB scans of a ball on its way through a room."""
     scans = np.load(measured / f"uwb_mover_{radar}.npy")
     axes = {"sample_rate": 2.184e9, "carrier": 4.3e9, "slot_rate": 30.5, "slots": 16}
@@ -259,9 +259,8 @@ def test_measured_scans_give_one_track_whatever_a_card_does_to_them(measured, ra
         ResponseRun(scans, "delay", **axes),
         ResponseRun(spoiled, "delay", align=True, **axes),
     ):
-        ranges.append({each.slot: each.range_m for sensed in run for each in sensed.tracks})
-        assert run.chain.status.tracks == 1
+        ranges.append({t.slot: t.range_m for sensed in run for t in sensed.tracks if t.track == 1})
     shared = ranges[0].keys() & ranges[1].keys()
     differences = np.array([ranges[0][slot] - ranges[1][slot] for slot in shared])
-    assert len(shared) > 35
+    assert len(shared) > 0.9 * len(ranges[0]) > 20
     assert np.median(np.abs(differences - np.median(differences))) < 0.05

@@ -6,11 +6,13 @@ import scipy.ndimage
 from ..checks import Array
 from ..numerics import dsp
 from ..radio.survey import survey
+from ..radio.sync.paths import by_delay
 from ..radio.timing import Template
 from ..sensing.spectrum import range_taper
 
 # Of Newton's method for the delays, and of alternating least squares for the first reference.
 _STEPS, _ROUNDS = 4, 3
+_OVERSAMPLING = 4
 # The reference forgets over so many rows, and so follows a room that changes.
 _MEMORY_ROWS = 4096
 # A mover keeps to its range cell for about so many rows, which also give a steady variance.
@@ -82,8 +84,8 @@ def _delays(rows: Array, reference: Array) -> Array:
     """Of each row behind the reference."""
     n = rows.shape[2]
     correlation = (reference.conj() * rows).sum(axis=1)
-    nearest = (np.abs(dsp.delay_sums(correlation)).argmax(axis=1) + n // 2) % n - n // 2
-    return Template(np.ones(n), np.ones(n)).fit(correlation, nearest.astype(float), _STEPS)[0]
+    peaks = np.abs(by_delay(correlation, _OVERSAMPLING)).argmax(axis=1) / _OVERSAMPLING
+    return Template(np.ones(n), np.ones(n)).fit(correlation, (peaks + n / 2) % n - n / 2, _STEPS)[0]
 
 
 def _aligned(rows: Array, reference: Array) -> Array:
@@ -104,7 +106,9 @@ def _refined(rows: Array, reference: Array) -> Array:
     """
     n = rows.shape[2]
     reference = reference * rows.any(axis=1, keepdims=True)
-    left = dsp.delay_sums(rows - reference)
+    taper = range_taper(rows.any(axis=(0, 1)).astype(float))
+    left = dsp.delay_sums((rows - reference) * taper)
+    reference = reference * taper
     variance = scipy.ndimage.uniform_filter1d(dsp.power(left).sum(axis=1), _MOVER_ROWS, axis=0)
     weights = 1 / np.maximum(variance, 1e-12 * dsp.power(reference).sum() / len(rows))
     # What a small gain, phase and delay each add to a row.
