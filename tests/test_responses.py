@@ -140,7 +140,7 @@ def test_a_scan_without_a_first_path_keeps_its_mean_delay():
     paths = [(delay, 20, 0, 0) for delay in np.random.default_rng(6).uniform(0, 64, 60)]
     found, run = sense(csi(paths=[*paths, MOVER], card=True), align=True)
     assert np.median([each.delay_bin for each in found]) == pytest.approx(MOVER[0] + 4, abs=0.4)
-    assert "no path is clearly the first" in run.warnings[0]
+    assert "no path is clearly the first" in run.warnings[-1]
 
 
 def test_a_strong_mover_does_not_pull_the_alignment():
