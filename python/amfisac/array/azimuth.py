@@ -89,7 +89,7 @@ class AzimuthFinder:
         ranks: Array,
         thresholds: Array,
     ) -> list[list[Arrival]]:
-        steering = self._steering @ transforms.swapaxes(1, 2)
+        steering = np.einsum("pba,ga->pgb", transforms, self._steering)
         norms = dsp.inner(steering, steering).real + 1e-300
         # |aᴴR⁻¹z|²/(aᴴR⁻¹a) for each azimuth.
         matches = dsp.power(dsp.inner(steering, cells[:, None])) / norms

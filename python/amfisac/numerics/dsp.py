@@ -89,6 +89,12 @@ def dot_rows(values: Array, weights: Array) -> Array:
     return real + 1j * imaginary
 
 
+def hermitian_inverse(matrices: Array) -> Array:
+    """Of small positive definite ones. Unlike `inv` and `solve`, it starts no BLAS threads."""
+    values, vectors = np.linalg.eigh(matrices)
+    return (vectors / values[..., None, :]) @ vectors.conj().swapaxes(-1, -2)
+
+
 def db(linear: ArrayLike) -> Array:
     """Power ratio in decibels. Zero gives -300, which plots and prints.
 

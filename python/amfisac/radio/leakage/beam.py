@@ -30,7 +30,7 @@ def leakage_beam(received: Array, model: Array) -> tuple[Array, Array]:
     trace = np.einsum("...aa->...", covariance).real[..., None, None]
     covariance = covariance / np.where(trace > 0, trace, 1) + _LOADING * np.eye(antennas)
     steering = dsp.inner(reference[0], leakage[0])
-    weights = np.linalg.solve(covariance, steering[..., None])[..., 0].conj()
+    weights = dsp.inner(steering[..., None, :], dsp.hermitian_inverse(covariance).conj())
     largest = np.abs(weights).max(axis=-1, keepdims=True)
     weights = (weights / np.where(largest > 0, largest, 1)).T.astype(np.complex64)
     return weighted_sum(weights, received), weighted_sum(weights, model)

@@ -140,8 +140,8 @@ def leakages(maps: Maps) -> Array:
 
 def _colouring(maps: Maps) -> Array:
     """From whitened cells back to the antennas' own."""
-    is_live = maps.whitening.any(axis=1)[:, :, None]
-    return np.linalg.inv(maps.whitening + np.eye(is_live.shape[1]) * ~is_live) * is_live
+    # By the SVD, since `inv` starts BLAS threads.
+    return np.linalg.pinv(maps.whitening) * maps.whitening.any(axis=1)[:, :, None]
 
 
 def _levels(peaks: Peaks, maps: Maps) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 from ...array.geometry import wrapped_degrees
 from ...array.station import Station
 from ...checks import Array
+from ...numerics import dsp
 
 # A mover holds its course, or manoeuvres, for about so long.
 _MODE_SECONDS = 4.0
@@ -115,7 +116,7 @@ class PlaceFilter:
         """The squared Mahalanobis distance, and the log-determinant of its covariance."""
         residual, jacobian, noise = measurement.linearised(self.state)
         spread = jacobian @ self.covariance @ jacobian.T + noise
-        square = residual @ np.linalg.solve(spread, residual)
+        square = residual @ dsp.hermitian_inverse(spread) @ residual
         return float(square), float(np.linalg.slogdet(spread)[1])
 
     def update(self, measurement: Measurement) -> float:
@@ -126,7 +127,7 @@ class PlaceFilter:
             innovations = (residual + (about - self._states) @ jacobian.T)[..., None]
             cross = self._covariances @ jacobian.T
             spreads = jacobian @ cross + noise
-            inverses = np.linalg.inv(spreads)
+            inverses = dsp.hermitian_inverse(spreads)
             gains = cross @ inverses
             states = self._states + (gains @ innovations)[..., 0]
             squares = (innovations * (inverses @ innovations)).sum(axis=(1, 2))

@@ -232,8 +232,10 @@ class StaticCanceller:
         # The harmonic mean over the directions, so that a nulled transmitter does not count.
         noise_gain *= dsp.power(residual.whitening[-1]).sum() / max(residual.ranks[-1], 1) or 1
         at_delay_0 = range_taper(spectrum) * occupied(spectrum) * gain[:, None]
+        if (scale != 1).any():  # Whitened cells have unit noise already.
+            cells = (cells.view(np.float32) * scale[:, None]).view(np.complex64)
         return Maps(
-            (cells.view(np.float32) * scale[:, None]).view(np.complex64),
+            cells,
             slots,
             self._layout,
             window,

@@ -208,7 +208,7 @@ def _other_paths(responses: Array, spectrum: Array) -> Array:
     gram = np.einsum("mjf,mkf->mjk", cell.conj() * spectrum[:, None], cell)
     # The loading serves a spectrum of fewer subcarriers than there are gains.
     gram += 1e-12 * gram[:, :1, :1] * np.eye(3)
-    gains = np.linalg.solve(gram, dsp.inner(cell, matched[:, None])[..., None])
+    gains = dsp.hermitian_inverse(gram) @ dsp.inner(cell, matched[:, None])[..., None]
     return responses - (gains * cell).sum(axis=1)
 
 
