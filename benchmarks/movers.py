@@ -133,6 +133,19 @@ def replay(scans, seed=1, port="detections"):
     return published(receiver, port, y + gaussian(x.shape, 100 + seed), x)
 
 
+def as_responses(scans, **options):
+    """The detections of the scans themselves."""
+    run = amfisac.ResponseRun(scans, "delay", slots=SCANS_IN_MAP, **SCAN_AXES, **options)
+    return [each.known() for sensed in run for each in sensed.detections]
+
+
+def spoiled(scans, seed):
+    """Each with a delay of up to a tap, any phase, and a gain of up to ±1.7 dB."""
+    delay, phase, gain = np.random.default_rng(seed).uniform(-1, 1, (3, len(scans), 1))
+    cycles = phase / 2 - delay * np.fft.fftfreq(scans.shape[1])
+    return np.fft.ifft(np.fft.fft(scans) * np.exp(2j * np.pi * cycles + 0.2 * gain))
+
+
 def change(scans):
     """The power by which each tap differs over four scans, smoothed over a map."""
     difference = np.roll(scans, -2, axis=0) - np.roll(scans, 2, axis=0)
@@ -165,14 +178,14 @@ def score_replay(scans, found):
 
 def plot_replays(recordings, path):
     title = "A measured mover: detections with static clutter, over the change between scans"
-    figure, plots = figures.new_figure(title, len(recordings), (11, 4.6))
+    figure, plots = figures.new_figure(title, len(recordings), (13, 4.6))
     rate, metres = SCAN_AXES["slot_rate"], Axes(128, **SCAN_AXES).range_axis()[1]
     for plot, (name, scans) in zip(plots, recordings.items(), strict=True):
         level = db(change(scans)).T
         extent = 0, len(scans) / rate, -metres / 2, (scans.shape[1] - 0.5) * metres
         shading = {"cmap": "Greys", "vmin": level.max() - 45, "vmax": level.max() + 10}
         plot.imshow(level, origin="lower", aspect="auto", extent=extent, **shading)
-        found = replay(scans)
+        found = as_responses(scans)
         for sign, label, colour in ((1, "Approaching", 1), (-1, "Receding", 0)):
             own = [each for each in found if sign * each["velocity_mps"] > 0]
             times = [(each["slot"] + SCANS_IN_MAP / 2) / rate for each in own]
@@ -197,16 +210,19 @@ def main():
     parser.add_argument("--data", type=pathlib.Path, help="folder with uwb_mover_*.npy")
     parser.add_argument("--picture", type=pathlib.Path, help="where to plot the measured mover")
     arguments = parser.parse_args()
-    rows = [["Case", "static: maps", "others", "SCNR", "learned: maps", "others", "SCNR"]]
-    cases = static_cases() | {"A walker at 20 MS/s": walker_case()} | detector_cases()
-    for name, case in cases.items():
-        rows.append([name, *summary(case), *summary(case, clutter="learned")])
-    print(table(rows))
-    if arguments.data:
-        recordings = {name: np.load(arguments.data / f"uwb_mover_{name}.npy") for name in "ab"}
+    if not arguments.data:
+        rows = [["Case", "static: maps", "others", "SCNR", "learned: maps", "others", "SCNR"]]
+        cases = static_cases() | {"A walker at 20 MS/s": walker_case()} | detector_cases()
+        for name, case in cases.items():
+            rows.append([name, *summary(case), *summary(case, clutter="learned")])
+        print(table(rows))
+    else:
+        recordings = {name: np.load(arguments.data / f"uwb_mover_{name}.npy") for name in "abc"}
         for name, scans in recordings.items():
-            scores = [score_replay(scans, replay(scans, seed)) for seed in range(1, 9)]
-            print(f"Radar {name}, (maps of 41, detections after it stops) by payload: {scores}")
+            print(f"Radar {name}, (maps of 41, detections after it stops)")
+            print("  as measured:", score_replay(scans, as_responses(scans)))
+            runs = (as_responses(spoiled(scans, seed), align=True) for seed in range(1, 5))
+            print("  spoiled and aligned:", [score_replay(scans, found) for found in runs])
         if arguments.picture:
             plot_replays(recordings, arguments.picture)
 

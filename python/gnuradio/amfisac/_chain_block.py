@@ -1,7 +1,6 @@
 """The block that runs the core's sensing chain."""
 
 import math
-import sys
 import time
 
 import numpy as np
@@ -46,9 +45,8 @@ class _sensing_receiver(ClutterControls, DetectorControls, CalibrationControls, 
             reads,
             items(reads, layout.hop_slots),
         )
-        self._batch = sys.maxsize
-        if chain.array:
-            self._batch = items(batch_of_each(LARGE_BATCH, chain.antennas), layout.n)
+        # The buffers hold two batches.
+        self._batch = items(batch_of_each(2 * LARGE_BATCH, chain.antennas), layout.n)
         self._control(chain.clutter, chain.waveform, model, save_path)
         self._watch(chain.detector)
         self._offer_calibration(chain)
