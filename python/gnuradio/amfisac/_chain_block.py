@@ -81,7 +81,7 @@ class _sensing_receiver(ClutterControls, DetectorControls, CalibrationControls, 
 
     def take(self, inputs: list[Array]) -> None:
         hop = self._chain.layout.hop_slots
-        count = self.paced(min(*map(len, inputs), self._batch))
+        count = self.paced(self._within_calibration(min(*map(len, inputs), self._batch)))
         if count > hop:
             count -= (self._next_slot + count) % hop  # Whole maps need no copy.
         for rows, first_slot, tags in self._counter.runs(count):

@@ -35,12 +35,17 @@ class CalibrationControls(Block):
         self._slots_to_calibrate = seconds * (chain.layout.axes.slots_per_second or 1)
         self._array_path = path
 
+    def _within_calibration(self, slots: int) -> int:
+        """How many of so many to take at once, so that it ends at its time whatever the batches."""
+        left = self._slots_to_calibrate
+        return slots if left is None else min(slots, max(round(left), 1))
+
     def _count_for_calibration(self, slots: float) -> None:
         """So many more have been processed."""
         if self._slots_to_calibrate is None:
             return
         self._slots_to_calibrate -= slots
-        if self._slots_to_calibrate <= 0:
+        if self._slots_to_calibrate < 1:
             self._slots_to_calibrate = None
             self._finish_calibration()
 
