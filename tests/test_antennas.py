@@ -392,3 +392,15 @@ def test_two_equal_echoes_are_found_whatever_their_phases(phase):
     pair = [(path, -17), (Path(path.delay, path.level_db, path.doppler, np.exp(1j * phase)), 15)]
     azimuths = [each["azimuth_deg"] for each in sense(line(4), pair, 1)]
     assert sorted(azimuths) == pytest.approx([-17, 15], abs=2.5)
+
+
+def test_a_ring_that_a_dead_antenna_leaves_as_a_line_says_so():
+    chain = chain_for(ring(3))
+    found_by(chain, *observe(ring(3), WALLS, 1, gains=[1, 0, 1]))
+    assert "cannot tell its two sides apart" in chain.status.warning
+
+
+def test_a_negative_range_is_no_place():
+    (found,) = found_by(chain_for(line(2), range_offset=-500), *observe(line(2), [MOVER], 1))
+    assert "azimuth_deg" in found
+    assert "x_m" not in found

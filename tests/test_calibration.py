@@ -104,10 +104,30 @@ def test_without_leakage_the_new_phases_are_unknown():
     assert [each["calibrated"] for each in own] == [False] * 6
 
 
-def test_a_calibration_without_leakage_serves_until_the_restart():
-    array = walked([mover(30, 0)], standing=())
-    assert array.leakage is None
-    assert rms(errors_deg(later(array, FIRST, standing=())[0], -30)) < 1
+def test_a_calibration_without_leakage_serves_only_until_the_restart():
+    chain = chain_for(line(4), from_radio=True)
+    chain.start_calibration()
+    found_by(chain, *observe(line(4), [mover(30, 0)], 6, gains=FIRST))
+    array = chain.finish_calibration()
+    own, _ = of(found_by(chain, *observe(line(4), [MOVER], 6, gains=FIRST)), MOVER)
+    assert rms(errors_deg(own, -30)) < 1
+    assert all(each["calibrated"] for each in own)
+    own, status = later(array, FIRST, standing=())
+    assert not any(each["calibrated"] for each in own)
+    assert "delete leakage" in status.warning
+
+
+@pytest.mark.parametrize("level_db", [30, 40])
+def test_a_walk_under_another_transmitter_is_refused_for_that(level_db):
+    with pytest.raises(InputError, match="another transmitter"):
+        walked([mover(30, 0)], interferers=[(Path(0, level_db), -35)])
+    array = walked([mover(level_db + 25, 0)], interferers=[(Path(0, level_db), -35)])
+    assert np.allclose(array.gains, FIRST, rtol=0.1)
+
+
+def test_a_weak_and_short_walk_is_refused():
+    with pytest.raises(InputError, match="too weak"):
+        walked([mover(15, 0)])
 
 
 def test_a_changed_leakage_warns():

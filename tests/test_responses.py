@@ -131,6 +131,34 @@ def test_a_cards_rows_are_aligned_alike_for_all_antennas(numbers):
     assert "give --align" in sense(rows, **options)[1].warnings[0]
 
 
+@pytest.mark.parametrize("rows", [2, 4])
+def test_rows_in_bursts_are_taken_at_the_rate_of_the_bursts(rows):
+    times = (EVEN[:, None] + 1e-4 * np.arange(rows)).ravel()
+    found, _ = sense(csi(times), times=times)
+    assert len(assert_the_mover(found, len(found))) >= 8
+
+
+def test_rows_that_are_noisy_or_go_bad_late_ask_for_alignment_too():
+    assert "--align" in sense(csi(paths=[(0, 4, 0, 0)], card=True))[1].warnings[0]
+    assert "--align" in sense(np.r_[csi(), csi(card=True)])[1].warnings[0]
+
+
+def test_the_rows_times_must_be_given_and_in_seconds():
+    with pytest.raises(InputError, match="--slot-rate or --times"):
+        ResponseRun(csi(), "frequency", **AXES)
+    assert "are they in s?" in sense(csi(), times=1e3 * EVEN)[1].warnings[0]
+
+
+@pytest.mark.parametrize(("n", "hole", "last"), [(128, 1, 58), (256, 1, 122), (64, -1, 26)])
+def test_an_ffts_order_is_told_from_the_hole_at_the_carrier(n, hole, last):
+    numbers = np.arange(-n // 2, n // 2)
+    rows = csi(numbers=numbers) * ((np.abs(numbers) > hole) & (np.abs(numbers) <= last))
+    for lowest_first in (rows, rows[:, np.abs(numbers) <= last]):
+        assert sense(lowest_first)[1].chain.status.maps == 8
+    with pytest.raises(InputError, match="fftshift"):
+        sense(np.fft.ifftshift(rows, 1))
+
+
 def test_ranges_count_from_a_first_path_that_is_not_the_strongest():
     paths = [(0, 18, 0, 0), (4.2, 30, 0, 0), MOVER]
     assert_the_mover(sense(csi(paths=paths, card=True), align=True)[0], 8)
@@ -151,7 +179,7 @@ def test_a_strong_mover_does_not_pull_the_alignment():
 
 @pytest.mark.parametrize("paths", [[(6.3, 30, 43.0, 0)], [(0, 30, 9.0, 0), (3, 25, 9.0, 0)], ROOM])
 def test_a_steady_turn_needs_no_alignment(paths):
-    assert ResponseRun(csi(paths=paths), "frequency").warnings == []
+    assert sense(csi(paths=paths))[1].warnings == []
 
 
 @given(st.integers(16, 128), st.integers(1, 4), st.integers(0, 99))
@@ -190,6 +218,8 @@ def as_taps(spectra):
         (csi(), {"times": EVEN % 1}, "steps back at row 200"),
         (csi(), {"subcarriers": GROUPED}, "30 subcarriers are given, for 64"),
         (csi(), {"subcarriers": ALL // 2}, "only once"),
+        (csi(), {"subcarriers": 64}, "must list"),
+        (csi(antennas=3), {"antennas": np.array([1, 1])}, "picked twice"),
         (csi(), {"max_rang": 3}, "did you mean 'max_range'"),
         (csi(), {"clutter": "learned"}, "leave it static"),
     ],

@@ -107,8 +107,10 @@ class Plan:
         if reach_m <= 0:
             return cls((), "No range of the maps is above 0: raise range_offset or max_range.")
         coverage = Coverage(chain.station, _field_of_view(chain.array, axes.carrier), reach_m)
-        is_uncalibrated = chain.status.calibrated is False
-        return cls((coverage,), _NOT_CALIBRATED if is_uncalibrated else "")
+        if chain.status.calibrated:
+            return cls((coverage,))
+        doubt = chain.array.gains and chain.calibration_doubt
+        return cls((coverage,), f"{doubt[0].upper()}{doubt[1:]}." if doubt else _NOT_CALIBRATED)
 
     def antennas(self) -> tuple[list[tuple[str, Array]], list[tuple[str, Array]]]:
         """The names and places of the receivers, and of the transmitters that stand apart."""

@@ -15,11 +15,14 @@ LEAST_MAPS = 3
 _MOST_MAPS, _MOST_ECHOES = 512, 4
 # A weaker echo's phases are mostly noise. Beyond the second SNR its errors are the body's own.
 _LEAST_SNR, _AMPLE_SNR = 10**1.2, 1000.0
+# All echoes together need this SNR on an antenna, for its phase to be right within 2°.
+_LEAST_TOTAL_SNR = 400.0
 # Echoes come from one direction while their values share so much of their power.
 _SAME_DIRECTION = 0.8
 # The most that the antennas' phases may differ between the walk's start and its end, in RMS
 # degrees. With four antennas half a wavelength apart, that is 4° of azimuth.
 _MOST_DRIFT_DEG = 15.0
+_NO_LEAKAGE = " No leakage was heard, so it holds only until the radio is started again."
 _ADVICE = "walk straight towards the antennas while nothing else moves"
 
 
@@ -38,7 +41,7 @@ class Calibration:
     drift_deg: float
 
     def __str__(self) -> str:
-        restart = "" if self.array.leakage else " There is no leakage, so it ends with this start."
+        restart = "" if any(self.array.leakage or ()) else _NO_LEAKAGE
         return (
             f"Calibrated on a mover in {self.maps} maps, over which its phases drifted by "
             f"{self.drift_deg:.1f}°.{restart}"
@@ -58,13 +61,26 @@ class Calibrator:
         self._azimuth = checks.real("azimuth", azimuth_deg, -360, 360)
         self._echoes: list[tuple[int, float, bool, Array]] = []
         self._maps = 0
+        self._drowned_maps = 0
         self._leakage = np.zeros((len(array), len(array)), complex)
 
-    def add(self, values: Array, snrs: Array, approaches: Array, leakage: Array) -> None:
-        """Take one map's echoes, with their values on the antennas, and its leakage or zeros."""
-        strongest = [
-            index for index in np.argsort(-snrs)[:_MOST_ECHOES] if snrs[index] > _LEAST_SNR
-        ]
+    def add(
+        self, values: Array, scnrs: Array, approaches: Array, noise: Array, leakage: Array
+    ) -> None:
+        """Take one map.
+
+        Args:
+            values: Its echoes on the antennas, (echoes, antennas).
+            noise, leakage: On each antenna. The leakage is zeros where there is none.
+        """
+        # A null takes a part of the echo too, so here another transmitter counts in full.
+        is_live = noise > 0
+        on_each = (dsp.power(values[:, is_live]) / noise[is_live]).sum(axis=1) / max(
+            is_live.sum(), 1
+        )
+        snrs = np.minimum(scnrs, on_each)
+        strongest = [k for k in np.argsort(-snrs)[:_MOST_ECHOES] if snrs[k] > _LEAST_SNR]
+        self._drowned_maps += not strongest and bool((scnrs > len(noise) * 2 * _LEAST_SNR).any())
         if not strongest or self._maps >= _MOST_MAPS:
             return
         for index in strongest:
@@ -76,6 +92,11 @@ class Calibrator:
 
     def result(self) -> Calibration:
         """Raises an error that says why, if no mover kept its direction."""
+        if self._drowned_maps > self._maps:
+            raise InputError(
+                "another transmitter drowns the mover on the single antennas: calibrate while it "
+                "is silent, or walk nearer"
+            )
         if self._maps < LEAST_MAPS:
             raise InputError(
                 f"a clear mover was found in {self._maps} maps, and a calibration takes "
@@ -98,9 +119,13 @@ class Calibrator:
             drift = math.degrees(math.acos(min(float(np.abs(np.vdot(start, end))), 1.0)))
         if drift > _MOST_DRIFT_DEG:
             raise InputError(f"no mover kept to one azimuth: {_ADVICE}")
+        if weights[own].sum() < _LEAST_TOTAL_SNR:
+            raise InputError("the mover is too weak to give the phases: walk nearer, or for longer")
         measured = levels * _mean_direction(vectors[own], weights[own])
         gains = _normalised(measured / self._array.steering(self._azimuth, self._carrier))
-        leakage = _normalised(_principal(self._leakage)) if self._leakage.any() else None
+        leakage = (
+            _normalised(_principal(self._leakage)) if self._leakage.any() else [0j] * len(gains)
+        )
         positions = self._array.positions_m
         array = AntennaArray(positions, gains, leakage=leakage, carrier_hz=self._carrier)
         return Calibration(array, count, drift)

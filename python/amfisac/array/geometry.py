@@ -37,7 +37,8 @@ class AntennaArray:
             order of the channels.
         gains: Each channel's complex gain. Without them a radio's azimuths count as uncalibrated.
         leakage: What the leakage or the direct path gave on each channel when the gains were
-            measured. Its change tells the receivers' new phases after a restart.
+            measured. Its change tells the receivers' new phases after a restart. Zeros say that
+            none was heard, and so that the gains do not outlast one.
         carrier_hz: The frequency at which they were measured.
     """
 
@@ -52,6 +53,8 @@ class AntennaArray:
         for name in ("gains", "leakage"):
             if (values := getattr(self, name)) is not None:
                 checks.store(self, **{name: _checked_factors(name, values, len(self))})
+        if self.gains is not None and not any(self.gains):
+            raise InputError("gains are all 0")
         if self.leakage is not None and self.gains is None:
             raise InputError("leakage goes with gains")
         if self.carrier_hz is not None:
@@ -86,6 +89,11 @@ class AntennaArray:
 
     def __str__(self) -> str:
         return f"{len(self)} antennas" + ", calibrated" * (self.gains is not None)
+
+    @property
+    def is_line(self) -> bool:
+        """Whether the antennas lie in one, as seen from above."""
+        return self._broadside is not None
 
     def steering(self, azimuth_deg: ArrayLike, carrier: float) -> Array:
         """The factor on each antenna of an echo from these azimuths: (..., antennas).
@@ -227,7 +235,4 @@ def _checked_factors(name: str, values: Any, count: int) -> tuple[complex, ...]:
             f"{name} must be a list of {count} numbers, one for each antenna, not "
             f"{checks.shown(values)}"
         )
-    factors = tuple(checks.complex_number(f"each of {name}", each) for each in values)
-    if not any(factors):
-        raise InputError(f"{name} are all 0")
-    return factors
+    return tuple(checks.complex_number(f"each of {name}", each) for each in values)

@@ -11,6 +11,7 @@ import click
 from ..array.geometry import AntennaArray
 from ..checks import InputError
 from ..files.array_file import is_array_file, save_array
+from ..sensing.chain import NO_TRANSMITTER
 from .console import PATH, make_folder, progress, table, warn
 from .recordings import open_inputs, recording_options
 from .results import result_files
@@ -62,7 +63,8 @@ def calibrate(azimuth: float, output: Path, out: Path | None, **options: Any) ->
                 write(sensed)
         finally:
             for warning in job.warnings:
-                warn(warning)
+                if warning != NO_TRANSMITTER:
+                    warn(warning)
     array = job.chain.finish_calibration()
     save_array(output, array)
     click.echo(f"{job.chain.calibration_note}\n\n{_gains(array)}\n\nWrote {output}")

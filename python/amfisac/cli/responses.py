@@ -28,8 +28,8 @@ RESPONSE_OPTIONS = [
     click.option(
         "--times",
         metavar="FILE|NAME",
-        help="The time of each of their rows in s, where those are uneven: a file, or a variable "
-        "of their own file.",
+        help="The time of each of their rows in s, where those are uneven: a file, a variable "
+        "of their own file, or FILE:NAME.",
     ),
     click.option(
         "--subcarriers",
@@ -62,6 +62,10 @@ class ResponseInputs:
         if (times := flags["times"]) and not Path(times).exists() and _is_name(times):
             flags["times"] = flags["responses"]
             flags["times_variable"] = times
+            if flags["responses"].suffix.lower() == ".npy":
+                raise InputError(f"--times {times}: there is no such file")
+        elif times and not Path(times).exists() and Path(times.rpartition(":")[0]).is_file():
+            flags["times"], _, flags["times_variable"] = times.rpartition(":")
         self.carriers = [flags["carrier"]]
         self.given = given_options(flags, "static")
 
@@ -72,7 +76,7 @@ class ResponseInputs:
 
 def _is_name(text: str) -> bool:
     """A struct's field has a point in its name too, but no file's extension."""
-    return not re.search(r"[/\\]|\.(npy|npz|mat|h5|hdf5|csv|tsv|txt)$", text, re.IGNORECASE)
+    return not re.search(r"[/\\:]|\.(npy|npz|mat|h5|hdf5|csv|tsv|txt)$", text, re.IGNORECASE)
 
 
 def _antennas(text: str | None) -> list[int] | None:

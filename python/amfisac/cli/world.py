@@ -160,8 +160,6 @@ def run_world(job: WorldRun, out: Path) -> None:
         title = f"Tracks over the truth, from above: {seconds:g} s"
         figures.save(figures.plan_figure(title, plan, history, world, seconds), out / "plan.png")
         written.append("plan.png")
-        if plan.problem:
-            warn(plan.problem)
     status = job.chain.status
     if status.warning:
         warn(status.warning)

@@ -46,9 +46,8 @@ class Responses:
                     "the responses as complex numbers"
                 )
             self.length, count, self.columns = _axes(shape[:-1] if self._has_parts else shape)
-            self._chosen = [
-                checks.integer("antenna", each, 0, count - 1) for each in antennas or ()
-            ]
+            picked = [] if antennas is None else np.ravel(antennas).tolist()
+            self._chosen = [checks.integer("antenna", each, 0, count - 1) for each in picked]
             if len(set(self._chosen)) < len(self._chosen):
                 raise InputError("an antenna is picked twice")
         self._count = count
@@ -68,7 +67,7 @@ class Responses:
 def read_times(source: PathLike | ArrayLike, variable: str | None, count: int) -> Array:
     """The seconds of each of so many rows, from the first."""
     with naming(source if _is_path(source) else "times"):  # type: ignore[arg-type]
-        stored = _opened(source, variable, "--times")
+        stored = _opened(source, variable, "--times FILE:NAME")
         if (
             stored.is_complex
             or max(stored.shape, default=0) != count

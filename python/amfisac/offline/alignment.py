@@ -21,8 +21,9 @@ _MOVER_ROWS = 32
 _MOST_STEP = 0.3
 # Nothing arrives before a first path: beyond its main lobe, in samples, all is 20 dB weaker.
 _MAIN_LOBE, _QUIET = 2, 0.01
-# Neighbouring rows need aligning if that lowers their difference by 10 dB.
-_WORTH_IT = 10.0
+# Neighbouring rows need aligning if that lowers their difference by half. In noise it hardly does.
+_WORTH_IT = 2.0
+_LEAST_ROWS = 8
 
 
 class Aligner:
@@ -69,6 +70,8 @@ def needs_alignment(rows: Array) -> bool:
 
     A phase that turns steadily does not count: that is a mover's, or the chain follows it.
     """
+    if len(rows) < _LEAST_ROWS:
+        return False
     earlier = rows[:-1]
     later = rows[1:]
     turn = dsp.unit(dsp.inner(earlier, later).sum(keepdims=True))

@@ -10,8 +10,8 @@ from ..sensing.spectrum import fill
 _CLEARLY = 4.0
 # A profile is compact if its power fills under this share of the delays. Noise fills all of them.
 _COMPACT, _SPREAD = 0.25, 0.6
-# Wi-Fi's guards take a ninth of the band at 20 MHz, and the hole at its middle 3% at most.
-_WIDEST_HOLE = 0.06
+# Where the guards were cut off, the hole at the carrier is at most this share, or so many columns.
+_WIDEST_HOLE, _WIDEST_HOLE_COLUMNS = 0.04, 3
 
 
 def is_transposed(values: Array, domain: str) -> bool:
@@ -40,8 +40,14 @@ def other_domain(values: Array, domain: str) -> str | None:
 def is_in_fft_order(used: Array) -> bool:
     """Whether these columns have their guards in the middle, and not at their ends."""
     middle = len(used) // 2
-    reach = max(round(_WIDEST_HOLE * len(used) / 2), 2)
-    return bool(used[-1] and not used[middle - reach : middle + reach + 1].any())
+    places = np.flatnonzero(used)
+    below = places[places < middle]
+    above = places[places >= middle]
+    if not (len(below) and len(above)):
+        return False
+    hole = above[0] - below[-1] - 1
+    at_ends = places[0] + len(used) - 1 - places[-1]
+    return bool(hole > (at_ends or max(_WIDEST_HOLE * len(used), _WIDEST_HOLE_COLUMNS)))
 
 
 def _profile(values: Array, axis: int) -> Array:

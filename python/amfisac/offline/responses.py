@@ -34,8 +34,14 @@ _SETTINGS = {
 _PIECE_VALUES = 2**17
 # The checks and the first alignment look at so many rows.
 _FIRST_ROWS = 256
-# Rows that come in bursts get a grid of at most so many slots for each.
-_MOST_SLOTS_PER_ROW = 2
+# A step in time is a gap if it is so many times as long as this share of them.
+_GAP, _USUAL_SHARE = 4.0, 0.98
+# Under so many rows a second nothing can be followed, and the times may be in another unit.
+_LEAST_RATE = 2.0
+_UNALIGNED = (
+    "each row has a delay, a phase or a gain of its own, which hides movers: give --align (in "
+    "Python: align=True)"
+)
 
 
 class ResponseRun(ChainRun):
@@ -93,6 +99,13 @@ class ResponseRun(ChainRun):
             settings["slot_rate"] = rate
             self._row_slots = np.rint(seconds * rate).astype(int)
             offsets = _RowOffsets(self._row_slots, seconds * rate)
+        elif not settings.get("slot_rate") and (
+            settings.get("sample_rate") or settings.get("carrier")
+        ):
+            raise InputError(
+                "the rows' times are needed: give --slot-rate or --times (in Python: "
+                "slot_rate or times)"
+            )
         slots = int(self._row_slots[-1]) + 1
         is_length_given = bool({"slots", "speed_resolution"} & settings.keys())
         options = {"slots": max(min(MapSettings.slots, slots), 4), "from_radio": True} | settings
@@ -108,11 +121,9 @@ class ResponseRun(ChainRun):
         self._aligner = Aligner(first) if align else None
         if self._aligner and not self._aligner.has_first_path:
             self._note("no path is clearly the first, so ranges count from the rows' mean delay 0")
-        if not align and needs_alignment(first):
-            self._note(
-                "each row has a delay, a phase or a gain of its own, which hides movers: give "
-                "--align (in Python: align=True)"
-            )
+        if times is not None and settings["slot_rate"] < _LEAST_RATE:
+            self._note(f"the times give {settings['slot_rate']:.3g} rows a second: are they in s?")
+        self._check_alignment(first)
 
     def run(self, progress: Callable[[int], object] = lambda slots: None) -> Iterator[Sensed]:
         """Yield the maps in order.
@@ -136,6 +147,7 @@ class ResponseRun(ChainRun):
         is_there = spectra.any(axis=(1, 2))
         if self._aligner and is_there.any():
             spectra[is_there] = self._aligner(spectra[is_there])
+        self._check_alignment(spectra[is_there][-_FIRST_ROWS:])
         Y = np.zeros((end - start, *spectra.shape[1:]), complex)
         counts = np.zeros((end - start, self._n))
         slots, firsts = np.unique(self._row_slots[rows] - start, return_index=True)
@@ -145,10 +157,17 @@ class ResponseRun(ChainRun):
         Y /= self._unit * np.maximum(X, 1)[:, None]
         return Paired(start, Y if Y.shape[1] > 1 else Y[:, 0], X, 0, are_spectra=True)
 
+    def _check_alignment(self, rows: Array) -> None:
+        if not self._aligner and _UNALIGNED not in self.warnings and needs_alignment(rows):
+            self._note(_UNALIGNED)
+
     def _spectra(self, values: Array) -> Array:
         """In an FFT's order. What one antenna lacks is zeros on all, unless it has nothing."""
         is_lost = np.isnan(values)
-        is_lost = (is_lost & ~is_lost.all(axis=(0, 2), keepdims=True)).any(axis=1, keepdims=True)
+        is_lost &= ~is_lost.all(axis=(0, 2), keepdims=True)
+        if self._domain == "delay":  # A tap that is never there holds nothing.
+            is_lost &= ~is_lost.all(axis=0)
+        is_lost = is_lost.any(axis=1, keepdims=True)
         values = np.nan_to_num(values)
         if self._domain == "delay":
             return dsp.fft(values * ~is_lost.any(axis=2, keepdims=True))
@@ -212,10 +231,11 @@ class _RowOffsets:
 
 
 def _grid_rate(seconds: Array) -> float:
-    """The rows' usual rate, whatever gaps they have."""
-    steps = np.diff(seconds)
-    usual = steps[(steps > 0) & (steps < 4 * np.quantile(steps[steps > 0], 0.9))]
-    return float(min(1 / np.median(usual), _MOST_SLOTS_PER_ROW / usual.mean()))
+    """The rate of the rows, or of their bursts. In its median each step counts by its length."""
+    steps = np.sort(np.diff(seconds))
+    steps = steps[steps > 0]
+    steps = steps[steps < _GAP * np.quantile(steps, _USUAL_SHARE)]
+    return float(1 / steps[np.searchsorted(steps.cumsum(), steps.sum() / 2)])
 
 
 def _bins(
@@ -230,6 +250,10 @@ def _bins(
         return columns, (np.arange(columns) - columns // 2) % columns
     if domain != "frequency":
         raise InputError("subcarriers are for the domain 'frequency'")
+    if not isinstance(subcarriers, Sequence | np.ndarray):
+        raise InputError(
+            f"subcarriers must list each column's number, not {checks.shown(subcarriers)}"
+        )
     if len(subcarriers) != columns:
         raise InputError(f"{len(subcarriers)} subcarriers are given, for {columns} columns")
     is_used = np.array([each is not None for each in subcarriers])

@@ -89,7 +89,10 @@ class ChainRun(ABC):
             for warning in (self.chain.clutter.warning, *self.chain.shortfalls):
                 self._note(warning)
             self.profiles["amf"] /= maps
-            self.profiles["mf"] *= maps / self._noise_power / max(self._baseline_slots, 1)
+            # It was run on one antenna, and is given the array's gain as the AMF has it.
+            self.profiles["mf"] *= (
+                self.chain.antennas * maps / self._noise_power / max(self._baseline_slots, 1)
+            )
 
     def _counted_from(self, origin: int, sensed: Sensed) -> Sensed:
         late = origin / (self.chain.layout.axes.slots_per_second or 1)

@@ -1,7 +1,7 @@
 """The sensing chain: clutter filter, maps, detector and tracker, for blocks and commands alike."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,12 +17,14 @@ from ..world.world import World
 from .clutter.kinds import KINDS
 from .clutter.model import ClutterModel
 from .detection.detector import Detection, Detector
-from .detection.directions import Directions, leakages
+from .detection.directions import Directions, leakages, noise_powers
 from .layout import MapLayout
 from .planning import unseen
 from .settings import ClutterSettings, DetectorSettings, MapSettings, TrackerSettings
 from .stages import Maps, Slots, Stage
 from .tracks.tracker import Track, Tracker
+
+NO_TRANSMITTER = "bistatic places need transmitter_position"
 
 
 @dataclass(frozen=True)
@@ -189,6 +191,11 @@ class SensingChain:
         """What was wrong with the antennas in the latest map."""
         return self._directions.warnings if self._directions else []
 
+    @property
+    def calibration_doubt(self) -> str | None:
+        """Why the latest map's azimuths could not be trusted, if they could not."""
+        return self._directions.doubt if self._directions else None
+
     def start_calibration(self, azimuth_deg: float = 0.0) -> None:
         """From the next map on, gather the echoes of a mover that keeps to this azimuth.
 
@@ -215,7 +222,10 @@ class SensingChain:
         except InputError as error:
             self.calibration_note = f"The calibration failed: {error}."
             raise
-        self._directions.set_array(calibration.array)
+        array = calibration.array
+        self._directions.set_array(
+            array if any(array.leakage or ()) else replace(array, leakage=None)
+        )
         self.calibration_note = str(calibration)
         return calibration.array
 
@@ -273,7 +283,7 @@ class SensingChain:
     def _check_maps(self, scene: Scene | None) -> None:
         self.shortfalls = self.layout.shortfalls()
         if self.array and not self.station and self.layout.axes.sample_rate:
-            self.shortfalls.append("bistatic places need transmitter_position")
+            self.shortfalls.append(NO_TRANSMITTER)
         if isinstance(scene, World) and self.layout.axes.carrier and self.layout.axes.sample_rate:
             is_static = self.clutter.name == "static"
             self.shortfalls += unseen(scene, self.layout, is_static, self._in_place)
@@ -288,8 +298,8 @@ class SensingChain:
         for peak in peaks:
             by_map[peak.slot].append(peak)
         if self._calibrator:
-            for own, leakage in zip(by_map.values(), leakages(maps), strict=True):
-                _add_to(self._calibrator, own, leakage)
+            for each in zip(by_map.values(), noise_powers(maps), leakages(maps), strict=True):
+                _add_to(self._calibrator, *each)
         tracks = [track for each in by_map.items() for track in self._track(*each)]
         return Sensed(gates, maps.slots, detections, maps.noise_power, tracks)
 
@@ -315,12 +325,15 @@ def _directions(maps: MapSettings, clutter: ClutterSettings, from_radio: bool) -
     return Directions(maps.array, maps.carrier, maps.station, from_radio)
 
 
-def _add_to(calibrator: Calibrator, detections: list[Detection], leakage: Array) -> None:
+def _add_to(
+    calibrator: Calibrator, detections: list[Detection], noise: Array, leakage: Array
+) -> None:
     movers = [each for each in detections if each.by_antenna and not each.doubtful]
     calibrator.add(
-        np.array([each.by_antenna for each in movers]),
+        np.array([each.by_antenna for each in movers]).reshape(-1, len(noise)),
         10 ** (np.array([each.scnr_db for each in movers]) / 10),
         np.array([(each.doppler_cycles or 0) > 0 for each in movers]),
+        noise,
         leakage,
     )
 

@@ -27,6 +27,10 @@ _WEAK_LEAKAGE = (
     "the leakage is too weak to give the receivers' phases, so azimuths count as uncalibrated: let "
     "more of the transmitter reach every antenna"
 )
+_NO_LEAKAGE = (
+    "the calibration heard no leakage, so it cannot follow a restart, and azimuths count as "
+    "uncalibrated. If the receivers have kept their phases, delete leakage from the array file"
+)
 _CHANGED_LEAKAGE = (
     "the leakage's levels on the antennas have changed since the calibration. Unless a receiver's "
     "gain was changed, something near the antennas has moved: calibrate again"
@@ -42,6 +46,7 @@ class Directions:
 
     Attributes:
         is_calibrated: Whether the latest map's azimuths could be trusted.
+        doubt: Why not.
         warnings: What was wrong with the antennas in that map.
     """
 
@@ -110,6 +115,8 @@ class Directions:
         """x_m and y_m, where a detection's other figures give them."""
         if not (self._station and figures["calibrated"]) or figures["azimuth_deg"] is None:
             return {}
+        if figures["range_m"] < 0:
+            return {}
         x, y = self._station.place(figures["range_m"], figures["azimuth_deg"])
         return {"x_m": x, "y_m": y}
 
@@ -118,6 +125,8 @@ class Directions:
         array = self.array
         if array.gains is None:
             return _UNCALIBRATED if self._from_radio else None
+        if array.leakage is not None and not any(array.leakage):
+            return _NO_LEAKAGE
         if array.carrier_hz and abs(self._carrier / array.carrier_hz - 1) > _SAME_CARRIER:
             return (
                 f"the antennas were calibrated at {array.carrier_hz:.9g} Hz, and are tuned to "
@@ -126,6 +135,7 @@ class Directions:
         return None
 
     def _note(self, doubt: str | None, *notes: str | None) -> None:
+        self.doubt = doubt
         self.is_calibrated = not (doubt or self._is_calibrating)
         self.warnings = list(filter(None, [None if self._is_calibrating else doubt, *notes]))
 
@@ -133,9 +143,13 @@ class Directions:
 def leakages(maps: Maps) -> Array:
     """Each map's, or zeros where it is lost in the noise of some antenna that is not dead."""
     is_live = maps.whitening.any(axis=1)
-    noise = dsp.power(_colouring(maps)).sum(axis=2)
-    is_clear = (dsp.power(maps.leakage) > _LEAKAGE_SNR * noise) | ~is_live
+    is_clear = (dsp.power(maps.leakage) > _LEAKAGE_SNR * noise_powers(maps)) | ~is_live
     return maps.leakage * (is_live & is_clear.all(axis=1, keepdims=True))
+
+
+def noise_powers(maps: Maps) -> Array:
+    """On each antenna, with any other transmitter, in the units of `by_antenna`."""
+    return dsp.power(_colouring(maps)).sum(axis=2)
 
 
 def _colouring(maps: Maps) -> Array:
@@ -170,9 +184,12 @@ def _placed_apart(peaks: Peaks, arrivals: list[Arrival], maps: Maps) -> Peaks:
 def _dead(numbers: Array, array: AntennaArray) -> str | None:
     if not len(numbers):
         return None
-    names = listed(map(str, numbers), " and ")
-    subject = f"antenna {names} is" if len(numbers) == 1 else f"antennas {names} are"
+    *others, last = map(str, numbers)
+    subject = f"antennas {listed(others)} and {last} are" if others else f"antenna {last} is"
     cure = "check the cable and the gain"
     if array.gains and not all(array.gains[each] for each in numbers):
         cure += ", and calibrate again"
+    live = np.delete(array.positions_m, numbers, axis=0)
+    if len(live) > 1 and AntennaArray(live.tolist()).is_line and not array.is_line:
+        cure += ". The others lie in a line, and cannot tell its two sides apart"
     return f"{subject} dead and left out (antennas count from 0): {cure}"
