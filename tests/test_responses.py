@@ -159,6 +159,14 @@ def test_an_ffts_order_is_told_from_the_hole_at_the_carrier(n, hole, last):
         sense(np.fft.ifftshift(rows, 1))
 
 
+def test_an_antenna_that_is_stuck_is_left_out():
+    rows = csi(antennas=3)
+    rows[:, 1] = 5
+    found, run = sense(rows, array=LINE)
+    assert_the_mover(found, 8, expected_db(2 * 64))
+    assert any("antenna 1 is dead" in each for each in run.warnings)
+
+
 def test_ranges_count_from_a_first_path_that_is_not_the_strongest():
     paths = [(0, 18, 0, 0), (4.2, 30, 0, 0), MOVER]
     assert_the_mover(sense(csi(paths=paths, card=True), align=True)[0], 8)

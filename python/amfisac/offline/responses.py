@@ -169,6 +169,8 @@ class ResponseRun(ChainRun):
             is_lost &= ~is_lost.all(axis=0)
         is_lost = is_lost.any(axis=1, keepdims=True)
         values = np.nan_to_num(values)
+        if values.shape[1] > 1:  # One that is stuck has no noise, and would pass for the best.
+            values *= (values != values[:1, :, :1]).any(axis=(0, 2), keepdims=True)
         if self._domain == "delay":
             return dsp.fft(values * ~is_lost.any(axis=2, keepdims=True))
         spectra = np.zeros((*values.shape[:2], self._n), complex)
