@@ -20,7 +20,7 @@ from amfisac.radio.leakage import fit, phase_noise, slots, terms
 from amfisac.radio.pairing import reference
 from amfisac.radio.simulation import delay_line, filters, front_ends
 from amfisac.radio.sync import dc_offset, preambles
-from amfisac.sensing import row_times
+from amfisac.sensing import keystone, row_times
 from amfisac.sensing.clutter.static import presum
 
 SIZES, SEEDS = st.integers(1, 70), st.integers(0, 2**16)
@@ -159,6 +159,8 @@ def test_an_antenna_axis_is_never_misread(maps, antennas):
         (passes.sum_rows, by_row, correlation),
         (passes.dot_rows, correlation, by_column),
         (passes.scaled, correlation, by_row, by_column),
+        (passes.multiplied, correlation, sent + 2j),
+        (passes.less_product, correlation, sent + 2j, response),
         (passes.row_fit, correlation, sent, response, by_column),
         (passes.column_fit, correlation, sent, by_row + 1j, by_row),
         (passes.subtracted, correlation, sent, *echoes),
@@ -168,6 +170,15 @@ def test_an_antenna_axis_is_never_misread(maps, antennas):
     by_antenna = noise(7, 1, antennas, 5)
     if maps > 1 and antennas > 1:
         assert fast.prepare("passes").sum_rows(by_antenna, correlation) is NotImplemented
+
+
+@pytest.mark.parametrize(
+    ("maps", "count", "length", "bins"), [((), 5, 16, 7), ((2, 3), 31, 63, 32)]
+)
+def test_the_keystones_convolution(maps, count, length, bins):
+    factors = noise(2, 4, count), noise(3, 4, length), noise(4, 4, bins)
+    values = noise(1, *maps, count, 4).swapaxes(-1, -2)
+    assert_alike("gridding", keystone.convolved, fourier.Dft(length), values, *factors)
 
 
 def test_the_twins_of_pre_summing_refuse_antennas():

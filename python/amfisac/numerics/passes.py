@@ -50,6 +50,18 @@ def scaled(values: Array, by_row: Array, by_column: Array) -> Array:
 
 
 @_twin
+def multiplied(values: Array, factors: Array) -> Array:
+    """Complex rows times a factor for each value."""
+    return values * factors.astype(np.complex64)
+
+
+@_twin
+def less_product(values: Array, factors: Array, by_column: Array) -> Array:
+    """Complex rows less the product of a factor for each value and one for each column."""
+    return values - factors.astype(np.complex64) * by_column.astype(np.complex64)[..., None, :]
+
+
+@_twin
 def row_fit(
     correlation: Array, sent: Array, response: Array, weights: Array
 ) -> tuple[Array, Array]:

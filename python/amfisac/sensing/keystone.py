@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from ..checks import Array
-from ..numerics import dsp, fourier
+from ..numerics import dsp, fast, fourier, passes
 from .layout import MapLayout
 from .row_times import KERNEL_WIDTH, kernel_correction, kernel_taps
 from .slow_time import SlowTimeWindow
@@ -42,6 +42,7 @@ class Keystone:
         self._grid_step = 0.5 / (1 + self._offsets.max())
         pauses = math.ceil(layout.slots / layout.frame_slots) * layout.pause / layout.presum
         self._grid_size = math.ceil((layout.rows + pauses) / self._grid_step) + KERNEL_WIDTH
+        fast.prepare("gridding")
         fourier.prepare(2 * layout.rows)
         if layout.pause:
             fourier.prepare(self._grid_size + layout.rows)
@@ -49,12 +50,12 @@ class Keystone:
     def transform(self, values: Array, window: SlowTimeWindow) -> Array:
         """As `window.transform` for (..., rows, subcarriers), with each one's Doppler stretched."""
         middle = window.times[-1] / 2
-        if window.is_even:
-            spectra = self._of_rows(values.swapaxes(-1, -2) * window.weights.astype(np.float32))
-        else:
-            spectra = self._of_grid(self._gridded(values, window.times - middle, window.weights))
         gains = window.row_gains * np.exp(-2j * np.pi * self._dopplers * middle / self._rows)
-        spectra *= gains.astype(np.complex64)
+        if window.is_even:
+            spectra = self._of_rows(values.swapaxes(-1, -2), window.weights, gains)
+        else:
+            grid = self._gridded(values, window.times - middle, window.weights)
+            spectra = self._of_grid(grid, np.ones(self._grid_size), gains)
         return np.ascontiguousarray(spectra.swapaxes(-1, -2))
 
     def walk(self, dopplers: Array, window: SlowTimeWindow) -> Array:
@@ -108,7 +109,18 @@ class _ChirpZ:
         self._filter = fourier.forward(chirps(lags + bins[0] - places[0]), self._length)
         self._after = (gains * chirps(bins).conj()).astype(np.complex64)
 
-    def __call__(self, values: Array) -> Array:
-        spectra = fourier.forward(values * self._before, self._length)
-        spectra *= self._filter
-        return fourier.backward(spectra)[..., : self._after.shape[1]] * self._after
+    def __call__(self, values: Array, weights: Array, gains: Array) -> Array:
+        """Of (..., series, count), with weights along the values and gains along the bins."""
+        ones = np.ones(len(self._before))
+        before = passes.scaled(self._before, ones, weights)
+        after = passes.multiplied(self._after, np.broadcast_to(gains, self._after.shape))
+        return convolved(fourier.planned(self._length), values, before, self._filter, after)
+
+
+@fast.has_twin("gridding")
+def convolved(
+    dft: fourier.Dft, values: Array, before: Array, spectra: Array, after: Array
+) -> Array:
+    """Each series of (..., series, count) times `before`, through its filter, and times `after`."""
+    filtered = fourier.forward(values * before, dft.length) * spectra
+    return fourier.backward(filtered)[..., : after.shape[1]] * after

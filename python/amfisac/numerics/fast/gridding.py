@@ -1,4 +1,4 @@
-"""The twin of `row_times.gridded`: a transform down the columns, a few of them at a time."""
+"""Twins of the transforms down a map's columns: `row_times.gridded` and `keystone.convolved`."""
 
 from typing import TYPE_CHECKING
 
@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse
 
 from ...checks import Array
-from .jit import floats, kernel
-from .passes import add_by_real, times_real
+from .jit import floats, kernel, rows_of
+from .passes import add_by_real, multiply, times_real
 from .transform import transform
 
 if TYPE_CHECKING:
@@ -78,3 +78,35 @@ def _gridded(
                 _give_columns(work[1].view(np.uint64), places, column, grid.view(np.uint64))
             for r in range(len(gains)):
                 times_real(gains[r], grid[r], cells[m, r, 2 * first : 2 * (first + width)])
+
+
+def convolved(dft: "Dft", values: Array, before: Array, spectra: Array, after: Array) -> Array:
+    if not dft.fast or values.dtype != np.complex64:
+        return NotImplemented
+    result = np.empty((*values.shape[:-1], after.shape[1]), np.complex64)
+    factors = rows_of(before), rows_of(spectra), rows_of(after / np.float32(dft.length))
+    _convolve(*dft.fast.plans, rows_of(values), *factors, rows_of(result))
+    return result
+
+
+@kernel("void(u8, u8, f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1])")
+def _convolve(
+    forward: int,
+    backward: int,
+    values: Array,
+    before: Array,
+    spectra: Array,
+    after: Array,
+    result: Array,
+) -> None:
+    padded = np.zeros_like(spectra[0])
+    spectrum = np.empty_like(padded)
+    product = np.empty_like(padded)
+    for m in range(len(values)):
+        series = m % len(before)
+        multiply(values[m], before[series], padded[: values.shape[1]])
+        padded[values.shape[1] :] = 0
+        transform(forward, padded, spectrum)
+        multiply(spectrum, spectra[series], product)
+        transform(backward, product, spectrum)
+        multiply(spectrum, after[series], result[m])

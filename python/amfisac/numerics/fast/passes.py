@@ -403,6 +403,42 @@ def _scale(parts: Array, factors: Array, columns: Array, result: Array) -> None:
                 scale_row(parts[m, r], by_row[r].real, by_column, result[m, r])
 
 
+def multiplied(values: Array, factors: Array) -> Array:
+    if values.dtype != np.complex64 or not _has_all_maps(values, factors):
+        return NotImplemented
+    result = np.empty(values.shape, np.complex64)
+    own = factors.astype(np.complex64, copy=False)
+    _multiply(*(floats(each, *values.shape[-2:]) for each in (values, own, result)))
+    return result
+
+
+@kernel("void(f4[:, :, ::1], f4[:, :, ::1], f4[:, :, ::1])")
+def _multiply(values: Array, factors: Array, result: Array) -> None:
+    for m in range(len(values)):
+        own = factors[_item(m, len(values), len(factors))]
+        for r in range(len(own)):
+            multiply(values[m, r], own[r], result[m, r])
+
+
+def less_product(values: Array, factors: Array, by_column: Array) -> Array:
+    if values.dtype != np.complex64 or not _has_all_maps(values, factors, by_column.shape[:-1]):
+        return NotImplemented
+    result = np.array(values, order="C")
+    own = factors.astype(np.complex64, copy=False)
+    shape = values.shape[-2:]
+    _add_products(floats(own, *shape), rows_of(-by_column), floats(result, *shape))
+    return result
+
+
+@kernel("void(f4[:, :, ::1], f4[:, ::1], f4[:, :, ::1])")
+def _add_products(factors: Array, by_column: Array, totals: Array) -> None:
+    for m in range(len(totals)):
+        own = factors[_item(m, len(totals), len(factors))]
+        columns = by_column[_item(m, len(totals), len(by_column))]
+        for r in range(len(own)):
+            add_product(own[r], columns, totals[m, r])
+
+
 def phasors(frequencies: Array | float, times: Array) -> Array:
     frequencies = np.array(frequencies, float)
     result = np.empty((*frequencies.shape, len(times)), complex)

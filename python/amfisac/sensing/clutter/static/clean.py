@@ -91,10 +91,9 @@ class Clean:
             return rows.without_all(responses, phasors)
         correlation = rows.correlation
         for place in range(responses.shape[2]):
-            echo = self._walked(rows.power[:, None], movers.dopplers[:, place], window)
-            echo *= phasors[:, place, None, :, None].astype(np.complex64)
-            own = responses[:, :, place, None].astype(np.complex64)
-            correlation = correlation - echo * own
+            sent = self._walked(rows.power[:, None], movers.dopplers[:, place], window)
+            echo = passes.scaled(sent, phasors[:, place, None], np.ones(sent.shape[-1]))
+            correlation = passes.less_product(correlation, echo, responses[:, :, place])
         return Rows(correlation, rows.power)
 
     def _least_peak(self, residual: Residual) -> Array:
@@ -157,7 +156,9 @@ class Clean:
         response = mover.responses(mean.shape[1])[:, :, 0]
         standing = -response * mean[:, None]
         if self._maker.keystone:
-            left = self.without(rows, mover, window).without(standing)
+            echo = passes.scaled(sent, phasors, np.ones(sent.shape[-1]))[:, None]
+            left = Rows(passes.less_product(rows.correlation, echo, response), rows.power)
+            left = left.without(standing)
         else:
             factors = np.stack([phasors, np.ones(phasors.shape)], axis=1)
             left = rows.without_all(np.stack([response, standing], axis=2), factors)
@@ -167,7 +168,8 @@ class Clean:
         """These rows with the range walk of one mover in each map, where the maps undo it."""
         if not self._maker.keystone:
             return values
-        return self._maker.keystone.walk(dopplers, window)[:, None] * values
+        walk = self._maker.keystone.walk(dopplers, window)[:, None]
+        return passes.multiplied(values.astype(np.complex64, copy=False), walk)
 
 
 def _beams(whitening: Array, echoes: Array) -> Array:
