@@ -1,5 +1,6 @@
 """Several antennas through the front end's blocks in real flowgraphs, and from recordings."""
 
+import time
 from contextlib import closing
 
 import numpy as np
@@ -11,6 +12,7 @@ from amfisac.link.coded import packet_format
 from amfisac.link.records import OVERHEAD, Packer
 from amfisac.offline.pairing import Pairing
 from amfisac.radio.framing import Framer
+from amfisac.radio.front_end import FrontEnd
 from antenna_front_end import (
     FRAME,
     KINDS,
@@ -25,9 +27,9 @@ from antenna_front_end import (
     transmission,
 )
 from flaws import LATENCY
-from gnuradio import amfisac
+from gnuradio import amfisac, blocks, gr
 from rooms import gaussian
-from streams import Messages, Sink, detections, feed
+from streams import Messages, Sink, detections, feed, source
 
 RATE, CARRIER = 1e6, 2.45e9
 ARRAY = AntennaArray.linear(4, 0.5 * 299_792_458 / CARRIER)
@@ -87,6 +89,37 @@ def test_the_radar_receiver_finds_the_movers_azimuth(options, is_interfered):
     block = amfisac.radar_receiver(FRAME, RATE, CARRIER, array=ARRAY, **options)
     assert_finds_the_mover(detections(block, *ports(received, transmission("frames")[0])), 18)
     assert not block.status.lock_losses
+
+
+def test_a_host_that_lags_skips_the_same_maps_on_all_antennas_also_after_a_restart(monkeypatch):
+    rate = 1e5
+    cut = FrontEnd.cut
+
+    def slowly(front_end, stream, timings, x, sent):
+        time.sleep(2 * len(x) * FRAME.slot_samples / rate)
+        return cut(front_end, stream, timings, x, sent)
+
+    monkeypatch.setattr(FrontEnd, "cut", slowly)
+    block = amfisac.radar_receiver(FRAME, rate, CARRIER, array=ARRAY, real_time=True)
+    graph = gr.top_block()
+    sources = [source(each) for each in ports(reception("frames", True), transmission("frames")[0])]
+    graph.connect(sources[1], (block, 1))
+    for port in (0, 2, 3, 4):
+        clock = blocks.throttle(8, rate)
+        clock.set_max_noutput_items(1000 + 300 * port)  # The antennas' samples come out of step.
+        graph.connect(sources[port], clock, (block, port))
+    found = Messages(graph, block, "detections")
+    for _ in range(2):
+        before = len(found.values)
+        amfisac.run(graph)
+        status = block.status
+        assert status.skipped_slots and not status.lost_slots and not status.lock_losses
+        own = found.values[before:]
+        assert_finds_the_mover(own, 4)
+        slots = [each["slot"] for each in own]
+        assert np.diff(slots).max() > FRAME.slots
+        for each in sources:
+            each.rewind()
 
 
 def test_a_decoded_reference_comes_from_a_live_antenna():

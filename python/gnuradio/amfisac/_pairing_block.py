@@ -29,14 +29,6 @@ _MOST_LOGGED_LOSSES = 10
 _GATHER_SECONDS, _GATHERED_SAMPLES = 0.03, 2**16
 
 
-def sample_buffer(samples: int = 2 * BATCH_SAMPLES, n: int = 1) -> Any:
-    """A block asks for one number of items on all of its inputs, and samples need far more than
-    slots. This copy in front gives them a buffer of their own, in items of n."""
-    copy = blocks.copy(8 * n)
-    copy.set_min_output_buffer(0, items(samples, n))
-    return copy
-
-
 def slots_by_antenna(paired: Paired) -> list[Array]:
     """y for each antenna's port."""
     return each_slots(paired.y.swapaxes(0, -2))
@@ -83,6 +75,17 @@ class _synchroniser(QueueingBlock):
         self._last_input = self._last_output = self._last_progress = 0.0
         self._trouble: Trouble | None = None
         self._next_slot: int | None = None
+        self._buffers: list[Any] = []
+
+    def new_buffer(self, samples: int = 2 * BATCH_SAMPLES, n: int = 1) -> Any:
+        """A copy to put before an input, which gives that a buffer of its own, in items of n.
+
+        A block asks for one number of items on all inputs, and samples need far more than slots.
+        """
+        copy = blocks.copy(8 * n)
+        copy.set_min_output_buffer(0, items(samples, n))
+        self._buffers.append(copy)
+        return copy
 
     @property
     def status(self) -> Status:
@@ -98,6 +101,11 @@ class _synchroniser(QueueingBlock):
     def opening(self) -> None:
         self._last_input = self._last_output = time.monotonic()
         self._trouble = None
+
+    def closing(self) -> None:
+        # GNU Radio notes a buffer's size as its maximum, and ignores the minimum while one is set.
+        for copy in self._buffers:
+            copy.set_max_output_buffer(0, -1)
 
     def restarting(self) -> None:
         super().restarting()

@@ -24,7 +24,7 @@ from amfisac.settings import documents
 from amfisac.signal.pilots import DEFAULT_PILOT_POWER
 from gnuradio import blocks
 
-from ._pairing_block import _synchroniser, sample_buffer
+from ._pairing_block import _synchroniser
 from .chain_hierarchy import ChainHierarchy
 
 
@@ -131,10 +131,8 @@ class radar_receiver(ChainHierarchy):
         )
         self._sensing.log_info(str(chain.layout))
         self._pairing, shedder = pairing, pairing.core.shedder
-        self._samples = []
         for antenna, port in enumerate(pairing.sample_inputs):
-            buffer = sample_buffer(shedder.buffer_samples) if shedder else sample_buffer()
-            self._samples.append(buffer)
+            buffer = pairing.new_buffer(shedder.buffer_samples) if shedder else pairing.new_buffer()
             self.connect((self, port), buffer, (pairing, port))
             y_input = antenna + 1 if antenna else 0
             self.connect((pairing, pairing.y_outputs[antenna]), (self._sensing, y_input))
@@ -148,8 +146,8 @@ class radar_receiver(ChainHierarchy):
             self.pass_messages_out(pairing, "pdus", "quality")
         elif shedder:
             # The sent slots queue as long as the samples do, and must not hold up their sender.
-            self._sent = sample_buffer(shedder.buffer_samples, frame.waveform.n)
-            self.connect((self, 1), self._sent, (pairing, 1))
+            sent = pairing.new_buffer(shedder.buffer_samples, frame.waveform.n)
+            self.connect((self, 1), sent, (pairing, 1))
         else:
             self.connect((self, 1), (pairing, 1))
 

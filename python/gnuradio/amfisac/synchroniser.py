@@ -3,7 +3,7 @@ from amfisac.radio.pairing.synchroniser import DEFAULT_MAX_DELAY, Synchroniser
 from amfisac.radio.status import Status
 
 from ._block import Hierarchy
-from ._pairing_block import _synchroniser, sample_buffer
+from ._pairing_block import _synchroniser
 
 
 class synchroniser(Hierarchy):
@@ -50,11 +50,8 @@ class synchroniser(Hierarchy):
         inputs = [1, *slots[1:], *[1] * further]
         super().__init__("synchroniser", inputs, slots + slots[:1] * further)
         self._pairing = pairing
-        self._samples = [sample_buffer() for _ in pairing.sample_inputs]
-        for buffer, port, output in zip(
-            self._samples, pairing.sample_inputs, pairing.y_outputs, strict=True
-        ):
-            self.connect((self, port), buffer, (pairing, port))
+        for port, output in zip(pairing.sample_inputs, pairing.y_outputs, strict=True):
+            self.connect((self, port), pairing.new_buffer(), (pairing, port))
             self.connect((pairing, output), (self, output))
         if pairing.ports == 2:
             self.connect((self, 1), (pairing, 1), (self, 1))
