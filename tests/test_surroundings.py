@@ -47,7 +47,8 @@ def gain_by_slot(world, slots, seed=1):
 
 def echoes_at(world, times, seed=1):
     """Each moving echo's path and gain."""
-    return MovingEchoes(world, 1.0, seed).at(np.asarray(times, float))
+    paths, (gains,) = MovingEchoes(world, 1.0, seed).on_antennas(np.asarray(times, float))
+    return paths, gains
 
 
 def displacement(gain):

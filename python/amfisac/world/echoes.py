@@ -81,17 +81,15 @@ class MovingEchoes:
         starts = {mover.course: start for mover, start in started}
         self._starts = [starts.get(mover.course, now) for mover in self._movers]
 
-    def at(self, times: Array) -> tuple[Array, Array]:
-        """The path beyond the direct one in m, and the gain without that path's phase.
-
-        Both are (times, echoes), for one antenna at the receiver's place.
-        """
-        return _joined(len(times), list(self._groups(times)))
-
     def on_antennas(self, times: Array) -> tuple[Array, Array]:
-        """As `at`, with each antenna's gains: (antennas, times, echoes)."""
+        """The path beyond the direct one in m, and each antenna's gain without that path's phase.
+
+        They are (times, echoes) and (antennas, times, echoes).
+        """
         groups = list(self._groups(times))
-        paths, gains = _joined(len(times), groups)
+        nothing = np.zeros((len(times), 0))
+        paths = np.concatenate([nothing, *(each.paths for each in groups)], axis=1)
+        gains = np.concatenate([nothing, *(each.gains for each in groups)], axis=1)
         if self._array is None or not groups:
             return paths, np.broadcast_to(gains, (self.antennas, *gains.shape))
         factors = [antenna_factors(self._array, self.radio, each.sources) for each in groups]
@@ -126,10 +124,3 @@ def _standing(world: "World") -> list[tuple[float, Array]]:
         places += [each.position_m for each in world.reflectors]
         gains = gains * antenna_factors(world.array, world.radio, [np.reshape(places, (-1, 3))])
     return [(echo.delay, own) for echo, own in zip(world.clutter, gains.T, strict=True)]
-
-
-def _joined(times: int, groups: list[Arrivals]) -> tuple[Array, Array]:
-    nothing = np.zeros((times, 0))
-    paths = np.concatenate([nothing, *(each.paths for each in groups)], axis=1)
-    gains = np.concatenate([nothing, *(each.gains for each in groups)], axis=1)
-    return paths, gains
