@@ -17,6 +17,7 @@ from .files.arrays import load_impulse_response
 from .files.model_file import load_model, save_model
 from .files.pilot_file import load_pilot, save_pilot
 from .files.scene_file import load_scene
+from .files.site_file import load_site
 from .files.watching import watch_scene
 from .numerics import dsp as dsp
 from .numerics import fast
@@ -33,6 +34,7 @@ from .sensing.clutter.model import ClutterModel
 from .sensing.clutter.receiver import Receiver
 from .sensing.layout import MapLayout
 from .sensing.settings import ClutterSettings, DetectorSettings, MapSettings, TrackerSettings
+from .sensing.tracks.fusion.fusion import Fusion
 from .sensing.tracks.tracker import Tracker
 from .signal.channel import Channel
 from .signal.frame import Frame
@@ -62,6 +64,7 @@ __all__ = [
     "DetectorSettings",
     "Echo",
     "Frame",
+    "Fusion",
     "InputError",
     "MapLayout",
     "MapSettings",
@@ -95,6 +98,7 @@ __all__ = [
     "load_model",
     "load_pilot",
     "load_scene",
+    "load_site",
     "make_pilot",
     "peak_to_average",
     "random_scene",

@@ -12,10 +12,12 @@ from .array.station import Station
 from .checks import Array
 from .sensing.chain import Sensed, SensingChain
 from .sensing.detection.detector import Detection
+from .sensing.tracks.fusion.fusion import FusedTrack
 from .sensing.tracks.tracker import Track
 from .world.limits import watched
 from .world.world import World
 
+AnyTrack = Track | FusedTrack
 # The mark of a track that heads along +x, about its place.
 ARROWHEAD = ((1.0, 0.0), (-0.7, 0.65), (-0.3, 0.0), (-0.7, -0.65), (1.0, 0.0))
 # Of each kind of thing in a world. More names would hide the things.
@@ -88,10 +90,12 @@ class Plan:
 
     Attributes:
         problem: Why it can show no places, and what to do. It is empty where it can.
+        stations: Further ones, whose reach is not known.
     """
 
     coverages: tuple[Coverage, ...]
     problem: str = ""
+    stations: tuple[Station, ...] = ()
 
     @classmethod
     def of(cls, chain: SensingChain) -> "Plan | None":
@@ -114,7 +118,7 @@ class Plan:
 
     def antennas(self) -> tuple[list[tuple[str, Array]], list[tuple[str, Array]]]:
         """The names and places of the receivers, and of the transmitters that stand apart."""
-        stations = [each.station for each in self.coverages]
+        stations = [*(each.station for each in self.coverages), *self.stations]
         apart = dict.fromkeys(tuple(each.transmitter_m) for each in stations if each.transmitter_m)
         receivers = [each.position_m for each in stations]
         return (
@@ -135,12 +139,14 @@ class Plan:
             places: What it must show beside the antennas, (points, 2). What lies beyond the
                 stations' reach is cut off. Without any it shows all that they see.
         """
-        seen = np.vstack([each.outline() for each in self.coverages])
+        antennas = [place for group in self.antennas() for _, place in group]
+        seen = np.vstack([each.outline() for each in self.coverages] or antennas)
         if places is None or not len(places):
             places = seen
-        antennas = [place for group in self.antennas() for _, place in group]
-        shown = np.vstack([*antennas, np.clip(places, seen.min(axis=0), seen.max(axis=0))])
-        margin = _MARGIN * (np.ptp(shown, axis=0).max() or np.ptp(seen))
+        if self.coverages:
+            places = np.clip(places, seen.min(axis=0), seen.max(axis=0))
+        shown = np.vstack([*antennas, places])
+        margin = _MARGIN * (np.ptp(shown, axis=0).max() or np.ptp(seen) or 1)
         return np.array([shown.min(axis=0) - margin, shown.max(axis=0) + margin])
 
 
@@ -201,9 +207,10 @@ class PlanHistory:
     """
 
     def __init__(self) -> None:
-        self._kept: list[tuple[int, Detection]] = []
+        self._kept: list[tuple[int, Detection | FusedTrack]] = []
         self._maps = 0
         self._step = 1
+        self._fused_time: float | None = None
 
     def add(self, sensed: Sensed) -> None:
         """Take the next maps."""
@@ -214,6 +221,17 @@ class PlanHistory:
             for each in (*sensed.detections, *sensed.tracks)
             if each.x_m is not None and not numbers[each.slot] % self._step
         ]
+        self._thin()
+
+    def add_fused(self, track: FusedTrack) -> None:
+        """Take the next track of several stations. Those of one time count as one map."""
+        self._maps += track.time_s != self._fused_time
+        self._fused_time = track.time_s
+        if not (self._maps - 1) % self._step:
+            self._kept.append((self._maps - 1, track))
+        self._thin()
+
+    def _thin(self) -> None:
         while len(self._kept) > _MOST_KEPT and self._step < self._maps:
             self._step *= 2
             self._kept = [(number, each) for number, each in self._kept if not number % self._step]
@@ -221,14 +239,14 @@ class PlanHistory:
     @property
     def detections(self) -> list[Detection]:
         """Oldest first."""
-        return [each for _, each in self._kept if not isinstance(each, Track)]
+        return [each for _, each in self._kept if not isinstance(each, AnyTrack)]
 
     @property
-    def tracks(self) -> dict[int, list[Track]]:
+    def tracks(self) -> dict[int, list[AnyTrack]]:
         """By their number, oldest first."""
-        tracks: dict[int, list[Track]] = {}
+        tracks: dict[int, list[AnyTrack]] = {}
         for _, each in self._kept:
-            if isinstance(each, Track):
+            if isinstance(each, AnyTrack):
                 tracks.setdefault(each.track, []).append(each)
         return tracks
 

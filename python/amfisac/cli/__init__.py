@@ -12,13 +12,14 @@ from .calibrate import calibrate
 from .companion import examples, grc, grcc
 from .design import design
 from .doctor import doctor
+from .fuse import fuse
 from .live import live
 from .process import process
 from .reproduce import reproduce
 from .simulate import demo, simulate
 from .tradeoff import tradeoff
 
-_COMMANDS = [demo, live, simulate, design, tradeoff, reproduce, process, calibrate]
+_COMMANDS = [demo, live, simulate, design, tradeoff, reproduce, process, calibrate, fuse]
 _COMMANDS += [grc, grcc, examples, doctor, bench]
 
 

@@ -13,9 +13,8 @@ from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 
 from ..checks import Array
-from ..plan_view import ARROWHEAD, MOST_NAMED, Plan, PlanHistory, Scenery, last_within, world_places
+from ..plan_view import ARROWHEAD, MOST_NAMED, AnyTrack, Plan, PlanHistory, Scenery, last_within, world_places
 from ..sensing.detection.detector import Detection
-from ..sensing.tracks.tracker import Track
 from ..world.world import World
 from .style import new_figure, plain, track_colour
 
@@ -59,16 +58,18 @@ def plan_figure(
     if world:
         _draw_scenery(plot, Scenery.of(world))
         _draw_movers(plot, world, seconds)
-    plot.plot(*detections.T, ".", color="0.25", markersize=2, alpha=0.5, label="Detections")
+    if plan.coverages:
+        plot.plot(*detections.T, ".", color="0.25", markersize=2, alpha=0.5, label="Detections")
     _draw_tracks(plot, tracks)
     plot.grid(False)
     plot.set(xlabel="x (m)", ylabel="y (m)", xlim=bounds[:, 0], ylim=bounds[:, 1], aspect="equal")
     above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}
-    plot.legend(ncol=8, fontsize="small", **above)
+    if plot.get_legend_handles_labels()[0]:
+        plot.legend(ncol=8, fontsize="small", **above)
     return figure
 
 
-def _places(found: Sequence[Detection]) -> Array:
+def _places(found: Sequence[Detection | AnyTrack]) -> Array:
     return np.array([(each.x_m, each.y_m) for each in found], float).reshape(-1, 2)
 
 
@@ -131,7 +132,7 @@ def _draw_movers(plot: Any, world: World, seconds: float) -> None:
             _write(plot, world.mover_names[index], course[-1], -12, color="0.1", style="italic")
 
 
-def _draw_tracks(plot: Any, tracks: Mapping[int, Sequence[Track]]) -> None:
+def _draw_tracks(plot: Any, tracks: Mapping[int, Sequence[AnyTrack]]) -> None:
     longest = sorted(tracks, key=lambda number: -len(tracks[number]))[:_MOST_NUMBERED]
     for index, (number, own) in enumerate(tracks.items()):
         places = _places(own)

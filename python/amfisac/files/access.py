@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..checks import InputError, shown
+from ..checks import InputError, instance, shown
 
 PathLike = str | os.PathLike[str]
 MAX_FILE_BYTES = 256 * 2**20
@@ -28,6 +28,16 @@ def as_path(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
         raise InputError(f"path must name a file, not {shown(path)}")
     return Path(path).expanduser()
+
+
+def named_file(key: str, name: Any, folder: Path) -> Path:
+    """The file that a key names, in a file that lies in this folder."""
+    instance(key, name, str)
+    if UNDECODABLE in name:
+        raise InputError(f"{key} has letters in an unknown code page: save this file as UTF-8")
+    if not name.isprintable():
+        raise InputError(f"{key} is {shown(name)}: write paths with / or in single quotes")
+    return folder / as_path(name.replace("\\", "/"))
 
 
 def file_version(path: PathLike) -> tuple[int, ...]:

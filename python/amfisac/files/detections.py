@@ -1,11 +1,13 @@
 """Detections, tracks and a world's truth as CSV."""
 
+import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from .. import checks
 from ..checks import Array
 from ..numerics import dsp
+from ..sensing.tracks.fusion.fusion import FusedTrack
 from ..world.world import World
 
 _ECHO_COLUMNS = (
@@ -20,6 +22,7 @@ _ECHO_COLUMNS = (
 _PLACE_COLUMNS = ("azimuth_deg", "azimuth_std_deg", "calibrated", "x_m", "y_m")
 COLUMNS = (*_ECHO_COLUMNS, "time_s", *_PLACE_COLUMNS)
 TRACK_COLUMNS = (*_ECHO_COLUMNS, "track", "time_s", "length_m", *_PLACE_COLUMNS, "vx_mps", "vy_mps")
+FUSED_COLUMNS = tuple(field.name for field in dataclasses.fields(FusedTrack))
 TRUTH_HEADER = (
     "slot,time_s,mover,name,range_m,velocity_mps,snr_db,x_m,y_m,z_m,azimuth_deg,vx_mps,vy_mps\n"
 )
@@ -40,7 +43,9 @@ def csv_row(values: Mapping[str, Any], columns: Sequence[str] = COLUMNS) -> str:
             return str(checks.integer(column, value))
         if isinstance(value, bool) and column == "calibrated":
             return str(int(value))
-        digits = 12 if column == "time_s" else 7
+        # A site may be in a national grid, with millions of metres.
+        is_long = column == "time_s" or (columns is FUSED_COLUMNS and column in ("x_m", "y_m"))
+        digits = 12 if is_long else 7
         return "" if value is None else f"{checks.real(column, value):.{digits}g}"
 
     return ",".join(map(cell, columns)) + "\n"

@@ -11,7 +11,7 @@ from ..checks import Array, InputError
 from ..signal.pilots import DEFAULT_PILOT_POWER
 from ..signal.scene import Echo, Scene, random_scene
 from ..signal.waveform import Waveform
-from .access import UNDECODABLE, PathLike, as_path, naming
+from .access import PathLike, as_path, named_file, naming
 from .arrays import load_impulse_response
 from .records import complex_pair, field_names
 from .table import Table
@@ -126,14 +126,9 @@ def _echoes(kind: str, top: Table, n: int, unit_snr: float) -> list[Echo]:
 
 def _measured_taps(values: Any, folder: Path, unit_snr: float) -> Array:
     table = Table(values, ["file", "variable", "snapshot", "snr_db"])
-    name = checks.instance("file", table["file"], str)
-    if UNDECODABLE in name:
-        raise InputError("file has letters in an unknown code page: save the scene file as UTF-8")
-    if not name.isprintable():
-        raise InputError(f"file is {checks.shown(name)}: write paths with / or in single quotes")
     variable = table.get("variable")
     return load_impulse_response(
-        folder / as_path(name.replace("\\", "/")),
+        named_file("file", table["file"], folder),
         table.get("snapshot", 0),
         None if variable is None else checks.instance("variable", variable, str),
         _from_db(table, "snr_db") * unit_snr if "snr_db" in table.values else None,

@@ -17,7 +17,7 @@ else:
     import tomli as tomllib
 
 # Their values are text, even where they look like "5 km".
-_TEXT_KEYS = ("name", "file", "variable", "basis", "constellation", "kind", "fluctuation")
+_TEXT_KEYS = ("name", "file", "variable", "basis", "constellation", "kind", "fluctuation", "detections")
 # What people type that TOML forbids, and what to tell them.
 _SYNTAX_HINTS = (
     (UNDECODABLE, "it has letters in an unknown code page, so save it as UTF-8"),
@@ -37,6 +37,7 @@ _SYNTAX_HINTS = (
         r"^\s*\[\s*(target|clutter|mover|reflector|vegetation|wall)\s*\]",
         "start each echo with double brackets: [[clutter]]",
     ),
+    (r"^\s*\[\s*station\s*\]", "start each station with double brackets: [[station]]"),
     (r"^\s*(;|//|%)", "comments start with #"),
     (r"^\s*\w+\s*:", "write key = value"),
 )

@@ -219,6 +219,14 @@ class World(Scene):
                         found.append((f"{name} by {wall_name}", echo_by_wall))
         return found
 
+    def with_receiver(self, position_m: Sequence[float]) -> "World":
+        """The same world and transmitter, heard by a receiver that stands elsewhere.
+
+        Args:
+            position_m: Its (x, y) or (x, y, z), in m.
+        """
+        return replace(self, radio=replace(self.radio, receiver_position_m=position_m))
+
     def truth(self, times: ArrayLike) -> list[Truth]:
         """Where each mover is at these times, in s.
 

@@ -12,7 +12,7 @@ from .scale import Scale
 # An echo's strength varies by so much from map to map.
 STRENGTH_DB = 5.0
 # One map changes a running mean by this share of its difference.
-_MEAN_GAIN = 0.3
+MEAN_GAIN = 0.3
 # A mover's Doppler jitters by so many cells, and by this share: a walker's torso surges so much.
 _JITTER_CELLS = 0.3
 _JITTER_SHARE = 0.05
@@ -95,10 +95,10 @@ class Candidate:
     def take(self, plot: Plot, now: float) -> None:
         """Go on with this plot."""
         self.last_likelihood = self.speed_likelihood(plot, now)
-        self._jitter += _MEAN_GAIN * (self._speed_error(plot, now) - self._jitter)
+        self._jitter += MEAN_GAIN * (self._speed_error(plot, now) - self._jitter)
         self._acceleration = self._scale.faster(plot.doppler, self.last.doppler) / (now - self.seen)
         self.filter.update(plot)
-        self.strength_db += _MEAN_GAIN * (plot.snr_db - self.strength_db)
+        self.strength_db += MEAN_GAIN * (plot.snr_db - self.strength_db)
         self.last = plot
         if plot.is_bounce:
             self.bounced = now

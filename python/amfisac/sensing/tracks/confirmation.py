@@ -19,7 +19,7 @@ from .plots import LOBE_CELLS, NOTCH_CELLS
 from .scale import Scale
 
 # A branch or a mast moves by up to this, and its range then follows its speed as a mover's does.
-_SWAY_METRES = 0.3
+SWAY_METRES = 0.3
 # Ranges are compared over so many plots.
 _RANGE_PLOTS = 16
 # The plots' own variances count as so many measurements of the ranges' scatter.
@@ -47,7 +47,7 @@ class _Evidence:
     @property
     def has_travelled(self) -> bool:
         """Whether its speeds add up to more than anything sways."""
-        return abs(self._doppler_integral) * self._scale.mps > _SWAY_METRES
+        return abs(self._doppler_integral) * self._scale.mps > SWAY_METRES
 
     def add_plot(self) -> None:
         """Take the track's latest."""

@@ -10,7 +10,7 @@ from .plots import LOBE_CELLS, NOTCH_CELLS
 from .scale import Scale
 
 # A track whose loss has no reason is given up after this share of `coast`.
-_UNEXPLAINED_SHARE = 1 / 3
+UNEXPLAINED_SHARE = 1 / 3
 # A track that crosses the beam is waited for up to so many times `coast`.
 _CROSSING_COASTS = 4
 
@@ -34,7 +34,7 @@ class CoastingDeleter:
         if not candidate.number:
             maps = round((now - candidate.born) / hop) - candidate.unmade
             return maps - candidate.hits > self._misses
-        excused = candidate.accounted_for - candidate.seen + _UNEXPLAINED_SHARE * self._coast
+        excused = candidate.accounted_for - candidate.seen + UNEXPLAINED_SHARE * self._coast
         # One that crosses the beam is sure to come out of the notch, however long that takes.
         most = self._coast * (_CROSSING_COASTS if candidate.is_crossing else 1)
         # What was seen only briefly has not earned a long wait.

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...array.station import Station
+from ...checks import Array
 from ..layout import MapLayout
 from .bearings import CROSSING_MPS, AzimuthFilter, Bearing, Compass
 from .candidate import Candidate, speed_jitter
@@ -19,7 +20,7 @@ _STEADY_SHARE = 0.05
 # The point that reflects drifts over a body by so much in a second, in m.
 _WANDER_M = 0.1
 # Its glint is this share of the gaps between its echoes, so a gate of 4σ takes in such a gap.
-_GLINT_SHARE = 0.25
+GLINT_SHARE = 0.25
 # Plots that follow each other faster than this, in s, err alike, and a place takes only one.
 _LEAST_SECONDS = 0.02
 # A new track's place is made from so many of the plots that it had before it was confirmed.
@@ -28,6 +29,44 @@ _EARLY_PLOTS = 16
 _LOST = 50.0
 # A track crosses the beam if its speed across it exceeds so many standard errors.
 _CROSSING_SIGMAS = 2.0
+
+
+def mover_filter(state: Array, covariance: Array, time: float, acceleration: float) -> PlaceFilter:
+    """For a body that holds its course, or manoeuvres with this acceleration."""
+    accelerations = _STEADY_SHARE * acceleration, acceleration
+    return PlaceFilter(state, covariance, time, accelerations, _WANDER_M)
+
+
+def in_metres(
+    scale: Scale,
+    plot: Plot,
+    azimuth: float | None,
+    delay_offset: float = 0.0,
+    length: float = 0.0,
+    fastest: float = 0.0,
+) -> tuple[list[float], list[float]]:
+    """The values and the variances of a plot's `Measurement`.
+
+    Args:
+        azimuth: The direction that its bearing is taken for.
+        length, fastest: What its track knows of the body, in cells.
+    """
+    delay = plot.delay + delay_offset
+    unsure = max(length, plot.length)
+    if side_gap(scale, fastest) > PERSON_METRES:
+        # A vehicle's power leans to its near end, so take the middle between its ends, which
+        # errs by what has faded. A person's length is only that of reflections close behind.
+        delay += plot.middle
+        unsure -= plot.length
+    values = [delay * scale.metres, plot.doppler * scale.mps]
+    variances = [
+        (plot.variance + unsure**2 / 12) * scale.metres**2,
+        (plot.variance + speed_jitter(plot.doppler) ** 2) * scale.mps**2,
+    ]
+    if plot.bearing and azimuth is not None:
+        values.append(azimuth)
+        variances.append(plot.bearing.variance + plot.bearing.width**2 / 12)
+    return values, variances
 
 
 class Locator:
@@ -90,7 +129,7 @@ class Locator:
 
     def _take(self, candidate: Candidate, now: float) -> None:
         plot = candidate.last
-        glint_m = _GLINT_SHARE * side_gap(self._scale, candidate.fastest)
+        glint_m = GLINT_SHARE * side_gap(self._scale, candidate.fastest)
         if plot.bearing and candidate.azimuth:
             candidate.azimuth.glint_m = glint_m
             candidate.azimuth.update(plot.bearing)
@@ -117,22 +156,17 @@ class Locator:
 
     def _measurement(self, candidate: Candidate, plot: Plot) -> Measurement:
         assert self._station and candidate.azimuth
-        scale = self._scale
-        delay = plot.delay + self._layout.delay_offset
-        unsure = max(candidate.filter.length, plot.length)
-        if side_gap(scale, candidate.fastest) > PERSON_METRES:
-            # A vehicle's power leans to its near end, so take the middle between its ends, which
-            # errs by what has faded. A person's length is only that of reflections close behind.
-            delay += plot.middle
-            unsure -= plot.length
-        values = [delay * scale.metres, plot.doppler * scale.mps]
-        variances = [
-            (plot.variance + unsure**2 / 12) * scale.metres**2,
-            (plot.variance + speed_jitter(plot.doppler) ** 2) * scale.mps**2,
-        ]
+        azimuth = None
         if plot.bearing:
-            values.append(self._compass.unfolded(plot.bearing, candidate.azimuth.azimuth))
-            variances.append(plot.bearing.variance + plot.bearing.width**2 / 12)
+            azimuth = self._compass.unfolded(plot.bearing, candidate.azimuth.azimuth)
+        values, variances = in_metres(
+            self._scale,
+            plot,
+            azimuth,
+            self._layout.delay_offset,
+            candidate.filter.length,
+            candidate.fastest,
+        )
         return Measurement(self._station, values, variances, candidate.azimuth.glint_m)
 
     def _start(self, measurement: Measurement, bearing: Bearing, time: float) -> PlaceFilter:
@@ -143,8 +177,7 @@ class Locator:
         state = np.array([*measurement.station.place(range_m, azimuth), 0, 0])
         distance = math.degrees(1 / bearing.per_metre)
         covariance = np.diag([distance**2] * 2 + [speed**2 + CROSSING_MPS**2] * 2)
-        accelerations = _STEADY_SHARE * self._acceleration, self._acceleration
-        place = PlaceFilter(state, covariance, time, accelerations, _WANDER_M)
+        place = mover_filter(state, covariance, time, self._acceleration)
         place.update(measurement)
         return place
 

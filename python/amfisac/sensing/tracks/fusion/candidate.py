@@ -1,0 +1,124 @@
+"""What the fusion knows of one track, and how well a sighting fits it."""
+
+import math
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from ..association import GATE, MISS_COST, strength_cost
+from ..candidate import MEAN_GAIN
+from ..locator import GLINT_SHARE
+from ..places import Measurement, PlaceFilter
+from ..plots import PERSON_METRES, VEHICLE_METRES, WALKING_MPS
+from .sightings import Sighting
+
+# A speed errs as Student's t with so many degrees of freedom. Stations see different limbs, and
+# different moments of a change of speed, which gives a few errors far beyond the usual ones.
+_SPEED_FREEDOM = 4.0
+
+
+class FusedCandidate:
+    """A track in x and y, which has no number until it is confirmed.
+
+    Attributes:
+        last, hits: By station: the sighting that it took last, and how many it has taken.
+        travel: The integral of its velocity, as x + jy.
+        fixed: The last time at which it had a place.
+        is_unique: Whether the stations that see it now tell its place from every other.
+        has_lost_side: Whether it may since then have become its own mirror image.
+    """
+
+    def __init__(self, filter: PlaceFilter) -> None:
+        self.filter = filter
+        self.number: int | None = None
+        self.last: dict[int, Sighting] = {}
+        self.hits: Counter[int] = Counter()
+        self.travel = 0j
+        self.fixed = filter.time
+        self.is_unique = False
+        self.has_lost_side = False
+        self._strengths_db: dict[int, float] = {}
+        self._misfits = 0.0
+
+    @property
+    def misfit(self) -> float:
+        """The mean of its sightings' χ²."""
+        return self._misfits / self.hits.total()
+
+    @property
+    def glint_m(self) -> float:
+        """A vehicle's or a person's, by its speed."""
+        is_vehicle = math.hypot(*self.filter.state[2:]) > WALKING_MPS
+        return GLINT_SHARE * (VEHICLE_METRES if is_vehicle else PERSON_METRES)
+
+    def predict(self, time: float) -> None:
+        """Move on to this time."""
+        self.travel += complex(*self.filter.state[2:]) * (time - self.filter.time)
+        self.filter.predict(time)
+
+    def cost(self, sighting: Sighting) -> float:
+        """Of taking it, as the tracker's association counts."""
+        _, misfit, widening = self._weighed(sighting.measurement)
+        if misfit > GATE:
+            return MISS_COST
+        usual_db = self._strengths_db.get(sighting.station, sighting.plot.snr_db)
+        return misfit + widening + strength_cost(sighting.plot, usual_db)
+
+    def fits(self, measurement: Measurement) -> bool:
+        """Whether it lies in the gate."""
+        return self._weighed(measurement)[1] <= GATE
+
+    def take(self, sighting: Sighting, measurement: Measurement | None = None) -> None:
+        """Go on with this sighting, or with what it would measure by now."""
+        measurement, misfit, _ = self._weighed(measurement or sighting.measurement)
+        self.filter.update(measurement)
+        self._misfits += misfit
+        self.last[sighting.station] = sighting
+        self.hits[sighting.station] += 1
+        usual_db = self._strengths_db.get(sighting.station, sighting.plot.snr_db)
+        usual_db += MEAN_GAIN * (sighting.plot.snr_db - usual_db)
+        self._strengths_db[sighting.station] = usual_db
+
+    def support(self, misses: int, seconds: float = 0.0) -> list[Sighting]:
+        """The last sightings of the stations that have missed it for no more maps, or seconds."""
+        return [
+            each
+            for each in self.last.values()
+            if self.filter.time - each.time
+            <= max((misses * each.scale.repeats + 1.5) * each.scale.hop, seconds)
+        ]
+
+    def shares_sighting(self, other: "FusedCandidate") -> bool:
+        """Whether both cannot be true."""
+        return any(other.last.get(station) is each for station, each in self.last.items())
+
+    def is_same_body(self, other: "FusedCandidate", limb_speed: float) -> bool:
+        """Whether their places and velocities differ by no more than those of one body's parts."""
+        parts = [self.glint_m**2 + other.glint_m**2] * 2 + [limb_speed**2 / GATE] * 2
+        spread = self.filter.covariance + other.filter.covariance + np.diag(parts)
+        apart = self.filter.state - other.filter.state
+        return bool(apart @ np.linalg.solve(spread, apart) < GATE)
+
+    def could_be_at(self, place: complex) -> bool:
+        """Whether this lies in the gate of its own place."""
+        apart = np.array([place.real, place.imag]) - self.filter.state[:2]
+        return bool(apart @ np.linalg.solve(self.filter.covariance[:2, :2], apart) < GATE)
+
+    def _weighed(self, measurement: Measurement) -> tuple[Measurement, float, float]:
+        """It with this body's errors; its χ²; and the logarithm of how much wider the gate is."""
+        measurement = replace(measurement, glint_m=max(measurement.glint_m, self.glint_m))
+        residual, jacobian, noise = measurement.linearised(self.filter.state)
+        spread = jacobian @ self.filter.covariance @ jacobian.T + noise
+        if residual[0] ** 2 > GATE * spread[0, 0]:
+            return measurement, math.inf, 0.0
+        inverse = np.linalg.inv(spread)
+        whitened = inverse @ residual
+        # The speed's share of χ², given the rest, is replaced by its like for Student's t.
+        of_speed = whitened[1] ** 2 / inverse[1, 1]
+        misfit = residual @ whitened - of_speed
+        misfit += (_SPEED_FREEDOM + 1) * math.log1p(of_speed / _SPEED_FREEDOM)
+        variances = list(measurement.variances)
+        variances[1] *= max((_SPEED_FREEDOM + of_speed) / (_SPEED_FREEDOM + 1), 1)
+        widening = math.log(np.linalg.det(spread) / np.linalg.det(noise))
+        return replace(measurement, variances=variances), float(misfit), widening

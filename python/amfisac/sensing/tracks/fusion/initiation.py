@@ -1,0 +1,142 @@
+"""Tentative tracks from sightings that no track explains, and which of them are confirmed.
+
+Any two ranges cross, and the crossing of two movers' ranges moves as smoothly as a mover does.
+So a track starts only from an azimuth, or from three ranges and three speeds that agree.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...settings import TrackerSettings
+from ..association import GATE
+from ..bearings import CROSSING_MPS
+from ..confirmation import SWAY_METRES
+from ..locator import mover_filter
+from ..places import Measurement
+from .candidate import FusedCandidate
+from .geometry import Fix, crossings, ring_errors
+from .sightings import Sighting
+
+# The work grows as the cube of a map's sightings. Only so many of the strongest start tracks.
+_MOST_SIGHTINGS = 12
+_MOST_TENTATIVE = 48
+# A mover's mean χ² is about 2 for each sighting, and seldom twice that.
+_MOST_MISFIT = 4.0
+
+
+class Initiator:
+    """Keeps the tentative tracks. They may share sightings, until one of them is confirmed.
+
+    Attributes:
+        tentative: Oldest first.
+        ambiguous: How many sets of ranges agreed, and yet fixed no single place.
+    """
+
+    def __init__(self, settings: TrackerSettings) -> None:
+        self._settings = settings
+        self._unexplained: dict[int, list[Sighting]] = {}
+        self.tentative: list[FusedCandidate] = []
+        self.ambiguous = 0
+
+    def add(self, station: int, sightings: Sequence[Sighting], now: float) -> None:
+        """Take what is left of a station's map."""
+        bodies = [each for each in sightings if not (each.plot.is_part or each.plot.doubtful)]
+        bodies = bodies[:_MOST_SIGHTINGS]
+        for candidate in self.tentative:
+            candidate.predict(now)
+            fitting = [each for each in bodies if candidate.fits(each.measurement)]
+            if fitting:
+                candidate.take(min(fitting, key=candidate.cost))
+        self._unexplained[station] = bodies
+        for sighting in bodies:
+            for group in self._groups(sighting):
+                if len(self.tentative) < _MOST_TENTATIVE:
+                    self._start(group, now)
+
+    def confirmed(self) -> Iterator[FusedCandidate]:
+        """Those that have earned a number. They leave, and so do those that they disprove."""
+        misses = self._settings.confirm_maps - self._settings.confirm_hits
+        self.tentative = [each for each in self.tentative if _may_fix(each.support(misses))]
+        while ready := [each for each in self.tentative if self._is_ready(each, misses)]:
+            # A false crossing contradicts each of the movers whose ranges it borrows, so the one
+            # with the fewest rivals goes first: the greedy rule for a largest independent set.
+            best = min(ready, key=lambda each: (len(self._rivals(each)), each.misfit))
+            rivals = self._rivals(best)
+            self.tentative = [each for each in self.tentative if each not in rivals]
+            for station, sightings in self._unexplained.items():
+                sightings[:] = [each for each in sightings if each is not best.last.get(station)]
+            yield best
+
+    def _rivals(self, candidate: FusedCandidate) -> list[FusedCandidate]:
+        """Itself among them."""
+        return [each for each in self.tentative if each.shares_sighting(candidate)]
+
+    def _is_ready(self, candidate: FusedCandidate, misses: int) -> bool:
+        more_hits = self._settings.confirm_hits - 1
+        steady = [
+            each
+            for each in candidate.support(misses)
+            if candidate.hits[each.station] > more_hits * each.scale.repeats
+        ]
+        return (
+            _may_fix(steady)
+            and candidate.misfit < _MOST_MISFIT
+            and abs(candidate.travel) > SWAY_METRES
+            and Fix.of(candidate.filter.state, [each.measurement for each in steady]).is_unique
+        )
+
+    def _groups(self, sighting: Sighting) -> Iterator[list[Sighting]]:
+        """It alone if it has an azimuth, or else with two others whose rings meet on its own."""
+        if sighting.plot.bearing:
+            yield [sighting]
+            return
+        own = sighting.measurement
+        ring = own.station.ring(own.values[0])
+        near = []
+        for station, others in self._unexplained.items():
+            if station == sighting.station or not others:
+                continue
+            if sighting.time - others[0].time < 1.5 * others[0].scale.hop:
+                errors = ring_errors(own, ring, self._measurements(others, sighting.time))
+                is_crossed = errors[:, 1:] * errors[:, :-1] < 0
+                near.append((others, is_crossed | (errors[:, 1:] ** 2 < GATE)))
+        for (seconds, by_second), (thirds, by_third) in itertools.combinations(near, 2):
+            for second, third in np.argwhere(by_second @ by_third.T):
+                yield [sighting, seconds[second], thirds[third]]
+
+    def _measurements(self, sightings: Sequence[Sighting], now: float) -> list[Measurement]:
+        return [each.at(now, self._settings.acceleration) for each in sightings]
+
+    def _start(self, group: list[Sighting], now: float) -> None:
+        measurements = self._measurements(group, now)
+        holders = [each for each in self.tentative if each.last.get(group[0].station) is group[0]]
+        if any(all(map(each.fits, measurements[1:])) for each in holders):
+            return
+        first = measurements[0]
+        if len(group) == 1:
+            places = [complex(*first.station.place(first.values[0], first.values[2]))]
+        else:
+            places = crossings(measurements)
+        for place in places:
+            state = np.array([place.real, place.imag, 0, 0])
+            fix = Fix.of(state, measurements)
+            if not math.isfinite(fix.variance):
+                continue
+            # A prior so wide that the measurements alone count, but for a speed that none tells.
+            speeds = GATE * max(each.values[1] ** 2 for each in measurements) + CROSSING_MPS**2
+            covariance = np.diag([GATE * fix.variance] * 2 + [speeds] * 2)
+            filter = mover_filter(state, covariance, now, self._settings.acceleration)
+            candidate = FusedCandidate(filter)
+            for sighting, measurement in zip(group, measurements, strict=True):
+                candidate.take(sighting, measurement)
+            if candidate.misfit < _MOST_MISFIT and fix.is_unique:
+                self.tentative.append(candidate)
+            elif candidate.misfit < _MOST_MISFIT:
+                self.ambiguous += 1
+
+
+def _may_fix(sightings: Sequence[Sighting]) -> bool:
+    return len(sightings) >= 3 or any(each.plot.bearing for each in sightings)
