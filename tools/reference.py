@@ -25,7 +25,7 @@ says dB. [Blocks](blocks.md) lists the ports, tags and messages.
 RESULTS = ("Design", "MapLayout", "InputError")
 # The other public methods are for the library's own parts.
 METHODS = re.compile(
-    r"__call__|set_\w+|save_model|retrain|restart|calibrate|\w+_calibration|notify|process|flush|convert|truth|scene|with_target"
+    r"__call__|set_\w+|save_model|retrain|restart|calibrate|\w+_calibration|notify|process|flush|convert|truth|scene|with_target|with_receiver"
     r"|(de)?modulate|random_symbols|linear|circular|steering|field_of_view|ambiguities|beamwidth|place"
 )
 # What a variable block makes, and its fields that are named otherwise there.
@@ -33,6 +33,7 @@ VARIABLES = {
     "waveform": ["Waveform"],
     "frame": ["Frame"],
     "antenna_array": ["AntennaArray"],
+    "stations": ["Station"],
     "scene": ["Scene", "random_scene"],
     "world": ["World", "Radio"],
 }
@@ -55,6 +56,8 @@ ONLY_IN_GRC = {
     "spacing_m": "From one antenna of the line to the next, in m. Half a wavelength is usual.",
     "radius_m": "Of the circle, in m.",
     "array_path": "An array file, from the flowgraph's folder on.",
+    "receivers_m": "A list with the (x, y) of each receiver, in m.",
+    "site_path": "A site file, from the flowgraph's folder on.",
     "gui_hint": "Its place in the window: row, column, rows, columns.",
 }
 _MARK = "  Parameters:\n"

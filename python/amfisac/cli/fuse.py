@@ -51,9 +51,9 @@ def fuse(site_file: Path, out: Path, **options: Any) -> None:
     plan = Plan((), fusion.problem, site.stations)
     figures.save(figures.plan_figure(f"From above: {site.path.name}", plan, history), out / "plan.png")
     report = fusion.report
-    counts = zip(report.detections, report.maps, report.used_maps, strict=True)
+    counts = zip(report.detections, report.sightings, report.used, strict=True)
     rows = [[str(each) for each in (number, *own)] for number, own in enumerate(counts, 1)]
-    click.echo(table([["Station", "Detections", "Maps with any", "Maps in a track"], *rows]))
+    click.echo(table([["Station", "Detections", "Bodies and parts", "Taken by tracks"], *rows]))
     click.echo(f"Tracks: {fusion.count}. Wrote tracks.csv and plan.png in {out}")
 
 

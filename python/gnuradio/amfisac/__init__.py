@@ -18,6 +18,8 @@ from .detector import detector
 from .dpd_pilot_updater import dpd_pilot_updater
 from .dpi_pilot_loader import dpi_pilot_loader
 from .framer import framer
+from .fusion import fusion
+from .fusion_view import fusion_view
 from .mapper import mapper
 from .modulator import modulator
 from .passive_receiver import passive_receiver
@@ -47,6 +49,8 @@ __all__ = [
     "dpd_pilot_updater",
     "dpi_pilot_loader",
     "framer",
+    "fusion",
+    "fusion_view",
     "mapper",
     "modulator",
     "passive_receiver",

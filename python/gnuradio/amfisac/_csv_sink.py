@@ -40,6 +40,17 @@ class CsvSink(Block):
         super().fail(error)
         self.stop_flowgraph()
 
+    def _choose_columns(self, columns: Sequence[str]) -> None:
+        """They can change only before the first row."""
+        assert self._file is not None
+        if columns == self._columns:
+            return
+        if self._file.tell() > len(csv_header(self._columns)):
+            raise InputError(f"{self._path} has rows of another kind: give each kind its own sink")
+        self._columns = columns
+        self._file.truncate(0)
+        self._file.write(csv_header(columns).encode())
+
     def _write(self, values: dict[str, Any]) -> None:
         assert self._file is not None
         row, size = csv_row(values, self._columns).encode(), self._file.tell()

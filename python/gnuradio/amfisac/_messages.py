@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pmt
 
-from amfisac import Axes, ClutterModel, InputError, MapLayout
+from amfisac import Axes, ClutterModel, InputError, MapLayout, checks
 from amfisac.checks import Array
+from amfisac.sensing.detection import Detection
 from amfisac.sensing.stages import Notice
 
 SLOT = pmt.intern("amfisac_slot")
@@ -27,6 +28,17 @@ PACKET = pmt.intern("amfisac_packet")
 PAUSE = pmt.intern("amfisac_pause")
 _FOLLOWED = {str(key): key for key in (SLOT, GAP, COUPLING, SPECTRUM, MODEL, MAP, VALID)}
 _CONVERSIONS = {bool: pmt.from_bool, int: pmt.from_long, str: pmt.intern}
+_DETECTION_LIMITS: dict[str, tuple[float, ...]] = {
+    "delay_bin": (),
+    "scnr_db": (),
+    "doppler_cycles": (),
+    "range_m": (),
+    "doppler_hz": (),
+    "velocity_mps": (),
+    "time_s": (),
+    "azimuth_deg": (-360, 360),
+    "azimuth_std_deg": (0,),
+}
 _symbol = functools.cache(pmt.intern)
 
 
@@ -47,6 +59,22 @@ def from_dictionary(message: Any) -> dict[str, Any]:
     if not isinstance(values, dict):
         raise InputError("the message must be a dictionary")
     return values
+
+
+def detection_from_pmt(message: Any) -> Detection:
+    """From a message on "detections". An azimuth that is not marked as calibrated counts as not."""
+    values = from_dictionary(message)
+    if missing := [name for name in ("slot", "delay_bin", "scnr_db") if name not in values]:
+        raise InputError(f"a detection needs {checks.listed(missing)}")
+    figures: dict[str, Any] = {
+        name: checks.real(name, values[name], *limits)
+        for name, limits in _DETECTION_LIMITS.items()
+        if name in values
+    }
+    if "azimuth_deg" in values or "calibrated" in values:
+        figures["calibrated"] = bool(values.get("calibrated"))
+    slot = checks.integer("slot", values["slot"])
+    return Detection(slot, doubtful=bool(values.get("doubtful")), **figures)
 
 
 def bytes_to_pdu(data: bytes, metadata: Mapping[str, Any]) -> Any:

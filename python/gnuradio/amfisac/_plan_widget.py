@@ -47,6 +47,8 @@ class PlanWidget(QtWidgets.QStackedWidget):
         self._plan: Plan | None = None
         self._world: World | None = None
         self._title = ""
+        self._fitted = np.zeros((2, 2))
+        self._reached = np.zeros((0, 2))
         self._ground: list[QtWidgets.QGraphicsItem] = []
         self._azimuths: list[tuple[pyqtgraph.TextItem, Array]] = []
         self._mover_names: list[pyqtgraph.TextItem] = []
@@ -114,7 +116,8 @@ class PlanWidget(QtWidgets.QStackedWidget):
             trails: By track: its records up to now, which also have vx_mps and vy_mps.
         """
         truth = " over the truth (grey)" if self._world else ""
-        title = f"From above: detections ○ and tracks{truth}{freshness.value}"
+        shown = "detections ○ and tracks" if self._plan and self._plan.coverages else "tracks"
+        title = f"From above: {shown}{truth}{freshness.value}"
         if title != self._title:
             self._title = title
             set_title(self.plot, title)
@@ -130,12 +133,22 @@ class PlanWidget(QtWidgets.QStackedWidget):
                 for item in self.tracks[number].items:
                     self._add(item, _TRACK_LAYER)
             self.tracks[number].follow(trail[np.isfinite(trail["x_m"])])
+        if self._plan and not self._plan.coverages:
+            self._take_in(np.array([(each["x_m"][-1], each["y_m"][-1]) for each in trails.values()]))
         marks = [item for mark in self.tracks.values() for item in mark.items]
         fade_if_stale([self.detections, self.movers, self._courses, *marks], freshness)
 
+    def _take_in(self, places: Array) -> None:
+        """Where nothing says how far the stations see, the view grows with the tracks."""
+        if len(places) and not ((self._fitted[0] < places) & (places < self._fitted[1])).all():
+            seen = np.vstack([self._reached, places])
+            self._reached = np.array([seen.min(axis=0), seen.max(axis=0)])
+            self._fit()
+
     def _fit(self) -> None:
         if self._plan:
-            bounds = self._plan.bounds(world_places(self._world) if self._world else None)
+            truth = [world_places(self._world)] if self._world else []
+            self._fitted = bounds = self._plan.bounds(np.vstack([self._reached, *truth]))
             self.plot.setRange(xRange=bounds[:, 0], yRange=bounds[:, 1], padding=0)
             self._place_azimuths()
 

@@ -18,17 +18,20 @@ from amfisac import (
     MapLayout,
     MapSettings,
     Scene,
+    Station,
     Waveform,
     World,
     checks,
     load_array,
     load_scene,
+    load_site,
 )
 from amfisac.files.access import as_path
 from amfisac.files.receiver_settings import recorded_array
 from amfisac.files.scene_file import SceneFile
 from amfisac.numerics import dsp
 from amfisac.sensing.passive import passive_maps, slot_shape
+from amfisac.sensing.tracks.fusion.fusion import checked_stations
 
 _KINDS = {"waveform": Waveform, "frame": Frame, "layout": Frame, "scene": Scene, "world": World}
 _WORLD_FIGURES = {
@@ -53,6 +56,35 @@ def scene_file(path: str) -> SceneFile:
 def array_file(path: str) -> AntennaArray:
     """Likewise an array file."""
     return load_array(_beside_flowgraph(path))
+
+
+def site_stations(path: str) -> tuple[Station, ...]:
+    """Likewise the stations of a site file."""
+    return load_site(_beside_flowgraph(path)).stations
+
+
+def check_stations(stations: Any) -> bool:
+    """Turn the block red where it would refuse them, or has its default beside a Stations block."""
+    block = _caller("params", "asserts")
+    try:
+        checked_stations(stations)
+    except InputError as error:
+        block.add_error_message(str(error))
+    field = block.params["stations"]
+    own = [each.name for each in block.parent_flowgraph.blocks if each.key == "amfisac_stations"]
+    if own and field.get_value() == field.default:
+        block.add_error_message(
+            f"Stations is at its default, but this flowgraph has its own: give it {own[0]}."
+        )
+    return True
+
+
+def station_count(stations: Any) -> int:
+    """While that field has an error the number stays, or GRC would cut the stations' wires."""
+    count = len(stations) if isinstance(stations, list | tuple) else 0
+    if block := _caller("params", "asserts"):
+        block._amfisac_stations = count = count or vars(block).get("_amfisac_stations", 0)
+    return count or 3
 
 
 def _beside_flowgraph(path: str) -> Path | str:

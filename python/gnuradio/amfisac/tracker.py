@@ -13,7 +13,6 @@ from amfisac import (
     Tracker,
     TrackerSettings,
     Waveform,
-    checks,
 )
 from amfisac.sensing.detection import Detection
 from amfisac.settings import documents
@@ -78,17 +77,9 @@ class tracker(Block):
 
     @message_handler
     def _on_detection(self, message: Any) -> None:
-        values = _messages.from_dictionary(message)
-        if "doppler_cycles" not in values:
+        detection = _messages.detection_from_pmt(message)
+        if detection.doppler_cycles is None:
             raise InputError("a tracker needs detections in maps, which have a Doppler")
-        detection = Detection(
-            checks.integer("slot", values["slot"]),
-            checks.real("delay_bin", values["delay_bin"]),
-            checks.real("scnr_db", values["scnr_db"]),
-            checks.real("doppler_cycles", values["doppler_cycles"]),
-            doubtful=bool(values.get("doubtful")),
-            **_direction(values),
-        )
         if self._waiting and detection.slot != self._waiting[0].slot:
             self._finish_map(detection.slot)
         self._waiting.append(detection)
@@ -112,15 +103,3 @@ class tracker(Block):
                 f"slots is {self._hop}, but the detections' maps lie {self._spacing} slots apart: "
                 "give it the detector's slots"
             )
-
-
-def _direction(values: dict[str, Any]) -> dict[str, Any]:
-    """What a message says of an azimuth. One that is not marked as calibrated counts as not."""
-    found: dict[str, Any] = {}
-    if "azimuth_deg" in values:
-        found["azimuth_deg"] = checks.real("azimuth_deg", values["azimuth_deg"], -360, 360)
-        if "azimuth_std_deg" in values:
-            found["azimuth_std_deg"] = checks.real("azimuth_std_deg", values["azimuth_std_deg"], 0)
-    if found or "calibrated" in values:
-        found["calibrated"] = bool(values.get("calibrated"))
-    return found

@@ -86,8 +86,13 @@ class PlaceFilter:
         self.probabilities = np.full(modes, 1 / modes)
         self._states = np.tile(state, (modes, 1))
         self._covariances = np.tile(covariance, (modes, 1, 1))
+        self._accelerations = accelerations
         self._agilities = np.square(accelerations)
         self._wander = wander_m**2
+
+    def limit_acceleration(self, most: float) -> None:
+        """From now on no mode has more than this, in m/s a second."""
+        self._agilities = np.minimum(self._accelerations, most) ** 2
 
     def ahead(self, time: float) -> tuple[Array, Array]:
         """The state and the covariance that `predict` would give. The filter stays as it is."""

@@ -201,6 +201,13 @@ class Tracker:
 def in_words(track: Mapping[str, Any]) -> str:
     """One line about a track's known figures, in the best units that it has."""
     when = f"{track['time_s']:7.2f} s" if "time_s" in track else f"slot {track['slot']}"
+    if "stations" in track:
+        error = math.hypot(track["x_std_m"], track["y_std_m"])
+        return (
+            f"{when}  track {track['track']} at x {track['x_m']:.1f} m, y {track['y_m']:.1f} m "
+            f"± {error:.2g} m, at {math.hypot(track['vx_mps'], track['vy_mps']):.3g} m/s, seen by "
+            f"{track['stations']}"
+        )
     where = f"{track['range_m']:.1f} m" if "range_m" in track else f"delay {track['delay_bin']:.2f}"
     if track.get("calibrated") and "azimuth_deg" in track:
         where += f" and {track['azimuth_deg']:.0f}°"

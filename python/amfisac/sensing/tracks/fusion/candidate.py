@@ -10,7 +10,7 @@ from ..association import GATE, MISS_COST, strength_cost
 from ..candidate import MEAN_GAIN
 from ..locator import GLINT_SHARE
 from ..places import Measurement, PlaceFilter
-from ..plots import PERSON_METRES, VEHICLE_METRES, WALKING_MPS
+from ..plots import LOBE_CELLS, PERSON_METRES, VEHICLE_METRES, WALKING_MPS
 from .sightings import Sighting
 
 # A speed errs as Student's t with so many degrees of freedom. Stations see different limbs, and
@@ -40,6 +40,8 @@ class FusedCandidate:
         self.has_lost_side = False
         self._strengths_db: dict[int, float] = {}
         self._misfits = 0.0
+        self._fastest = 0.0
+        self._gaps: dict[int, float] = {}
 
     @property
     def misfit(self) -> float:
@@ -74,6 +76,13 @@ class FusedCandidate:
         measurement, misfit, _ = self._weighed(measurement or sighting.measurement)
         self.filter.update(measurement)
         self._misfits += misfit
+        # What has only ever crept does not dart.
+        scale = sighting.scale
+        cells = max(abs(sighting.plot.doppler), LOBE_CELLS)
+        self._fastest = max(self._fastest, cells * scale.mps / scale.legs)
+        self.filter.limit_acceleration(self._fastest)
+        earlier = self.last.get(sighting.station)
+        self._gaps[sighting.station] = sighting.time - earlier.time if earlier else math.inf
         self.last[sighting.station] = sighting
         self.hits[sighting.station] += 1
         usual_db = self._strengths_db.get(sighting.station, sighting.plot.snr_db)
@@ -81,13 +90,17 @@ class FusedCandidate:
         self._strengths_db[sighting.station] = usual_db
 
     def support(self, misses: int, seconds: float = 0.0) -> list[Sighting]:
-        """The last sightings of the stations that have missed it for no more maps, or seconds."""
-        return [
-            each
-            for each in self.last.values()
-            if self.filter.time - each.time
-            <= max((misses * each.scale.repeats + 1.5) * each.scale.hop, seconds)
-        ]
+        """The last sightings of the stations that have missed it for no more maps, or seconds.
+
+        After a longer gap, one sighting in a gate that has grown may be chance. It takes two.
+        """
+        found = []
+        for station, each in self.last.items():
+            longest = max((misses * each.scale.repeats + 1.5) * each.scale.hop, seconds)
+            gap = self._gaps[station] if self.number else 0
+            if max(self.filter.time - each.time, gap) <= longest:
+                found.append(each)
+        return found
 
     def shares_sighting(self, other: "FusedCandidate") -> bool:
         """Whether both cannot be true."""

@@ -113,6 +113,10 @@ class Fusion:
             tracks += self._take_maps(self._queue.due())
         return tracks
 
+    def newest_time(self, station: int) -> float:
+        """How far this station has got, in s. Of several that have more, the least goes first."""
+        return self._queue.newest(station)
+
     def flush(self) -> list[FusedTrack]:
         """Give the tracks of the maps that still wait, and end them. Times may then start again."""
         tracks = self._take_maps(self._queue.due(has_ended=True)) + self._finish_round()
@@ -169,7 +173,7 @@ class Fusion:
         pairs = cheapest_pairs(np.reshape(costs, (len(self._tracks), len(sightings))))
         for row, column in pairs:
             self._tracks[row].take(sightings[column])
-        self.report.note_map(found.station, is_used=bool(pairs))
+        self.report.note_map(found.station, len(sightings), len(pairs))
         explained = {column for row, column in pairs if self._tracks[row].is_unique}
         return [each for column, each in enumerate(sightings) if column not in explained]
 

@@ -30,8 +30,8 @@ class MapQueue:
 
     Attributes:
         resolutions: Of each station.
-        late: How many of each station's detections came after their time had passed.
-        lags: By how many seconds the last of those lay behind the newest map.
+        lags: By station: how far behind the newest map a detection lay that came too late, in s.
+        late: The stations whose last detection did.
     """
 
     def __init__(self, stations: Sequence[Station], latency: float) -> None:
@@ -41,8 +41,17 @@ class MapQueue:
         self._newest: list[float] = []
         self._released = -math.inf
         self.resolutions = [Resolution(each.transmitter_m is not None) for each in stations]
-        self.late = [0] * len(stations)
-        self.lags = [0.0] * len(stations)
+        self.lags: dict[int, float] = {}
+        self.late: set[int] = set()
+
+    def newest(self, station: int) -> float:
+        """The time of its latest detection, or else that of the first of all."""
+        return self._newest[station] if self._newest else -math.inf
+
+    def silent(self) -> list[int]:
+        """The stations that are overdue."""
+        now = max(self._newest, default=0)
+        return [k for k, newest in enumerate(self._newest) if now > newest + self._patience(k)]
 
     def add(self, station: int, detection: Detection) -> None:
         """Take a station's next detection."""
@@ -52,9 +61,10 @@ class MapQueue:
         waiting = self._waiting[station]
         self._newest[station] = max(self._newest[station], time)
         if time < (waiting[-1].time if waiting else self._released):
-            self.late[station] += 1
+            self.late.add(station)
             self.lags[station] = max(self._newest) - time
             return
+        self.late.discard(station)
         if not waiting or time > waiting[-1].time:
             waiting.append(StationMap(station, time))
         if len(waiting[-1].detections) < _MOST_DETECTIONS:
@@ -75,10 +85,13 @@ class MapQueue:
 
     def _is_due(self, time: float) -> bool:
         now = max(self._newest)
-        for newest, resolution in zip(self._newest, self.resolutions, strict=True):
-            # A map is sent after its end, and is known to be whole one map later.
-            patience = self._latency + 2 * resolution.hop
+        for station, newest in enumerate(self._newest):
+            patience = self._patience(station)
             # Who has been silent for so long is not waited for, until it is heard again.
             if time - patience <= newest <= time and now <= time + patience:
                 return False
         return True
+
+    def _patience(self, station: int) -> float:
+        # A map is sent after its end, and is known to be whole one map later.
+        return self._latency + 2 * self.resolutions[station].hop

@@ -1,12 +1,13 @@
 """What a fusion tells its user: what each station gave, and why places are missing."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 from ....array.station import Station
 from ...detection import Detection
 from .geometry import range_problem
 from .ordering import MapQueue
 
+_UNCALIBRATED = "Station {} is not calibrated, so its azimuths are left out."
 _TOO_FEW = "too few stations see it"
 _IN_LINE = "it is or was in line with the antennas that see it, and may lie on either side"
 
@@ -15,8 +16,9 @@ class FusionReport:
     """Stations are named by their numbers, from 1.
 
     Attributes:
-        detections, maps, used_maps: For each station, how many it gave, how many of its maps had
-            any, and how many of those went to a track.
+        detections, sightings, used: For each station, how many it gave, how many bodies and parts
+            of bodies those made, and how many of these went to a track.
+        time: Of the latest maps that were fused.
         unplaced: Why tracks have no place just now. It is empty while all have one.
     """
 
@@ -25,11 +27,13 @@ class FusionReport:
         self._range_problem = range_problem(stations)
         self._has_azimuth = False
         self._uncalibrated: set[int] = set()
+        self._ever_uncalibrated: set[int] = set()
         self._first_unplaced: dict[str, tuple[int, float]] = {}
         self._ambiguous = 0
         self.detections = [0] * len(stations)
-        self.maps = [0] * len(stations)
-        self.used_maps = [0] * len(stations)
+        self.sightings = [0] * len(stations)
+        self.used = [0] * len(stations)
+        self.time: float | None = None
         self.unplaced = ""
 
     @property
@@ -41,45 +45,54 @@ class FusionReport:
         """One has come."""
         self.detections[station] += 1
         self._has_azimuth |= detection.azimuth_deg is not None
+        self._uncalibrated.discard(station)
         if detection.calibrated is False:
             self._uncalibrated.add(station)
+            self._ever_uncalibrated.add(station)
 
-    def note_map(self, station: int, is_used: bool) -> None:
+    def note_map(self, station: int, sightings: int, used: int) -> None:
         """One was put to the tracks."""
-        self.maps[station] += 1
-        self.used_maps[station] += is_used
+        self.sightings[station] += sightings
+        self.used[station] += used
 
     def note_round(self, time: float, unplaced: Sequence[tuple[int, int]], ambiguous: int) -> None:
         """Tracks were given, but for these: each one's number, and how many stations see it."""
+        self.time = time
         self._ambiguous = max(self._ambiguous, ambiguous)
         causes = {number: _IN_LINE if count > 1 else _TOO_FEW for number, count in unplaced}
         self.unplaced = " ".join(f"Track {k} has no place: {cause}." for k, cause in causes.items())
         for number, cause in causes.items():
             self._first_unplaced.setdefault(cause, (number, time))
 
-    def station_warnings(self) -> list[str]:
-        """Of detections that could not be used as they came."""
-        found = [
-            f"Station {index + 1} is not calibrated, so its azimuths are left out."
-            for index in sorted(self._uncalibrated)
-        ]
-        found += [
-            f"Station {index + 1} was {lag:.1f} s behind, and what came so late was left out: "
-            "check its time_offset_s, or raise latency."
-            for index, lag in enumerate(self._queue.lags)
-            if self._queue.late[index]
-        ]
+    def present_warnings(self) -> dict[Hashable, str]:
+        """What is amiss just now, by its cause."""
+        queue = self._queue
+        found: dict[Hashable, str] = {("late", k): self._lateness(k) for k in sorted(queue.late)}
+        found |= {("uncalibrated", k): _UNCALIBRATED.format(k + 1) for k in self._uncalibrated}
+        for index in set(queue.silent()) - queue.late:
+            found["silent", index] = f"Station {index + 1} detects nothing."
+        # Not before the first map, in which an azimuth may yet come.
+        if self.problem and self.time is not None:
+            found["problem"] = self.problem
         return found
+
+    def _lateness(self, station: int) -> str:
+        return (
+            f"Station {station + 1} was {self._queue.lags[station]:.1f} s behind, and what came so "
+            "late was left out: check the stations' time_offset_s, or raise latency."
+        )
 
     def warnings(self, has_tracks: bool) -> list[str]:
         """All that has been amiss so far."""
-        found = [self.problem] * bool(self.problem) + self.station_warnings()
-        for index, maps in enumerate(self.maps):
+        found = [self.problem] * bool(self.problem)
+        found += [_UNCALIBRATED.format(index + 1) for index in sorted(self._ever_uncalibrated)]
+        found += map(self._lateness, sorted(self._queue.lags))
+        for index, sightings in enumerate(self.sightings):
             if not self.detections[index]:
                 found.append(f"Station {index + 1} has no detections.")
-            elif not maps:
+            elif not sightings:
                 found.append(f"Station {index + 1} has too few detections to tell its resolution.")
-            elif has_tracks and not self.used_maps[index]:
+            elif has_tracks and not self.used[index]:
                 found.append(f"Station {index + 1} fits no track: check its place and offsets.")
         found += [
             f"Tracks are left out while they have no place, first track {number} at {time:.1f} s: "
