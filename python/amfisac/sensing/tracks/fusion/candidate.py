@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....checks import Array
 from ..association import GATE, MISS_COST, strength_cost
 from ..candidate import MEAN_GAIN
 from ..locator import GLINT_SHARE
@@ -16,6 +17,10 @@ from .sightings import Sighting
 # A speed errs as Student's t with so many degrees of freedom. Stations see different limbs, and
 # different moments of a change of speed, which gives a few errors far beyond the usual ones.
 _SPEED_FREEDOM = 4.0
+# A station's mean errors span about so many sightings.
+_BIAS_SIGHTINGS = 8
+# Stations agree on a mover if, on the mean, they miss it by less than one sighting's error.
+MOST_BIAS = 1.0
 
 
 class FusedCandidate:
@@ -41,12 +46,26 @@ class FusedCandidate:
         self._strengths_db: dict[int, float] = {}
         self._misfits = 0.0
         self._fastest = 0.0
+        self._mean_errors: dict[int, Array] = {}
         self._gaps: dict[int, float] = {}
 
     @property
     def misfit(self) -> float:
         """The mean of its sightings' χ²."""
         return self._misfits / self.hits.total()
+
+    @property
+    def bias(self) -> float:
+        """χ² of the stations' mean errors in range and speed, for each station.
+
+        A mover's errors change sign, and those of a false crossing do not.
+        """
+        return float(np.mean([each @ each for each in self._mean_errors.values()]))
+
+    @property
+    def is_trusted(self) -> bool:
+        """Whether it has one place, on which its stations agree."""
+        return self.is_unique and self.bias < MOST_BIAS
 
     @property
     def glint_m(self) -> float:
@@ -74,6 +93,7 @@ class FusedCandidate:
     def take(self, sighting: Sighting, measurement: Measurement | None = None) -> None:
         """Go on with this sighting, or with what it would measure by now."""
         measurement, misfit, _ = self._weighed(measurement or sighting.measurement)
+        self._note_errors(sighting.station, measurement)
         self.filter.update(measurement)
         self._misfits += misfit
         # What has only ever crept does not dart.
@@ -88,6 +108,13 @@ class FusedCandidate:
         usual_db = self._strengths_db.get(sighting.station, sighting.plot.snr_db)
         usual_db += MEAN_GAIN * (sighting.plot.snr_db - usual_db)
         self._strengths_db[sighting.station] = usual_db
+
+    def _note_errors(self, station: int, measurement: Measurement) -> None:
+        residual, jacobian, noise = measurement.linearised(self.filter.state)
+        spread = jacobian @ self.filter.covariance @ jacobian.T + noise
+        errors = (residual / np.sqrt(spread.diagonal()))[:2]
+        mean = self._mean_errors.setdefault(station, np.zeros(2))
+        mean += (errors - mean) / min(self.hits[station] + 1, _BIAS_SIGHTINGS)
 
     def support(self, misses: int, seconds: float = 0.0) -> list[Sighting]:
         """The last sightings of the stations that have missed it for no more maps, or seconds.

@@ -14,7 +14,7 @@ from ...detection import Detection
 from ...settings import TrackerSettings
 from ..association import DOUBT_COST, cheapest_pairs
 from ..deletion import UNEXPLAINED_SHARE
-from .candidate import FusedCandidate
+from .candidate import MOST_BIAS, FusedCandidate
 from .geometry import Fix
 from .initiation import Initiator
 from .ordering import MapQueue, StationMap
@@ -24,6 +24,9 @@ from .sightings import Sighting, sightings_in
 
 DEFAULT_LATENCY = 2.0
 MAX_STATIONS = 32
+_TOO_FEW = "too few stations see it"
+_IN_LINE = "it is or was in line with the antennas that see it"
+_DISAGREE = "the stations disagree on it"
 
 
 @dataclass(frozen=True)
@@ -166,7 +169,7 @@ class Fusion:
         # Two stations alone may be holding on to a false crossing, so such a track has last pick,
         # and what it takes may still start others.
         costs = [
-            track.cost(each) + DOUBT_COST * (each.plot.is_part + (not track.is_unique))
+            track.cost(each) + DOUBT_COST * (each.plot.is_part + (not track.is_trusted))
             for track in self._tracks
             for each in sightings
         ]
@@ -174,7 +177,7 @@ class Fusion:
         for row, column in pairs:
             self._tracks[row].take(sightings[column])
         self.report.note_map(found.station, len(sightings), len(pairs))
-        explained = {column for row, column in pairs if self._tracks[row].is_unique}
+        explained = {column for row, column in pairs if self._tracks[row].is_trusted}
         return [each for column, each in enumerate(sightings) if column not in explained]
 
     def _is_due(self, track: FusedCandidate, now: float) -> bool:
@@ -189,16 +192,17 @@ class Fusion:
         for each in self._initiator.confirmed():
             self._admit(each)
         tracks = []
-        unplaced = []
+        unplaced = {}
         for each in self._tracks:
             support = each.support(self._misses, UNEXPLAINED_SHARE * self._settings.coast)
-            has_place = self._judge(each, support)
-            if any(sighting.time >= began for sighting in support):
-                if has_place:
-                    each.fixed = each.filter.time
-                    tracks.append(_describe(each, len(support)))
-                else:
-                    unplaced.append((each.number or 0, len(support)))
+            doubt = self._judge(each, support)
+            if not any(sighting.time >= began for sighting in support):
+                continue
+            if doubt:
+                unplaced[each.number or 0] = doubt
+            else:
+                each.fixed = each.filter.time
+                tracks.append(_describe(each, len(support)))
         self.report.note_round(began, unplaced, self._initiator.ambiguous)
         return sorted(tracks, key=lambda each: each.track)
 
@@ -209,7 +213,7 @@ class Fusion:
     def _admit(self, new: FusedCandidate) -> None:
         """It may be another part of a known body, or a track that was being lost, found again."""
         same = [each for each in self._tracks if each.is_same_body(new, self._settings.limb_speed)]
-        if any(each.is_unique for each in same):
+        if any(each.is_trusted for each in same):
             return
         if same:
             self._tracks.remove(same[0])
@@ -220,15 +224,18 @@ class Fusion:
         new.is_unique = True
         self._tracks.append(new)
 
-    def _judge(self, track: FusedCandidate, support: Sequence[Sighting]) -> bool:
-        """Whether these stations give it a place. Two can keep one that more have fixed."""
+    def _judge(self, track: FusedCandidate, support: Sequence[Sighting]) -> str:
+        """Why these stations give it no place, if so. Two can keep one that more have fixed."""
         fix = Fix.of(track.filter.state, [each.measurement for each in support])
         track.is_unique = fix.is_unique
         if fix.is_unique:
             track.has_lost_side = False
         elif len(support) > 1:
             track.has_lost_side |= not fix.is_sharp or any(map(track.could_be_at, fix.rivals))
-        return fix.is_sharp and not track.has_lost_side
+        if not fix.is_sharp or track.has_lost_side:
+            return _IN_LINE if len(support) > 1 or support and support[0].plot.bearing else _TOO_FEW
+        # A turn biases a true track for a moment, so one that is confirmed has more room.
+        return _DISAGREE if track.bias > 2 * MOST_BIAS else ""
 
 
 def _describe(track: FusedCandidate, stations: int) -> FusedTrack:

@@ -16,7 +16,7 @@ from ..bearings import CROSSING_MPS
 from ..confirmation import SWAY_METRES
 from ..locator import mover_filter
 from ..places import Measurement
-from .candidate import FusedCandidate
+from .candidate import MOST_BIAS, FusedCandidate
 from .geometry import Fix, crossings, ring_errors
 from .sightings import Sighting
 
@@ -60,19 +60,19 @@ class Initiator:
         """Those that have earned a number. They leave, and so do those that they disprove."""
         misses = self._settings.confirm_maps - self._settings.confirm_hits
         self.tentative = [each for each in self.tentative if _may_fix(each.support(misses))]
-        while ready := [each for each in self.tentative if self._is_ready(each, misses)]:
+        ready = [each for each in self.tentative if self._is_ready(each, misses)]
+        while ready:
             # A false crossing contradicts each of the movers whose ranges it borrows, so the one
             # with the fewest rivals goes first: the greedy rule for a largest independent set.
-            best = min(ready, key=lambda each: (len(self._rivals(each)), each.misfit))
-            rivals = self._rivals(best)
-            self.tentative = [each for each in self.tentative if each not in rivals]
+            best = min(ready, key=lambda each: (sum(map(each.shares_sighting, ready)), each.bias))
+            ready = [each for each in ready if not each.shares_sighting(best)]
+            # It may yet be swaying on the spot. Its rivals wait too, or the faster would win.
+            if abs(best.travel) < SWAY_METRES:
+                continue
+            self.tentative = [each for each in self.tentative if not each.shares_sighting(best)]
             for station, sightings in self._unexplained.items():
                 sightings[:] = [each for each in sightings if each is not best.last.get(station)]
             yield best
-
-    def _rivals(self, candidate: FusedCandidate) -> list[FusedCandidate]:
-        """Itself among them."""
-        return [each for each in self.tentative if each.shares_sighting(candidate)]
 
     def _is_ready(self, candidate: FusedCandidate, misses: int) -> bool:
         more_hits = self._settings.confirm_hits - 1
@@ -83,8 +83,7 @@ class Initiator:
         ]
         return (
             _may_fix(steady)
-            and candidate.misfit < _MOST_MISFIT
-            and abs(candidate.travel) > SWAY_METRES
+            and candidate.bias < MOST_BIAS
             and Fix.of(candidate.filter.state, [each.measurement for each in steady]).is_unique
         )
 

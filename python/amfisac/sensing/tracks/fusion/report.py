@@ -1,6 +1,6 @@
 """What a fusion tells its user: what each station gave, and why places are missing."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 from ....array.station import Station
 from ...detection import Detection
@@ -8,8 +8,6 @@ from .geometry import range_problem
 from .ordering import MapQueue
 
 _UNCALIBRATED = "Station {} is not calibrated, so its azimuths are left out."
-_TOO_FEW = "too few stations see it"
-_IN_LINE = "it is or was in line with the antennas that see it, and may lie on either side"
 
 
 class FusionReport:
@@ -55,11 +53,10 @@ class FusionReport:
         self.sightings[station] += sightings
         self.used[station] += used
 
-    def note_round(self, time: float, unplaced: Sequence[tuple[int, int]], ambiguous: int) -> None:
-        """Tracks were given, but for these: each one's number, and how many stations see it."""
+    def note_round(self, time: float, causes: Mapping[int, str], ambiguous: int) -> None:
+        """Tracks were given, but for these: why each has no place, by its number."""
         self.time = time
         self._ambiguous = max(self._ambiguous, ambiguous)
-        causes = {number: _IN_LINE if count > 1 else _TOO_FEW for number, count in unplaced}
         self.unplaced = " ".join(f"Track {k} has no place: {cause}." for k, cause in causes.items())
         for number, cause in causes.items():
             self._first_unplaced.setdefault(cause, (number, time))

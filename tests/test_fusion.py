@@ -1,0 +1,350 @@
+"""The fusion, on detections that are worked out here from the geometry, and through the chain."""
+
+import math
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import fusion as benchmark
+import triangle
+from amfisac import Frame, Fusion, InputError, MapLayout, MapSettings, Station, Waveform
+from amfisac.sensing.detection import Detection
+from amfisac.sensing.tracks.fusion.geometry import crossings
+from amfisac.sensing.tracks.fusion.resolution import Resolution
+from amfisac.sensing.tracks.places import Measurement
+
+THREE = [Station((0, 0)), Station((40, 0)), Station((10, 35))]
+BISTATIC = [Station(each.position_m, (20, -10)) for each in THREE]
+
+
+def straight(start, velocity):
+    return lambda time: start + velocity * time
+
+
+WALKER = straight(12 + 10j, 1.2 + 0.5j)
+
+
+def range_of(station, place):
+    receiver = complex(*station.position_m)
+    if station.transmitter_m is None:
+        return abs(place - receiver)
+    sender = complex(*station.transmitter_m)
+    return abs(place - receiver) + abs(place - sender) - abs(receiver - sender)
+
+
+def seen(station, movers, seconds=8, slots=100, calibrated=None, seed=0, **echo):
+    """Cells of 1.5 m for each leg. `extra_m`, `extra_mps` and `scnr_db` make a false echo."""
+    rng = np.random.default_rng([seed, slots, *(round(abs(each)) for each in station.position_m)])
+    geometry = "bistatic" if station.transmitter_m else "monostatic"
+    axes = {"sample_rate": 1e8, "carrier": 5.8e9, "slot_rate": 1000, "geometry": geometry}
+    layout = MapLayout.plan(128, MapSettings(slots=slots, **axes))
+    unit = layout.convert(1, 1)
+    found = []
+    for slot in range(0, int(seconds * 1000), slots):
+        time = layout.middle(slot) / 1000
+        for mover in movers:
+            now, soon = (range_of(station, mover(each)) for each in (time, time + 1e-5))
+            delay = (now + echo.get("extra_m", 0)) / unit["range_m"] + rng.normal(0, 0.05)
+            speed = (now - soon) / 1e-5 + echo.get("extra_mps", 0)
+            doppler = speed / unit["velocity_mps"] + rng.normal(0, 0.1 / slots)
+            figures = layout.convert(delay, doppler) | {"time_s": time, "calibrated": calibrated}
+            if calibrated is not None:
+                azimuth = np.angle(mover(time) - complex(*station.position_m), deg=True)
+                figures["azimuth_deg"] = azimuth - station.facing_deg + rng.normal(0, 1)
+                figures["azimuth_std_deg"] = 1.0
+            found.append(Detection(slot, delay, echo.get("scnr_db", 25), doppler, **figures))
+    return found
+
+
+def all_see(stations, movers, **options):
+    return [seen(each, movers, **options) for each in stations]
+
+
+def fused(stations, detections):
+    fusion = Fusion(stations)
+    return list(fusion.process(detections)), " ".join(fusion.warnings)
+
+
+def errors(tracks, *movers):
+    return np.array(
+        [min(abs(complex(t.x_m, t.y_m) - each(t.time_s)) for each in movers) for t in tracks]
+    )
+
+
+def numbers(tracks):
+    return {each.track for each in tracks}
+
+
+def without(detections, start, end=math.inf):
+    return [each for each in detections if not start < each.time_s < end]
+
+
+def in_time(*lists):
+    return sorted((each for own in lists for each in own), key=lambda each: each.time_s)
+
+
+@pytest.mark.parametrize("stations", [THREE, BISTATIC, [*THREE[:2], *BISTATIC[1:]]])
+def test_maps_of_any_length_and_timing_give_one_track(stations):
+    lengths = [100, 170, 256, 64]
+    found = [seen(each, [WALKER], slots=n) for each, n in zip(stations, lengths, strict=False)]
+    tracks, warnings = fused(stations, found)
+    assert numbers(tracks) == {1} and not warnings
+    assert tracks[0].time_s < 1 and tracks[-1].time_s > 7.8
+    assert errors(tracks, WALKER).max() < 0.3
+    assert abs(complex(tracks[-1].vx_mps, tracks[-1].vy_mps) - (1.2 + 0.5j)) < 0.1
+    assert (errors(tracks, WALKER) < [3 * math.hypot(t.x_std_m, t.y_std_m) for t in tracks]).all()
+
+
+def test_offsets_are_added():
+    found = all_see(THREE, [WALKER])
+    found[1] = [replace(d, range_m=d.range_m - 7, time_s=d.time_s + 100) for d in found[1]]
+    tracks, warnings = fused(THREE, found)
+    assert not tracks and "No place was fixed" in warnings
+    mended = [THREE[0], replace(THREE[1], range_offset_m=7, time_offset_s=-100), THREE[2]]
+    assert errors(fused(mended, found)[0], WALKER).max() < 0.3
+
+
+@pytest.mark.parametrize(
+    ("stations", "words"),
+    [
+        (THREE[:1], "anywhere on a ring"),
+        (THREE[:2], "mirror image"),
+        (BISTATIC[:2], "mirror image"),
+        ([*THREE[:2], THREE[0]], "mirror image"),
+        ([*THREE[:2], Station((25, 0))], "stand in a line"),
+        ([*THREE[:2], Station((25, 0.1))], "too nearly in a line"),
+    ],
+)
+def test_geometry_that_fixes_no_place_is_named(stations, words):
+    tracks, warnings = fused(stations, all_see(stations, [WALKER], seconds=3))
+    assert not tracks and words in warnings
+
+
+@pytest.mark.parametrize("transmitter", [None, (20, -10)])
+def test_one_azimuth_is_enough_but_only_if_it_is_calibrated(transmitter):
+    stations = [Station((0, 0), transmitter, facing_deg=30)]
+    tracks, warnings = fused(stations, all_see(stations, [WALKER], calibrated=True))
+    assert numbers(tracks) == {1} and errors(tracks, WALKER).max() < 0.8 and not warnings
+    tracks, warnings = fused(stations, all_see(stations, [WALKER], calibrated=False))
+    assert not tracks and "not calibrated" in warnings and "ring" in warnings
+
+
+def test_a_second_range_sharpens_an_azimuth():
+    first = seen(THREE[0], [WALKER], calibrated=True)
+    alone = fused(THREE[:1], [first])[0][-1]
+    both = fused(THREE[::2], [first, seen(THREE[2], [WALKER])])[0]
+    assert numbers(both) == {1} and both[-1].y_std_m < 0.7 * alone.y_std_m
+
+
+def test_an_azimuth_gives_no_place_on_its_own_baseline():
+    stations = [Station((0, 0), (40, 0))]
+    mover = straight(20 + 8j, -2j)
+    tracks, warnings = fused(stations, all_see(stations, [mover], calibrated=True))
+    assert min(abs(mover(each.time_s).imag) for each in tracks) > 0.3
+    assert "in line" in warnings
+
+
+def test_two_stations_keep_a_track_until_the_third_returns():
+    found = all_see(THREE, [WALKER], seconds=12)
+    found[2] = without(found[2], 2, 9)
+    tracks, _ = fused(THREE, found)
+    assert numbers(tracks) == {1} and errors(tracks, WALKER).max() < 0.4
+    assert np.diff([each.time_s for each in tracks]).max() < 0.11
+    assert {each.stations for each in tracks if 4 < each.time_s < 9} == {2}
+    assert tracks[-1].stations == 3
+
+
+def test_two_stations_lose_the_side_of_a_mover_that_reaches_their_line():
+    def turns_back(time):
+        return 15 + time + 1j * abs(10 - 2 * time)
+
+    found = all_see(THREE, [turns_back], seconds=11)
+    found[2] = without(found[2], 2, 9)
+    tracks, warnings = fused(THREE, found)
+    assert errors(tracks, turns_back).max() < 1 and "in line" in warnings
+    assert not [each for each in tracks if 5 < each.time_s < 9] and tracks[-1].time_s > 10
+
+
+def test_one_station_keeps_no_place_but_the_number_survives_a_short_gap():
+    first, *others = all_see(THREE, [WALKER])
+    tracks, warnings = fused(THREE, [first, *(without(each, 2, 5) for each in others)])
+    assert not [each for each in tracks if 3.1 < each.time_s < 5] and "too few" in warnings
+    assert numbers(tracks) == {1} and tracks[-1].time_s > 7.8
+
+
+def test_a_track_ends_when_nobody_sees_it():
+    tracks, _ = fused(THREE, [without(each, 2, 6) for each in all_see(THREE, [WALKER])])
+    assert {(each.track, each.time_s > 2) for each in tracks} == {(1, False), (2, True)}
+
+
+def test_single_echoes_do_not_keep_a_track_going():
+    found = all_see(THREE, [WALKER])
+    found = [[d for d in own if d.time_s < 2 or d.slot % 1500 == 0] for own in found]
+    assert fused(THREE, found)[0][-1].time_s < 3.1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_crossings_of_different_movers_give_no_lasting_track(seed):
+    rng = np.random.default_rng(seed)
+    places = rng.uniform(5, 30, (5, 2)) @ [1, 1j]
+    velocities = rng.uniform(1, 2, 5) * np.exp(2j * np.pi * rng.uniform(size=5))
+    movers = list(map(straight, places, velocities))
+    tracks, _ = fused(THREE, all_see(THREE, movers, seconds=4, seed=seed))
+    false = Counter(t.track for t, e in zip(tracks, errors(tracks, *movers), strict=True) if e > 2)
+    assert max(false.values(), default=0) <= 10
+    assert all((errors(tracks, each) < 0.5).sum() > 20 for each in movers)
+
+
+@pytest.mark.parametrize("echo", [{"extra_mps": 0.6}, {"extra_m": 0.9}])
+def test_three_stations_that_nearly_agree_start_nothing(echo):
+    found = [*all_see(THREE[:2], [WALKER]), seen(THREE[2], [WALKER], **echo)]
+    assert not fused(THREE, found)[0]
+
+
+def test_a_false_crossing_gives_way_to_the_movers_whose_ranges_it_holds():
+    """The third station first sees something that fits the crossing, and then the movers."""
+    movers = WALKER, straight(28 + 12j, -0.5 + 1.2j)
+
+    def crossing(time):
+        first, second = abs(movers[0](time)), abs(movers[1](time) - 40)
+        x = (first**2 - second**2 + 1600) / 80
+        return complex(x, math.sqrt(first**2 - x**2))
+
+    later = lambda own: without(own, -1, 2)  # noqa: E731
+    found = [
+        in_time(seen(THREE[0], movers[:1], 5), later(seen(THREE[0], movers[1:], 5))),
+        in_time(seen(THREE[1], movers[1:], 5), later(seen(THREE[1], movers[:1], 5))),
+        seen(THREE[2], [crossing], 1) + later(seen(THREE[2], movers, 5)),
+    ]
+    tracks, _ = fused(THREE, found)
+    last = [each for each in tracks if each.time_s > 3.2]
+    assert tracks[0].time_s < 1 and numbers(last) == {2, 3} and errors(last, *movers).max() < 0.5
+
+
+def test_echoes_behind_the_mover_give_no_second_track():
+    paths = [(2.2, 4.1, 7.0), (3.0, 5.5, 9.1), (1.8, 3.7, 6.2)]
+    found = [
+        in_time(seen(each, [WALKER]), *(seen(each, [WALKER], extra_m=m, scnr_db=16) for m in own))
+        for each, own in zip(THREE, paths, strict=True)
+    ]
+    tracks, _ = fused(THREE, found)
+    assert numbers(tracks) == {1} and errors(tracks, WALKER).max() < 0.3
+
+
+def test_what_sways_on_the_spot_gives_no_track():
+    assert not fused(THREE, all_see(THREE, [lambda time: 15 + 12j + 0.1 * math.sin(3 * time)]))[0]
+
+
+def arriving(found, delays):
+    """Stations and detections, in the order in which they come with these delays."""
+    pairs = [(station, each) for station, own in enumerate(found) for each in own]
+    return sorted(pairs, key=lambda pair: pair[1].time_s + delays[pair[0]])
+
+
+def live(fusion, pairs):
+    return [track for station, each in pairs for track in fusion(station, [each])]
+
+
+def test_lateness_within_the_latency_changes_nothing():
+    found = all_see(THREE, [WALKER], seconds=5)
+    fusion = Fusion(THREE)
+    tracks = live(fusion, arriving(found, [0, 1.5, 0.7])) + fusion.flush()
+    assert tracks == fused(THREE, found)[0]
+
+
+def test_a_station_that_is_too_late_is_named_and_the_others_go_on():
+    stations = [*THREE, Station((30, 30))]
+    fusion = Fusion(stations)
+    tracks = live(fusion, arriving(all_see(stations, [WALKER], seconds=10), [0, 0, 0, 5]))
+    assert tracks[-1].time_s > 7 and errors(tracks, WALKER).max() < 0.3
+    assert "Station 4 was" in fusion.warnings[0]
+
+
+def test_a_silent_station_soon_delays_nothing():
+    fusion = Fusion([*THREE, Station((30, 30))])
+    assert live(fusion, arriving(all_see(THREE, [WALKER]), [0, 0, 0]))[-1].time_s > 7.6
+    assert fusion.warnings == ["Station 4 has no detections."]
+
+
+def test_times_that_stand_or_creep_cannot_fill_the_memory():
+    fusion = Fusion(THREE)
+    one = seen(THREE[0], [WALKER], 0.1)[0]
+    fusion(0, [one] * 1000)
+    fusion(1, [replace(one, time_s=one.time_s + k * 1e-9) for k in range(3000)])
+    waiting = [each for own in fusion._queue._waiting for each in own]
+    assert sum(len(each.detections) for each in waiting) < 1300
+
+
+def test_after_a_flush_times_start_again():
+    fusion = Fusion(THREE)
+    found = all_see(THREE, [WALKER], seconds=2)
+    first, second = (list(fusion.process(found)) for _ in range(2))
+    assert [replace(each, track=2) for each in first] == second
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"slot_rate": 900, "slots": 48, "range_offset": 3},
+        {"slot_rate": 900, "slots": 64, "overlap": 0.75, "geometry": "bistatic"},
+        {"frame": Frame(Waveform(), 32, 64), "slots": 640},
+    ],
+)
+def test_the_resolution_follows_from_the_detections(options):
+    layout = MapLayout.plan(128, MapSettings(sample_rate=2e7, carrier=3e9, **options))
+    resolution = Resolution(layout.axes.geometry == "bistatic")
+    for number in (3, 5, 6, 9):
+        slot = number * layout.hop_slots
+        time = layout.middle(slot) / layout.axes.slots_per_second
+        resolution.add(Detection(slot, number, 20, 0.1, time_s=time, **layout.convert(number, 0.1)))
+    found = resolution.layout()
+    assert found.hop == layout.hop_slots and found.slots == pytest.approx(layout.slots, rel=0.01)
+    assert found.axes.convert(1, 1) == pytest.approx(layout.axes.convert(1, 1))
+
+
+@given(st.floats(-300, 300), st.floats(-300, 300), st.sampled_from([THREE, BISTATIC]))
+def test_exact_ranges_cross_at_the_place(x, y, stations):
+    place = complex(x, y)
+    ranges = [Measurement(each, [range_of(each, place), 0], [0.01, 1]) for each in stations]
+    assert min(abs(each - place) for each in crossings(ranges)) < 0.5
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"velocity_mps": None}, "needs its carrier"),
+        ({"range_m": None}, "needs its sample rate"),
+        ({"range_m": math.nan}, "range_m must be finite"),
+        ({"scnr_db": 1e9}, "scnr_db must be"),
+    ],
+)
+def test_a_detection_that_cannot_be_used_is_refused(change, words):
+    with pytest.raises(InputError, match=words):
+        Fusion(THREE)(0, [replace(seen(THREE[0], [WALKER], 0.1)[0], **change)])
+
+
+@pytest.mark.parametrize("stations", [[], [(0, 0)], THREE[0], THREE * 11])
+def test_so_are_wrong_stations(stations):
+    with pytest.raises(InputError, match="stations"):
+        Fusion(stations)
+
+
+@pytest.mark.parametrize("slots", [16, 24])
+def test_three_real_radars_draw_the_triangle(measured, slots):
+    tracks = triangle.fused(triangle.detections(measured, slots))
+    off = triangle.distances(tracks)
+    assert numbers(tracks) == {1} and tracks[-1].time_s - tracks[0].time_s > 17
+    assert np.median(off) < 0.1 and off.max() < 0.3
+
+
+def test_three_movers_through_the_chain():
+    world = benchmark.make_world(1)
+    score = benchmark.Score()
+    score.add(world, list(Fusion(benchmark.STATIONS).process(benchmark.detections(world, 1))))
+    assert score.found == score.tracks == 3 and not score.stray_places
+    error, _, of_one_map, *_ = np.median(score.errors, axis=0)
+    assert error < of_one_map
