@@ -43,8 +43,7 @@ class Initiator:
 
     def add(self, station: int, sightings: Sequence[Sighting], now: float) -> None:
         """Take what is left of a station's map."""
-        bodies = [each for each in sightings if not (each.plot.is_part or each.plot.doubtful)]
-        bodies = bodies[:_MOST_SIGHTINGS]
+        bodies = [each for each in sightings if not each.plot.doubtful][:_MOST_SIGHTINGS]
         for candidate in self.tentative:
             candidate.predict(now)
             fitting = [each for each in bodies if candidate.fits(each.measurement)]
@@ -53,7 +52,9 @@ class Initiator:
         self._unexplained[station] = bodies
         for sighting in bodies:
             for group in self._groups(sighting):
-                if len(self.tentative) < _MOST_TENTATIVE:
+                # What seems a limb to one station of three may be a second mover at that range.
+                parts = sum(each.plot.is_part for each in group)
+                if 2 * parts < len(group) and len(self.tentative) < _MOST_TENTATIVE:
                     self._start(group, now)
 
     def confirmed(self) -> Iterator[FusedCandidate]:
