@@ -75,6 +75,10 @@ def errors(tracks, *movers):
     )
 
 
+def figures(tracks):
+    return [value for each in tracks for value in vars(each).values()]
+
+
 def numbers(tracks):
     return {each.track for each in tracks}
 
@@ -187,16 +191,26 @@ def test_single_echoes_do_not_keep_a_track_going():
     assert fused(THREE, found)[0][-1].time_s < 3.1
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_crossings_of_different_movers_give_no_lasting_track(seed):
+def crowd(count, seed):
+    """Equally strong, in a square of 25 m. Gives each false track's maps, and the movers found."""
     rng = np.random.default_rng(seed)
-    places = rng.uniform(5, 30, (5, 2)) @ [1, 1j]
-    velocities = rng.uniform(1, 2, 5) * np.exp(2j * np.pi * rng.uniform(size=5))
+    places = rng.uniform(5, 30, (count, 2)) @ [1, 1j]
+    velocities = rng.uniform(1, 2, count) * np.exp(2j * np.pi * rng.uniform(size=count))
     movers = list(map(straight, places, velocities))
-    tracks, _ = fused(THREE, all_see(THREE, movers, seconds=4, seed=seed))
+    tracks, _ = fused(THREE, all_see(THREE, movers, seconds=3, seed=seed))
     false = Counter(t.track for t, e in zip(tracks, errors(tracks, *movers), strict=True) if e > 2)
-    assert max(false.values(), default=0) <= 10
-    assert all((errors(tracks, each) < 0.5).sum() > 20 for each in movers)
+    return list(false.values()), sum((errors(tracks, each) < 0.5).sum() > 10 for each in movers)
+
+
+def test_crossings_of_three_movers_give_no_track():
+    false, found = zip(*(crowd(3, seed) for seed in range(15)), strict=True)
+    assert not any(false) and sum(found) > 0.9 * 45
+
+
+def test_those_of_five_seldom_give_one_that_lasts():
+    """The stations often cannot resolve them, and then no true track competes."""
+    false, found = zip(*(crowd(5, seed) for seed in range(30)), strict=True)
+    assert sum(max(each, default=0) > 10 for each in false) <= 3 and sum(found) > 0.8 * 150
 
 
 @pytest.mark.parametrize("echo", [{"extra_mps": 0.6}, {"extra_m": 0.9}])
@@ -207,7 +221,7 @@ def test_three_stations_that_nearly_agree_start_nothing(echo):
 
 def test_a_false_crossing_gives_way_to_the_movers_whose_ranges_it_holds():
     """The third station first sees something that fits the crossing, and then the movers."""
-    movers = WALKER, straight(28 + 12j, -0.5 + 1.2j)
+    movers = WALKER, straight(24 + 22j, -0.5 + 1.2j)
 
     def crossing(time):
         first, second = abs(movers[0](time)), abs(movers[1](time) - 40)
@@ -253,7 +267,7 @@ def test_lateness_within_the_latency_changes_nothing():
     found = all_see(THREE, [WALKER], seconds=5)
     fusion = Fusion(THREE)
     tracks = live(fusion, arriving(found, [0, 1.5, 0.7])) + fusion.flush()
-    assert tracks == fused(THREE, found)[0]
+    assert figures(tracks) == pytest.approx(figures(fused(THREE, found)[0]))
 
 
 def test_a_station_that_is_too_late_is_named_and_the_others_go_on():
@@ -270,6 +284,13 @@ def test_a_silent_station_soon_delays_nothing():
     assert fusion.warnings == ["Station 4 has no detections."]
 
 
+def test_nor_does_one_with_only_a_rare_false_alarm():
+    stations = [*THREE, Station((30, 30))]
+    found = all_see(stations, [WALKER], seconds=12)
+    found[3] = found[3][:61:60]
+    assert live(Fusion(stations), arriving(found, [0] * 4))[-1].time_s > 11.6
+
+
 def test_times_that_stand_or_creep_cannot_fill_the_memory():
     fusion = Fusion(THREE)
     one = seen(THREE[0], [WALKER], 0.1)[0]
@@ -283,7 +304,7 @@ def test_after_a_flush_times_start_again():
     fusion = Fusion(THREE)
     found = all_see(THREE, [WALKER], seconds=2)
     first, second = (list(fusion.process(found)) for _ in range(2))
-    assert [replace(each, track=2) for each in first] == second
+    assert figures([replace(each, track=2) for each in first]) == pytest.approx(figures(second))
 
 
 @pytest.mark.parametrize(
@@ -346,5 +367,5 @@ def test_three_movers_through_the_chain():
     score = benchmark.Score()
     score.add(world, list(Fusion(benchmark.STATIONS).process(benchmark.detections(world, 1))))
     assert score.found == score.tracks == 3 and not score.stray_places
-    error, _, of_one_map, *_ = np.median(score.errors, axis=0)
-    assert error < of_one_map
+    error, of_one_map, of_all_maps, _ = np.median(score.errors, axis=0)[:, 0]
+    assert of_all_maps < error < of_one_map

@@ -56,7 +56,9 @@ def test_version_1_of_both_formats_opens():
 def test_the_command_writes_tracks_and_a_picture(tmp_path, columns):
     assert main(["fuse", write_site(tmp_path, THREE, columns), "--out", str(tmp_path / "o")]) == 0
     last = rows(tmp_path / "o" / "tracks.csv")[-1]
-    assert abs(complex(float(last["x_m"]), float(last["y_m"])) - WALKER(float(last["time_s"]))) < 0.2
+    assert (
+        abs(complex(float(last["x_m"]), float(last["y_m"])) - WALKER(float(last["time_s"]))) < 0.2
+    )
     assert (last["track"], last["stations"]) == ("1", "3") and 0 < float(last["x_std_m"]) < 0.2
     assert (tmp_path / "o" / "plan.png").read_bytes().startswith(b"\x89PNG")
 
@@ -129,7 +131,7 @@ def test_detections_as_spreadsheets_save_them(tmp_path, content):
         (PLAIN.replace("range_m", "distance"), "has no column range_m"),
         (PLAIN.replace("x_m", "track"), "holds tracks"),
         (PLAIN.replace(",25,", ",#REF!,"), "line 2: scnr_db is '#ref!'"),
-        (HEADER + LINES[0][:20], "line 2 has 3 cells"),
+        (HEADER + LINES[0][:20], "line 2 has 4 cells"),
         (PLAIN.replace(".", ","), "line 2 has"),
         (as_csv([replace(FOUND[0], velocity_mps=None)]), "needs its carrier"),
         (as_csv([replace(FOUND[0], doppler_hz=None)], COLUMNS[:7]), "sample rate or slot rate"),

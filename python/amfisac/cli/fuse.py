@@ -29,7 +29,9 @@ def fuse(site_file: Path, out: Path, **options: Any) -> None:
     from .. import figures
 
     site = load_site(site_file)
-    settings = TrackerSettings.pick({key: each for key, each in options.items() if each is not None})
+    settings = TrackerSettings.pick(
+        {key: each for key, each in options.items() if each is not None}
+    )
     detections = site.detections()
     if any(file and file.resolve().parent == out.resolve() for file in site.files):
         _keep_station_tracks(out / "tracks.csv")
@@ -49,7 +51,9 @@ def fuse(site_file: Path, out: Path, **options: Any) -> None:
     for warning in fusion.warnings:
         warn(warning)
     plan = Plan((), fusion.problem, site.stations)
-    figures.save(figures.plan_figure(f"From above: {site.path.name}", plan, history), out / "plan.png")
+    figures.save(
+        figures.plan_figure(f"From above: {site.path.name}", plan, history), out / "plan.png"
+    )
     report = fusion.report
     counts = zip(report.detections, report.sightings, report.used, strict=True)
     rows = [[str(each) for each in (number, *own)] for number, own in enumerate(counts, 1)]

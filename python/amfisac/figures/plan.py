@@ -13,7 +13,16 @@ from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 
 from ..checks import Array
-from ..plan_view import ARROWHEAD, MOST_NAMED, AnyTrack, Plan, PlanHistory, Scenery, last_within, world_places
+from ..plan_view import (
+    ARROWHEAD,
+    MOST_NAMED,
+    AnyTrack,
+    Plan,
+    PlanHistory,
+    Scenery,
+    last_within,
+    world_places,
+)
 from ..sensing.detection.detector import Detection
 from ..world.world import World
 from .style import new_figure, plain, track_colour

@@ -86,7 +86,10 @@ def _rows(lines: list[str]) -> Iterator[Row]:
             continue
         if len(cells) < least or any(cells[len(names) :]):
             raise InputError(f"line {number} has {len(cells)} cells, and the header {len(names)}")
-        yield number, {name: cell for name, cell in zip(names, cells, strict=False) if name in _READ}
+        yield (
+            number,
+            {name: cell for name, cell in zip(names, cells, strict=False) if name in _READ},
+        )
 
 
 def _decimal_point(rows: list[Row]) -> str:

@@ -17,7 +17,16 @@ else:
     import tomli as tomllib
 
 # Their values are text, even where they look like "5 km".
-_TEXT_KEYS = ("name", "file", "variable", "basis", "constellation", "kind", "fluctuation", "detections")
+_TEXT_KEYS = (
+    "name",
+    "file",
+    "variable",
+    "basis",
+    "constellation",
+    "kind",
+    "fluctuation",
+    "detections",
+)
 # What people type that TOML forbids, and what to tell them.
 _SYNTAX_HINTS = (
     (UNDECODABLE, "it has letters in an unknown code page, so save it as UTF-8"),

@@ -134,7 +134,9 @@ class PlanWidget(QtWidgets.QStackedWidget):
                     self._add(item, _TRACK_LAYER)
             self.tracks[number].follow(trail[np.isfinite(trail["x_m"])])
         if self._plan and not self._plan.coverages:
-            self._take_in(np.array([(each["x_m"][-1], each["y_m"][-1]) for each in trails.values()]))
+            self._take_in(
+                np.array([(each["x_m"][-1], each["y_m"][-1]) for each in trails.values()])
+            )
         marks = [item for mark in self.tracks.values() for item in mark.items]
         fade_if_stale([self.detections, self.movers, self._courses, *marks], freshness)
 

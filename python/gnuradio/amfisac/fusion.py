@@ -20,7 +20,7 @@ class fusion(Block):
     """From several receivers' "detections" to one set of "tracks" in x and y.
 
     The inputs are "detections0", "detections1" and so on, one for each station. With one station
-    it is "detections". A station that is late or silent holds the others up by `latency` at most.
+    it is "detections". A station that is late or silent is waited for by `latency` and two maps.
     "status" says why places are missing.
 
     Args:

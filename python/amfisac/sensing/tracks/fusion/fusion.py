@@ -233,7 +233,8 @@ class Fusion:
         elif len(support) > 1:
             track.has_lost_side |= not fix.is_sharp or any(map(track.could_be_at, fix.rivals))
         if not fix.is_sharp or track.has_lost_side:
-            return _IN_LINE if len(support) > 1 or support and support[0].plot.bearing else _TOO_FEW
+            are_enough = len(support) > 1 or any(each.plot.bearing for each in support)
+            return _IN_LINE if are_enough else _TOO_FEW
         # A turn biases a true track for a moment, so one that is confirmed has more room.
         return _DISAGREE if track.bias > 2 * MOST_BIAS else ""
 

@@ -56,7 +56,9 @@ class Fix:
         # Over its own error, a ring must bend by far less than a range's error. Otherwise that
         # error takes in the other crossing too.
         is_sharp = variance < math.sqrt(max(map(range_variance, measurements))) * distance / 2
-        exact = [replace(each, values=each.station.measure(state)[0]) for each in measurements]
+        exact = [
+            replace(each, values=each.station.measure(state)[0].tolist()) for each in measurements
+        ]
         rivals = [each for each in crossings(exact) if abs(each - place) ** 2 > 4 * variance]
         return cls(variance, is_sharp, rivals)
 
@@ -89,13 +91,17 @@ def crossings(measurements: Sequence[Measurement]) -> list[complex]:
     shares = np.clip(-(starts * steps).sum(axis=0) / ((steps**2).sum(axis=0) + 1e-30), 0, 1)
     squares = ((starts + shares * steps) ** 2).sum(axis=0)
     is_least = (squares <= np.roll(squares, 1)) & (squares < np.roll(squares, -1))
-    places: list[complex] = (ring[:-1] + shares * np.diff(ring))[is_least & (squares < GATE)].tolist()
+    places: list[complex] = (ring[:-1] + shares * np.diff(ring))[
+        is_least & (squares < GATE)
+    ].tolist()
     return places
 
 
 def range_problem(stations: Sequence[Station]) -> str:
     """Why these stations' ranges fix no place anywhere, and what to do. Empty if they can."""
-    pairs = {frozenset([each.position_m, each.transmitter_m or each.position_m]) for each in stations}
+    pairs = {
+        frozenset([each.position_m, each.transmitter_m or each.position_m]) for each in stations
+    }
     if len(pairs) == 1:
         return (
             "One station without an azimuth puts a mover anywhere on a ring, and fixes no place: "

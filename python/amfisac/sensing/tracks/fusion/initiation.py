@@ -43,14 +43,14 @@ class Initiator:
 
     def add(self, station: int, sightings: Sequence[Sighting], now: float) -> None:
         """Take what is left of a station's map."""
-        bodies = [each for each in sightings if not each.plot.doubtful][:_MOST_SIGHTINGS]
+        starters = [each for each in sightings if not each.plot.doubtful][:_MOST_SIGHTINGS]
         for candidate in self.tentative:
             candidate.predict(now)
-            fitting = [each for each in bodies if candidate.fits(each.measurement)]
+            fitting = [each for each in starters if candidate.fits(each.measurement)]
             if fitting:
                 candidate.take(min(fitting, key=candidate.cost))
-        self._unexplained[station] = bodies
-        for sighting in bodies:
+        self._unexplained[station] = starters
+        for sighting in starters:
             for group in self._groups(sighting):
                 # What seems a limb to one station of three may be a second mover at that range.
                 parts = sum(each.plot.is_part for each in group)

@@ -46,26 +46,27 @@ def checked(detection: Detection) -> Detection:
 
 
 class Resolution:
-    """Keeps the few detections that tell most.
-
-    Attributes:
-        hop: The least time between two of its maps so far, in s, or 0.
-    """
+    """Keeps the few detections that tell most."""
 
     def __init__(self, is_bistatic: bool) -> None:
         self._is_bistatic = is_bistatic
         self._extremes: list[Detection] = []
         self._hop_slots = math.inf
-        self.hop = 0.0
+        self._slot_seconds = 0.0
+        self._slots = 0
+
+    @property
+    def hop(self) -> float:
+        """From one of its maps to the next, in s, or 0 while that is unknown."""
+        return min(self._hop_slots, self._slots) * self._slot_seconds
 
     def add(self, detection: Detection) -> None:
         """Take the next one, which is `checked`."""
         first, last, nearest, farthest, fastest = self._extremes or [detection] * 5
         slots = detection.slot - last.slot
-        seconds = (detection.time_s or 0) - (last.time_s or 0)
-        if 0 < slots < self._hop_slots and seconds > 0:
-            self._hop_slots = slots
-            self.hop = seconds
+        if slots > 0:
+            self._hop_slots = min(self._hop_slots, slots)
+            self._time_maps(first, detection)
         self._extremes = [
             first if slots >= 0 else detection,
             detection,
@@ -74,28 +75,33 @@ class Resolution:
             max(fastest, detection, key=lambda each: abs(each.doppler_cycles or 0)),
         ]
 
+    def _time_maps(self, first: Detection, last: Detection) -> None:
+        self._slot_seconds = _ratio(
+            (last.time_s or 0) - (first.time_s or 0), last.slot - first.slot
+        )
+        if self._slot_seconds:
+            # A map's time is that of its middle, unless someone has moved the times.
+            self._slots = round(2 * ((first.time_s or 0) / self._slot_seconds - first.slot) + 1)
+            if not 2 <= self._slots <= _MOST_REPEATS * self._hop_slots:
+                self._slots = max(int(self._hop_slots), 2)
+
     def layout(self) -> MapLayout | None:
         """Maps with the same cells. It takes two maps, two delays and a Doppler to tell."""
         if not self.hop:
             return None
-        first, last, nearest, farthest, fastest = self._extremes
+        nearest, farthest, fastest = self._extremes[2:]
         # A difference, since ranges may have an offset.
         metres = _ratio(
             (farthest.range_m or 0) - (nearest.range_m or 0), farthest.delay_bin - nearest.delay_bin
         )
         slot_rate = _ratio(fastest.doppler_hz, fastest.doppler_cycles)
         mps_per_hz = _ratio(fastest.velocity_mps, fastest.doppler_hz)
-        slot_seconds = _ratio((last.time_s or 0) - (first.time_s or 0), last.slot - first.slot)
-        if not (metres and slot_rate and mps_per_hz and slot_seconds) or slot_rate * metres > 1e8:
-            return None
-        # A map's time is that of its middle, unless someone has moved the times.
-        slots = round(2 * ((first.time_s or 0) / slot_seconds - first.slot) + 1)
-        if not 2 <= slots <= _MOST_REPEATS * self._hop_slots:
-            slots = max(int(self._hop_slots), 2)
         light = SPEED_OF_LIGHT / (1 if self._is_bistatic else 2)
+        if not (metres and slot_rate and mps_per_hz) or slot_rate > light / metres:
+            return None
         geometry = "bistatic" if self._is_bistatic else "monostatic"
         axes = Axes(1, light / metres, light / mps_per_hz, geometry, slot_rate)
-        return MapLayout(_DELAYS, slots, int(min(self._hop_slots, slots)), axes)
+        return MapLayout(_DELAYS, self._slots, int(min(self._hop_slots, self._slots)), axes)
 
 
 def _ratio(value: float | None, unit: float | None) -> float:
