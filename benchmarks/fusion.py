@@ -93,7 +93,7 @@ def _move(seconds):
 
 @dataclass
 class Score:
-    """`errors` has, for each place of a mover: squared errors, their two bounds, and those stated."""
+    """`errors` has, for each place: the squared errors, their two bounds, and those stated."""
 
     movers: int = 0
     found: int = 0

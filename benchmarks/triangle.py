@@ -51,8 +51,9 @@ def draw(tracks, path):
     plot.plot(CORNERS.real, CORNERS.imag, label="True path", **style)
     places = np.array([(each.x_m, each.y_m) for each in tracks])
     plot.plot(*places.T, ".", color=figures.COLOURS[0])
+    plot.texts[-1].remove()  # The track's number.
     plot.legend(ncol=2, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
-    figure.set_size_inches(8, 6.6)
+    figure.set_size_inches(8, 6.8)
     figures.save(figure, path)
 
 

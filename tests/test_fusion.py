@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 import fusion as benchmark
 import triangle
 from amfisac import Frame, Fusion, InputError, MapLayout, MapSettings, Station, Waveform
+from amfisac.figures import plan_figure
+from amfisac.plan_view import Plan, PlanHistory
 from amfisac.sensing.detection import Detection
 from amfisac.sensing.tracks.fusion.geometry import crossings
 from amfisac.sensing.tracks.fusion.resolution import Resolution
@@ -178,6 +180,17 @@ def test_one_station_keeps_no_place_but_the_number_survives_a_short_gap():
     tracks, warnings = fused(THREE, [first, *(without(each, 2, 5) for each in others)])
     assert not [each for each in tracks if 3.1 < each.time_s < 5] and "too few" in warnings
     assert numbers(tracks) == {1} and tracks[-1].time_s > 7.8
+
+
+def test_no_line_is_drawn_where_a_track_had_no_place():
+    first, *others = all_see(THREE, [WALKER])
+    history = PlanHistory()
+    for each in fused(THREE, [first, *(without(each, 2, 5) for each in others)])[0]:
+        history.add_fused(each)
+    (plot,) = plan_figure("", Plan((), stations=tuple(THREE)), history).axes
+    (trail,) = (each for each in plot.lines if each.get_label().startswith("Tracks"))
+    assert np.isnan(trail.get_xdata()).sum() == 1
+    assert {"radar 1", "radar 2", "radar 3"} < {each.get_text() for each in plot.texts}
 
 
 def test_a_track_ends_when_nobody_sees_it():

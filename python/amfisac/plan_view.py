@@ -37,6 +37,7 @@ _MOST_RINGS = 6
 # The view has this share of its longer side free around what it shows.
 _MARGIN = 0.08
 _MOST_KEPT = 20_000
+_GAP_STEPS = 4
 
 
 @dataclass(frozen=True)
@@ -198,6 +199,14 @@ def last_within(line: Array, bounds: Array) -> Array | None:
     if not len(shown) or math.dist(shown[-1], line[0]) < 3 * inset.max():
         return None
     return shown[-1]
+
+
+def with_gaps(places: Array, times: Sequence[float | None] | Array) -> Array:
+    """A trail, (points, 2), with NaN where it had no place for a while, to break its line."""
+    steps = np.diff(np.array(times, float))
+    if not len(steps):
+        return places
+    return np.insert(places, 1 + np.flatnonzero(steps > _GAP_STEPS * np.median(steps)), np.nan, 0)
 
 
 class PlanHistory:

@@ -21,6 +21,7 @@ from ..plan_view import (
     PlanHistory,
     Scenery,
     last_within,
+    with_gaps,
     world_places,
 )
 from ..sensing.detection.detector import Detection
@@ -147,7 +148,12 @@ def _draw_tracks(plot: Any, tracks: Mapping[int, Sequence[AnyTrack]]) -> None:
         places = _places(own)
         colour = track_colour(number)
         label = "_" * index + "Tracks, to their last place and heading"
-        plot.plot(*places.T, color=colour, linewidth=1.5, label=label)
+        plot.plot(
+            *with_gaps(places, [each.time_s for each in own]).T,
+            color=colour,
+            linewidth=1.5,
+            label=label,
+        )
         style = {"color": colour, "markeredgecolor": "white", "zorder": 4}
         if own[-1].vx_mps or own[-1].vy_mps:
             heading = math.atan2(own[-1].vy_mps or 0, own[-1].vx_mps or 0)

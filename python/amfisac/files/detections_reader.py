@@ -112,7 +112,7 @@ def _detection(cells: dict[str, str], point: str) -> Detection:
     values: dict[str, Any] = {name: _number(name, cell, point) for name, cell in cells.items()}
     for name in ("slot", "delay_bin", "scnr_db"):
         if values[name] is None:
-            raise InputError(f"{name} is empty")
+            raise InputError(f"{name} has no value")
     values["slot"] = checks.integer("slot", values["slot"])
     if values.get("calibrated") is not None:
         values["calibrated"] = bool(checks.integer("calibrated", values["calibrated"], 0, 1))

@@ -7,7 +7,15 @@ import numpy as np
 
 from amfisac import World
 from amfisac.checks import Array
-from amfisac.plan_view import ARROWHEAD, MOST_NAMED, Plan, Scenery, last_within, world_places
+from amfisac.plan_view import (
+    ARROWHEAD,
+    MOST_NAMED,
+    Plan,
+    Scenery,
+    last_within,
+    with_gaps,
+    world_places,
+)
 
 from ._console_style import (
     BACKGROUND,
@@ -235,7 +243,10 @@ class _TrackMark:
 
     def follow(self, trail: Array) -> None:
         now = trail[-1]
-        self.trail.setData(trail["x_m"].copy(), trail["y_m"].copy())
+        places = np.c_[trail["x_m"], trail["y_m"]]
+        if "time_s" in (trail.dtype.names or ()):
+            places = with_gaps(places, trail["time_s"])
+        self.trail.setData(*places.T.copy(), connect="finite")
         has_heading = math.hypot(now["vx_mps"], now["vy_mps"]) > 0
         corners = ARROWHEAD if has_heading else ((0.6, 0), (0, 0.6), (-0.6, 0), (0, -0.6))
         self.head.setPolygon(_polygon(_ARROWHEAD_PIXELS * np.array(corners)))
