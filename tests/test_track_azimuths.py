@@ -445,8 +445,12 @@ def test_the_separate_block_gives_the_trackers_places():
 
 
 def test_the_separate_block_trusts_no_unmarked_azimuth_and_refuses_a_broken_one():
-    from gnuradio.amfisac.tracker import _direction
+    from gnuradio.amfisac._messages import detection_from_pmt, to_dictionary
 
-    assert _direction({"azimuth_deg": 20}) == {"azimuth_deg": 20, "calibrated": False}
+    def read(azimuth):
+        values = {"slot": 0, "delay_bin": 3, "scnr_db": 20, "azimuth_deg": azimuth}
+        return detection_from_pmt(to_dictionary(values))
+
+    assert (read(20).azimuth_deg, read(20).calibrated) == (20, False)
     with pytest.raises(InputError, match="azimuth_deg"):
-        _direction({"azimuth_deg": math.nan})
+        read(math.nan)
