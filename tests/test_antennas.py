@@ -394,10 +394,18 @@ def test_two_equal_echoes_are_found_whatever_their_phases(phase):
     assert sorted(azimuths) == pytest.approx([-17, 15], abs=2.5)
 
 
-def test_a_ring_that_a_dead_antenna_leaves_as_a_line_says_so():
-    chain = chain_for(ring(3))
-    found_by(chain, *observe(ring(3), WALLS, 1, gains=[1, 0, 1]))
-    assert "cannot tell its two sides apart" in chain.status.warning
+@pytest.mark.parametrize("places", [ring(3), line(3)], ids=["mirror", "grating lobe"])
+@pytest.mark.parametrize("snr_db", [25, 60])
+def test_an_azimuth_that_a_dead_antenna_leaves_in_doubt_is_withheld(places, snr_db):
+    source = mover(snr_db, 25)
+    own, _ = of(sense(places, [*WALLS, source], 4, gains=[1, 0, 1]), source)
+    assert ["azimuth_deg" in each for each in own] == [False] * 4
+
+
+def test_an_antenna_of_nan_is_warned_of():
+    chain = chain_for(line(2))
+    assert found_by(chain, *observe(line(2), WALLS, 2, gains=[1, np.nan])) == []
+    assert "NaN on some antenna" in chain.status.warning
 
 
 def test_a_negative_range_is_no_place():

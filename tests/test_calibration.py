@@ -7,6 +7,7 @@ import pytest
 
 import antennas
 from amfisac import AntennaArray, InputError, load_array, save_array
+from amfisac.radio.pairing.synchroniser import Synchroniser
 from array_scenes import (
     CARRIER,
     OPTIONS,
@@ -23,7 +24,7 @@ from array_scenes import (
 )
 from conftest import command
 from flaws import TYPICAL
-from rooms import WAVEFORM, Path
+from rooms import WAVEFORM, Path, gaussian
 from streams import detections
 
 FIRST = np.array([1, 2j, -0.7, 1 - 1j])
@@ -154,6 +155,17 @@ def test_through_a_radio_after_a_restart_under_another_transmitter(radio):
     assert rms(errors_deg(own, antennas.AZIMUTH)) < 1.2
 
 
+@pytest.mark.parametrize(("lag", "gain"), [(0, 1), (0, 0), (1, 1), (-40, 1)])
+def test_an_antenna_that_is_out_of_step_is_named(lag, gain):
+    x, _, received = antennas.started(3, antennas.radio_mover(21, 0), 3, 1)
+    received[:, 2] = np.roll(received[:, 2], lag) * gain * 0.5 + 1e-3 * gaussian(len(received), 1)
+    pairing = Synchroniser(antennas.FRAME, shared_clock=True, cancel=True, antennas=3)
+    pairing.feed_reference(x)
+    assert list(pairing.pairs(received, True))
+    warning = pairing.status.warning
+    assert (warning and warning.split(" samples")[0]) == (f"antenna 2 is {lag:+}" if lag else None)
+
+
 def test_a_running_receiver_calibrates_itself_and_saves_the_array(tmp_path):
     from gnuradio import amfisac
 
@@ -167,6 +179,56 @@ def test_a_running_receiver_calibrates_itself_and_saves_the_array(tmp_path):
     assert np.allclose(block.array.gains, FIRST, rtol=0.06)
     assert [each["calibrated"] for each in found] == [False] * 4 + [True] * 8
     assert "Saved as" in block.status.calibration
+
+
+def test_lost_slots_count_towards_a_calibrations_time():
+    import pmt
+
+    from gnuradio import amfisac, gr
+    from streams import source, tag
+
+    block = amfisac.sensing_receiver(WAVEFORM, array=AntennaArray(line(2)), **OPTIONS)
+    block.calibrate(seconds=20 * 64 / 2000)
+    y, x = observe(line(2), [*WALLS, mover(30, 0)], 40)
+    numbers = [tag(64 * k, "amfisac_slot", pmt.from_uint64(6400 * (k + 1))) for k in (0, 1)]
+    graph = gr.top_block()
+    for port, values in enumerate((y[:, 0], x, y[:, 1])):
+        graph.connect(source(values, numbers * (port == 0)), (block, port))
+    amfisac.run(graph)
+    note = block.status.calibration
+    assert "failed" in note or int(note.split(" maps")[0].split()[-1]) < 20
+
+
+def test_behind_a_synchroniser_azimuths_are_uncalibrated():
+    import pmt
+
+    from gnuradio import amfisac, gr
+    from streams import source, tag
+
+    block = amfisac.sensing_receiver(WAVEFORM, array=AntennaArray(line(2)), **OPTIONS)
+    y, x = observe(line(2), [*WALLS, MOVER], 2)
+    graph = gr.top_block()
+    for port, values in enumerate((y[:, 0], x, y[:, 1])):
+        graph.connect(source(values, [tag(0, "amfisac_slot", pmt.from_uint64(0))]), (block, port))
+    amfisac.run(graph)
+    assert block.status.calibrated is False
+
+
+@pytest.mark.parametrize(
+    ("message", "azimuth"),
+    [(("azimuth_deg", 30), 30), (({"azimuth_deg": 30}, None), 30), (30.0, 30), (("pressed", 1), 0)],
+)
+def test_the_messages_of_widgets_ask_for_a_calibration(message, azimuth):
+    import pmt
+
+    from gnuradio import amfisac
+
+    block = amfisac.sensing_receiver(WAVEFORM, array=AntennaArray(line(2)), **OPTIONS)
+    is_pair = isinstance(message, tuple)
+    block.receiver._on_calibrate(
+        pmt.cons(*map(pmt.to_pmt, message)) if is_pair else pmt.to_pmt(message)
+    )
+    assert f"from {azimuth}°" in block.status.calibration
 
 
 @pytest.fixture

@@ -14,9 +14,11 @@ _POINTS_PER_BEAM = 32
 # Where two antennas null a transmitter, every direction fits but for the noise. That lifts the best
 # one's log-likelihood so far over the median once in a thousand times.
 _LEAST_CONTRAST = 7.0
-# An azimuth also says nothing if it has under this probability of being right within so many
-# degrees. The two ends of a line's field of view look alike.
-_LEAST_PROBABILITY, _SAME_LOBE_DEG = 0.75, 45.0
+# An azimuth also says nothing unless it has odds of 3 to 1 against every other lobe, such as a
+# grating lobe or the other end of a line. Lobes within this share of each other are equal.
+_LEAST_LOG_ODDS, _EQUAL_LOBES = math.log(3), 2e-3
+# Its standard error is taken over so many degrees on each side.
+_SAME_LOBE_DEG = 45.0
 # Two directions have six unknowns, which three antennas' values would always fit.
 _LEAST_RANK_FOR_TWO = 4
 # Errors of the gains, and a body's width, scatter a tenth of an echo's power on each antenna over
@@ -166,13 +168,22 @@ class AzimuthFinder:
         near = posterior * (np.abs(apart) < _SAME_LOBE_DEG)
         broad = np.sqrt((near * apart**2).sum(axis=1) / near.sum(axis=1))
         errors = np.where(broad > self._step, broad, np.minimum(sharp, self._step))
-        is_known = near.sum(axis=1) > _LEAST_PROBABILITY * posterior.sum(axis=1)
+        is_known = self._has_one_lobe(likelihoods, apart)
         is_known &= matches.max(axis=1) - dsp.medians(matches) > _LEAST_CONTRAST * floors
         figures = zip(wrapped_degrees(azimuths).tolist(), errors.tolist(), is_known, strict=True)
         return [
             Arrival(azimuth, error) if known else Arrival(None, None)
             for azimuth, error, known in figures
         ]
+
+    def _has_one_lobe(self, likelihoods: Array, apart: Array) -> Array:
+        """Whether no other maximum is nearly as high. `apart` is in degrees from the highest."""
+        slopes = (likelihoods[:, 2:] - likelihoods[:, :-2]) / 2
+        bends = -np.diff(likelihoods, 2)
+        is_peak = np.abs(slopes) <= bends / 2
+        heights = likelihoods[:, 1:-1] + is_peak * slopes**2 / np.where(bends > 0, 2 * bends, 1)
+        rival = heights.max(axis=1, where=is_peak & (np.abs(apart) > 2 * self._step), initial=0)
+        return (1 - _EQUAL_LOBES) * heights.max(axis=1) > rival + _LEAST_LOG_ODDS
 
 
 def _noise(levels: Array, misfits: Array, freedom: Array) -> Array:

@@ -90,11 +90,6 @@ class AntennaArray:
     def __str__(self) -> str:
         return f"{len(self)} antennas" + ", calibrated" * (self.gains is not None)
 
-    @property
-    def is_line(self) -> bool:
-        """Whether the antennas lie in one, as seen from above."""
-        return self._broadside is not None
-
     def steering(self, azimuth_deg: ArrayLike, carrier: float) -> Array:
         """The factor on each antenna of an echo from these azimuths: (..., antennas).
 

@@ -8,7 +8,7 @@ from ..numerics import dsp
 from .antennas import each_slots
 from .fine_timing import FineTiming
 from .leakage.slots import SlotCanceller
-from .survey import Paths, survey
+from .survey import Paths, out_of_step, survey
 from .timing import SlotGrid, Timing, advance
 
 # Gives a row for each run as it was sent, with so many more samples on each side.
@@ -28,7 +28,6 @@ class Cutter:
 
     Attributes:
         paths: What the channel's first slots showed.
-        warning: Of clutter that the canceller does not reach.
     """
 
     def __init__(self, grid: SlotGrid, slots: int, shared_clock: bool, cancel: bool) -> None:
@@ -41,7 +40,13 @@ class Cutter:
         self._is_surveyed = False
         self.fine_timing = FineTiming()
         self.paths = Paths()
-        self.warning: str | None = None
+        self._reach_warning: str | None = None
+        self._step_warning: str | None = None
+
+    @property
+    def warning(self) -> str | None:
+        """Of antennas that are out of step, or of clutter that the canceller does not reach."""
+        return self._step_warning or self._reach_warning
 
     @property
     def depth_db(self) -> float | None:
@@ -103,6 +108,7 @@ class Cutter:
         if paths is None:
             return
         self._is_surveyed = True
+        self._step_warning = out_of_step(Y, X, timing.antenna) if Y.ndim > 2 else None
         if abs(paths.first - self.paths.first) > _SAME_PATH or not paths.first:
             self.paths = paths
         if self._canceller:
@@ -112,14 +118,14 @@ class Cutter:
     def _reach(self, delay: int) -> None:
         """Cancel the clutter up to this delay, or say that it is too far."""
         assert self._canceller is not None
-        self.warning = None
+        self._reach_warning = None
         if delay < self._canceller.delays:
             return
         wider = self._canceller_for(delay)
         if delay < wider.delays:
             self._canceller = wider
             return
-        self.warning = (
+        self._reach_warning = (
             f"a path {delay} samples after the first, such as a second transmitter, is beyond "
             f"the {wider.delays} that can be cancelled, and hides weak movers: turn the antenna "
             "away from it, or lower the sample rate"

@@ -25,6 +25,8 @@ _LEAST_SHARE = 10**-2.6
 _MOST_PEAKS = 64
 # The edges of the band are found to one of so many steps.
 _BAND_STEPS = 128
+# Two antennas are out of step if their profiles match this much less as they are than shifted.
+_IN_STEP = 0.4
 # Paired echoes differ by at most this share.
 _PAIR_MISMATCH = 0.3
 
@@ -99,6 +101,27 @@ class _Profile:
         self.delays = (places / _OVERSAMPLING + reach + 0.5) % len(power) - reach - 0.5
         self.powers = profile[peaks] ** 2
         self.is_paired = _are_paired(response, peaks)
+
+
+def out_of_step(Y: Array, X: Array, timed: int) -> str | None:
+    """A warning, if the spectra of some antenna, (antennas, rows, n), lag those of the timed one.
+
+    All antennas hear the same paths, whatever their phases. So their power-delay profiles match
+    best without a shift.
+    """
+    profiles = dsp.power(by_delay(np.nansum(X.conj() * Y, axis=1), _OVERSAMPLING))
+    spectra = np.fft.fft(profiles)
+    matches = np.fft.ifft(spectra * spectra[timed].conj()).real
+    size = matches.shape[1]
+    lags = ((matches.argmax(axis=1) + size // 2) % size - size // 2) / _OVERSAMPLING
+    hears = profiles.max(axis=1) > _OVER_NOISE * np.median(profiles, axis=1) / np.log(2)
+    late = np.flatnonzero(hears & (matches[:, 0] < _IN_STEP * matches.max(axis=1)))
+    if not len(late):
+        return None
+    return (
+        f"antenna {late[0]} is {lags[late[0]]:+.0f} samples out of step with antenna {timed}, "
+        "which gives ghosts and no azimuths: start all channels together, from one source block"
+    )
 
 
 def later_path(delay: float, axes: Axes | None = None) -> str:

@@ -189,12 +189,21 @@ class SensingChain:
     @property
     def antenna_warnings(self) -> list[str]:
         """What was wrong with the antennas in the latest map."""
-        return self._directions.warnings if self._directions else []
+        if not self._directions:
+            return []
+        if not self._maps and self.clutter.invalid_slots > self.layout.slots:
+            return ["the slots are zeros, or hold NaN on some antenna, and make no map"]
+        return self._directions.warnings
 
     @property
     def calibration_doubt(self) -> str | None:
         """Why the latest map's azimuths could not be trusted, if they could not."""
         return self._directions.doubt if self._directions else None
+
+    def expect_radio(self) -> None:
+        """From now on, as with `from_radio`."""
+        if self._directions:
+            self._directions.from_radio = True
 
     def start_calibration(self, azimuth_deg: float = 0.0) -> None:
         """From the next map on, gather the echoes of a mover that keeps to this azimuth.

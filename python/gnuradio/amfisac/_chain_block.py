@@ -84,7 +84,11 @@ class _sensing_receiver(ClutterControls, DetectorControls, CalibrationControls, 
         count = self.paced(self._within_calibration(min(*map(len, inputs), self._batch)))
         if count > hop:
             count -= (self._next_slot + count) % hop  # Whole maps need no copy.
+        lost = 0
         for rows, first_slot, tags in self._counter.runs(count):
+            if _messages.SLOT in tags:  # Only a synchroniser numbers its slots.
+                self._chain.expect_radio()
+                lost += max(first_slot - self._next_slot, 0) if self._next_slot else 0
             self._next_slot = first_slot + rows.stop - rows.start
             if self._map_tags:
                 self._map_tags.carry(tags)
@@ -104,7 +108,7 @@ class _sensing_receiver(ClutterControls, DetectorControls, CalibrationControls, 
                     maps = sensed.maps.reshape(len(sensed.maps), -1)
                     self.emit(0, maps, self._map_tags.take(sensed.slots))
         self.consume_each(count)
-        self._count_for_calibration(count)
+        self._count_for_calibration(count + lost)
         self._publish_model()
         self._report()
 

@@ -41,7 +41,7 @@ class CalibrationControls(Block):
         return slots if left is None else min(slots, max(round(left), 1))
 
     def _count_for_calibration(self, slots: float) -> None:
-        """So many more have been processed."""
+        """So many more have passed."""
         if self._slots_to_calibrate is None:
             return
         self._slots_to_calibrate -= slots
@@ -66,9 +66,7 @@ class CalibrationControls(Block):
 
     @message_handler
     def _on_calibrate(self, message: Any) -> None:
-        # A button's message is no dictionary, and asks for the defaults.
-        values = pmt.to_python(message)
-        values = values if isinstance(values, dict) else {}
+        values = _arguments(pmt.to_python(message))
         for key in values.keys() - set(_KEYS):
             raise InputError(f"unknown key {checks.shown(key)}: {checks.suggestion(key, _KEYS)}")
         self.calibrate(
@@ -76,3 +74,13 @@ class CalibrationControls(Block):
             values.get("seconds", DEFAULT_SECONDS),
             values.get("path"),
         )
+
+
+def _arguments(message: Any) -> dict[str, Any]:
+    """Of a dictionary, a PDU, a widget's pair or a bare azimuth. A button asks for the defaults."""
+    if isinstance(message, tuple) and len(message) == 2:
+        first, second = message
+        message = {first: second} if first in _KEYS else first
+    if isinstance(message, int | float) and not isinstance(message, bool):
+        return {"azimuth_deg": message}
+    return message if isinstance(message, dict) else {}

@@ -56,7 +56,7 @@ class Directions:
         self._finder = AzimuthFinder(array, carrier)
         self._carrier = carrier
         self._station = station
-        self._from_radio = from_radio
+        self.from_radio = from_radio
         self.set_array(array)
 
     def set_array(self, array: AntennaArray, is_calibrating: bool = False) -> None:
@@ -124,7 +124,7 @@ class Directions:
         """Why the array's own gains do not hold."""
         array = self.array
         if array.gains is None:
-            return _UNCALIBRATED if self._from_radio else None
+            return _UNCALIBRATED if self.from_radio else None
         if array.leakage is not None and not any(array.leakage):
             return _NO_LEAKAGE
         if array.carrier_hz and abs(self._carrier / array.carrier_hz - 1) > _SAME_CARRIER:
@@ -189,7 +189,7 @@ def _dead(numbers: Array, array: AntennaArray) -> str | None:
     cure = "check the cable and the gain"
     if array.gains and not all(array.gains[each] for each in numbers):
         cure += ", and calibrate again"
-    live = np.delete(array.positions_m, numbers, axis=0)
-    if len(live) > 1 and AntennaArray(live.tolist()).is_line and not array.is_line:
-        cure += ". The others lie in a line, and cannot tell its two sides apart"
-    return f"{subject} dead and left out (antennas count from 0): {cure}"
+    return (
+        f"{subject} dead and left out (antennas count from 0): {cure}. An azimuth that the others "
+        "leave in doubt is withheld"
+    )
