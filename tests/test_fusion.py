@@ -28,6 +28,14 @@ def straight(start, velocity):
 
 
 WALKER = straight(12 + 10j, 1.2 + 0.5j)
+PAIR = WALKER, straight(24 + 22j, -0.5 + 1.2j)
+
+
+def crossing(time):
+    """Of the first station's range to one of the pair, and the second's to the other."""
+    first, second = abs(PAIR[0](time)), abs(PAIR[1](time) - 40)
+    x = (first**2 - second**2 + 1600) / 80
+    return complex(x, math.sqrt(first**2 - x**2))
 
 
 def range_of(station, place):
@@ -220,6 +228,16 @@ def test_crossings_of_three_movers_give_no_track():
     assert not any(false) and sum(found) > 0.9 * 45
 
 
+def test_of_rivals_the_one_that_contradicts_fewest_is_confirmed():
+    """Beside two movers, the third station has an echo that fits a crossing of their ranges."""
+    found = all_see(THREE, PAIR, seconds=3)
+    found[2] = in_time(seen(THREE[2], [crossing], 3, scnr_db=27), found[2])
+    found[0] = in_time(seen(THREE[0], PAIR[:1], 3, scnr_db=27), seen(THREE[0], PAIR[1:], 3))
+    found[1] = in_time(seen(THREE[1], PAIR[1:], 3, scnr_db=27), seen(THREE[1], PAIR[:1], 3))
+    tracks, _ = fused(THREE, found)
+    assert numbers(tracks) == {1, 2} and errors(tracks, *PAIR).max() < 0.5
+
+
 def test_those_of_five_seldom_give_one_that_lasts():
     """The stations often cannot resolve them, and then no true track competes."""
     false, found = zip(*(crowd(5, seed) for seed in range(30)), strict=True)
@@ -234,13 +252,7 @@ def test_three_stations_that_nearly_agree_start_nothing(echo):
 
 def test_a_false_crossing_gives_way_to_the_movers_whose_ranges_it_holds():
     """The third station first sees something that fits the crossing, and then the movers."""
-    movers = WALKER, straight(24 + 22j, -0.5 + 1.2j)
-
-    def crossing(time):
-        first, second = abs(movers[0](time)), abs(movers[1](time) - 40)
-        x = (first**2 - second**2 + 1600) / 80
-        return complex(x, math.sqrt(first**2 - x**2))
-
+    movers = PAIR
     later = lambda own: without(own, -1, 2)  # noqa: E731
     found = [
         in_time(seen(THREE[0], movers[:1], 5), later(seen(THREE[0], movers[1:], 5))),
@@ -249,6 +261,7 @@ def test_a_false_crossing_gives_way_to_the_movers_whose_ranges_it_holds():
     ]
     tracks, _ = fused(THREE, found)
     last = [each for each in tracks if each.time_s > 3.2]
+    assert len(last) == 2 * 18
     assert tracks[0].time_s < 1 and numbers(last) == {2, 3} and errors(last, *movers).max() < 0.5
 
 
@@ -260,6 +273,46 @@ def test_echoes_behind_the_mover_give_no_second_track():
     ]
     tracks, _ = fused(THREE, found)
     assert numbers(tracks) == {1} and errors(tracks, WALKER).max() < 0.3
+
+
+def test_limbs_start_nothing():
+    options = {"calibrated": True, "seconds": 2}
+    limb = seen(THREE[0], [WALKER], extra_mps=-1.6, scnr_db=12, **options)
+    fusion = Fusion(THREE[:1])
+    for each in in_time(seen(THREE[0], [WALKER], **options), limb):
+        fusion(0, [each])
+        assert len(fusion._initiator.tentative) + fusion.count <= 1
+    assert fusion.count == 1
+
+
+def test_equally_strong_limbs_give_no_second_track():
+    def limb(swing):
+        return lambda time: WALKER(time) + swing * (1 + 1j) * math.sin(3 * time)
+
+    tracks, _ = fused(THREE[:1], [seen(THREE[0], [limb(0.15), limb(-0.15)], calibrated=True)])
+    # Nor does the one start afresh, which would bring its first errors back.
+    assert numbers(tracks) == {1}
+    assert max(each.vy_std_mps for each in tracks[20:]) < tracks[0].vy_std_mps
+
+
+def test_while_stations_disagree_there_is_no_place_and_then_it_is_found_again():
+    found = [
+        [replace(d, range_m=d.range_m + 0.45 * (2 < d.time_s < 4)) for d in own]
+        for own in all_see(THREE, [WALKER])
+    ]
+    tracks, warnings = fused(THREE, found)
+    assert "disagree" in warnings and not [each for each in tracks if 3.6 < each.time_s < 4]
+    assert numbers(tracks) == {1} and tracks[-1].time_s > 7.8
+
+
+def test_a_wild_speed_does_not_cost_its_range():
+    found = all_see(THREE, [WALKER])
+    for index in range(10, 80, 5):
+        wild = found[2][index]
+        found[2][index] = replace(wild, velocity_mps=wild.velocity_mps + (-1) ** index)
+    fusion = Fusion(THREE)
+    assert errors(list(fusion.process(found)), WALKER).max() < 0.3
+    assert len(set(fusion.report.used)) == 1
 
 
 def test_what_sways_on_the_spot_gives_no_track():
