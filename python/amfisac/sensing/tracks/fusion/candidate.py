@@ -21,6 +21,11 @@ _SPEED_FREEDOM = 4.0
 _BIAS_SIGHTINGS = 8
 # Stations agree on a mover if, on the mean, they miss it by less than one sighting's error.
 MOST_BIAS = 1.0
+# A mover's mean χ² is about 2 for each sighting, and seldom twice that. False alarms lie anywhere
+# in the gate, which gives 8, and yet their mean errors are small.
+MOST_MISFIT = 4.0
+# That mean spans as many maps of three stations.
+_MISFIT_SIGHTINGS = 3 * _BIAS_SIGHTINGS
 
 
 class FusedCandidate:
@@ -32,6 +37,7 @@ class FusedCandidate:
         fixed: The last time at which it had a place.
         is_unique: Whether the stations that see it now tell its place from every other.
         has_lost_side: Whether it may since then have become its own mirror image.
+        misfit: The mean χ² of its latest sightings.
     """
 
     def __init__(self, filter: PlaceFilter) -> None:
@@ -43,16 +49,11 @@ class FusedCandidate:
         self.fixed = filter.time
         self.is_unique = False
         self.has_lost_side = False
+        self.misfit = 0.0
         self._strengths_db: dict[int, float] = {}
-        self._misfits = 0.0
         self._fastest = 0.0
         self._mean_errors: dict[int, Array] = {}
         self._gaps: dict[int, float] = {}
-
-    @property
-    def misfit(self) -> float:
-        """The mean of its sightings' χ²."""
-        return self._misfits / self.hits.total()
 
     @property
     def bias(self) -> float:
@@ -95,7 +96,7 @@ class FusedCandidate:
         measurement, misfit, _ = self._weighed(measurement or sighting.measurement)
         self._note_errors(sighting.station, measurement)
         self.filter.update(measurement)
-        self._misfits += misfit
+        self.misfit += (misfit - self.misfit) / min(self.hits.total() + 1, _MISFIT_SIGHTINGS)
         # What has only ever crept does not dart.
         scale = sighting.scale
         cells = max(abs(sighting.plot.doppler), LOBE_CELLS)
@@ -129,9 +130,14 @@ class FusedCandidate:
                 found.append(each)
         return found
 
+    def holds(self, sighting: Sighting) -> bool:
+        """Whether it took this one last of that station's, with its azimuth or without."""
+        own = self.last.get(sighting.station)
+        return own is not None and own.without_azimuth is sighting.without_azimuth
+
     def shares_sighting(self, other: "FusedCandidate") -> bool:
         """Whether both cannot be true."""
-        return any(other.last.get(station) is each for station, each in self.last.items())
+        return any(map(other.holds, self.last.values()))
 
     def is_same_body(self, other: "FusedCandidate", limb_speed: float) -> bool:
         """Whether their places and velocities differ by no more than those of one body's parts."""

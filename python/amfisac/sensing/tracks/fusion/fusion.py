@@ -2,7 +2,7 @@
 
 import heapq
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +12,9 @@ from ....array.station import Station
 from ....checks import InputError
 from ...detection import Detection
 from ...settings import TrackerSettings
-from ..association import DOUBT_COST, cheapest_pairs
+from ..association import DOUBT_COST, MISS_COST, cheapest_pairs
 from ..deletion import UNEXPLAINED_SHARE
-from .candidate import MOST_BIAS, FusedCandidate
+from .candidate import MOST_BIAS, MOST_MISFIT, FusedCandidate
 from .geometry import Fix
 from .initiation import Initiator
 from .ordering import MapQueue, StationMap
@@ -174,11 +174,54 @@ class Fusion:
             for each in sightings
         ]
         pairs = cheapest_pairs(np.reshape(costs, (len(self._tracks), len(sightings))))
-        for row, column in pairs:
-            self._tracks[row].take(sightings[column])
-        self.report.note_map(found.station, len(sightings), len(pairs))
-        explained = {column for row, column in pairs if self._tracks[row].is_trusted}
-        return [each for column, each in enumerate(sightings) if column not in explained]
+        owners = {sightings[column]: self._tracks[row] for row, column in pairs}
+        overruled = self._pair_without_azimuth(sightings, owners)
+        owners |= overruled
+        left = []
+        for sighting in sightings:
+            ranged = sighting.without_azimuth
+            if track := owners.get(sighting):
+                track.take(ranged if sighting in overruled else sighting)
+                ranged.is_claimed = self._other_stations(track, found.station) > 0
+            if not (track and track.is_trusted):
+                left.append(sighting)
+            elif ranged.had_azimuth and not ranged.is_claimed:
+                # Nothing vouches for that azimuth, so three ranges may yet agree on another place.
+                left.append(ranged)
+        self.report.note_map(found.station, len(sightings), len(owners), len(overruled))
+        return left
+
+    def _pair_without_azimuth(
+        self, sightings: Sequence[Sighting], owners: Mapping[Sighting, FusedCandidate]
+    ) -> dict[Sighting, FusedCandidate]:
+        """Three ranges and three speeds that agree count for more than one azimuth.
+
+        A line of antennas mirrors what lies behind it, and an array may not face as it is said to.
+        """
+        free = [
+            each
+            for each in sightings
+            if each.plot.bearing
+            if each not in owners or not self._other_stations(owners[each], each.station)
+        ]
+        if not free:
+            return {}
+        tracks = [
+            each
+            for each in self._tracks
+            if each not in owners.values() and self._other_stations(each, free[0].station) >= 2
+        ]
+        costs = np.array([[own.cost(each.without_azimuth) for each in free] for own in tracks])
+        costs = np.where(costs < DOUBT_COST, costs, MISS_COST).reshape(len(tracks), len(free))
+        return {free[column]: tracks[row] for row, column in cheapest_pairs(costs)}
+
+    def _support(self, track: FusedCandidate) -> list[Sighting]:
+        misses = self._settings.confirm_maps - self._settings.confirm_hits
+        return track.support(misses, UNEXPLAINED_SHARE * self._settings.coast)
+
+    def _other_stations(self, track: FusedCandidate, station: int) -> int:
+        """How many see it besides this one."""
+        return sum(each.station != station for each in self._support(track))
 
     def _is_due(self, track: FusedCandidate, now: float) -> bool:
         hop = max(each.scale.hop for each in track.last.values())
@@ -194,7 +237,7 @@ class Fusion:
         tracks = []
         unplaced = {}
         for each in self._tracks:
-            support = each.support(self._misses, UNEXPLAINED_SHARE * self._settings.coast)
+            support = self._support(each)
             doubt = self._judge(each, support)
             if not any(sighting.time >= began for sighting in support):
                 continue
@@ -205,10 +248,6 @@ class Fusion:
                 tracks.append(_describe(each, len(support)))
         self.report.note_round(began, unplaced, self._initiator.ambiguous)
         return sorted(tracks, key=lambda each: each.track)
-
-    @property
-    def _misses(self) -> int:
-        return self._settings.confirm_maps - self._settings.confirm_hits
 
     def _admit(self, new: FusedCandidate) -> None:
         """It may be another part of a known body, or a track that was being lost, found again."""
@@ -235,8 +274,8 @@ class Fusion:
         if not fix.is_sharp or track.has_lost_side:
             are_enough = len(support) > 1 or any(each.plot.bearing for each in support)
             return _IN_LINE if are_enough else _TOO_FEW
-        # A turn biases a true track for a moment, so one that is confirmed has more room.
-        return _DISAGREE if track.bias > 2 * MOST_BIAS else ""
+        # A turn biases a true track for a moment, so one that is confirmed may have more bias.
+        return _DISAGREE if track.bias > 2 * MOST_BIAS or track.misfit > MOST_MISFIT else ""
 
 
 def _describe(track: FusedCandidate, stations: int) -> FusedTrack:

@@ -16,15 +16,13 @@ from ..bearings import CROSSING_MPS
 from ..confirmation import SWAY_METRES
 from ..locator import mover_filter
 from ..places import Measurement
-from .candidate import MOST_BIAS, FusedCandidate
+from .candidate import MOST_BIAS, MOST_MISFIT, FusedCandidate
 from .geometry import Fix, crossings, ring_errors
 from .sightings import Sighting
 
 # The work grows as the cube of a map's sightings. Only so many of the strongest start tracks.
 _MOST_SIGHTINGS = 12
 _MOST_TENTATIVE = 48
-# A mover's mean χ² is about 2 for each sighting, and seldom twice that.
-_MOST_MISFIT = 4.0
 
 
 class Initiator:
@@ -44,12 +42,17 @@ class Initiator:
     def add(self, station: int, sightings: Sequence[Sighting], now: float) -> None:
         """Take what is left of a station's map."""
         starters = [each for each in sightings if not each.plot.doubtful][:_MOST_SIGHTINGS]
+        # An azimuth may be wrong, so ranges are crossed without it.
+        ranges = [each.without_azimuth for each in starters]
+        stripped = [each for each in ranges if each.had_azimuth]
         for candidate in self.tentative:
             candidate.predict(now)
             fitting = [each for each in starters if candidate.fits(each.measurement)]
+            if not fitting and len(candidate.last.keys() - {station}) >= 2:
+                fitting = [each for each in stripped if candidate.fits(each.measurement)]
             if fitting:
                 candidate.take(min(fitting, key=candidate.cost))
-        self._unexplained[station] = starters
+        self._unexplained[station] = ranges
         for sighting in starters:
             for group in self._groups(sighting):
                 # What seems a limb to one station of three may be a second mover at that range.
@@ -60,7 +63,11 @@ class Initiator:
     def confirmed(self) -> Iterator[FusedCandidate]:
         """Those that have earned a number. They leave, and so do those that they disprove."""
         misses = self._settings.confirm_maps - self._settings.confirm_hits
-        self.tentative = [each for each in self.tentative if _may_fix(each.support(misses))]
+        self.tentative = [
+            each
+            for each in self.tentative
+            if each.misfit < MOST_MISFIT and _may_fix(each.support(misses))
+        ]
         ready = [each for each in self.tentative if self._is_ready(each, misses)]
         while ready:
             # A false crossing contradicts each of the movers whose ranges it borrows, so the one
@@ -71,8 +78,8 @@ class Initiator:
             if abs(best.travel) < SWAY_METRES:
                 continue
             self.tentative = [each for each in self.tentative if not each.shares_sighting(best)]
-            for station, sightings in self._unexplained.items():
-                sightings[:] = [each for each in sightings if each is not best.last.get(station)]
+            for sightings in self._unexplained.values():
+                sightings[:] = [each for each in sightings if not best.holds(each)]
             yield best
 
     def _is_ready(self, candidate: FusedCandidate, misses: int) -> bool:
@@ -105,14 +112,18 @@ class Initiator:
                 near.append((others, is_crossed | (errors[:, 1:] ** 2 < GATE)))
         for (seconds, by_second), (thirds, by_third) in itertools.combinations(near, 2):
             for second, third in np.argwhere(by_second @ by_third.T):
-                yield [sighting, seconds[second], thirds[third]]
+                group = [sighting, seconds[second], thirds[third]]
+                # Against both an azimuth and a confirmed track, a false crossing is the likelier.
+                is_against_azimuth = any(each.had_azimuth for each in group)
+                if not (is_against_azimuth and any(each.is_claimed for each in group)):
+                    yield group
 
     def _measurements(self, sightings: Sequence[Sighting], now: float) -> list[Measurement]:
         return [each.at(now, self._settings.acceleration) for each in sightings]
 
     def _start(self, group: list[Sighting], now: float) -> None:
         measurements = self._measurements(group, now)
-        holders = [each for each in self.tentative if each.last.get(group[0].station) is group[0]]
+        holders = [each for each in self.tentative if each.holds(group[0])]
         if any(all(map(each.fits, measurements[1:])) for each in holders):
             return
         first = measurements[0]
@@ -132,9 +143,9 @@ class Initiator:
             candidate = FusedCandidate(filter)
             for sighting, measurement in zip(group, measurements, strict=True):
                 candidate.take(sighting, measurement)
-            if candidate.misfit < _MOST_MISFIT and fix.is_unique:
+            if candidate.misfit < MOST_MISFIT and fix.is_unique:
                 self.tentative.append(candidate)
-            elif candidate.misfit < _MOST_MISFIT:
+            elif candidate.misfit < MOST_MISFIT:
                 self.ambiguous += 1
 
 

@@ -1,6 +1,7 @@
 """From a station's map to measurements in metres, one for each body."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from ....array.station import Station
 from ...layout import MapLayout
@@ -20,6 +21,8 @@ class Sighting:
 
     Attributes:
         scale: Of that station's maps.
+        had_azimuth: Whether it is what remains of one whose azimuth was left out.
+        is_claimed: Whether a confirmed track that other stations see too has taken its range.
     """
 
     station: int
@@ -27,6 +30,8 @@ class Sighting:
     scale: Scale
     plot: Plot
     measurement: Measurement
+    had_azimuth: bool = False
+    is_claimed: bool = False
 
     def at(self, time: float, acceleration: float) -> Measurement:
         """What the station would measure a little later, going by the speed that it saw."""
@@ -40,6 +45,18 @@ class Sighting:
             values=[range_m - speed * seconds, speed, *azimuth],
             variances=[of_range, of_speed + change, *of_azimuth],
         )
+
+    @property
+    def without_azimuth(self) -> "Sighting":
+        """Its range and its speed alone. It is the same object each time."""
+        return self._stripped if self.plot.bearing else self
+
+    @cached_property
+    def _stripped(self) -> "Sighting":
+        whole = self.measurement
+        measurement = replace(whole, values=whole.values[:2], variances=whole.variances[:2])
+        plot = replace(self.plot, bearing=None)
+        return replace(self, plot=plot, measurement=measurement, had_azimuth=True)
 
 
 def sightings_in(
