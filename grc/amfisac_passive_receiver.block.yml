@@ -79,6 +79,13 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'part' if transmitter_position is None else 'none' }
+- id: filter
+  label: Filter
+  dtype: enum
+  default: amf
+  options: [amf, mf, rf]
+  option_labels: [Adaptive Matched, Matched, Reciprocal]
+  hide: ${ 'part' if filter == 'amf' else 'none' }
 - id: derotate
   label: Remove Clutter Phase
   dtype: bool
@@ -233,6 +240,7 @@ templates:
         array=${array},
         receiver_position=${receiver_position},
         transmitter_position=${transmitter_position},
+        filter='${filter}',
     )
   callbacks:
   - set_pfa(${pfa})

@@ -44,6 +44,13 @@ parameters:
   dtype: file_save
   default: ''
   hide: ${ 'part' if clutter == 'learned' else 'all' }
+- id: filter
+  label: Filter
+  dtype: enum
+  default: amf
+  options: [amf, mf, rf]
+  option_labels: [Adaptive Matched, Matched, Reciprocal]
+  hide: ${ 'part' if filter == 'amf' else 'none' }
 - id: derotate
   label: Remove Clutter Phase
   dtype: bool
@@ -300,6 +307,7 @@ templates:
         array=${array},
         receiver_position=${receiver_position},
         transmitter_position=${transmitter_position},
+        filter='${filter}',
     )
   callbacks:
   - set_scene(${scene})

@@ -77,7 +77,7 @@ asserts:
 - ${ amfisac.canvas.check_fields() }
 - ${ isinstance(frame, amfisac.Frame) }
 - ${ max_delay >= 0 }
-- ${ 1 <= antennas <= 64 }
+- ${ 1 <= antennas <= 32 }
 - ${ not cancel or reference != 'none' }
 
 templates:

@@ -109,8 +109,10 @@ class _Finished:
         job = self.job
         name = Path(job.name).name
         layout = job.layout
+        baseline = job.chain.clutter.filter
+        profiles = job.profiles if baseline == "amf" else {baseline: job.profiles["amf"]}
         figure = figures.profile_figure(
-            f"Mean range profile: {name}", job.profiles, layout.axes, offset=layout.delay_offset
+            f"Mean range profile: {name}", profiles, layout.axes, offset=layout.delay_offset
         )
         figures.save(figure, out / "profile.png")
         title = f"Range-Doppler map, peak of {job.chain.status.maps}: {name}"

@@ -32,7 +32,8 @@ class ChainRun(ABC):
 
     Attributes:
         warnings: What seems amiss, so far.
-        profiles: After a run, the mean power by delay of the "mf" and the "amf", in the gate.
+        profiles: After a run, the mean power by delay in the gate: "mf" before any clutter is
+            removed, and "amf" in the chain's maps.
         peak_map: After a run, the highest power of each cell of the gate over all maps.
     """
 

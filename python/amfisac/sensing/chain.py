@@ -16,12 +16,14 @@ from ..signal.waveform import Waveform
 from ..world.world import World
 from .clutter.kinds import KINDS
 from .clutter.model import ClutterModel
+from .detection.custom import CustomDetector, DetectorFunction
 from .detection.detector import Detection, Detector
 from .detection.directions import Directions, leakages, noise_powers
 from .layout import MapLayout
 from .planning import unseen
 from .settings import ClutterSettings, DetectorSettings, MapSettings, TrackerSettings
 from .stages import Maps, Slots, Stage
+from .tracks.custom import CustomTracker, TrackerFunction
 from .tracks.tracker import Track, Tracker
 
 NO_TRANSMITTER = "bistatic places need transmitter_position"
@@ -35,6 +37,7 @@ class Sensed:
         maps: Their gates, (maps, Doppler rows, delays), complex, with unit noise power. Several
             antennas are combined into one.
         slots: The first slot of each.
+        detections, tracks: Those of all these maps. Each has its map's `slot`.
         noise_power: Per received sample.
     """
 
@@ -43,6 +46,17 @@ class Sensed:
     detections: list[Detection]
     noise_power: float
     tracks: list[Track]
+
+    def by_map(self) -> Iterator["Sensed"]:
+        """The same, one map at a time."""
+        for index, slot in enumerate(self.slots.tolist()):
+            yield Sensed(
+                self.maps[index : index + 1],
+                self.slots[index : index + 1],
+                [each for each in self.detections if each.slot == slot],
+                self.noise_power,
+                [each for each in self.tracks if each.slot == slot],
+            )
 
 
 @dataclass(frozen=True)
@@ -82,8 +96,10 @@ class SensingChain:
         waveform: The slots' length n, basis, constellation and data power.
         clutter: Its `ClutterSettings`, or None for the defaults.
         maps: Its `MapSettings`, or None.
-        detector: Its `DetectorSettings`, or None.
-        tracker: Its `TrackerSettings`, or None.
+        detector: Its `DetectorSettings`, or None. Or your own: a function of one map's cells and
+            the layout, which returns the (row, column) of each echo.
+        tracker: Its `TrackerSettings`, or None. Or your own: a function of a map's time and its
+            detections, which returns {number: (range_m, velocity_mps)}.
         scene: For the clutter kinds "known" and "paths". A world also gives the maps their axes.
         model: For "learned", in place of training.
         from_radio: The antennas are a radio's, whose phases are unknown unless the array has
@@ -104,8 +120,8 @@ class SensingChain:
         waveform: Waveform,
         clutter: ClutterSettings | None = None,
         maps: MapSettings | None = None,
-        detector: DetectorSettings | None = None,
-        tracker: TrackerSettings | None = None,
+        detector: DetectorSettings | DetectorFunction | None = None,
+        tracker: TrackerSettings | TrackerFunction | None = None,
         *,
         scene: Scene | None = None,
         model: ClutterModel | None = None,
@@ -114,8 +130,6 @@ class SensingChain:
         n = checks.instance("waveform", waveform, Waveform).n
         clutter = checks.instance("clutter", clutter or ClutterSettings(), ClutterSettings)
         maps = checks.instance("maps", maps or MapSettings(), MapSettings)
-        detector = checks.instance("detector", detector or DetectorSettings(), DetectorSettings)
-        tracker = checks.instance("tracker", tracker or TrackerSettings(), TrackerSettings)
         self.waveform = waveform
         maps = maps.with_axes_of(scene)
         self.antennas = maps.antennas
@@ -124,19 +138,13 @@ class SensingChain:
         self._directions = _directions(maps, clutter, from_radio or maps.frame is not None)
         self._calibrator: Calibrator | None = None
         self.calibration_note: str | None = None
-        self.clutter = KINDS[clutter.clutter](waveform, clutter, scene, "amf")
+        self.clutter = KINDS[clutter.clutter](waveform, clutter, scene, clutter.filter)
         if model is not None:
             self.clutter.set_model(model)
         self.stages = self.clutter.stages(self.layout)
-        self.detector = Detector(self.layout, detector, self._directions)
-        self._in_place = detector.in_place
-        self.tracker = Tracker(
-            self.layout,
-            tracker,
-            notch=self.clutter.name == "static",
-            station=self.station,
-            array=self.array,
-        )
+        self.detector = self._make_detector(DetectorSettings() if detector is None else detector)
+        self._in_place = isinstance(detector, DetectorSettings) and detector.in_place
+        self.tracker = self._make_tracker(TrackerSettings() if tracker is None else tracker)
         self._check_maps(scene)
         self._next_slot = self._last_map = self._maps = self._detections = 0
 
@@ -148,13 +156,16 @@ class SensingChain:
         scene: Scene | None = None,
         model: ClutterModel | None = None,
     ) -> "SensingChain":
-        """Make it from the fields of its settings, by name. Other entries are ignored."""
+        """Make it from the fields of its settings, by name. Other entries are ignored.
+
+        A "detector" or a "tracker" among them takes the place of those settings.
+        """
         return cls(
             waveform,
             ClutterSettings.pick(options),
             MapSettings.pick(options),
-            DetectorSettings.pick(options),
-            TrackerSettings.pick(options),
+            options.get("detector", DetectorSettings.pick(options)),
+            options.get("tracker", TrackerSettings.pick(options)),
             scene=scene,
             model=model,
             from_radio=bool(options.get("from_radio")),
@@ -269,6 +280,23 @@ class SensingChain:
         for stage in self.stages:
             items = _through(stage, items)
         return [self._detect(maps) for maps in items]
+
+    def _make_detector(self, given: DetectorSettings | DetectorFunction) -> Detector:
+        if callable(given):
+            return CustomDetector(given, self.layout, self._directions)
+        settings = checks.instance("detector", given, DetectorSettings)
+        return Detector(self.layout, settings, self._directions)
+
+    def _make_tracker(self, given: TrackerSettings | TrackerFunction) -> Tracker | CustomTracker:
+        if callable(given):
+            return CustomTracker(given, self.layout)
+        return Tracker(
+            self.layout,
+            checks.instance("tracker", given, TrackerSettings),
+            notch=self.clutter.name == "static",
+            station=self.station,
+            array=self.array,
+        )
 
     def _by_antenna(self, y: Array, x: Array) -> Array:
         """(antennas, slots, n), with zeros for those that were dead at the calibration."""

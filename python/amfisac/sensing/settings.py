@@ -13,6 +13,7 @@ from ..signal.frame import Frame
 from ..signal.scene import Scene
 from ..world.world import World
 from .axes import GEOMETRIES
+from .clutter.filters import FILTERS
 from .clutter.model import MAX_RANK
 from .slow_time import WINDOWS
 
@@ -40,6 +41,12 @@ class ClutterSettings(Settings):
     )
     derotate: bool = setting(
         True, Limits(bool), "Remove the clutter's common phase, so that it does not smear Doppler."
+    )
+    filter: str = setting(
+        "amf",
+        Limits(str, options=FILTERS),
+        "The adaptive matched filter (amf), or as a baseline the matched (mf) or the reciprocal "
+        "one (rf).",
     )
 
     def __post_init__(self) -> None:

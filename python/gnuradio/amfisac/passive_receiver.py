@@ -91,6 +91,7 @@ class passive_receiver(ChainHierarchy):
         array: AntennaArray | None = None,
         receiver_position: Sequence[float] | None = None,
         transmitter_position: Sequence[float] | None = None,
+        filter: str = ClutterSettings.filter,
     ) -> None:
         checks.positive("carrier", carrier)
         chain = passive_chain(locals())

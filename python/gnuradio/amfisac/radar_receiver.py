@@ -96,6 +96,7 @@ class radar_receiver(ChainHierarchy):
         array: AntennaArray | None = None,
         receiver_position: Sequence[float] | None = None,
         transmitter_position: Sequence[float] | None = None,
+        filter: str = ClutterSettings.filter,
     ) -> None:
         checks.instance("frame", frame, Frame)
         decodes = checks.choice("reference", reference, ("live", "stored", "decoded")) == "decoded"

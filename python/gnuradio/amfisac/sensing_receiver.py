@@ -78,6 +78,7 @@ class sensing_receiver(ChainHierarchy):
         array: AntennaArray | None = None,
         receiver_position: tuple[float, float] | None = None,
         transmitter_position: tuple[float, float] | None = None,
+        filter: str = ClutterSettings.filter,
     ) -> None:
         arguments = locals() | ({"slots": MapSettings.slots} if slots is None else {})
         chain = SensingChain.from_options(waveform, arguments, scene)

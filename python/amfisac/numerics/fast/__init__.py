@@ -15,7 +15,9 @@ import pkgutil
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache, wraps
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, TypeVar, cast
@@ -35,6 +37,7 @@ _log = logging.getLogger("gr-amfisac")
 # Kernels are loaded by one thread at a time, since that changes a setting of Numba's.
 _loading = threading.RLock()
 _was_asked_to_compile = threading.Event()
+_is_reproducible = ContextVar("is_reproducible", default=False)
 _failures: list[str] = []
 _prepared: dict[str, ModuleType] = {}
 
@@ -50,9 +53,22 @@ def obstacle() -> str | None:
     return None if _was_asked_to_compile.is_set() else _obstacle_at_start()
 
 
+@contextmanager
+def reproducible() -> Iterator[None]:
+    """What is made within rounds alike in every process: FFTW does not time its algorithms."""
+    token = _is_reproducible.set(True)
+    try:
+        yield
+    finally:
+        _is_reproducible.reset(token)
+
+
 def rank_one_filter(n: int) -> Lanes | None:
     """The AMF for one fixed clutter response."""
-    return _kernel("rank_one", lambda module: Lanes(lambda: module.RankOneFilter(n), 1))
+    is_measured = not _is_reproducible.get()
+    return _kernel(
+        "rank_one", lambda module: Lanes(lambda: module.RankOneFilter(n, is_measured), 1)
+    )
 
 
 def low_rank_filter(n: int, rank: int) -> Lanes | None:

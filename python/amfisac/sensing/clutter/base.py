@@ -17,6 +17,7 @@ class Clutter(ABC):
     Each is made from a waveform, its `ClutterSettings`, a scene or None, and a filter's name.
 
     Attributes:
+        filter: "amf", "mf" or "rf".
         invalid_slots: How many slots were all zeros, or held NaN or infinity.
         empty_maps: How many maps were dropped because they lay in a pause or a gap.
         scene: The one that its filter was made from, if any.
@@ -24,6 +25,7 @@ class Clutter(ABC):
     """
 
     name: str
+    filter: str
     invalid_slots = 0
     empty_maps = 0
     takes_spectra = False

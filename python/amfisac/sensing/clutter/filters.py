@@ -50,6 +50,11 @@ def reciprocal(Y: Array, X: Array, noise_power: float) -> tuple[Array, Array]:
     return dsp.delay_sums(X.conj() * Y * inverse) / np.sqrt(noise), carriers**2 / noise
 
 
+def divided(Y: Array, X: Array) -> Array:
+    """Y/X, with zeros on the unused subcarriers."""
+    return X.conj() * Y * _inverse_power(dsp.power(X))
+
+
 def rank_one_energy(
     power: Array, response: Array, noise_power: Array | float
 ) -> tuple[Array, Array]:

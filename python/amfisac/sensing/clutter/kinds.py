@@ -118,7 +118,7 @@ class StaticClutter(Clutter):
     ) -> None:
         self._derotate = settings.derotate
         self._retrained = False
-        self.set_filter(filter)
+        self.filter = checks.choice("filter", filter, filters.FILTERS)
         self.set_scene(scene)
 
     @property
@@ -135,8 +135,8 @@ class StaticClutter(Clutter):
                 f"clutter='static' needs maps of {LEAST_ROWS} to {MOST_ROWS} slots, not "
                 f"{layout.rows}; with max_speed they can be longer"
             )
-        self._presummer = PreSummer(layout, self._derotate)
-        self._canceller = StaticCanceller(layout, self._derotate)
+        self._presummer = PreSummer(layout, self._derotate, self.filter)
+        self._canceller = StaticCanceller(layout, self._derotate, self.filter)
         return [self._presummer, self._canceller, self._mark]
 
     def set_scene(self, scene: Scene | None) -> None:
@@ -144,8 +144,11 @@ class StaticClutter(Clutter):
             checks.instance("scene", scene, Scene)
 
     def set_filter(self, filter: str) -> None:
-        if checks.choice("filter", filter, filters.FILTERS) != "amf":
-            raise InputError(f"clutter='static' works only with the filter 'amf', not {filter!r}")
+        if checks.choice("filter", filter, filters.FILTERS) != self.filter:
+            raise InputError(
+                f"clutter='static' keeps the filter that it was made with, {self.filter!r}, since "
+                "a map cannot mix two"
+            )
 
     def retrain(self) -> None:
         """Only the detector's clutter map has anything to forget."""

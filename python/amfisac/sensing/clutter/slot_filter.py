@@ -56,7 +56,7 @@ class SlotFilter(Clutter):
     ) -> None:
         self._n = waveform.n
         self._derotate = settings.derotate
-        self._filter = checks.choice("filter", filter, filters.FILTERS)
+        self.filter = checks.choice("filter", filter, filters.FILTERS)
         self._kernel = fast.rank_one_filter(self._n)
         self._low_rank = fast.low_rank_filter(self._n, settings.rank) if settings.rank > 1 else None
         self._meter = SpectrumMeter(waveform.used * waveform.data_power)
@@ -73,11 +73,12 @@ class SlotFilter(Clutter):
     def set_filter(self, filter: str) -> None:
         filter = checks.choice("filter", filter, filters.FILTERS)
         self._check_scene(filter, self.scene)
-        self._model_changed |= filter != self._filter
-        self._filter, self._notice_due = filter, True
+        self._model_changed |= filter != self.filter
+        self.filter = filter
+        self._notice_due = True
 
     def set_scene(self, scene: Scene | None) -> None:
-        self._check_scene(self._filter, scene)
+        self._check_scene(self.filter, scene)
         self._take_scene(
             Scene(noise_power=1) if scene is None else checks.instance("scene", scene, Scene)
         )
@@ -170,7 +171,7 @@ class SlotFilter(Clutter):
             self._low_rank.set_clutter(responses, noise_power, self._floor, filters.RESOLUTION)
 
     def _announce(self, out: Profiles, row: int, spectrum: Array) -> None:
-        responses = self._responses * (self._filter == "amf")
+        responses = self._responses * (self.filter == "amf")
         coupling = filters.coupling(spectrum, responses, self._noise_power)
         changed = out.notices[row].model_changed if row in out.notices else self._model_changed
         self.notice = Notice(spectrum, coupling, self._noise_power, changed)
@@ -184,7 +185,7 @@ class SlotFilter(Clutter):
         valid = np.ones(len(y), dtype=bool)
         left = np.arange(rows.start, rows.stop)
         kernel = self._kernel if len(self._responses) == 1 else self._low_rank
-        simple = not self._changing and self._filter == "amf"
+        simple = not self._changing and self.filter == "amf"
         if kernel and simple and out.gain is None and out.scnr is None:
             least_cnr = _PHASE_REFERENCE_CNR if self._derotate else np.inf
             left = left[kernel(y[rows], x[rows], out.profile[rows], least_cnr)]
@@ -202,10 +203,10 @@ class SlotFilter(Clutter):
         noise_power, responses = self._noise_power, self._responses[None]
         if self._changing:
             responses = self._changing.at(self.slot + rows)[:, None]
-        if self._filter == "amf":
+        if self.filter == "amf":
             profile, sensitivity = filters.adaptive(Y, X, responses, noise_power, self._floor)
         else:
-            baseline = filters.matched if self._filter == "mf" else filters.reciprocal
+            baseline = filters.matched if self.filter == "mf" else filters.reciprocal
             profile, sensitivity = baseline(Y, X, noise_power)
         if self._derotate:
             clutter = X * responses[:, 0]
@@ -218,7 +219,7 @@ class SlotFilter(Clutter):
             target = checks.instance("scene", self.scene, Scene).target
             relative = responses * dsp.delay_response(self._n, -target.delay)
             passed, interference = filters.target_and_interference(
-                self._filter, dsp.power(X), relative, noise_power
+                self.filter, dsp.power(X), relative, noise_power
             )
             out.scnr[rows] = abs(target.gain) ** 2 / noise_power * passed / interference
 

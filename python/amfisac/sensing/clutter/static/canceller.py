@@ -47,12 +47,15 @@ class StaticCanceller:
     window. Most maps need no more. The hard ones, with interference, a wandering phase or a strong
     mover, are corrected and cleaned together.
 
+    The baseline filters are the textbook's: the rows' mean is taken out, and nothing else.
+
     Attributes:
         empty_maps: How many were dropped because next to none of their rows held a signal.
     """
 
-    def __init__(self, layout: MapLayout, derotate: bool) -> None:
+    def __init__(self, layout: MapLayout, derotate: bool, filter: str = "amf") -> None:
         self._layout = layout
+        self._maps = self._adaptive_maps if filter == "amf" else self._baseline_maps
         self._derotate = derotate
         self._gate = (layout.max_doppler or 0) * layout.presum
         self._dwells = Dwells(layout.rows, layout.hop)
@@ -84,7 +87,15 @@ class StaticCanceller:
                 rows = Rows(correlation[run].swapaxes(1, 2), power[run])
                 yield from self._maps(rows, slots[run], window)
 
-    def _maps(self, rows: Rows, slots: Array, window: SlowTimeWindow) -> Iterator[Maps]:
+    def _baseline_maps(self, rows: Rows, slots: Array, window: SlowTimeWindow) -> Iterator[Maps]:
+        # With one spectrum for all rows, the least-squares fit is their mean.
+        share = np.broadcast_to(window.share, rows.power.shape[:2])
+        power = share[:, :, None] * (rows.spectrum / window.share.sum())[:, None]
+        rows, units = _normalised(Rows(rows.correlation, power.astype(np.float32)))
+        residual = self._without_dead_antennas(self._maker.residual(rows, share, window), window)
+        yield self._at_unit_noise(residual, Corrections.none(rows).followed, window, slots, units)
+
+    def _adaptive_maps(self, rows: Rows, slots: Array, window: SlowTimeWindow) -> Iterator[Maps]:
         rows, units = _normalised(rows)
         cancelled = self._cancel(rows, window)
         share = cancelled.residual.share

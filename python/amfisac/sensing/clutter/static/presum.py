@@ -13,6 +13,7 @@ from ....numerics import dsp, fast, fourier, passes
 from ...dwells import Dwells
 from ...layout import MapLayout
 from ...stages import Slots, SummedSlots
+from .. import filters
 from .common_phase import PHASE_REFERENCE_CNR
 from .interference import inverse_variance
 from .scatter import scatter_within_rows
@@ -42,9 +43,13 @@ class PreSummer:
     subcarriers are weighted against the sidelobes of fast movers. What differs from row to row is
     left to the canceller, which sees the whole map. All that is measured on one beam of the
     antennas, and applied to each alike.
+
+    The baseline filters get plain sums, and for "rf" those are of Y/X.
     """
 
-    def __init__(self, layout: MapLayout, derotate: bool) -> None:
+    def __init__(self, layout: MapLayout, derotate: bool, filter: str = "amf") -> None:
+        self._filter = filter
+        self._amplitude = np.float32(0)
         self._presum = layout.presum
         self._derotate = derotate
         # A batch must end where a map does, or that map would wait for slots beyond it.
@@ -70,21 +75,38 @@ class PreSummer:
                 each[piece] if given.are_spectra else self._dft.fft(each[piece])
                 for each in (given.sent, *given.samples)
             )
+            if self._filter == "rf":
+                X, *Y = self._divided(X, *Y)
             if self._presum == 1:
-                yield self._unsummed(Y, X, given.slots[piece])
+                yield self._plain(Y, X, given.slots[piece], np.True_)
                 continue
             first = int(given.slots[piece.start])
             for starts, batches in self._batches.add(first, np.ones(len(X), bool), X, *Y):
                 for start, came, sent, *received in zip(starts, *batches, strict=True):
-                    yield self._summed(start, received, sent, came)
+                    if self._filter == "amf":
+                        yield self._summed(start, received, sent, came)
+                    else:
+                        yield self._plain(received, sent, start + np.arange(len(sent)), came)
 
-    def _unsummed(self, Y: list[Array], X: Array, slots: Array) -> SummedSlots:
+    def _divided(self, X: Array, *Y: Array) -> list[Array]:
+        """As if a flat spectrum had been sent, at the power of the first slot."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            if not self._amplitude:
+                powers = passes.mean_power(X)
+                usable = powers[np.isfinite(powers) & (powers > 0)]
+                self._amplitude = np.float32(np.sqrt(usable[:1].sum()))
+            return [self._amplitude * filters.divided(each, X) for each in (X, *Y)]
+
+    def _plain(self, Y: list[Array], X: Array, slots: Array, came: Array | np.bool_) -> SummedSlots:
+        """Rows in which all valid slots count alike."""
         with np.errstate(invalid="ignore", over="ignore"):
             energy = sum(map(passes.mean_power, Y)) * passes.mean_power(X)
-        valid = ((energy > 0) & np.isfinite(energy)).astype(float)
-        self.invalid_slots += int(np.count_nonzero(valid == 0))
-        sums, spectrum = _each_antennas_rows(Y, X, valid[:, None], valid[:, None], 0.0)
-        return SummedSlots(sums, spectrum, slots, valid, weights=valid)
+        valid = (energy > 0) & np.isfinite(energy)
+        self.invalid_slots += int(np.count_nonzero(came & ~valid))
+        weights = valid.reshape(-1, self._presum).astype(float)
+        sums, spectrum = _each_antennas_rows(Y, X, weights, weights, 0.0)
+        share = weights.mean(axis=1)
+        return SummedSlots(sums, spectrum, slots[:: self._presum], share, weights=share)
 
     def _summed(self, start: int, Y: list[Array], X: Array, came: Array) -> SummedSlots:
         """The rows of one batch. Slots that never `came` are zeros, and not invalid."""
