@@ -5,9 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from amfisac import db, fast, load_scene
+from amfisac import db, fast, load_scene, simulate
 from amfisac.cli.console import table
-from amfisac.offline.simulation import WorldRun
 
 LAB = load_scene(Path(__file__).parents[1] / "examples/lab.toml").scene
 
@@ -25,20 +24,18 @@ class Outcome:
 
 
 def walk(world, seconds, flaws="12-bit-45-dbc", seed=1):
-    job = WorldRun(world, seconds, seed=seed, flaws=flaws)
-    layout = job.chain.layout
+    run = simulate(world, seconds, seed=seed, flaws=flaws)
     rows = []
-    for sensed in job.run():
-        for slot, cells in zip(sensed.slots, sensed.maps, strict=True):
-            if found := [each for each in sensed.detections if each.slot == slot]:
-                best = max(found, key=lambda each: each.snr_db)
-                truth = world.truth(layout.middle(slot) / job.world.slot_rate)[0]
-                power = np.abs(cells) ** 2
-                row = np.unravel_index(power.argmax(), power.shape)[0]
-                mirror = power[-1 - row].max() / power.max()
-                errors = best.range_m - truth.range_m[0], best.velocity_mps - truth.velocity_mps[0]
-                rows.append((best.scnr_db, *errors, db(mirror)))
-    return Outcome(job.chain.status.maps, job.chain.status.tracks, *np.transpose(rows))
+    for each in run:
+        if each.detections:
+            best = max(each.detections, key=lambda found: found.snr_db)
+            truth = each.truth[0]
+            power = np.abs(each.maps[0]) ** 2
+            row = np.unravel_index(power.argmax(), power.shape)[0]
+            mirror = power[-1 - row].max() / power.max()
+            errors = best.range_m - truth.range_m[0], best.velocity_mps - truth.velocity_mps[0]
+            rows.append((best.scnr_db, *errors, db(mirror)))
+    return Outcome(run.chain.status.maps, run.chain.status.tracks, *np.transpose(rows))
 
 
 def with_isolation(isolation_db):

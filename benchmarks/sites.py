@@ -5,12 +5,14 @@
 
 import click
 
-from amfisac import fast
-from amfisac.offline.simulation import WorldRun
-from site_kinds import KINDS, make_site
-from site_scores import Score, score
+from amfisac import Track, fast, simulate
+from amfisac.evaluation.score import Tally
+from amfisac.evaluation.sites import SITE_KINDS, make_site
+from amfisac.evaluation.tracks import TrackScorer
 from textbook import TextbookRadar
 
+# The others are for several antennas.
+KINDS = list(SITE_KINDS)[: list(SITE_KINDS).index("fast-car") + 1]
 HEADING = """| Site | Tracked | False tracks a run | Textbook: tracked | False tracks a run |
 |---|---|---|---|---|"""
 
@@ -27,29 +29,17 @@ class Tee:
         return self._chain.process(received, sent, *more, **options)
 
 
-def product_reports(site, seed, textbook=None):
-    """Run the product's chain, for what `score` takes. A textbook chain gets the same slots."""
-    job = WorldRun(site.world, site.seconds, site.options, seed)
-    layout = job.chain.layout
-    if textbook:
-        job.chain = Tee(job.chain, textbook)
-    maps = {}
-    for sensed in job.run():
-        maps |= {int(slot): {} for slot in sensed.slots}
-        for each in sensed.tracks:
-            maps[each.slot][each.track] = each.range_m, each.velocity_mps
-    return [(layout.middle(slot) / site.world.slot_rate, tracks) for slot, tracks in maps.items()]
+def tracks_at(states):
+    """From each track's range and speed by its number."""
+    return [
+        Track(0, 0, 0, range_m=metres, velocity_mps=speed, track=number, missed_maps=0)
+        for number, (metres, speed) in states.items()
+    ]
 
 
-def product_score(name, seed, seconds=None):
-    """The product's `Score` alone, on a run that may be shortened."""
-    site = make_site(name, seed, seconds)
-    return score(site, product_reports(site, seed))
-
-
-def both_scores(name, seed, seconds=None):
-    """The product's `Score`, and the textbook chain's."""
-    site = make_site(name, seed, seconds)
+def both_tallies(name, seed, seconds=None):
+    """The product's, and the textbook chain's."""
+    site = make_site(name, seed)
     radio = site.world.radio
     textbook = TextbookRadar(
         radio.carrier_hz,
@@ -59,19 +49,29 @@ def both_scores(name, seed, seconds=None):
         site.max_range,
         site.max_speed,
     )
-    product = score(site, product_reports(site, seed, textbook))
-    return product, score(site, textbook.reports)
+    run = simulate(site.world, seconds or site.seconds, seed=seed, **site.options)
+    run.job.chain = Tee(run.chain, textbook)
+    run.finish()
+    scorer = TrackScorer(site.world, run.layout)
+    for time, states in textbook.reports:
+        scorer(time, tracks_at(states))
+    return run.scorer.tally, scorer.tally
 
 
 def row(name, runs):
-    """A line of the table, from each run's two scores."""
-    totals = [sum(chain, Score()) for chain in zip(*runs, strict=True)]
-    cells = [f"{each.share:.0%} | {each.false_tracks / each.runs:.1f}" for each in totals]
+    """A line of the table, from each run's two tallies."""
+    cells = []
+    for tallies in zip(*runs, strict=True):
+        total = Tally()
+        for each in tallies:
+            total.add(each)
+        score = total.score()
+        cells.append(f"{score.tracked_share:.0%} | {score.false_tracks:.1f}")
     return f"| {name} | {' | '.join(cells)} |"
 
 
 @click.command()
-@click.argument("names", nargs=-1, type=click.Choice(list(KINDS)))
+@click.argument("names", nargs=-1, type=click.Choice(list(SITE_KINDS)))
 @click.option("--seeds", type=click.IntRange(1), default=3, help="Runs of each kind.")
 @click.option("--first-seed", type=click.IntRange(0), default=1, help="The others follow it.")
 def main(names, seeds, first_seed):
@@ -80,7 +80,7 @@ def main(names, seeds, first_seed):
     print(HEADING)
     all_runs = []
     for name in names or KINDS:
-        runs = [both_scores(name, first_seed + k) for k in range(seeds)]
+        runs = [both_tallies(name, first_seed + k) for k in range(seeds)]
         print(row(f"`{name}`", runs), flush=True)
         all_runs += runs
     print(row("All", all_runs))

@@ -12,9 +12,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from amfisac import Mover, Tracker, examples_folder, load_scene
+from amfisac import Mover, Tracker, examples_folder, load_scene, simulate
 from amfisac.cli.console import table
-from amfisac.offline.simulation import WorldRun
 from movers import MOVING, SCAN_AXES, SCANS_IN_MAP, nearest_change, replay
 
 # With one antenna, so that tracks are in range and speed alone.
@@ -51,18 +50,13 @@ class Run:
 
     @classmethod
     def of(cls, world, seconds, seed=1, **options):
-        job, slots = WorldRun(world, seconds, options, seed), []
-        detections, tracks = collections.defaultdict(list), collections.defaultdict(list)
-        for sensed in job.run():
-            slots += sensed.slots.tolist()
-            for store, found in ((detections, sensed.detections), (tracks, sensed.tracks)):
-                for each in found:
-                    store[each.slot].append(each)
-        layout = job.chain.layout
-        times = (np.array(slots) + layout.slots / 2) / world.slot_rate
-        truth = np.array([[each.range_m, each.velocity_mps] for each in world.truth(times)])
-        by_map = ([store[slot] for slot in slots] for store in (detections, tracks))
-        return cls(layout, slots, times, *by_map, truth.transpose(2, 0, 1))
+        run = simulate(world, seconds, seed=seed, **options)
+        rows = [
+            (int(each.slots[0]), each.time_s, each.detections, each.tracks, places(each.truth))
+            for each in run
+        ]
+        slots, times, detections, tracks, truth = map(list, zip(*rows, strict=True))
+        return cls(run.layout, slots, np.array(times), detections, tracks, np.array(truth))
 
     def owners(self):
         """For each track: the share of its maps in which it is near each mover, and its maps."""

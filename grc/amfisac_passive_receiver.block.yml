@@ -278,6 +278,8 @@ documentation: |-
   - Antenna Array: The receive antennas, where there are several.
   - Receiver Position (m): Where the array stands, as x and y in m. By default at the origin.
   - Transmitter Position (m): Where the transmitter stands. Bistatic places need it.
+  - Filter: The adaptive matched filter (amf), or as a baseline the matched (mf) or the reciprocal
+    one (rf).
   - Remove Clutter Phase: Remove the clutter's common phase, so that it does not smear Doppler.
   - False-Alarm Rate: The false-alarm probability of one cell.
   - History: The maps that the clutter map spans, or 0 to judge by neighbours only.

@@ -352,6 +352,8 @@ documentation: |-
   - Memory (Slots): Slots over which a learned model forgets, or 0 to freeze it.
   - Load Model: A saved model's path, or a ClutterModel, in place of training.
   - Save Model: Where to save the model after training, and when the flowgraph stops.
+  - Filter: The adaptive matched filter (amf), or as a baseline the matched (mf) or the reciprocal
+    one (rf).
   - Remove Clutter Phase: Remove the clutter's common phase, so that it does not smear Doppler.
   - Max Range (m): Report and show ranges up to this, in m.
   - Max Speed (m/s): Report and show speeds up to this, in m/s. It makes long maps cheap.

@@ -3,13 +3,22 @@
 import numpy as np
 import pytest
 
+from amfisac import simulate
+from amfisac.evaluation.sites import SITE_KINDS, make_site
+from amfisac.evaluation.tracks import TrackScorer
 from amfisac.world.limits import slot_shortfalls
-from site_kinds import KINDS, make_site
-from site_scores import Score, due, score
-from sites import both_scores
+from sites import KINDS, both_tallies, tracks_at
 from textbook import peaks
 
 TIMES = np.arange(0.05, 4, 0.1)
+
+
+def scorer_of(site):
+    return TrackScorer(site.world, simulate(site.world, site.seconds, **site.options).layout)
+
+
+def counts(tally):
+    return tuple(tally.sums[name] for name in ("due", "tracked", "false_tracks"))
 
 
 def reports(site, errors):
@@ -35,14 +44,27 @@ def reports(site, errors):
 )
 def test_a_mover_owns_one_track_within_its_length(errors, tracked, false_tracks):
     site = make_site("car", 1)
-    assert score(site, reports(site, errors)) == Score(30, tracked, false_tracks, 1)
+    scorer = scorer_of(site)
+    for time, states in reports(site, errors):
+        scorer(time, tracks_at(states))
+    assert counts(scorer.tally) == (30, tracked, false_tracks)
 
 
-@pytest.mark.parametrize("name", KINDS)
+def test_a_mover_that_changes_its_number_has_an_extra_track():
+    site = make_site("car", 1)
+    scorer = scorer_of(site)
+    for time, states in reports(site, [lambda time: 0]):
+        scorer(time, tracks_at({1 + (time > 2): states[1]}))
+    assert counts(scorer.tally) == (30, 30, 0) and scorer.tally.score().extra_tracks == 1
+
+
+@pytest.mark.parametrize("name", SITE_KINDS)
 def test_each_site_is_fixed_by_its_seed_and_its_movers_can_be_seen(name):
     site = make_site(name, 1)
     assert site == make_site(name, 1) != make_site(name, 2)
-    assert due(site, np.arange(0, site.seconds, 0.1)).any(axis=1).all()
+    if name in KINDS:
+        scorer = scorer_of(site)
+        assert np.any([scorer.truth(time)[0] for time in np.arange(0, site.seconds, 0.1)], 0).all()
     warnings = slot_shortfalls(site.world, site.world.waveform.n, site.seconds)
     assert not [each for each in warnings if "alias" in each]
 
@@ -55,5 +77,5 @@ def test_the_textbook_detector_finds_a_peak_between_cells_and_nothing_in_noise()
 
 
 def test_both_chains_track_the_open_road():
-    for each in both_scores("open-road", 1, seconds=1.5):
-        assert each == Score(due=15, tracked=15, false_tracks=0, runs=1)
+    for each in both_tallies("open-road", 1, seconds=1.5):
+        assert counts(each) == (15, 15, 0)

@@ -22,13 +22,15 @@ from amfisac import (
     Tracker,
     TrackerSettings,
     Waveform,
+    simulate,
 )
 from amfisac.array.geometry import wrapped_degrees
 from amfisac.array.station import Station
+from amfisac.evaluation.sites import make_site
 from amfisac.sensing.detection import Detection
 from amfisac.sensing.tracks.tracker import in_words
 from gnuradio import amfisac, gr
-from places import run
+from places import STREET, place_errors
 from streams import Messages
 from test_blocks import wait_for
 from test_place_filter import observed
@@ -415,16 +417,19 @@ def test_the_chain_tells_its_tracker_of_the_array():
 
 @pytest.mark.parametrize("name", ["crossing-walker", "abreast"])
 def test_people_in_a_world_have_one_track_each_at_their_places(name):
-    result = run(4, name, 1)
-    assert set(result.numbers) == {1} and not result.score.false_tracks
-    assert all(np.percentile(each, 95) < 0.3 for each in result.place_errors)
+    site = make_site(name, 1)
+    run = simulate(site.world, site.seconds, antennas=4, **site.options)
+    errors = place_errors(run)
+    assert len(errors) == len(site.world.movers) == run.chain.status.tracks
+    assert run.score.false_tracks == 0
+    assert all(np.percentile(each[:, 0], 95) < 0.3 for each in errors.values())
 
 
 @pytest.mark.long
 def test_in_a_minute_of_the_street_each_mover_has_one_track_and_the_median_error_is_small():
-    result = run(4, "street", 1)
-    assert result.numbers == [1, 1, 1] and not result.score.false_tracks
-    assert np.median(np.concatenate(result.place_errors)) < 0.5
+    run = simulate(STREET, 60)
+    assert len(place_errors(run)) == 3 == run.chain.status.tracks and run.score.false_tracks == 0
+    assert run.score.place_median_m < 0.5
 
 
 def test_the_separate_block_gives_the_trackers_places():

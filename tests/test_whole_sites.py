@@ -5,26 +5,31 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from amfisac import Echo, Mover, Reflector, Scene
+from amfisac import Echo, Mover, Reflector, Scene, simulate
+from amfisac.evaluation.sites import make_site
 from amfisac.offline.simulation import WorldRun
 from chains import find, make_chain
 from movers import replay
 from rooms import ROOM, WEAK, Path, observe
-from site_kinds import make_site
-from sites import product_score
+
+
+def score_of(name, seed, seconds=None):
+    site = make_site(name, seed)
+    return simulate(site.world, seconds or site.seconds, seed=seed, **site.options).finish()
 
 
 @pytest.mark.parametrize("name", ["two-walkers", "car", "lorry", "swaying-mast", "coarse-cells"])
 def test_each_mover_has_its_track_and_there_is_no_other(name):
-    score = product_score(name, 1, seconds=3)
-    assert score.share > 0.95 and score.false_tracks == 0
+    score = score_of(name, 1, seconds=3)
+    assert score.tracked_share > 0.95 and score.false_tracks == 0
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("name", ["trees", "rain", "close-car", "strong-movers", "fast-car"])
 def test_hard_sites_have_at_most_one_false_track_a_run(name):
-    score = product_score(name, 1) + product_score(name, 2)
-    assert score.share > 0.9 and score.false_tracks <= 2
+    scores = [score_of(name, seed) for seed in (1, 2)]
+    assert np.mean([each.tracked_share for each in scores]) > 0.9
+    assert sum(each.false_tracks for each in scores) <= 2
 
 
 @pytest.mark.parametrize(("name", "least", "most"), [("car", 1.5, 6), ("lorry", 10, 18)])

@@ -22,11 +22,16 @@ the blocks also in `amfisac`. n is the number of samples in a slot. Powers are l
 says dB. [Blocks](blocks.md) lists the ports, tags and messages.
 """
 # What the library makes and returns. Users do not construct these.
-RESULTS = ("Design", "MapLayout", "InputError")
+RESULTS = """
+    Body CancellerStatus Design Detection Evaluation FusedTrack InputError LinkQuality MapLayout
+    Motion Preamble Profiles Response SceneFile Score Sensed SensingStatus Simulated Simulation Site
+    Notice SlowTimeWindow Status Steering StoredPilot Track Truth
+""".split()  # noqa: SIM905
 # The other public methods are for the library's own parts.
 METHODS = re.compile(
     r"__call__|set_\w+|save_model|retrain|restart|calibrate|\w+_calibration|notify|process|flush|convert|truth|scene|with_target|with_receiver"
     r"|(de)?modulate|random_symbols|linear|circular|steering|field_of_view|ambiguities|beamwidth|place"
+    r"|by_map|finish|column|save|detections"
 )
 # What a variable block makes, and its fields that are named otherwise there.
 VARIABLES = {

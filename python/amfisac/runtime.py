@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from typing import Any
 
 GET_GNURADIO = (
     "install it (apt install gnuradio, or conda install -c conda-forge gnuradio), then install "
@@ -36,6 +37,14 @@ def require_gnuradio() -> None:
         raise MissingDependency(
             f"GNU Radio 3.10 does not import in {sys.executable} ({cause}): {GET_GNURADIO}"
         ) from None
+
+
+def require_package(name: str, purpose: str) -> Any:
+    """Import a package that only some uses need."""
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise MissingDependency(f"{purpose} needs the {name} package: pip install {name}") from None
 
 
 def require_display(what: str) -> None:

@@ -12,6 +12,7 @@ from .calibrate import calibrate
 from .companion import examples, grc, grcc
 from .design import design
 from .doctor import doctor
+from .evaluate import evaluate
 from .fuse import fuse
 from .live import live
 from .process import process
@@ -20,7 +21,7 @@ from .simulate import demo, simulate
 from .tradeoff import tradeoff
 
 _COMMANDS = [demo, live, simulate, design, tradeoff, reproduce, process, calibrate, fuse]
-_COMMANDS += [grc, grcc, examples, doctor, bench]
+_COMMANDS += [evaluate, grc, grcc, examples, doctor, bench]
 
 
 @click.group(commands=_COMMANDS, context_settings={"help_option_names": ["-h", "--help"]})

@@ -42,6 +42,8 @@ def _findings() -> Iterator[tuple[str, str]]:
         yield _OK, "the fast path is in use (pyFFTW and Numba)"
     if importlib.util.find_spec("sigmf") is None:
         yield _NOTE, "the recorder needs the sigmf package: pip install sigmf"
+    if importlib.util.find_spec("loky") is None:
+        yield _NOTE, "evaluate --jobs needs the loky package: pip install loky"
     if importlib.util.find_spec("h5py") is None:
         yield _NOTE, "files of MATLAB 7.3 need the h5py package: pip install h5py"
 

@@ -22,7 +22,7 @@ from .console import (
     warn,
 )
 from .recordings import open_inputs, recording_options
-from .results import result_files
+from .results import optional_map_file, result_files
 
 _MOST_MARKED = 2000
 
@@ -30,7 +30,8 @@ _MOST_MARKED = 2000
 @click.command()
 @recording_options
 @out_option("amfisac-detections")
-def process(out: Path, **options: Any) -> None:
+@click.option("--save-maps", is_flag=True, help="Write maps.npz, with the axes.")
+def process(out: Path, save_maps: bool, **options: Any) -> None:
     """Find targets in a pair of recordings, or in measured channel responses.
 
     The files may be SigMF, bare samples, IQ WAV, GNU Radio's File Meta, KrakenSDR's frames,
@@ -50,7 +51,10 @@ def process(out: Path, **options: Any) -> None:
         for stretch, carrier in enumerate(carriers):
             try:
                 job = inputs.job(stretch)
-                done.append(_Finished(job, carrier, write, sum(each.tracks for each in done)))
+                name = f"maps-{stretch + 1}.npz" if stretch else "maps.npz"
+                earlier_tracks = sum(each.tracks for each in done)
+                maps_path = out / name if save_maps else None
+                done.append(_Finished(job, carrier, write, earlier_tracks, maps_path))
             except InputError as error:
                 if stretch == len(carriers) - 1 and not done:
                     raise
@@ -65,7 +69,8 @@ def process(out: Path, **options: Any) -> None:
         click.echo(f"The pictures show the longest stretch, at {shown.carrier:.9g} Hz.")
     if "geometry" not in given:
         click.echo(_assumed_geometry(shown.job.chain.layout.axes.geometry))
-    click.echo(f"Wrote detections.csv, tracks.csv, {pictures} in {out}")
+    saved = "".join(f"{each.maps_path.name}, " for each in done if each.maps_path)
+    click.echo(f"Wrote detections.csv, tracks.csv, {saved}{pictures} in {out}")
 
 
 class _Finished:
@@ -77,17 +82,24 @@ class _Finished:
         carrier: float | None,
         write: Callable[[Sensed], None],
         earlier_tracks: int,
+        maps_path: Path | None,
     ) -> None:
+        self.maps_path = maps_path
         self.job = job
         self.carrier = carrier
         self._marked: dict[tuple[int, int], Detection] = {}
         self._history = PlanHistory()
         try:
-            with progress("Processing", job.slots) as advance:
+            with (
+                optional_map_file(maps_path, job.layout) as saved,
+                progress("Processing", job.slots) as advance,
+            ):
                 for sensed in job.run(advance):
                     tracks = [replace(t, track=t.track + earlier_tracks) for t in sensed.tracks]
                     sensed = replace(sensed, tracks=tracks)
                     write(sensed)
+                    if saved:
+                        saved.add(sensed)
                     self._history.add(sensed)
                     for each in sensed.detections if len(self._marked) < _MOST_MARKED else ():
                         row = round((each.doppler_cycles or 0) * job.chain.layout.slots)

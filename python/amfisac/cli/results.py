@@ -1,13 +1,15 @@
-"""The CSV files that `process` and `simulate` write."""
+"""The files that `process` and `simulate` write."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TextIO
 
 from ..files.access import replacing
 from ..files.detections import COLUMNS, TRACK_COLUMNS, csv_header, csv_row
+from ..files.maps_file import MapWriter, map_file
 from ..sensing.chain import Sensed
+from ..sensing.layout import MapLayout
 
 
 @contextmanager
@@ -31,3 +33,10 @@ def result_files(folder: Path) -> Iterator[Callable[[Sensed], None]]:
             tracks.writelines(csv_row(each.known(), TRACK_COLUMNS) for each in sensed.tracks)
 
         yield write
+
+
+@contextmanager
+def optional_map_file(path: Path | None, layout: MapLayout) -> Iterator[MapWriter | None]:
+    """As `map_file`, where there is a path."""
+    with ExitStack() as stack:
+        yield stack.enter_context(map_file(path, layout)) if path else None

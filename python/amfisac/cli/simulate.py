@@ -89,6 +89,9 @@ def demo(out: Path) -> None:
 @click.option(
     "--record", metavar="NAME", type=PATH, help="Record NAME-rx and NAME-tx in SigMF, for process."
 )
+@click.option(
+    "--save-maps", is_flag=True, default=None, help="Write maps.npz, with the axes and labels."
+)
 @chain_options(slots=None)
 def simulate(
     scene: Path,
@@ -117,11 +120,12 @@ def simulate(
             raise InputError(f"{scene}: --seconds needs a world: a scene file with a [radio] table")
         flaws = options.pop("flaws")
         record = options.pop("record")
+        save_maps = bool(options.pop("save_maps"))
         given = given_options(options | {"slots": slots}, "static")
         samples = _stored_pilot(pilot, setting.waveform) if pilot else "zadoff-chu"
         seconds = checks.positive("--seconds", seconds)
         world = for_clutter(world, given["clutter"])
-        run_world(WorldRun(world, seconds, given, seed, samples, flaws, record), out)
+        run_world(WorldRun(world, seconds, given, seed, samples, flaws, record), out, save_maps)
         return
     if idle := [name for name, value in options.items() if value is not None]:
         flags = {each.name: each.opts[0] for each in simulate.params}

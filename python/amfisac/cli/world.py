@@ -10,6 +10,7 @@ import click
 import numpy as np
 
 from .. import MapLayout, World, db
+from ..evaluation.simulation import Simulation
 from ..files.detections import TRUTH_HEADER, truth_rows
 from ..offline.simulation import WorldRun
 from ..plan_view import Plan, PlanHistory
@@ -20,7 +21,7 @@ from ..sensing.detection.detector import Detection
 from ..sensing.settings import ClutterSettings, DetectorSettings, MapSettings, TrackerSettings
 from ..world.limits import slot_shortfalls
 from .console import make_folder, progress, settings_options, table, warn
-from .results import csv_file, result_files
+from .results import csv_file, optional_map_file, result_files
 
 # The world gives the axes.
 _FLAGS = dict.fromkeys(["sample_rate", "carrier", "slot_rate", "geometry", "frame", "cp"])
@@ -114,7 +115,7 @@ def link_budget(world: World, layout: MapLayout | None = None) -> str:
     return "\n".join([*lines, ""])
 
 
-def run_world(job: WorldRun, out: Path) -> None:
+def run_world(job: WorldRun, out: Path, save_maps: bool = False) -> None:
     """Print the link budget, and write detections, tracks, the truth and pictures."""
     from .. import figures
 
@@ -141,21 +142,25 @@ def run_world(job: WorldRun, out: Path) -> None:
         )
     plotted: list[Detection] = []
     history = PlanHistory()
+    simulation = Simulation(job)
     thinning = math.ceil(job.slots / layout.hop_slots / _MOST_PLOTTED_MAPS)
     with (
         result_files(out) as write,
         csv_file(out / "truth.csv", TRUTH_HEADER) as truth,
+        optional_map_file(out / "maps.npz" if save_maps else None, layout) as saved,
         progress("Simulating", job.slots) as advance,
     ):
-        for sensed in job.run(advance):
+        for sensed in simulation.run(advance):
             write(sensed)
+            if saved:
+                saved.add(sensed, sensed.labels)
             history.add(sensed)
-            times = np.array([*map(layout.middle, sensed.slots)]) / world.slot_rate
-            truth.writelines(truth_rows(world, sensed.slots, times))
+            truth.writelines(truth_rows(world, sensed.slots, np.array([sensed.time_s])))
             found = (*sensed.detections, *sensed.tracks)
             plotted += [each for each in found if not each.slot // layout.hop_slots % thinning]
     figures.save(figures.tracks_figure(world, seconds, layout, plotted), out / "tracks.png")
     written = ["detections.csv", "tracks.csv", "truth.csv", "tracks.png"]
+    written += ["maps.npz"] * save_maps
     if plan := Plan.of(job.chain):
         title = f"Tracks over the truth, from above: {seconds:g} s"
         figures.save(figures.plan_figure(title, plan, history, world, seconds), out / "plan.png")

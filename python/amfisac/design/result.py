@@ -20,6 +20,7 @@ class Design:
         history: The SCNR at the start and after each step, along the first axis.
         converged: Whether the optimiser met its tolerance, for DPD in every slot.
         reason: Why it stopped.
+        method, pilot_power, scene, waveform: What it was designed by and for.
         gap: The dual method's certificate: no pilot exceeds scnr / (1 − gap).
     """
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import matplotlib
 from matplotlib.figure import Figure
 
 from ..files.access import PathLike, replacing
@@ -33,9 +34,14 @@ def new_figure(
 
 
 def save(figure: Figure, path: PathLike) -> None:
-    """Write a PNG atomically."""
+    """Write a PNG, or by its name a PDF, atomically."""
     with replacing(path) as partial:
-        figure.savefig(partial, format="png", metadata={"Software": None})
+        if partial.suffix == ".pdf":
+            # Publishers refuse the Type 3 fonts that are the default.
+            with matplotlib.rc_context({"pdf.fonttype": 42}):
+                figure.savefig(partial, metadata={"CreationDate": None})
+        else:
+            figure.savefig(partial, format="png", metadata={"Software": None})
 
 
 def track_colour(number: int) -> str:

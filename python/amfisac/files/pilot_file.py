@@ -22,7 +22,13 @@ _OPENS_AN_OBJECT = re.compile(r'\s*\{\s*"(?!global"|captures"|annotations")')
 
 @dataclass(frozen=True, eq=False)
 class StoredPilot:
-    """A pilot from a file. A plain vector has only `pilot`; the figures are linear."""
+    """A pilot from a file. A plain vector has only `pilot`.
+
+    Attributes:
+        pilot: n complex samples in time.
+        waveform, scene, pilot_power, method: What it was designed for and by.
+        scnr, bound: Its predicted SCNR, and that without clutter. Both are linear.
+    """
 
     pilot: Array = field(repr=False)
     waveform: Waveform | None = None

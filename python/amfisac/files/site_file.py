@@ -21,6 +21,8 @@ class Site:
     """The contents of a site file.
 
     Attributes:
+        path: The file.
+        stations: A `Station` for each radar.
         files: Each station's detections, or None where it names none.
     """
 

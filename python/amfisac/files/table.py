@@ -17,7 +17,7 @@ class Table:
         known = list(known)
         self.values: dict[str, Any] = {}
         for written, value in values.items():
-            key = written.strip().lower().replace("-", "_")
+            key = plain_key(written)
             if key not in known:
                 hint = other_unit_advice(key, value, known) or checks.suggestion(key, known)
                 raise InputError(f"unknown key {checks.shown(written)}: {hint}")
@@ -47,6 +47,11 @@ class Table:
         if not given and required:
             raise InputError(f"one of {', '.join(keys)} is needed")
         return given[0] if given else None
+
+
+def plain_key(written: str) -> str:
+    """A key as we spell it."""
+    return written.strip().lower().replace("-", "_")
 
 
 def check_version(version: Any, newest: int) -> None:

@@ -14,7 +14,15 @@ from .array_file import array_from_table
 from .records import field_names
 from .table import Table
 
-WORLD_TABLES = ("radio", "reflector", "mover", "vegetation", "wall", "rain", "array")
+WORLD_TABLES = {
+    "radio": Radio,
+    "reflector": Reflector,
+    "mover": Mover,
+    "vegetation": Vegetation,
+    "wall": Wall,
+    "rain": Rain,
+    "array": AntennaArray,
+}
 _T = TypeVar("_T")
 
 

@@ -40,7 +40,9 @@ class LinkQuality:
     Attributes:
         packets, lost_packets: Between them, every packet from slot 0 to the latest that came.
         idle_packets: Those of `packets` that carried nothing.
-        lost_messages: A loss shows once a later packet arrives.
+        symbols, error_energy: The symbols that were demodulated, and their summed squared errors.
+        messages, lost_messages: Those delivered, and those lost. A loss shows once a later
+            packet arrives.
         bits, bit_errors: After any decoding, and only against the symbols that were sent.
     """
 

@@ -1,5 +1,6 @@
-"""A world through the sensing chain, on arrays and in constant memory."""
+"""A scene or a world through the sensing chain, on arrays and in constant memory."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -11,6 +12,7 @@ import numpy as np
 from ..array.geometry import AntennaArray
 from ..checks import Array, InputError
 from ..files.recording import RecordingWriter
+from ..files.scene_file import SceneFile
 from ..numerics import dsp
 from ..radio.framing import Framer
 from ..radio.pairing.synchroniser import Synchroniser
@@ -19,12 +21,14 @@ from ..radio.simulation.radio import SimulatedRadio
 from ..radio.status import Paired, Status
 from ..sensing.chain import Sensed, SensingChain
 from ..sensing.planning import map_options
+from ..sensing.settings import ClutterSettings
 from ..signal.channel import Channel
 from ..signal.frame import Frame
-from ..signal.pilots import make_pilot
 from ..world.world import World
+from .transmitter import Pilot, Transmitter
 
 _BATCH_SAMPLES = 2**19
+_LOCKING_FRAMES = 4
 
 
 def world_options(world: World, seconds: float | None, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -36,12 +40,71 @@ def world_options(world: World, seconds: float | None, given: Mapping[str, Any])
     return {**planned, **options}
 
 
-class WorldRun:
-    """Sends random data and a pilot through a world for so many seconds.
+class SceneRun:
+    """Sends random data and a pilot through a scene, for so many maps or so many seconds.
 
     Args:
+        options: Fields of the chain's settings.
+
+    Attributes:
+        maps: How many were asked for, or None where the run has a length in seconds.
+        slots: How many are sent.
+        first_map: Its first slot, which lies after any training.
+    """
+
+    def __init__(
+        self,
+        setting: SceneFile,
+        options: Mapping[str, Any],
+        seed: int,
+        pilot: Pilot,
+        maps: int | None,
+        seconds: float | None = None,
+    ) -> None:
+        self.setting = setting
+        self.maps = maps
+        self.chain = SensingChain.from_options(setting.waveform, options, setting.scene)
+        layout = self.chain.layout
+        training = ClutterSettings.pick(options).training_slots * self.chain.clutter.training
+        self.first_map = math.ceil(training / layout.hop_slots) * layout.hop_slots
+        least = self.first_map + layout.slots
+        if seconds is None:
+            self.slots = least + ((maps or 1) - 1) * layout.hop_slots
+        elif rate := layout.axes.slots_per_second:
+            self.slots = int(seconds * rate / (1 + layout.pause / layout.frame_slots) + 1e-6)
+            if self.slots < least:
+                work = "training and a map take" if training else "a map takes"
+                raise InputError(f"{work} {least / rate:.3g} s, and {seconds:g} s make none")
+        else:
+            raise InputError("seconds needs a world or a sample_rate: or give maps")
+        self.transmitter = Transmitter(setting, pilot, seed)
+        self._air: _Slots | _Samples = _Slots(Channel(layout.n, setting.scene, seed + 1))
+        self._writers: list[RecordingWriter] = []
+
+    def run(self, progress: Callable[[int], object] = lambda slots: None) -> Iterator[Sensed]:
+        """Yield the maps in order."""
+        with ExitStack() as files:
+            for writer in self._writers:
+                files.enter_context(closing(writer)).open()
+            for rows in dsp.pieces(self.slots, self.setting.waveform.n, _BATCH_SAMPLES):
+                count = rows.stop - rows.start
+                x = self.transmitter(count)
+                *streams, pairs = self._air(x, is_last=rows.stop == self.slots)
+                for writer, samples in zip(self._writers, streams, strict=False):
+                    writer.write(samples)
+                for each in pairs:
+                    yield from self.chain.process(
+                        each.y, each.x, each.first_slot, are_spectra=each.are_spectra
+                    )
+                progress(count)
+
+
+class WorldRun(SceneRun):
+    """The same for a world, with maps that suit it.
+
+    Args:
+        seconds: None to give `maps` instead.
         options: Fields of the chain's settings, in place of those that suit the world.
-        pilot: As for `make_pilot`.
         flaws: With them the slots go through the framer, a simulated radio and the front end.
         record: Record what is received and sent under this name, as the `recorder` block does.
 
@@ -53,12 +116,13 @@ class WorldRun:
     def __init__(
         self,
         world: World,
-        seconds: float,
+        seconds: float | None,
         options: Mapping[str, Any] | None = None,
         seed: int = 1,
-        pilot: str | Array = "zadoff-chu",
+        pilot: Pilot = "zadoff-chu",
         flaws: str | RadioFlaws | None = None,
         record: Path | None = None,
+        maps: int | None = None,
     ) -> None:
         waveform = world.waveform
         frame = None if flaws is None else Frame(waveform, world.prefix)
@@ -72,60 +136,37 @@ class WorldRun:
             # A world's gains are its antennas' own, and say nothing of a radio's receivers.
             options["array"] = options.get("array") or AntennaArray(world.array.positions_m)
         self.world = world
-        self.seconds = seconds
         self.record = record
         options = world_options(world, seconds, options)
-        self.chain = SensingChain.from_options(waveform, options | {"frame": frame}, world)
+        setting = SceneFile(waveform, world, world.pilot_power)
+        super().__init__(setting, options | {"frame": frame}, seed, pilot, maps, seconds)
         layout = self.chain.layout
-        self.slots = int(seconds * world.slot_rate / (1 + layout.pause / layout.frame_slots))
-        if self.slots < layout.slots:
-            raise InputError(
-                f"a map takes {layout.slots / world.slot_rate:.3g} s, and {seconds:g} s make none"
-            )
-        self._rng = np.random.default_rng(seed)
-        self._pilot = make_pilot(waveform, pilot, world.pilot_power).astype(np.complex64)
         self.radio = None
-        self._air: _Slots | _Samples
         if frame and flaws:
             if options["clutter"] == "known":
                 raise InputError("a radio's gain is not known: choose another clutter than 'known'")
             self.radio = SimulatedRadio(world, flaws, frame=frame, seed=seed + 1)
             self._air = _Samples(self.radio, frame, self.chain.antennas)
-        else:
-            self._air = _Slots(Channel(waveform.n, world, seed + 1))
-        settings = options | {"geometry": layout.axes.geometry, "slot_rate": layout.axes.slot_rate}
-        settings["array"] = self.chain.array
-        if station := self.chain.station:
-            settings["receiver_position"] = station.position_m
-            settings["transmitter_position"] = station.transmitter_m
-        rates = world.radio.sample_rate_hz, world.radio.carrier_hz
-        self._writers = [
-            RecordingWriter(f"{record}-{role}", role, frame or waveform, *rates, None, settings)
-            for role in (("rx", "tx") if record else ())
-        ]
+            if maps:
+                # The first map may be lost while the receiver locks.
+                self.slots += layout.slots + _LOCKING_FRAMES * frame.slots
+        self.seconds = seconds or self.slots / world.slot_rate
+        if record:
+            settings = options | {"array": self.chain.array}
+            settings |= {"geometry": layout.axes.geometry, "slot_rate": layout.axes.slot_rate}
+            if station := self.chain.station:
+                settings["receiver_position"] = station.position_m
+                settings["transmitter_position"] = station.transmitter_m
+            rates = world.radio.sample_rate_hz, world.radio.carrier_hz
+            self._writers = [
+                RecordingWriter(f"{record}-{role}", role, frame or waveform, *rates, None, settings)
+                for role in ("rx", "tx")
+            ]
 
     @property
     def radio_status(self) -> Status | None:
         """The front end's, where there is one."""
         return self._air.synchroniser.status if isinstance(self._air, _Samples) else None
-
-    def run(self, progress: Callable[[int], object] = lambda slots: None) -> Iterator[Sensed]:
-        """Yield the maps in order."""
-        waveform = self.world.waveform
-        with ExitStack() as files:
-            for writer in self._writers:
-                files.enter_context(closing(writer)).open()
-            for rows in dsp.pieces(self.slots, waveform.n, _BATCH_SAMPLES):
-                count = rows.stop - rows.start
-                x = waveform.synthesise(waveform.random_symbols(count, self._rng)) + self._pilot
-                *streams, pairs = self._air(x, is_last=rows.stop == self.slots)
-                for writer, samples in zip(self._writers, streams, strict=False):
-                    writer.write(samples)
-                for each in pairs:
-                    yield from self.chain.process(
-                        each.y, each.x, each.first_slot, are_spectra=each.are_spectra
-                    )
-                progress(count)
 
 
 class _Slots:

@@ -10,6 +10,7 @@ class Status:
     """What the front end reports.
 
     Attributes:
+        locked, lock_losses: Whether it follows the transmitter now, and how often it has lost it.
         delay: Samples from the start of the transmitted stream to its start in the received one.
         carrier_offset: In subcarriers: cycles for each n samples.
         clock_offset_ppm: Positive where the receiver takes more samples than were sent.

@@ -65,11 +65,15 @@ class SensingStatus:
 
     Attributes:
         layout: The maps that it chose, in words.
+        training: Whether slots go into learning the clutter.
+        maps, detections: How many there have been.
+        invalid_slots: Those that were all zeros, or held NaN or infinity.
         dropped_detections: Peaks that went unreported because their map had too many.
         tracks: How many have been confirmed.
         clutter: Its kind.
         warning: Why the results may be unsound.
         empty_maps: Maps that were dropped because they held no signal.
+        antennas: How many there are.
         calibrated: With several antennas: whether the latest azimuths can be trusted.
         calibration: A sentence on a calibration that is under way, done or has failed.
     """

@@ -38,6 +38,8 @@ class MapLayout:
     the delay k. A profile is a map of one row.
 
     Attributes:
+        n, rows: The columns and rows of a whole map. `shape` has those of the gate.
+        axes, window: Its `Axes`, and the name of its Doppler window.
         presum: Neighbouring slots that are summed into one row before the Doppler transform.
         hop: Rows from the start of one map to the start of the next.
         frame_slots, pause: A preamble of `pause` slot times lies before every `frame_slots` slots.

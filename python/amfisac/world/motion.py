@@ -13,7 +13,11 @@ class Motion(Protocol):
     """A path through space."""
 
     def __call__(self, times: Array) -> tuple[Array, Array]:
-        """The positions and the velocities at these times, each (times, 3)."""
+        """The positions and the velocities at these times, each (times, 3).
+
+        Args:
+            times: In s.
+        """
 
     def steering(self) -> Steering:
         """The attitude of a vehicle that takes this path."""

@@ -19,7 +19,11 @@ class Steering(Protocol):
     """A vehicle's attitude along its path."""
 
     def __call__(self, times: Array) -> tuple[Array, Array]:
-        """The heading in radians from the x axis, and the metres rolled forwards: (times,)."""
+        """The heading in radians from the x axis, and the metres rolled forwards: (times,).
+
+        Args:
+            times: In s.
+        """
 
 
 class StraightSteering:

@@ -28,7 +28,16 @@ _MOST_IN_KERNEL = 32
 
 @dataclass
 class Profiles:
-    """What the receiver made of a batch of slots. Rows are counted within the batch."""
+    """What the receiver made of a batch of slots. Rows are counted within the batch.
+
+    Attributes:
+        profile: (slots, n), complex, with unit noise power.
+        gain: Each delay's estimate of an echo's complex gain, if it was asked for.
+        scnr: The first target's predicted SCNR in each slot, linear, if it was asked for.
+        invalid_rows: The slots that were all zeros, or held NaN or infinity.
+        training_rows, trained_row: How many slots went into training, and the first after it.
+        couplings, notices: What the detector needs to know of the filter, from these rows on.
+    """
 
     profile: Array
     gain: Array | None = None

@@ -31,6 +31,7 @@ class Detection:
         delay_bin: Interpolated delay in samples.
         scnr_db: The interpolated peak over the level of the clutter and noise around it.
         doppler_cycles: Interpolated Doppler in cycles per slot.
+        range_m, doppler_hz, velocity_mps: The same in units. An approach is positive.
         doubtful: Whether it may be something that moves on the spot. Such a peak goes to the
             tracker, and is reported only with `in_place`.
         snr_db: The peak over the noise alone, by which the tracker compares peaks.

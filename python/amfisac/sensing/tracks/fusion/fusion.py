@@ -35,6 +35,8 @@ class FusedTrack:
 
     Attributes:
         track: Its number, from 1. No number is used twice.
+        time_s: On the clock that the stations share.
+        x_m, y_m, vx_mps, vy_mps: Its place and velocity.
         x_std_m, y_std_m, vx_std_mps, vy_std_mps: Standard errors, as the filter reckons them.
         stations: How many have lately seen it.
     """
