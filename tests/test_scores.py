@@ -17,7 +17,7 @@ from amfisac.evaluation.detections import DetectionScorer
 from amfisac.evaluation.labels import label_map
 from amfisac.evaluation.score import Tally, wilson_interval
 from amfisac.evaluation.tracks import gospa
-from test_baselines import WORLD
+from test_baselines import AXES, WORLD
 
 
 @given(st.floats(-20, 40), st.floats(-12, -1), st.integers(1, 16))
@@ -85,8 +85,19 @@ def test_without_a_window_the_chain_meets_the_bounds(antennas):
     assert 0.85 < row["velocity_rmse_mps"] / row["velocity_crb_mps"] < 1.5
 
 
-def test_the_roc_of_a_target_on_a_cell_is_the_theorys():
-    scene = Scene([Echo(20, 1, 2 / 16)], [Echo(3.3, 30)], 1.0)
+@pytest.mark.parametrize("options", [{}, {"slots": 4096, "max_speed": 30, **AXES}], ids=str)
+def test_the_straddle_loss_is_what_the_nearest_cell_shows(options):
+    waveform = Waveform(guard_carriers=20, data_power=2)
+    scene = Scene([Echo(20.4, 1, 0.0201)], [], 1.0, waveform=waveform)
+    run = simulate(scene, snr_db=50, **options)
+    (each,) = run
+    place = each.labels[["row", "column"]].item()
+    expected = 1e5 * bounds.straddle_gain(run.layout, run.job.transmitter.spectrum, *place)
+    assert np.abs(each.maps).max() ** 2 == pytest.approx(expected, rel=0.03) and expected < 8e4
+
+
+def test_the_roc_is_the_theorys():
+    scene = Scene([Echo(20.3, 1, 2.3 / 16)], [Echo(3.3, 30)], 1.0)
     points = amfisac.evaluate(scene, snr_db=7, slots=16, maps=100, trials=10).roc
     assert min(each["pfa"] for each in points) < 1e-4
     for each in points:

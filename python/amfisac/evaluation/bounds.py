@@ -20,6 +20,16 @@ def map_gain(layout: MapLayout) -> float:
     return float(layout.n * layout.presum * layout.slow_time_window(0).weights.sum() ** 2)
 
 
+def straddle_gain(layout: MapLayout, spectrum: Array, row: float, column: float) -> float:
+    """The share of its peak's power that an echo leaves in the nearest cell of the gate."""
+    window = layout.slow_time_window(0)
+    by_row = window.taper @ window.phasors(row - round(row))
+    by_column = spectrum @ dsp.delay_response(layout.n, column - round(column)) / spectrum.sum()
+    doppler = layout.dopplers[0] + row / layout.slots
+    by_presum = np.sinc(doppler * layout.presum) / np.sinc(doppler)
+    return float(abs(by_row * by_column * by_presum) ** 2)
+
+
 def detection_probability(
     snr: float, pfa: float, antennas: int = 1, fluctuation: str = "none"
 ) -> float:

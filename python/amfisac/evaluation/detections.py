@@ -60,8 +60,11 @@ class DetectionScorer:
         if not len(labels) or not labels["in_map"][0]:
             return tally
         snr = 10 ** (labels["snr_db"][0] / 10)
-        theory = bounds.detection_probability(snr, self._pfa, self.antennas, self.fluctuation)
-        tally.count(shown=1, snr=snr, pd_theory=theory)
+        place = labels["row"][0], labels["column"][0]
+        in_cell = snr * bounds.straddle_gain(self._layout, spectrum, *place)
+        tally.count(shown=1, snr=snr)
+        tally.count(pd_theory=self._theory(snr), pd_theory_cell=self._theory(in_cell))
+        tally.snrs.update(histogram(np.array(in_cell), FINE_STEP_DB))
         self._count_cells(tally, sensed.maps[0], labels)
         variances = self._variances(snr * self._unwindowed, spectrum, labels[0])
         tally.count(**{f"{key}_any_bound": value for key, value in variances.items()})
@@ -75,6 +78,9 @@ class DetectionScorer:
                 sums = {"count": 1, "error2": error**2, "bound": variances[key]}
                 tally.count(**{f"{key}_{name}": value for name, value in sums.items()})
         return tally
+
+    def _theory(self, snr: float) -> float:
+        return bounds.detection_probability(snr, self._pfa, self.antennas, self.fluctuation)
 
     def _offsets(self, detections: Sequence[Detection], labels: Array) -> Array:
         """In rows and in columns, the short way round: (detections, targets, 2)."""
@@ -134,7 +140,6 @@ class DetectionScorer:
         row = min(round(labels["row"][0]) % layout.slots, len(power) - 1)
         column = min(round(labels["column"][0]), power.shape[1] - 1)
         tally.target_cells.update(histogram(power[row, column]))
-        tally.snrs.update(histogram(10 ** (labels["snr_db"][:1] / 10), FINE_STEP_DB))
 
 
 def _wrapped_deg(angles: Array) -> Array:

@@ -37,6 +37,7 @@ class Score:
         pd, pd_low, pd_high: The share of maps in which the target was detected, of those that it
             lay in; and the 95% interval of that.
         pd_theory: What an ideal detector reaches on a point target without clutter.
+        pd_theory_cell: The same with only the power that falls in the nearest cell.
         map_snr_db: The target's mean SNR on one antenna in a windowed map without clutter.
         scnr_db: The mean that its detections reported.
         false_alarms_per_map, pfa_measured: Detections of no target, for each map and each cell.
@@ -58,6 +59,7 @@ class Score:
     pd_low: float | None = None
     pd_high: float | None = None
     pd_theory: float | None = None
+    pd_theory_cell: float | None = None
     map_snr_db: float | None = None
     scnr_db: float | None = None
     false_alarms_per_map: float | None = None
@@ -91,7 +93,7 @@ class Tally:
 
     Attributes:
         target_cells, other_cells: The power in the first target's cell, and away from all targets.
-        snrs: That target's SNR.
+        snrs: That target's SNR in its cell.
         place_errors: Of the tracks that follow a mover.
     """
 
@@ -132,6 +134,7 @@ class Tally:
         figures = {
             "pd": self._mean("found", "shown"),
             "pd_theory": self._mean("pd_theory", "shown"),
+            "pd_theory_cell": self._mean("pd_theory_cell", "shown"),
             "map_snr_db": _db(self._mean("snr", "shown")),
             "scnr_db": _db(self._mean("scnr", "found")),
             "false_alarms_per_map": self._mean("false_alarms", "maps"),

@@ -56,27 +56,35 @@ class _Curves:
         for row in sorted(rows, key=self._x):
             self.curves.setdefault(_name(row, self.others), []).append(row)
 
-    def draw(self, plot: Any, figure: str, bound: str = "", bound_name: str = "") -> None:
-        """With a bound in black where all curves share it, and otherwise one for each."""
-        bounds = [_values(rows, bound) for rows in self.curves.values()] if bound else []
-        is_shared = all(np.allclose(each, bounds[0], 0.01, equal_nan=True) for each in bounds)
+    def draw(self, plot: Any, figure: str) -> None:
         for index, (name, rows) in enumerate(self.curves.items()):
-            x = np.array([self._x(row) for row in rows], float)
-            if not self._is_numeric:
-                x += 0.5 * ((index + 0.5) / len(self.curves) - 0.5)
+            x = self._places(index, rows)
             style = _style(index) | {"linestyle": "-" if self._is_numeric else "none"}
-            y = _values(rows, figure)
-            plot.plot(x, y, label=name or "Simulated", **style)
+            plot.plot(x, _values(rows, figure), label=name or "Simulated", **style)
             if figure == "pd":
                 low, high = (_values(rows, each) for each in ("pd_low", "pd_high"))
                 plot.vlines(x, low, high, color=style["color"], linewidth=0.8)
-            if bound and not (is_shared and index and self._is_numeric):
-                colour = "black" if is_shared else style["color"]
-                shape = "--" if self._is_numeric and len(x) > 1 else "_"
-                plot.plot(x, bounds[index], shape, color=colour, linewidth=0.9, markersize=9)
-        if any(np.isfinite(each).any() for each in bounds):
-            plot.plot([], [], "k--", linewidth=0.9, label=bound_name)
         self._label_axis(plot)
+
+    def draw_theory(self, plot: Any, figure: str, label: str, dashes: str = "--") -> None:
+        """In black where all curves share it, and otherwise in each one's colour."""
+        curves = [_values(rows, figure) for rows in self.curves.values()]
+        if not np.isfinite(curves).any():
+            return
+        is_shared = np.allclose(curves, curves[0], 0.01, 1e-9, equal_nan=True)
+        is_line = self._is_numeric and len(self._ticks) > 1
+        shape = dashes if is_line else {"--": "_", ":": "x"}[dashes]
+        style = {"linewidth": 0.9, "markersize": 7}
+        for index, rows in enumerate(self.curves.values()):
+            if not (is_shared and index and is_line):
+                colour = "black" if is_shared else _style(index)["color"]
+                plot.plot(self._places(index, rows), curves[index], shape, color=colour, **style)
+        plot.plot([], [], shape, color="black", label=label, **style)
+
+    def _places(self, index: int, rows: Rows) -> Array:
+        """Names have no order, so their curves' points stand side by side."""
+        shift = 0 if self._is_numeric else 0.5 * ((index + 0.5) / len(self.curves) - 0.5)
+        return np.array([self._x(row) for row in rows]) + shift
 
     def _x(self, row: Mapping[str, Any]) -> float:
         value = row.get(self.key or "", "")
@@ -100,7 +108,10 @@ def detection_figure(keys: Sequence[str], rows: Rows, roc: Rows) -> Figure | Non
     if not _is_known(rows, "pd"):
         return None
     figure, (plot,) = _panels(["Detection probability"])
-    _Curves(keys, rows).draw(plot, "pd", "pd_theory", "Ideal detector")
+    curves = _Curves(keys, rows)
+    curves.draw(plot, "pd")
+    curves.draw_theory(plot, "pd_theory", "Theory, peak")
+    curves.draw_theory(plot, "pd_theory_cell", "Theory, cell", ":")
     plot.set_ylim(-0.03, 1.03)
     return _with_legend(figure)
 
@@ -118,7 +129,9 @@ def error_figure(keys: Sequence[str], rows: Rows, roc: Rows) -> Figure | None:
     for plot, (name, unit, _) in zip(plots, shown, strict=True):
         error = f"{name}_rmse_{unit}"
         settled = [row if _is_settled(row) else {**row, error: None} for row in rows]
-        _Curves(keys, settled).draw(plot, error, f"{name}_crb_{unit}", "Cramér-Rao bound")
+        curves = _Curves(keys, settled)
+        curves.draw(plot, error)
+        curves.draw_theory(plot, f"{name}_crb_{unit}", "Cramér-Rao bound")
         plot.set_yscale("log")
         low, high = plot.get_ylim()
         if high < _WIDE * 10 * low:
@@ -155,7 +168,7 @@ def roc_figure(keys: Sequence[str], rows: Rows, roc: Rows) -> Figure | None:
             drawn.add(mark)
             plot.plot(pfa, theory, "k--", linewidth=0.9)
     if _is_known(roc, "pd_theory"):
-        plot.plot([], [], "k--", linewidth=0.9, label="Ideal detector")
+        plot.plot([], [], "k--", linewidth=0.9, label="Theory")
     plot.set(xscale="log", ylim=(-0.03, 1.03))
     plot.set_xlabel("False-alarm rate of a cell", fontsize=_FONT)
     return _with_legend(figure)
