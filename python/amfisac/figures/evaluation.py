@@ -22,6 +22,7 @@ _AXIS_LABELS = {
     "pfa": "False-alarm rate asked for",
     "antennas": "Antennas",
 }
+_SELF_EVIDENT = ("kind", "basis", "constellation")
 _UNITS = {"db": "dB", "dbm": "dBm", "dbsm": "dBsm", "hz": "Hz", "m": "m", "mps": "m/s", "w": "W"}
 # The estimates that share a panel, of which the first that is known is shown.
 _ERRORS = (
@@ -43,12 +44,13 @@ _LEAST_PD = 0.25
 
 
 class _Curves:
-    """Rows as curves over one key: the SNR, or else the first with numbers, or else the first."""
+    """Rows as curves over one key: the SNR, or else that with the most values."""
 
     def __init__(self, keys: Sequence[str], rows: Rows) -> None:
         varied = [key for key in keys if len({row[key] for row in rows}) > 1] or list(keys[:1])
         numeric = [key for key in varied if all(_is_number(row[key]) for row in rows)]
-        self.key = "snr_db" if "snr_db" in numeric else next(iter(numeric + varied), None)
+        most = max(numeric + varied, key=lambda key: len({row[key] for row in rows}), default=None)
+        self.key = "snr_db" if "snr_db" in numeric else most
         self.others = [key for key in varied if key != self.key]
         self._is_numeric = self.key in numeric
         self._ticks = list(dict.fromkeys(row.get(self.key or "", "") for row in rows))
@@ -72,9 +74,9 @@ class _Curves:
         if not np.isfinite(curves).any():
             return
         is_shared = np.allclose(curves, curves[0], 0.01, 1e-9, equal_nan=True)
-        is_line = self._is_numeric and len(self._ticks) > 1
+        is_line = self._is_numeric and np.isfinite(curves).sum(axis=1).max() > 1
         shape = dashes if is_line else {"--": "_", ":": "x"}[dashes]
-        style = {"linewidth": 0.9, "markersize": 7}
+        style = {"linewidth": 0.9, "markersize": 7 if shape == "_" else 3}
         for index, rows in enumerate(self.curves.values()):
             if not (is_shared and index and is_line):
                 colour = "black" if is_shared else _style(index)["color"]
@@ -94,7 +96,7 @@ class _Curves:
         plot.set_xlabel(_axis_label(self.key or ""), fontsize=_FONT)
         if not self._is_numeric:
             labels = [plain(str(each)) for each in self._ticks]
-            slant = {"rotation": 40, "ha": "right"} if len("".join(labels)) > 36 else {}
+            slant = {"rotation": 50, "ha": "right", "rotation_mode": "anchor"} if len("".join(labels)) > 20 else {}
             plot.set_xticks(range(len(labels)), labels, **slant)
             plot.set_xlim(-0.5, len(labels) - 0.5)
         elif "_db" not in str(self.key) and 0 < _WIDE * min(self._ticks) < max(self._ticks):
@@ -199,7 +201,7 @@ def _panels(labels: Sequence[str]) -> tuple[Figure, Any]:
     """One panel fills a column, and several the width of a page."""
     width, height = _PANEL_INCHES
     figure = Figure((width * min(len(labels), 2.05), height), dpi=300, constrained_layout=True)
-    plots = figure.subplots(1, len(labels), squeeze=False)[0]
+    plots = figure.subplots(1, len(labels), sharex=True, squeeze=False)[0]
     for plot, label in zip(plots, labels, strict=True):
         plot.grid(alpha=0.3)
         plot.tick_params(which="both", labelsize=_FONT)
@@ -249,7 +251,9 @@ def _name(row: Mapping[str, Any], keys: Sequence[str]) -> str:
             return str(value).upper()
         if key == "snr_db":
             return f"{value:g} dB"
-        return f"{key} = {value:g}" if _is_number(value) else f"{key} = {value}"
+        if _is_number(value):
+            return f"{key} = {value:g}"
+        return value if key in _SELF_EVIDENT else f"{key} = {value}"
 
     return plain(", ".join(map(part, keys)))
 
