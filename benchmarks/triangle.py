@@ -1,6 +1,6 @@
 """A real mover's place from three UWB radars, over the path that it took. Data: Yanqi Hong.
 
-.venv/bin/python benchmarks/triangle.py [--data ../shared/data] [--picture docs/images/triangle.png]
+.venv/bin/python benchmarks/triangle.py --data DATA [--picture docs/images/triangle.png]
 """
 
 from pathlib import Path
@@ -58,7 +58,7 @@ def draw(tracks, path):
 
 
 @click.command()
-@click.option("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
+@click.option("--data", type=Path, required=True, help="The folder with the radars' scans.")
 @click.option("--picture", type=Path)
 def main(data, picture):
     print("| Scans in a map | Overlap | Offset | Tracks | Followed | Median | 90% | Worst |")

@@ -167,3 +167,11 @@ def test_what_a_tracker_must_not_return(returned):
 def test_a_tracker_needs_units():
     with pytest.raises(InputError, match="sample_rate and carrier"):
         SensingChain(WAVEFORM, tracker=lambda time_s, detections: {})
+
+
+@pytest.mark.parametrize("options", [{}, {"slots": 4096, "max_speed": 30, **AXES}], ids=str)
+def test_the_reciprocal_filter_keeps_known_clutter_at_zero_doppler(options):
+    chain = make_chain(scene=Scene(noise_power=1), clutter="known", filter="rf", **options)
+    (sensed,) = chain.process(*observe([Path(3.3, 45)], chain.layout.slots // 64))
+    far = np.abs(chain.layout.dopplers * chain.layout.slots) > 20
+    assert np.mean(np.abs(sensed.maps[0, far, 20:]) ** 2) == pytest.approx(1, rel=0.3)

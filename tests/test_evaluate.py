@@ -42,7 +42,7 @@ def rows_of(path):
 
 def journal_length(folder):
     path = folder / "trials.jsonl"
-    return path.read_bytes().count(b"\n") if path.exists() else 0
+    return path.read_bytes().count(b'\n{"experiment"') if path.exists() else 0
 
 
 def wait_until(condition):
@@ -153,6 +153,11 @@ def test_a_scene_in_samples_takes_keys_and_keeps_its_measured_clutter():
         ([CAR, "--vary", "detector=os.system"], "function of your own"),
         ([CAR, "--vary", "pfa=1e-3", "--pfa", "1e-4"], "both given and varied"),
         ([CAR, "--vary", "rank=1,2"], "needs the clutter 'learned'"),
+        ([CAR, "--vary", "coast=1,2"], "coast needs seconds"),
+        ([CAR, "--vary", "seed=1,2"], "own seed"),
+        ([CAR, "--vary", "kind=point,walker"], "mover.kind"),
+        ([CAR, "--vary", "carrier=1e9"], "carrier_hz"),
+        ([CAR, "--geometry", "bistatic"], "the world is monostatic"),
         ([CAR, "--seconds", "1", "--maps", "2"], "not both"),
         ([CAR, "--kind", "car"], "either a scene or a kind"),
         ([], "either a scene or a kind"),
@@ -268,6 +273,7 @@ def test_more_trials_and_values_reuse_what_is_done_and_other_changes_do_not(tmp_
 
 SCRIPT = """
 import amfisac
+import helper
 
 class Counting:
     def __init__(self):
@@ -275,7 +281,7 @@ class Counting:
 
     def __call__(self, cells, layout):
         self.maps += 1
-        return [(5, 60 + 9 * k) for k in range(self.maps * {factor})]
+        return [(5, 60 + 5 * k) for k in range(self.maps * {factor} * helper.FACTOR)]
 
 results = amfisac.evaluate("{scene}", detector=Counting(), maps=3, trials=4, jobs={jobs}, out="out")
 print(results.resumed, results.rows[0]["false_alarms_per_map"])
@@ -283,9 +289,11 @@ print(results.resumed, results.rows[0]["false_alarms_per_map"])
 
 
 def test_a_scripts_own_class_is_fresh_in_each_trial_and_an_edit_of_it_is_noticed(tmp_path):
-    for factor, jobs, printed in ((1, 2, "0 2.0"), (1, 1, "4 2.0"), (2, 1, "0 4.0")):
+    runs = [(1, 1, 2, "0 2.0"), (1, 1, 1, "4 2.0"), (2, 1, 1, "0 4.0"), (2, 0, 1, "0 0.0")]
+    for factor, imported, jobs, printed in runs:
+        (tmp_path / "helper.py").write_text(f"FACTOR = {imported}")
         (tmp_path / "mine.py").write_text(SCRIPT.format(factor=factor, jobs=jobs, scene=ECHOES))
-        output = subprocess.check_output([sys.executable, "mine.py"], cwd=tmp_path, text=True)
+        output = subprocess.check_output([sys.executable, "-B", "mine.py"], cwd=tmp_path, text=True)
         assert output.strip() == printed
 
 
@@ -309,6 +317,45 @@ def test_a_trial_that_fails_is_reported_and_tried_again(tmp_path, jobs, no_pictu
     assert "in fragile" in raised["traceback"]
     with pytest.raises(ZeroDivisionError):
         simulate(SMALL, detector=fragile, seed=int(raised["seed"])).finish()
+
+
+@pytest.mark.parametrize(
+    ("scene", "vary", "settings", "cause"),
+    [
+        (ECHOES, {"clutter": ["known", "static"]}, {}, "clutter=static: .* stands still"),
+        (WORLD, {"mover.rcs_dbsm": [0, 9]}, {"snr_db": 15}, "rcs_dbsm changes no figure"),
+        (SMALL, {}, {"pilot": np.ones(128)}, "pilot has a power of 1,"),
+    ],
+)
+def test_rows_that_mean_little_are_warned_of(scene, vary, settings, cause):
+    with pytest.warns(UserWarning, match=cause):
+        evaluate(scene, vary, trials=2, **settings)
+
+
+def test_a_varied_pfa_keeps_its_values_in_the_roc():
+    points = evaluate(SMALL, {"pfa": [1e-6, 1e-2]}, trials=2).roc
+    assert {each["pfa"] for each in points} == {1e-6, 1e-2}
+
+
+def test_ranges_are_scored_as_they_are_reported():
+    score = simulate(WORLD, range_offset=0.5, snr_db=50).finish()
+    assert score.range_rmse_m == pytest.approx(0.5, abs=0.02)
+
+
+def test_a_label_at_the_fastest_speed_lies_in_the_map():
+    (each,) = simulate(SMALL, **{"target.doppler_cycles_per_slot": 0.496})
+    assert each.labels["in_map"][0] and each.labels["row"][0] == pytest.approx(-0.256)
+
+
+def test_only_an_evaluations_own_stale_files_are_deleted(tmp_path):
+    (tmp_path / "tracks.pdf").write_text("mine")
+    evaluate(SMALL, trials=1, out=tmp_path, save_maps=True)
+    assert (tmp_path / "errors.png").exists()
+    with pytest.warns(UserWarning, match="index-1"):
+        evaluate(SMALL, trials=1, out=tmp_path, save_maps=True, snr_db=-20)
+    assert not (tmp_path / "errors.png").exists() and (tmp_path / "tracks.pdf").exists()
+    listed = {row["file"] for each in tmp_path.glob("maps/index*") for row in rows_of(each)}
+    assert listed == {each.name for each in tmp_path.glob("maps/*.npz")} and len(listed) == 2
 
 
 def test_it_is_an_error_if_all_trials_fail():
@@ -445,7 +492,8 @@ def test_a_recipe_runs(section, tmp_path):
     text = page.split(f"\n## {section}")[1].split("\n## ")[0]
     program = "\n".join(re.findall(r"(?s)```python\n(.*?)```", text))
     # Fewer trials, and all else as it is written.
-    (tmp_path / "recipe.py").write_text(re.sub(r"trials=\d+", "trials=2", program))
+    shorter = re.sub(r"trials=(\d+)", lambda m: f"trials={min(int(m[1]) // 10, 10)}", program)
+    (tmp_path / "recipe.py").write_text(shorter)
     done = subprocess.run(
         [sys.executable, "recipe.py"], cwd=tmp_path, capture_output=True, text=True
     )

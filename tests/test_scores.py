@@ -99,10 +99,12 @@ def test_the_straddle_loss_is_what_the_nearest_cell_shows(options):
 def test_the_roc_is_the_theorys():
     scene = Scene([Echo(20.3, 1, 2.3 / 16)], [Echo(3.3, 30)], 1.0)
     points = amfisac.evaluate(scene, snr_db=7, slots=16, maps=100, trials=10).roc
-    assert min(each["pfa"] for each in points) < 1e-4
+    assert min(each["false_alarm_rate"] for each in points) < 1e-4
     for each in points:
         assert each["pd"] == pytest.approx(each["pd_theory"], abs=0.06)
-        assert each["pfa"] == pytest.approx(np.exp(-(10 ** (each["threshold_db"] / 10))), rel=0.7)
+        assert each["false_alarm_rate"] == pytest.approx(
+            np.exp(-(10 ** (each["threshold_db"] / 10))), rel=0.7
+        )
 
 
 def score_of(scene, *places):

@@ -1,5 +1,6 @@
 """gr-amfisac evaluate"""
 
+import os
 import re
 import warnings
 from collections.abc import Callable
@@ -79,7 +80,7 @@ _PRINTED = (
 def evaluate(scene: Path | None, vary: tuple[str, ...], out: Path, **options: Any) -> int:
     """Monte Carlo: detection, errors and tracks beside theory, over any keys.
 
-    For example: evaluate street.toml --vary snr_db=6:20:2 --vary filter=amf,mf
+    For example: evaluate street.toml --vary snr_db=8:56:4 --vary filter=amf,mf
 
     It writes results.csv and pictures. Run it again to go on after an interruption, or with more
     trials or values. A world gets static clutter and a scene in samples known clutter, by default.
@@ -89,6 +90,8 @@ def evaluate(scene: Path | None, vary: tuple[str, ...], out: Path, **options: An
         if key in varied:
             raise InputError(f"--vary has {key} twice: list its values once, between commas")
         varied[key] = values
+    # A lost scheduler gets one line of ours, and not Dask's tracebacks as well.
+    os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
     try:
         with ExitStack() as stack:
             caught = stack.enter_context(warnings.catch_warnings(record=True))
@@ -104,6 +107,11 @@ def evaluate(scene: Path | None, vary: tuple[str, ...], out: Path, **options: An
         warn(text)
     if all(row["gospa"] is None for row in evaluation.rows):
         click.echo("To score a world's tracks too, give --seconds.")
+    elif any(row["tracked_share"] is None for row in evaluation.rows):
+        click.echo(
+            "tracked_share is empty where no mover had 18 dB in the maps for a whole second. "
+            "gospa counts weaker ones too."
+        )
     maps = ", and the maps that maps/index.csv lists," * options["save_maps"]
     click.echo(f"Wrote results.csv, the other tables and the pictures{maps} in {out}")
     return 1 if evaluation.failures else 0

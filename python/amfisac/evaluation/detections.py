@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..array.geometry import wrapped_degrees
 from ..checks import Array
 from ..numerics import dsp
 from ..sensing.chain import Sensed
@@ -100,7 +101,7 @@ class DetectionScorer:
         costs = misfits.copy()
         if self._array and self._layout.axes.carrier:
             azimuths = np.array([each.azimuth_deg for each in detections], float)
-            turns = _wrapped_deg(azimuths[:, None] - labels["azimuth_deg"])
+            turns = wrapped_degrees(azimuths[:, None] - labels["azimuth_deg"])
             costs += np.nan_to_num(np.abs(turns)) / self._array.beamwidth(self._layout.axes.carrier)
         return (misfits[:, 0] <= 1) & (np.where(misfits > 1, np.inf, costs).argmin(axis=1) == 0)
 
@@ -109,7 +110,7 @@ class DetectionScorer:
         errors = {"delay_bin": offset[1], "doppler_cycles": doppler}
         errors |= self._layout.axes.convert(offset[1], doppler)
         if detection.calibrated and detection.azimuth_deg is not None:
-            errors["azimuth_deg"] = _wrapped_deg(detection.azimuth_deg - label["azimuth_deg"])
+            errors["azimuth_deg"] = wrapped_degrees(detection.azimuth_deg - label["azimuth_deg"])
         return {key: error for key, error in errors.items() if key in ESTIMATES}
 
     def _variances(self, snr: float, spectrum: Array, label: np.void) -> dict[str, float]:
@@ -137,10 +138,5 @@ class DetectionScorer:
             is_other[np.ix_(rows, columns)] = False
         others = power[is_other]
         tally.other_cells.update(histogram(others[others > 0]))
-        row = min(round(labels["row"][0]) % layout.slots, len(power) - 1)
-        column = min(round(labels["column"][0]), power.shape[1] - 1)
-        tally.target_cells.update(histogram(power[row, column]))
-
-
-def _wrapped_deg(angles: Array) -> Array:
-    return (angles + 180) % 360 - 180
+        nearest = round(labels["row"][0]), round(labels["column"][0])
+        tally.target_cells.update(histogram(power[nearest]))

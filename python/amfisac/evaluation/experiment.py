@@ -23,6 +23,7 @@ from ..sensing.settings import ClutterSettings, DetectorSettings, MapSettings, T
 from ..signal.pilots import DEFAULT_PILOT_POWER
 from ..signal.scene import Scene
 from ..signal.waveform import Waveform
+from ..world.things import KINDS as MOVER_KINDS
 from ..world.world import World
 from .labels import label_map
 from .scene_keys import SceneTables
@@ -76,6 +77,11 @@ class Experiment:
         if values.pop("snr_db", None) is not None:
             setting = job.setting
         return cls(setting, values)
+
+    @property
+    def has_own_parts(self) -> bool:
+        """Whether a function of the user's takes part."""
+        return any(map(callable, (self.scene, *self.values.values())))
 
     def simulation(self, seed: int) -> Simulation:
         """The trial with this seed."""
@@ -144,7 +150,7 @@ def _checked(values: dict[str, Any]) -> dict[str, Any]:
         if part in values and idle:
             raise InputError(f"{idle[0]} is a setting of our {part}, and yours takes its place")
     checkers: dict[str, Callable[[Any], Any]] = {
-        "kind": lambda value: checks.choice("kind", value, SITE_KINDS),
+        "kind": _kind_of_site,
         "seconds": lambda value: checks.positive("seconds", value),
         "maps": lambda value: checks.integer("maps", value, 1),
         "snr_db": lambda value: checks.real("snr_db", value, -_MOST_SNR_DB, _MOST_SNR_DB),
@@ -158,6 +164,12 @@ def _checked(values: dict[str, Any]) -> dict[str, Any]:
             raise InputError(f"{name} must be true or false, not {shown(values[name])}")
     checked = {key: checkers[key](values[key]) for key in values if key in checkers}
     return {"pilot": "zadoff-chu"} | values | checked
+
+
+def _kind_of_site(value: Any) -> str:
+    if isinstance(value, str) and value in MOVER_KINDS:
+        raise InputError(f"kind names a kind of site: for a mover's, write mover.kind={value}")
+    return checks.choice("kind", value, SITE_KINDS)
 
 
 def _setting(scene: Scene | SceneFile) -> SceneFile:
@@ -180,7 +192,17 @@ def _with_scene_keys(
     if not isinstance(world, World):
         if wrong := [key for key in ("antennas", "array", "flaws") if left.get(key)]:
             raise InputError(f"{wrong[0]} needs a world: a scene file with a [radio] table")
-    elif "antennas" in left:
+        return setting, left
+    if (
+        "geometry" in left
+        and MapSettings(geometry=left["geometry"]).geometry != world.radio.geometry
+    ):
+        raise InputError(
+            f"the world is {world.radio.geometry}: its geometry follows from receiver_position_m"
+        )
+    if wrong := [key for key in ("carrier", "sample_rate", "slot_rate") if key in left]:
+        raise InputError(f"a world has its own {wrong[0]}: give {wrong[0]}_hz to change it")
+    if "antennas" in left:
         count = checks.integer("antennas", left.pop("antennas"), 1)
         array = AntennaArray.linear(count, world.radio.wavelength / 2) if count > 1 else None
         setting = replace(setting, scene=replace(world, array=array))

@@ -45,7 +45,7 @@ def label_map(
             label["velocity_mps"] = own.velocity_mps[0]
             label["azimuth_deg"] = own.azimuth_deg[0]
             label["x_m"], label["y_m"] = own.position_m[0, :2]
-        delays = labels["range_m"] / units["range_m"]
+        delays = labels["range_m"] / units["range_m"] - layout.delay_offset
         dopplers = labels["velocity_mps"] / units["velocity_mps"]
         gains = np.array([each.gain[0] for each in truth])
     else:
@@ -61,7 +61,9 @@ def label_map(
     delays = (delays + 0.5) % layout.n - 0.5
     dopplers = (dopplers + 0.5) % 1 - 0.5
     labels["column"] = delays
-    labels["row"] = (dopplers - layout.dopplers[0]) * layout.slots
-    labels["in_map"] = layout.in_gate(delays, dopplers)
+    rows = (dopplers - layout.dopplers[0]) * layout.slots
+    labels["row"] = np.where(rows < layout.slots - 0.5, rows, rows - layout.slots)
+    is_inside = (labels["row"] < layout.shape[0] - 0.5) & (delays < layout.shape[1] - 0.5)
+    labels["in_map"] = layout.in_gate(delays, dopplers) & is_inside & (labels["row"] >= -0.5)
     labels["snr_db"] = dsp.db(gains**2 * sent_power / scene.noise_power * map_gain(layout))
     return labels

@@ -1,5 +1,6 @@
 """Many trials for each combination of some keys' values."""
 
+import csv
 import itertools
 import math
 import numbers
@@ -15,8 +16,10 @@ import numpy as np
 from .. import checks
 from ..checks import InputError, shown
 from ..files.access import PathLike, as_path, naming
+from ..files.records import field_names
+from ..sensing.settings import TrackerSettings
 from .experiment import Experiment, SceneSource
-from .journal import add_to_journal, read_journal
+from .journal import JOURNAL, add_to_journal, read_journal, replace_results
 from .results import Evaluation, Row, describe, write_table
 from .roc import roc
 from .score import Tally
@@ -79,16 +82,14 @@ def evaluate(
     if folder:
         with naming(folder):
             (maps_folder or folder).mkdir(parents=True, exist_ok=True)
-    study.run(jobs, scheduler, folder and folder / "trials.jsonl", progress or (lambda *_: None))
+    study.run(jobs, scheduler, folder and folder / JOURNAL, progress or (lambda *_: None))
     if maps_folder:
         study.write_index(maps_folder)
     evaluation = study.evaluation()
     if folder:
-        evaluation.save(folder)
+        replace_results(folder / JOURNAL, evaluation.save(folder))
     if len(evaluation.failures) == trials * len(evaluation.rows):
-        raise InputError(
-            f"every trial failed, and the first with {evaluation.failures[0]['error']}"
-        )
+        raise InputError(f"every trial failed. The first error: {evaluation.failures[0]['error']}")
     for warning in evaluation.warnings:
         warnings.warn(warning, stacklevel=2)
     return evaluation
@@ -104,6 +105,8 @@ class _Study:
             raise InputError(f"vary must be a dictionary of lists, not {shown(vary)}")
         if twice := [key for key in vary if settings.get(key) is not None]:
             raise InputError(f"{twice[0]} is both given and varied")
+        if "seed" in vary:
+            raise InputError("each trial has its own seed: give more trials, and do not vary seed")
         choices = [_by_label(key, values) for key, values in vary.items()]
         if (count := math.prod(map(len, choices))) > _MOST_ROWS:
             raise InputError(f"the values make {count} combinations, and the limit is {_MOST_ROWS}")
@@ -118,6 +121,7 @@ class _Study:
         if not any(each.values.get("clutter") == "learned" for each in self._experiments):
             for key in (key for key in _ONLY_LEARNED if key in self._experiments[0].values):
                 raise InputError(f"{key} needs the clutter 'learned'")
+        _check_tracker_is_scored(self._experiments)
         self._trials: list[list[Trial]] = []
         self._outcomes: dict[tuple[str, int], Outcome] = {}
         self._resumed = 0
@@ -168,13 +172,12 @@ class _Study:
             for trial, outcome in self._done(row)
             if outcome.tally and trial.maps_path
         ]
-        write_table(folder / "index.csv", ["file", *self._keys, "trial", "seed"], files)
-        own = {each["file"] for each in files}
-        if others := [each for each in folder.glob("[!.]*.npz") if each.name not in own]:
-            self._notes.append(
-                f"{folder} also holds {len(others)} files of other evaluations: index.csv lists "
-                "those of this one"
-            )
+        index = folder / "index.csv"
+        if _listed_files(index) - {each["file"] for each in files}:
+            names = (index.with_stem(f"index-{k}") for k in itertools.count(1))
+            kept = index.rename(next(each for each in names if not each.exists()))
+            self._notes.append(f"{folder} also holds another evaluation's maps: see {kept.name}")
+        write_table(index, ["file", *self._keys, "trial", "seed"], files)
 
     def evaluation(self) -> Evaluation:
         rows: list[Row] = []
@@ -203,10 +206,20 @@ class _Study:
             curves += [labels | _rounded(point) for point in points]
             failures += failed
         notes = [*self._notes, *(self._placed(*each) for each in doubts.items())]
+        for key in _idle_keys(self._keys, rows):
+            notes.append(
+                f"{key} changes no figure: the trials are too few, or a key such as snr_db "
+                "overrules it"
+            )
+        if self._resumed and any(each.has_own_parts for each in self._experiments):
+            notes.append(
+                f"{self._resumed} trials with your function were kept from an earlier run. If data "
+                f"or a package that it uses has changed, delete {JOURNAL}"
+            )
         if failures:
             notes.append(
-                f"{len(failures)} trials failed, and are counted in the column 'failed' alone. The "
-                f"first: {failures[0]['error']}"
+                f"{len(failures)} trials failed, and are left out of the figures: see the list of "
+                f"failures. The first error: {failures[0]['error']}"
             )
         return Evaluation(self._keys, rows, curves, failures, notes, self._resumed)
 
@@ -217,6 +230,29 @@ class _Study:
         """With the values that all of its rows share, unless all rows have it."""
         shared = {k: v for k, v in rows[0].items() if all(row[k] == v for row in rows)}
         return f"{describe(shared)}: {doubt}" if shared and len(rows) < len(self._labels) else doubt
+
+
+def _check_tracker_is_scored(experiments: list[Experiment]) -> None:
+    keys = {key for each in experiments for key in each.values}
+    own = sorted(keys & {"tracker", *field_names(TrackerSettings)})
+    if own and not keys & {"seconds", "maps", "kind"}:
+        raise InputError(f"{own[0]} needs seconds, since a trial of one map has no tracks")
+
+
+def _idle_keys(keys: list[str], rows: list[Row]) -> Iterator[str]:
+    """Those whose values all give the same figures."""
+    for key in keys:
+        without = {tuple(value for name, value in row.items() if name != key) for row in rows}
+        count = len({row[key] for row in rows})
+        if count > 1 and len(without) * count == len(rows):
+            yield key
+
+
+def _listed_files(index: Path) -> set[str]:
+    if not index.is_file():
+        return set()
+    with index.open(encoding="utf-8", errors="replace", newline="") as file:
+        return {row.get("file") or "" for row in csv.DictReader(file)}
 
 
 def _has_maps(trial: Trial) -> bool:

@@ -14,7 +14,7 @@ from ..files.access import PathLike, as_path, replacing
 
 Row = dict[str, Any]
 _FAILURE_COLUMNS = ("trial", "seed", "error", "traceback")
-ROC_COLUMNS = ("threshold_db", "pfa", "pd", "pd_theory")
+ROC_COLUMNS = ("threshold_db", "false_alarm_rate", "pd", "pd_theory")
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,8 @@ class Evaluation:
         keys: Those that were varied.
         rows: For each combination of their values: those, `trials`, `failed`, and the figures of a
             `Score`.
-        roc: The points of each row's ROC curve: the values, `threshold_db`, `pfa`, `pd` and
-            `pd_theory`.
+        roc: The points of each row's ROC curve: the values, `threshold_db`, `false_alarm_rate`,
+            `pd` and `pd_theory`.
         failures: For each trial that failed: the values, `trial`, `seed`, `error` and `traceback`.
         warnings: Why some results may be unsound.
         resumed: How many trials an earlier run had done.
@@ -71,16 +71,12 @@ class Evaluation:
             ("roc.csv", ROC_COLUMNS, self.roc),
             ("failures.csv", _FAILURE_COLUMNS, self.failures),
         ):
-            # An earlier evaluation's must not pass for this one's.
-            (out / name).unlink(missing_ok=True)
             if rows:
                 write_table(out / name, [*self.keys, *columns], rows)
                 written.append(name)
         for stem, draw in PICTURES.items():
-            figure = draw(self.keys, self.rows, self.roc)
-            for name in (f"{stem}.png", f"{stem}.pdf"):
-                (out / name).unlink(missing_ok=True)
-                if figure:
+            if figure := draw(self.keys, self.rows, self.roc):
+                for name in (f"{stem}.png", f"{stem}.pdf"):
                     save(figure, out / name)
                     written.append(name)
         return written

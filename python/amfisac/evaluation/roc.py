@@ -15,7 +15,7 @@ _MOST_SNRS = 32
 
 
 def roc(tally: Tally, antennas: int, fluctuation: str) -> list[dict[str, float | None]]:
-    """threshold_db, pfa, pd and pd_theory, for rising thresholds."""
+    """threshold_db, false_alarm_rate, pd and pd_theory, for rising thresholds."""
     if not tally.other_cells:
         return []
     steps = np.array(sorted(tally.other_cells))
@@ -28,7 +28,7 @@ def roc(tally: Tally, antennas: int, fluctuation: str) -> list[dict[str, float |
         if step >= 0 and _LEAST_FALSE_ALARMS <= count < passed[0]:
             pfa = count / int(passed[0])
             theory = weights @ [detection_probability(s, pfa, antennas, fluctuation) for s in snrs]
-            point = {"threshold_db": step * STEP_DB, "pfa": pfa, "pd": pd}
+            point = {"threshold_db": step * STEP_DB, "false_alarm_rate": pfa, "pd": pd}
             points.append({**point, "pd_theory": None if np.isnan(theory) else float(theory)})
     return points
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
+import scipy.special
 
 from ..checks import Array
 
@@ -172,6 +173,8 @@ class Tally:
             return runs
         scatter = sums["found2"] - 2 * pd * sums["found_shown"] + pd**2 * sums["shown2"]
         variance = max(scatter, 1e-12) * runs / (runs - 1) / sums["shown"] ** 2
+        # The spread itself is uncertain where runs are few (Korn and Graubard).
+        variance *= (scipy.special.stdtrit(runs - 1, 0.975) / _Z) ** 2
         return min(max(pd * (1 - pd) / variance, runs), sums["shown"])
 
     def _place_error(self, share: float) -> float:

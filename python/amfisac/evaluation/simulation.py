@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from ..checks import Array, InputError
 from ..files.access import PathLike
 from ..files.maps_file import map_file
+from ..numerics import dsp
 from ..offline.simulation import SceneRun, WorldRun
+from ..offline.transmitter import OVER_BUDGET
 from ..sensing.chain import Sensed
 from ..sensing.settings import DetectorSettings
 from ..world.limits import slot_shortfalls
@@ -105,11 +107,20 @@ class Simulation:
     def warnings(self) -> list[str]:
         """Why the results may be unsound, so far."""
         job = self.job
+        allowed = job.setting.pilot_power
         found: list[str | None] = [*self.scene.doubts(job.setting.waveform)]
         if isinstance(job, WorldRun):
             found += slot_shortfalls(job.world, self.layout.n, job.seconds)
             if job.radio and job.radio_status:
                 found += [*job.radio.own_warnings, job.radio_status.warning]
+        elif (clutter := self.chain.clutter.name) in ("static", "learned") and self._stands():
+            found.append(
+                f"the first target all but stands still, so {clutter} clutter takes it out: give "
+                "it a doppler_cycles_per_slot"
+            )
+        pilot = job.transmitter.pilot
+        if pilot is not None and (power := dsp.power(pilot).mean()) > OVER_BUDGET * allowed:
+            found.append(f"the pilot has a power of {power:.4g}, and the scene's is {allowed:.4g}")
         if self.scene.targets and self.score.maps and self.score.pd is None:
             found.append("the first target lay outside every map: raise max_range or max_speed")
         return list(filter(None, [*found, self.chain.status.warning]))
@@ -144,3 +155,7 @@ class Simulation:
                 for each in self:
                     writer.add(each, each.labels)
         return self.score
+
+    def _stands(self) -> bool:
+        """Whether the first target keeps within one Doppler cell of zero."""
+        return any(abs(each.doppler) * self.layout.slots < 1 for each in self.scene.targets[:1])

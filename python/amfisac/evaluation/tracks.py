@@ -90,7 +90,7 @@ class TrackScorer:
             np.reshape([getattr(each, name) for each in truths], (-1, len(_DUE_MOMENTS_S)))
             for name in ("range_m", "velocity_mps", "gain")
         )
-        delays = ranges / self._units["range_m"]
+        delays = ranges / self._units["range_m"] - self._layout.delay_offset
         dopplers = speeds / self._units["velocity_mps"]
         is_shown = self._layout.in_gate(delays, dopplers)
         is_shown &= (delays < self._layout.n) & (np.abs(dopplers) <= 0.5)

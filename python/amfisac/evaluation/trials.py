@@ -1,9 +1,11 @@
 """One trial: all that a worker needs for it, and what it sends back."""
 
 import hashlib
-import inspect
 import pickle
 import re
+import site
+import sys
+import sysconfig
 import threading
 import traceback
 from collections.abc import Iterator
@@ -20,6 +22,7 @@ from .score import Tally
 
 # cloudpickle gives each class of a script a random UUID, as a string of 32 letters.
 _CLASS_ID = re.compile(rb"\x8c\x20[0-9a-f]{12}4[0-9a-f]{19}")
+_LIBRARIES = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
 # FFT plans are shared within a process, and the interpreter lock leaves threads nothing to gain.
 _one_at_a_time = threading.Lock()
 
@@ -57,13 +60,13 @@ def trials_of(
     experiment: Experiment, count: int, seed: int, maps_folder: Path | None
 ) -> Iterator[Trial]:
     """Trial k of every experiment has the same seed, so that rows differ by their values alone."""
-    parts = [each for each in (experiment.scene, *experiment.values.values()) if callable(each)]
-    pickler = require_package("cloudpickle", "a function of your own") if parts else pickle
+    is_own = experiment.has_own_parts
+    pickler = require_package("cloudpickle", "a function of your own") if is_own else pickle
     try:
         packed = pickler.dumps(experiment)
     except Exception as error:  # A user's object may raise anything.
         raise InputError(f"each trial needs a copy of your function: {error}") from None
-    code = b"".join(map(_imported_code, parts))
+    code = _imported_code() if is_own else b""
     content = f"{source_hash()} {seed} ".encode() + code + _CLASS_ID.sub(b"", packed)
     fingerprint = hashlib.sha256(content).hexdigest()[:16]
     for number in range(count):
@@ -95,11 +98,11 @@ def source_hash() -> str:
     return hashlib.sha256(b"".join(each.read_bytes() for each in files)).hexdigest()
 
 
-def _imported_code(part: object) -> bytes:
-    """A pickle holds the code of a script's functions, but only the names of imported ones."""
-    part = getattr(part, "func", part)  # That of a functools.partial.
-    module = inspect.getmodule(part if inspect.isroutine(part) else type(part))
-    file = getattr(module, "__file__", None)
-    if module is None or module.__name__ == "__main__" or not file or not Path(file).is_file():
-        return b""
-    return Path(file).read_bytes()
+def _imported_code() -> bytes:
+    """The user's own modules. A pickle holds a script's code, but only names what it imports."""
+    libraries = (*_LIBRARIES, str(Path(__file__).parents[1]))
+    script = getattr(sys.modules.get("__main__"), "__file__", None)
+    names = {getattr(each, "__dict__", {}).get("__file__") for each in list(sys.modules.values())}
+    files = sorted(each for each in names - {script} if isinstance(each, str))
+    own = (Path(each) for each in files if not each.startswith(libraries))
+    return b"".join(each.read_bytes() for each in own if each.is_file())

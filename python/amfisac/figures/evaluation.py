@@ -41,6 +41,7 @@ _TRACK_FIGURES = {
 # Values that span more than this get a logarithmic axis.
 _WIDE = 30
 _LEAST_PD = 0.25
+_MOST_ROC_CURVES = 8
 
 
 class _Curves:
@@ -58,11 +59,24 @@ class _Curves:
         for row in sorted(rows, key=self._x):
             self.curves.setdefault(_name(row, self.others), []).append(row)
 
+    def style(self, row: Mapping[str, Any]) -> dict[str, Any]:
+        """The colour follows the first other key, and the marker the rest, or that key too."""
+        colour, marker = (
+            self._rank(row, keys) for keys in (self.others[:1], self.others[1:] or self.others)
+        )
+        return _style(colour, marker)
+
+    def _rank(self, row: Mapping[str, Any], keys: Sequence[str]) -> int:
+        names = dict.fromkeys(_name(rows[0], keys) for rows in self.curves.values())
+        return list(names).index(_name(row, keys))
+
     def draw(self, plot: Any, figure: str) -> None:
         for index, (name, rows) in enumerate(self.curves.items()):
             x = self._places(index, rows)
-            style = _style(index) | {"linestyle": "-" if self._is_numeric else "none"}
-            plot.plot(x, _values(rows, figure), label=name or "Simulated", **style)
+            style = self.style(rows[0]) | {"linestyle": "-" if self._is_numeric else "none"}
+            y = _values(rows, figure)
+            label = (name or "Simulated") + " (no data)" * bool(np.isnan(y).all())
+            plot.plot(x, y, label=label, zorder=3, **style)
             if figure == "pd":
                 low, high = (_values(rows, each) for each in ("pd_low", "pd_high"))
                 plot.vlines(x, low, high, color=style["color"], linewidth=0.8)
@@ -79,7 +93,7 @@ class _Curves:
         style = {"linewidth": 0.9, "markersize": 7 if shape == "_" else 3}
         for index, rows in enumerate(self.curves.values()):
             if not (is_shared and index and is_line):
-                colour = "black" if is_shared else _style(index)["color"]
+                colour = "black" if is_shared else self.style(rows[0])["color"]
                 plot.plot(self._places(index, rows), curves[index], shape, color=colour, **style)
         plot.plot([], [], shape, color="black", label=label, **style)
 
@@ -96,7 +110,11 @@ class _Curves:
         plot.set_xlabel(_axis_label(self.key or ""), fontsize=_FONT)
         if not self._is_numeric:
             labels = [plain(str(each)) for each in self._ticks]
-            slant = {"rotation": 50, "ha": "right", "rotation_mode": "anchor"} if len("".join(labels)) > 20 else {}
+            slant = (
+                {"rotation": 50, "ha": "right", "rotation_mode": "anchor"}
+                if len("".join(labels)) > 20
+                else {}
+            )
             plot.set_xticks(range(len(labels)), labels, **slant)
             plot.set_xlim(-0.5, len(labels) - 0.5)
         elif "_db" not in str(self.key) and 0 < _WIDE * min(self._ticks) < max(self._ticks):
@@ -112,8 +130,8 @@ def detection_figure(keys: Sequence[str], rows: Rows, roc: Rows) -> Figure | Non
     figure, (plot,) = _panels(["Detection probability"])
     curves = _Curves(keys, rows)
     curves.draw(plot, "pd")
-    curves.draw_theory(plot, "pd_theory", "Theory, peak")
-    curves.draw_theory(plot, "pd_theory_cell", "Theory, cell", ":")
+    curves.draw_theory(plot, "pd_theory", "Ideal")
+    curves.draw_theory(plot, "pd_theory_cell", "Ideal, straddled", ":")
     plot.set_ylim(-0.03, 1.03)
     return _with_legend(figure)
 
@@ -136,15 +154,17 @@ def error_figure(keys: Sequence[str], rows: Rows, roc: Rows) -> Figure | None:
         curves.draw_theory(plot, f"{name}_crb_{unit}", "Cramér-Rao bound")
         plot.set_yscale("log")
         low, high = plot.get_ylim()
+        if high < 5 * low:  # Or a gap of some percent would fill the picture.
+            plot.set_ylim(np.sqrt(low * high / 5), np.sqrt(low * high * 5))
         if high < _WIDE * 10 * low:
-            plot.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 4 * low else "all"))
+            plot.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             plot.yaxis.set_major_formatter("{x:g}")
             plot.yaxis.set_minor_formatter(NullFormatter())
     return _with_legend(figure)
 
 
 def roc_figure(keys: Sequence[str], rows: Rows, roc: Rows) -> Figure | None:
-    """As many curves as there are colours, where detection is most in doubt."""
+    """Of many rows, those in which detection is most in doubt."""
     if not roc:
         return None
     curves = _Curves(keys, rows)
@@ -153,15 +173,19 @@ def roc_figure(keys: Sequence[str], rows: Rows, roc: Rows) -> Figure | None:
         shares = [each for each in (point["pd"], point["pd_theory"]) if each is not None]
         doubt.setdefault(point.get(curves.key or ""), []).extend(p * (1 - p) for p in shares)
     ranked = sorted(doubt, key=lambda value: -np.mean(doubt[value]))
-    chosen = ranked[: max(len(COLOURS) // len(curves.curves), 1)]
+    chosen = ranked[: max(_MOST_ROC_CURVES // len(curves.curves), 1)]
     named = [key for key in keys if key == curves.key or key in curves.others]
     points = (point for point in roc if point.get(curves.key or "") in chosen)
     figure, (plot,) = _panels(["Detection probability"])
     drawn = set()
     for index, (name, group) in enumerate(itertools.groupby(points, lambda p: _name(p, named))):
         own = list(group)
-        pfa = _values(own, "pfa")
-        style = _style(index) | {"markevery": 0.15}
+        pfa = _values(own, "false_alarm_rate")
+        place = chosen.index(own[0].get(curves.key or ""))
+        style = curves.style(own[0]) if curves.others else _style(place, place)
+        if len(chosen) > 1:
+            style["marker"] = _MARKERS[(place if len(curves.others) < 2 else index) % len(_MARKERS)]
+        style["markevery"] = 0.15
         plot.plot(pfa, _values(own, "pd"), label=name or "Simulated", **style)
         # Curves of one SNR share their theory.
         theory = _values(own, "pd_theory")
@@ -170,7 +194,9 @@ def roc_figure(keys: Sequence[str], rows: Rows, roc: Rows) -> Figure | None:
             drawn.add(mark)
             plot.plot(pfa, theory, "k--", linewidth=0.9)
     if _is_known(roc, "pd_theory"):
-        plot.plot([], [], "k--", linewidth=0.9, label="Theory")
+        plot.plot([], [], "k--", linewidth=0.9, label="Ideal, straddled")
+    if len(chosen) < len(ranked):
+        plot.set_title(f"{index + 1} of {len(rows)} curves", loc="right", fontsize=_FONT - 1)
     plot.set(xscale="log", ylim=(-0.03, 1.03))
     plot.set_xlabel("False-alarm rate of a cell", fontsize=_FONT)
     return _with_legend(figure)
@@ -234,11 +260,11 @@ def _with_legend(figure: Figure) -> Figure:
     return figure
 
 
-def _style(index: int) -> dict[str, Any]:
+def _style(colour: int, marker: int) -> dict[str, Any]:
     """Markers tell the curves apart in black and white too."""
     return {
-        "color": COLOURS[index % len(COLOURS)],
-        "marker": _MARKERS[index % len(_MARKERS)],
+        "color": COLOURS[colour % len(COLOURS)],
+        "marker": _MARKERS[marker % len(_MARKERS)],
         "markersize": 3.5,
         "linewidth": 1.1,
     }

@@ -18,7 +18,7 @@ PilotFunction = Callable[[Array, Scene, float], ArrayLike]
 Pilot = str | Array | PilotFunction
 PILOT_NAMES = (*PILOTS, "dpi", "dpd")
 # Rounding in single precision, and a solver's tolerance.
-_OVER_BUDGET = 1.001
+OVER_BUDGET = 1.001
 
 
 class Transmitter:
@@ -80,7 +80,7 @@ class Transmitter:
                 f"a pilot design must return {shape[1:]} or {shape}, not {samples.shape}"
             )
         power = float(dsp.power(samples).mean())
-        if power > _OVER_BUDGET * self._setting.pilot_power:
+        if power > OVER_BUDGET * self._setting.pilot_power:
             raise InputError(
                 f"the pilot that was designed has a mean power of {power:.4g}, and the scene "
                 f"allows {self._setting.pilot_power:.4g}"

@@ -38,25 +38,31 @@ class Integrator:
     def __call__(self, profiles: FilteredSlots) -> Iterator[Maps]:
         layout = self._layout
         self._model_changed |= profiles.notice.model_changed
-        for first_row, rows, share in self._presummed(profiles):
-            for starts, (dwells, shares) in self._maps.add(first_row, rows, share):
+        for first_row, *rows in self._presummed(profiles):
+            for starts, (dwells, shares, noise) in self._maps.add(first_row, *rows):
                 slots = starts * layout.presum
                 for run, window in runs_of_windows(layout, slots, shares, shares):
                     cells = window.transform(dwells[run])[:, None]
+                    if not np.array_equal(noise[run], shares[run]):
+                        powers = (noise[run] * window.weights**2).sum(axis=1)
+                        cells = cells / np.sqrt(powers).astype(np.float32)[:, None, None, None]
                     notice = replace(profiles.notice, model_changed=self._model_changed)
                     yield Maps.of_profiles(cells, slots[run], layout, window, notice)
                     self._model_changed = False
 
-    def _presummed(self, profiles: FilteredSlots) -> Iterator[tuple[int, Array, Array]]:
+    def _presummed(self, profiles: FilteredSlots) -> Iterator[tuple[int, Array, Array, Array]]:
+        """The first row's number; the rows; and each one's share of valid slots, and its noise."""
         presum = self._layout.presum
         first = int(profiles.slots[0])
         samples = only_antenna(profiles.samples)
+        noise = profiles.noise_powers
+        noise = profiles.valid.astype(float) if noise is None else noise
         if presum == 1:
-            yield first, samples, profiles.valid
+            yield first, samples, profiles.valid, noise
             return
-        for starts, (runs, valid) in self._rows.add(first, samples, profiles.valid):
+        for starts, (runs, valid, powers) in self._rows.add(first, samples, profiles.valid, noise):
             rows = runs.sum(axis=1) / np.float32(np.sqrt(presum))
-            yield int(starts[0]) // presum, rows, valid.mean(axis=1)
+            yield int(starts[0]) // presum, rows, valid.mean(axis=1), powers.mean(axis=1)
 
 
 def runs_of_windows(

@@ -66,15 +66,17 @@ class FilteredSlots:
     """The range profiles of consecutive slots.
 
     Attributes:
-        samples: (antennas, slots, n), with unit noise power.
+        samples: (antennas, slots, n).
         slots: The number of each.
         valid: Which held a measurement. The others are zeros.
+        noise_powers: Of each profile, or None where they are all 1.
     """
 
     samples: Array
     slots: Array
     valid: Array
     notice: Notice
+    noise_powers: Array | None = None
 
 
 @dataclass(frozen=True)

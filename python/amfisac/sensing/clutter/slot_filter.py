@@ -103,7 +103,9 @@ class SlotFilter(Clutter):
         notice = self.notice and replace(self.notice, model_changed=False)
         if len(self._buffer) < len(y):
             self._buffer = np.empty(y.shape, np.complex64)
-        out = self.process(y, slots.sent, Profiles(self._buffer[: len(y)]))
+        gains = np.empty(y.shape, np.complex64) if self.filter == "rf" else None
+        out = self.process(y, slots.sent, Profiles(self._buffer[: len(y)], gains))
+        noise_powers = None if gains is None else _at_one_gain(out.profile, gains)
         valid = np.ones(len(y), dtype=bool)
         valid[out.invalid_rows] = False
         edges = sorted({out.training_rows, *out.notices, len(valid)})
@@ -111,7 +113,10 @@ class SlotFilter(Clutter):
             notice = out.notices.get(start, notice)
             assert notice is not None  # The first profile brings one.
             rows = slice(start, end)
-            yield FilteredSlots(out.profile[None, rows], slots.slots[rows], valid[rows], notice)
+            noise = None if noise_powers is None else noise_powers[rows]
+            yield FilteredSlots(
+                out.profile[None, rows], slots.slots[rows], valid[rows], notice, noise
+            )
 
     def process(self, y: Array, x: Array, out: Profiles | None = None) -> Profiles:
         """Filter the next slots, both (slots, n). Training and invalid slots give zeros.
@@ -231,6 +236,18 @@ class SlotFilter(Clutter):
                 self.filter, dsp.power(X), relative, noise_power
             )
             out.scnr[rows] = abs(target.gain) ** 2 / noise_power * passed / interference
+
+
+def _at_one_gain(profiles: Array, gains: Array) -> Array:
+    """Rescale the profiles so that an echo is alike in all, and return their noise powers.
+
+    The reciprocal filter's noise differs widely between slots. Profiles of unit noise would
+    modulate what stands, and spread it over all Dopplers.
+    """
+    before = dsp.power(profiles.astype(complex)).sum(axis=1)
+    profiles[:] = gains
+    after = dsp.power(gains.astype(complex)).sum(axis=1)
+    return np.divide(after, before, out=np.zeros(len(after)), where=before > 0)
 
 
 def _clear(out: Profiles, rows: slice | Array) -> None:
