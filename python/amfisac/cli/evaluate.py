@@ -1,6 +1,6 @@
 """gr-amfisac evaluate"""
 
-import os
+import logging
 import re
 import warnings
 from collections.abc import Callable
@@ -91,7 +91,7 @@ def evaluate(scene: Path | None, vary: tuple[str, ...], out: Path, **options: An
             raise InputError(f"--vary has {key} twice: list its values once, between commas")
         varied[key] = values
     # A lost scheduler gets one line of ours, and not Dask's tracebacks as well.
-    os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
+    logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)
     try:
         with ExitStack() as stack:
             caught = stack.enter_context(warnings.catch_warnings(record=True))

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from ..checks import Array
+from ..signal.waveform import BASES
 from .style import COLOURS, FILTER_STYLES, plain
 
 Rows = Sequence[Mapping[str, Any]]
@@ -22,7 +23,7 @@ _AXIS_LABELS = {
     "pfa": "False-alarm rate asked for",
     "antennas": "Antennas",
 }
-_SELF_EVIDENT = ("kind", "basis", "constellation")
+_SELF_EVIDENT = ("kind", "constellation")
 _UNITS = {"db": "dB", "dbm": "dBm", "dbsm": "dBsm", "hz": "Hz", "m": "m", "mps": "m/s", "w": "W"}
 # The estimates that share a panel, of which the first that is known is shown.
 _ERRORS = (
@@ -265,6 +266,7 @@ def _style(colour: int, marker: int) -> dict[str, Any]:
     return {
         "color": COLOURS[colour % len(COLOURS)],
         "marker": _MARKERS[marker % len(_MARKERS)],
+        "markerfacecolor": "white" if marker % 2 else None,
         "markersize": 3.5,
         "linewidth": 1.1,
     }
@@ -273,7 +275,7 @@ def _style(colour: int, marker: int) -> dict[str, Any]:
 def _name(row: Mapping[str, Any], keys: Sequence[str]) -> str:
     def part(key: str) -> str:
         value = row[key]
-        if key == "filter" and str(value).lower() in FILTER_STYLES:
+        if key in ("filter", "basis") and str(value).lower() in (*FILTER_STYLES, *BASES):
             return str(value).upper()
         if key == "snr_db":
             return f"{value:g} dB"
