@@ -253,6 +253,9 @@ def test_two_jobs_that_are_interrupted_go_on_to_the_same_table(whole, tmp_path, 
 )
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_jobs_change_no_figure(scene, vary, settings):
+    # This process has then timed FFTW's plans and loaded kernels, and the workers have not.
+    simulate(ECHOES, pilot="dpd").finish()
+    simulate(scene or amfisac.random_world("car")).finish()
     one, two = (evaluate(scene, vary, trials=3, jobs=jobs, **settings) for jobs in (1, 2))
     assert one.rows == two.rows and one.roc == two.roc and not one.failures
     assert one.rows != evaluate(scene, vary, trials=3, seed=2, **settings).rows

@@ -1,5 +1,8 @@
 """Each kernel of the fast path is held to the NumPy path."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -70,3 +73,22 @@ def test_a_batch_that_two_threads_share():
     ours, plain = both_ways(lambda: Receiver(Waveform(), scene).process(y, x))
     assert ours.invalid_rows == plain.invalid_rows == [3, 2000]
     assert np.allclose(ours.profile, plain.profile, atol=1e-2)
+
+
+def test_reproducible_results_owe_nothing_to_what_the_fast_path_has_run():
+    program = """
+import hashlib, sys, amfisac
+def digest():
+    files = [amfisac.examples_folder() / name for name in ("car.toml", "scene.toml")]
+    runs = map(amfisac.simulate, files)
+    found = [each.maps.tobytes() + repr(each.detections).encode() for run in runs for each in run]
+    return hashlib.sha256(b"".join(found)).hexdigest()
+if sys.argv[1:]:
+    digest()
+with amfisac.fast.reproducible():
+    print(digest())
+"""
+    fresh, used = (
+        subprocess.check_output([sys.executable, "-c", program, *words]) for words in ([], ["used"])
+    )
+    assert fresh == used

@@ -1,9 +1,13 @@
 """gr-amfisac bench"""
 
 import itertools
+import os
+import platform
+import re
 import statistics
 import time
 import tracemalloc
+from pathlib import Path
 
 import click
 
@@ -52,6 +56,7 @@ def bench(sizes: tuple[int, ...], rounds: int, seconds: float, each_block: bool,
         name: each for name, each in graphs.items() if name == peer or only.lower() in name.lower()
     }
     fast.compile_all()
+    click.echo(f"Processor: {_processor()}, with {os.cpu_count()} cores")
     click.echo(
         f"NumPy path: {fast.obstacle()}" if fast.obstacle() else "Fast path: pyFFTW and Numba"
     )
@@ -86,6 +91,13 @@ def bench(sizes: tuple[int, ...], rounds: int, seconds: float, each_block: bool,
                 row.append(f"{rate / 1e6:.1f}" + (f", {1e3 * delay:.1f} ms" if delay else ""))
                 advance()
         click.echo(f"\n{table(rows)}")
+
+
+def _processor() -> str:
+    """Its name, since even the ratios depend on it."""
+    details = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.*)", details.read_text() if details.exists() else "")
+    return found[1] if found else platform.processor() or platform.machine()
 
 
 def _design_cost(n: int) -> str:

@@ -15,7 +15,6 @@ from ..files.access import PathLike
 from ..files.array_file import load_array
 from ..files.pilot_file import load_pilot
 from ..files.scene_file import SceneFile
-from ..numerics import fast
 from ..offline.simulation import SceneRun, WorldRun
 from ..offline.transmitter import PILOT_NAMES, Pilot
 from ..radio.simulation.flaws import RadioFlaws
@@ -86,11 +85,10 @@ class Experiment:
     def simulation(self, seed: int) -> Simulation:
         """The trial with this seed."""
         setting, values = self._drawn(seed)
-        with fast.reproducible():
-            if "snr_db" in values:
-                plain = _job(setting, values | {"pilot": "zadoff-chu"}, seed)
-                setting = _with_snr(plain, values["snr_db"])
-            return Simulation(_job(setting, values, seed), values.get("pfa", DetectorSettings.pfa))
+        if "snr_db" in values:
+            plain = _job(setting, values | {"pilot": "zadoff-chu"}, seed)
+            setting = _with_snr(plain, values["snr_db"])
+        return Simulation(_job(setting, values, seed), values.get("pfa", DetectorSettings.pfa))
 
     def _drawn(self, seed: int) -> tuple[SceneFile, dict[str, Any]]:
         values = dict(self.values)

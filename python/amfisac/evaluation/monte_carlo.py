@@ -17,6 +17,7 @@ from .. import checks
 from ..checks import InputError, shown
 from ..files.access import PathLike, as_path, naming
 from ..files.records import field_names
+from ..numerics import fast
 from ..sensing.settings import TrackerSettings
 from .experiment import Experiment, SceneSource
 from .journal import JOURNAL, add_to_journal, read_journal, replace_results
@@ -37,6 +38,7 @@ _ONLY_LEARNED = ("rank", "training_slots", "memory")
 _WARNINGS_PER_ROW = 4
 
 
+@fast.reproducible()
 def evaluate(
     scene: SceneSource = None,
     vary: Mapping[str, Iterable[Any] | Mapping[str, Any]] | None = None,

@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from ..checks import InputError
+from ..numerics import fast
 from ..runtime import require_package
 from .experiment import Experiment
 from .score import Tally
@@ -23,7 +24,7 @@ from .score import Tally
 # cloudpickle gives each class of a script a random UUID, as a string of 32 letters.
 _CLASS_ID = re.compile(rb"\x8c\x20[0-9a-f]{12}4[0-9a-f]{19}")
 _LIBRARIES = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
-# FFT plans are shared within a process, and the interpreter lock leaves threads nothing to gain.
+# A process shares its caches, and the interpreter lock leaves threads nothing to gain.
 _one_at_a_time = threading.Lock()
 
 
@@ -80,7 +81,7 @@ def run_trial(trial: Trial) -> Outcome:
     try:
         if trial.version != source_hash():
             raise InputError("the worker has another version of gr-amfisac")
-        with _one_at_a_time:
+        with _one_at_a_time, fast.reproducible():
             simulation = pickle.loads(trial.packed).simulation(trial.seed)
             if not simulation.finish(trial.maps_path).maps:
                 reasons = "; ".join(simulation.warnings) or "the receiver never locked"

@@ -9,7 +9,6 @@ from contextlib import closing
 from typing import Any, Protocol
 
 from ..checks import InputError, shortened
-from ..numerics import fast
 from ..runtime import require_package
 from .trials import Outcome, Trial, run_trial
 
@@ -102,9 +101,6 @@ class Processes:
 
     def _start(self) -> Any:
         environment = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"], "1")
-        if fast.obstacle():
-            # Its kernels may be ready by the time that a worker starts, and round otherwise.
-            environment["AMFISAC_FAST"] = "0"
         return self._loky.ProcessPoolExecutor(
             self._jobs, timeout=_IDLE_SECONDS, env=environment, initializer=_ignore_interrupts
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from functools import partial
 from typing import TypeVar
 
@@ -28,7 +29,7 @@ def one_ahead(prepare: Callable[[_Item], _Result], items: Sequence[_Item]) -> It
 
         def begin(item: _Item) -> Callable[[], _Result]:
             try:
-                return worker.submit(prepare, item).result
+                return worker.submit(copy_context().run, prepare, item).result
             except RuntimeError:  # No thread may start once the main one has ended.
                 return partial(prepare, item)
 

@@ -114,9 +114,10 @@ def gridded(
 
 def row_times(times: Array) -> RowTimes:
     """The same object for the same times."""
-    return _cached(times.astype(float).tobytes())
+    return _cached(fast.obstacle(), times.astype(float).tobytes())
 
 
 @lru_cache(maxsize=16)
-def _cached(times: bytes) -> RowTimes:
+def _cached(path: str | None, times: bytes) -> RowTimes:
+    """Each `path` has its own, since kernels round the figures that are kept for it otherwise."""
     return RowTimes(np.frombuffer(times))

@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ..checks import Array
-from ..numerics import dsp
+from ..numerics import dsp, fast
 from .row_times import RowTimes, row_times
 
 _COSINE_TERMS = {
@@ -149,9 +149,13 @@ def _offset_phasors(times: RowTimes) -> Array:
 
 def slow_time_window(window: str, times: Array, share: Array, notch: bool) -> SlowTimeWindow:
     """The same object for the same values, since most maps of a stream share theirs."""
-    return _cached(window, times.astype(float).tobytes(), share.astype(float).tobytes(), notch)
+    arrays = (each.astype(float).tobytes() for each in (times, share))
+    return _cached(fast.obstacle(), window, notch, *arrays)
 
 
 @lru_cache(maxsize=16)
-def _cached(window: str, times: bytes, share: bytes, notch: bool) -> SlowTimeWindow:
+def _cached(
+    path: str | None, window: str, notch: bool, times: bytes, share: bytes
+) -> SlowTimeWindow:
+    """Each `path` has its own, since a window keeps figures that kernels round otherwise."""
     return SlowTimeWindow(window, np.frombuffer(times), np.frombuffer(share), notch)

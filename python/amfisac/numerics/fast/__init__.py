@@ -48,6 +48,8 @@ class Unavailable(Exception):
 
 def obstacle() -> str | None:
     """Why the fast path is not in use, or None if it is."""
+    if _is_reproducible.get():
+        return "results must be reproducible"
     if reason := _lasting_obstacle():
         return reason
     return None if _was_asked_to_compile.is_set() else _obstacle_at_start()
@@ -55,7 +57,10 @@ def obstacle() -> str | None:
 
 @contextmanager
 def reproducible() -> Iterator[None]:
-    """What is made within rounds alike in every process: FFTW does not time its algorithms."""
+    """Keep to the NumPy path within, so that results are the same to the last bit.
+
+    The fast path's rounding depends on which kernels and plans the process has made before.
+    """
     token = _is_reproducible.set(True)
     try:
         yield
@@ -65,10 +70,7 @@ def reproducible() -> Iterator[None]:
 
 def rank_one_filter(n: int) -> Lanes | None:
     """The AMF for one fixed clutter response."""
-    is_measured = not _is_reproducible.get()
-    return _kernel(
-        "rank_one", lambda module: Lanes(lambda: module.RankOneFilter(n, is_measured), 1)
-    )
+    return _kernel("rank_one", lambda module: Lanes(lambda: module.RankOneFilter(n), 1))
 
 
 def low_rank_filter(n: int, rank: int) -> Lanes | None:

@@ -22,12 +22,12 @@ _ROW, _ROWS, _PAIR = "f4[::1]", "f4[:, ::1]", "f4[:, :, ::1]"
 class RankOneFilter:
     """Batched FFTW plans on reused buffers, with a fused loop after each transform."""
 
-    def __init__(self, n: int, is_measured: bool = True) -> None:
+    def __init__(self, n: int) -> None:
         self._n = n
         shape = (2, max(1, _PIECE_SAMPLES // n), n)
         self._work, spectra, sums = (fftw.zeros(shape) for _ in range(3))
-        self._forward = fftw.Plan(self._work, spectra, fftw.FORWARD, is_measured)
-        self._backward = fftw.Plan(self._work, sums, fftw.BACKWARD, is_measured)
+        self._forward = fftw.Plan(self._work, spectra, fftw.FORWARD, is_measured=True)
+        self._backward = fftw.Plan(self._work, sums, fftw.BACKWARD, is_measured=True)
         self._views = [array.view(np.float32) for array in (self._work, spectra, sums)]
         self._totals = np.zeros((shape[1], 4))
         # The phasors of the last cancelling delay, and that delay at the end.
